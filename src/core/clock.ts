@@ -1,0 +1,42 @@
+/** Time in milliseconds. Protocol logic takes one as an argument, so that tests can run it on virtual time. */
+export interface Clock {
+  now(): number;
+  /** Calls back once, and returns a function that cancels the call. */
+  after(milliseconds: number, callback: () => void): () => void;
+}
+
+export const systemClock: Clock = {
+  now: () => performance.now(),
+  after(milliseconds, callback) {
+    const timer = setTimeout(callback, Math.ceil(milliseconds));
+    return () => clearTimeout(timer);
+  },
+};
+
+/** A timer that rings at the earliest time asked for since it last rang. */
+export class Alarm {
+  readonly #clock: Clock;
+  readonly #ring: () => void;
+  #time = Number.POSITIVE_INFINITY;
+  #cancel: (() => void) | undefined;
+
+  constructor(clock: Clock, ring: () => void) {
+    this.#clock = clock;
+    this.#ring = ring;
+  }
+
+  ringBy(time: number): void {
+    if (time >= this.#time) return;
+    this.cancel();
+    this.#time = time;
+    this.#cancel = this.#clock.after(Math.max(0, time - this.#clock.now()), () => {
+      this.#time = Number.POSITIVE_INFINITY;
+      this.#ring();
+    });
+  }
+
+  cancel(): void {
+    this.#cancel?.();
+    this.#time = Number.POSITIVE_INFINITY;
+  }
+}

@@ -1,0 +1,106 @@
+export type SymbolBits = 8 | 16;
+
+const POLYNOMIALS: Record<SymbolBits, number> = { 8: 0x11d, 16: 0x1100b };
+
+/** GF(2^8) or GF(2^16), with 2 as the generator. In a shard, 16-bit symbols are little-endian. */
+export class GaloisField {
+  static readonly #fields = new Map<SymbolBits, GaloisField>();
+
+  readonly bits: SymbolBits;
+  /** The number of non-zero elements, at which logarithms wrap. */
+  readonly order: number;
+  readonly #log: Uint16Array;
+  readonly #exp: Uint16Array;
+
+  static of(bits: SymbolBits): GaloisField {
+    const field = GaloisField.#fields.get(bits) ?? new GaloisField(bits);
+    GaloisField.#fields.set(bits, field);
+    return field;
+  }
+
+  private constructor(bits: SymbolBits) {
+    if (!Object.hasOwn(POLYNOMIALS, bits)) throw new RangeError(`symbols have 8 or 16 bits, not ${bits}`);
+    this.bits = bits;
+    this.order = 2 ** bits - 1;
+    this.#log = new Uint16Array(this.order + 1);
+    this.#exp = new Uint16Array(this.order);
+    for (let power = 0, element = 1; power < this.order; power++) {
+      this.#exp[power] = element;
+      this.#log[element] = power;
+      element <<= 1;
+      if (element > this.order) element ^= POLYNOMIALS[bits];
+    }
+  }
+
+  log(element: number): number {
+    const logarithm = this.#log[element];
+    if (element === 0 || logarithm === undefined) {
+      throw new RangeError(`${element} has no logarithm in GF(2^${this.bits})`);
+    }
+    return logarithm;
+  }
+
+  exp(power: number): number {
+    return this.#exp[power % this.order] as number;
+  }
+
+  multiply(a: number, b: number): number {
+    return a === 0 || b === 0 ? 0 : this.exp(this.log(a) + this.log(b));
+  }
+
+  inverse(element: number): number {
+    return this.exp(this.order - this.log(element));
+  }
+
+  power(base: number, exponent: number): number {
+    if (base === 0) return exponent === 0 ? 1 : 0;
+    return this.exp(this.log(base) * exponent);
+  }
+}
+
+/** Multiplies whole buffers by one coefficient, with a table look-up for each byte. */
+export class Scaler {
+  readonly #wide: boolean;
+  readonly #low = new Uint16Array(256);
+  readonly #high = new Uint16Array(256);
+
+  constructor(field: GaloisField, coefficient: number) {
+    this.#wide = field.bits === 16;
+    for (let byte = 0; byte < 256; byte++) {
+      this.#low[byte] = field.multiply(coefficient, byte);
+      if (this.#wide) this.#high[byte] = field.multiply(coefficient, byte << 8);
+    }
+  }
+
+  /** `target += coefficient × source`. The target holds whole symbols; a shorter source counts as padded with zeros. */
+  addTo(target: Uint8Array, source: Uint8Array): void {
+    const low = this.#low;
+    const high = this.#high;
+    if (!this.#wide) {
+      for (let i = 0; i < source.length; i++) (target[i] as number) ^= low[source[i] as number] as number;
+      return;
+    }
+    for (let i = 0; i < source.length; i += 2) {
+      const product = (low[source[i] as number] as number) ^ (high[source[i + 1] ?? 0] as number);
+      (target[i] as number) ^= product & 0xff;
+      (target[i + 1] as number) ^= product >> 8;
+    }
+  }
+}
+
+/** Σ coefficients[i] × buffers[i], as long as the longest buffer rounded up to whole symbols. */
+export function dotProduct(
+  field: GaloisField,
+  coefficients: readonly number[],
+  buffers: readonly Uint8Array[],
+): Uint8Array {
+  if (coefficients.length !== buffers.length) {
+    throw new RangeError(`${coefficients.length} coefficients for ${buffers.length} buffers`);
+  }
+  const symbolBytes = field.bits / 8;
+  const longest = Math.max(0, ...buffers.map((buffer) => buffer.length));
+  const total = new Uint8Array(Math.ceil(longest / symbolBytes) * symbolBytes);
+  for (const [index, buffer] of buffers.entries())
+    new Scaler(field, coefficients[index] as number).addTo(total, buffer);
+  return total;
+}

@@ -1,0 +1,92 @@
+/** Typed protobuf messages declared in TypeScript, so that building netec needs no protoc. */
+import jspb, { type BinaryReader, type BinaryWriter } from "google-protobuf";
+
+export interface FieldType<T> {
+  write(writer: BinaryWriter, number: number, value: T): void;
+  read(reader: BinaryReader, earlier: T | undefined): T;
+}
+
+export interface MessageType<T> extends FieldType<T> {
+  encode(value: T): Buffer;
+  decode(bytes: Uint8Array): T;
+}
+
+export type ValueOf<Type> = Type extends FieldType<infer T> ? T : never;
+type Fields = Record<string, readonly [number: number, type: FieldType<unknown>]>;
+/** Every field is optional: proto3 leaves out those that hold their default. */
+type MessageOf<F extends Fields> = { [Name in keyof F]?: ValueOf<F[Name][1]> };
+
+export const uint32: FieldType<number> = {
+  write: (writer, number, value) => writer.writeUint32(number, value),
+  read: (reader) => reader.readUint32(),
+};
+export const int32: FieldType<number> = {
+  write: (writer, number, value) => writer.writeInt32(number, value),
+  read: (reader) => reader.readInt32(),
+};
+export const uint64: FieldType<bigint> = {
+  write: (writer, number, value) => writer.writeUint64String(number, value.toString()),
+  read: (reader) => BigInt(reader.readUint64String()),
+};
+export const bool: FieldType<boolean> = {
+  write: (writer, number, value) => writer.writeBool(number, value),
+  read: (reader) => reader.readBool(),
+};
+export const string: FieldType<string> = {
+  write: (writer, number, value) => writer.writeString(number, value),
+  read: (reader) => reader.readString(),
+};
+export const bytes: FieldType<Uint8Array> = {
+  write: (writer, number, value) => writer.writeBytes(number, value),
+  read: (reader) => reader.readBytes(),
+};
+
+/** A list of messages, strings or byte strings. Lists of numbers are packed, which this does not read. */
+export function repeated<T>(item: FieldType<T>): FieldType<T[]> {
+  return {
+    write(writer, number, values) {
+      for (const value of values) item.write(writer, number, value);
+    },
+    read(reader, earlier = []) {
+      earlier.push(item.read(reader, undefined));
+      return earlier;
+    },
+  };
+}
+
+export function message<F extends Fields>(fields: F): MessageType<MessageOf<F>> {
+  const list = Object.entries(fields).map(([name, [number, type]]) => ({ name, number, type }));
+  const byNumber = new Map(list.map((field) => [field.number, field]));
+  const writeFields = (value: Record<string, unknown>, writer: BinaryWriter): void => {
+    for (const { name, number, type } of list) {
+      const member = value[name];
+      if (member !== undefined) type.write(writer, number, member);
+    }
+  };
+  const readFields = (value: Record<string, unknown>, reader: BinaryReader): void => {
+    while (reader.nextField()) {
+      const field = byNumber.get(reader.getFieldNumber());
+      if (field) value[field.name] = field.type.read(reader, value[field.name]);
+      else reader.skipField();
+    }
+  };
+  return {
+    write: (writer, number, value) => writer.writeMessage(number, value, writeFields),
+    read(reader, earlier = {}) {
+      reader.readMessage(earlier, readFields);
+      return earlier;
+    },
+    encode(value) {
+      const writer = new jspb.BinaryWriter();
+      writeFields(value, writer);
+      const encoded = writer.getResultBuffer();
+      return Buffer.from(encoded.buffer, encoded.byteOffset, encoded.length);
+    },
+    decode(encoded) {
+      const value = {};
+      // The reader checks for Uint8Array itself, and does not take a Buffer for one.
+      readFields(value, new jspb.BinaryReader(new Uint8Array(encoded.buffer, encoded.byteOffset, encoded.length)));
+      return value;
+    },
+  };
+}

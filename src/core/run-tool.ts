@@ -1,0 +1,38 @@
+import { spawn } from "node:child_process";
+import { causeOf, NetecError } from "./errors.js";
+import { requireTool, type ToolName } from "./tools.js";
+
+export interface RunOptions {
+  readonly cwd?: string;
+  readonly signal?: AbortSignal;
+}
+
+/** Runs a tool to its end, with no shell. If it fails, the error quotes the start of what it printed. */
+export async function runTool(
+  name: ToolName,
+  args: readonly string[],
+  { cwd, signal }: RunOptions = {},
+): Promise<{ stdout: string; stderr: string }> {
+  signal?.throwIfAborted();
+  const child = spawn(requireTool(name), args, {
+    cwd,
+    signal,
+    killSignal: "SIGKILL",
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const output = { stdout: "", stderr: "" };
+  for (const stream of ["stdout", "stderr"] as const) {
+    child[stream].setEncoding("utf8").on("data", (text: string) => {
+      output[stream] += text;
+    });
+  }
+  let failure: unknown;
+  child.on("error", (error) => {
+    failure = error;
+  });
+  const status = await new Promise((resolve) => child.on("close", (code, killedBy) => resolve(code ?? killedBy)));
+  signal?.throwIfAborted();
+  if (status === 0) return output;
+  const cause = failure ? causeOf(failure) : output.stderr.trim().split("\n").slice(0, 20).join("\n");
+  throw new NetecError(`${name} failed (${status}): ${cause}`);
+}

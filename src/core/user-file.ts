@@ -1,0 +1,80 @@
+import { closeSync, openSync, readSync } from "node:fs";
+import { Lexer, parseDocument } from "yaml";
+import { causeOf, InputError, messageOf } from "./errors.js";
+
+const MAX_FILE_BYTES = 1_000_000;
+const MAX_DEPTH = 16;
+const MAX_KEYS = 5000;
+
+/** Reads until the limit rather than asking for the size, so that pipes work and endless files are refused. */
+function readBounded(path: string): Buffer {
+  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
+  let length = 0;
+  try {
+    const file = openSync(path, "r");
+    try {
+      for (let count = -1; count !== 0 && length < bytes.length; length += count) {
+        count = readSync(file, bytes, length, bytes.length - length, null);
+      }
+    } finally {
+      closeSync(file);
+    }
+  } catch (error) {
+    throw new InputError(`${path}: cannot read it: ${causeOf(error)}`);
+  }
+  if (length > MAX_FILE_BYTES) throw new InputError(`${path}: the file is larger than the limit of 1 MB`);
+  return bytes.subarray(0, length);
+}
+
+/** By the byte-order mark or else, as YAML prescribes, by the zero byte in a first character that is ASCII. */
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xfe && second === 0xff) || first === 0) return "utf-16be";
+  if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
+  return "utf-8";
+}
+
+function decode(bytes: Buffer, path: string): string {
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
+  if (text.includes("\0")) throw new InputError(`${path}: this is not UTF-8 or UTF-16 text; save it as UTF-8`);
+  // Text in a legacy code page does no harm in a comment.
+  const line = text.split("\n").findIndex((line) => line.replace(/(^|\s)#.*/, "").includes("\ufffd"));
+  if (line >= 0) throw new InputError(`${path}: line ${line + 1} is not valid UTF-8; save the file as UTF-8`);
+  return text;
+}
+
+/** The parser recurses on nesting and compares keys pairwise, so both are limited before it runs. */
+function checkShape(text: string, path: string): void {
+  let brackets = 0;
+  let keys = 0;
+  let indents: number[] = [];
+  let column = 0;
+  for (const token of new Lexer().lex(text)) {
+    if (token === "[" || token === "{") brackets++;
+    if (token === "]" || token === "}") brackets = Math.max(0, brackets - 1);
+    if (brackets === 0 && (token === "-" || token === "?" || token === ":")) {
+      indents = [...indents.filter((indent) => indent < column), column];
+    }
+    column = token === "\n" ? 0 : column + (/^( +|[-?:])$/.test(token) ? token.length : 0);
+    if (brackets + indents.length > MAX_DEPTH)
+      throw new InputError(`${path}: nested more than ${MAX_DEPTH} levels deep`);
+    if (token === ":" && ++keys > MAX_KEYS) throw new InputError(`${path}: more than ${MAX_KEYS} keys`);
+  }
+}
+
+/** The data in a YAML or JSON file that a person wrote, in UTF-8 or UTF-16, with any line endings. */
+export function readDocument(path: string): unknown {
+  const text = decode(readBounded(path), path);
+  checkShape(text, path);
+  const document = parseDocument(text, { merge: true, logLevel: "error" });
+  const problem = document.errors[0] ?? document.warnings[0];
+  if (problem?.code === "MULTIPLE_DOCS") throw new InputError(`${path}: the file holds more than one YAML document`);
+  if (problem) throw new InputError(`${path}: ${problem.message.split("\n")[0]?.replace(/:$/, "")}`);
+  if (document.contents === null) throw new InputError(`${path}: the file is empty`);
+  try {
+    const data: unknown = document.toJS({ maxAliasCount: 100 });
+    JSON.stringify(data); // Throws on an alias that contains itself.
+    return data;
+  } catch (error) {
+    throw new InputError(`${path}: ${messageOf(error).split("\n")[0]}`);
+  }
+}

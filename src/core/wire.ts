@@ -1,0 +1,85 @@
+/** The NetEC wire format. The codec below and the P4 headers are both made from these lists. */
+
+export const WIRE_VERSION = 1;
+/** The UDP port of the switch's service address. */
+export const SERVICE_PORT = 20037;
+export const Kind = { data: 1, result: 2, ack: 3 } as const;
+
+export const ETHERNET_BYTES = 14;
+export const IPV4_BYTES = 20;
+export const UDP_BYTES = 8;
+
+export interface WireField {
+  readonly name: string;
+  readonly bits: number;
+  readonly doc: string;
+}
+
+export const COMMON_FIELDS = [
+  { name: "version", bits: 8, doc: "of this format" },
+  { name: "kind", bits: 8, doc: "data, result or ACK" },
+  { name: "task", bits: 16, doc: "reused once a task has ended" },
+  { name: "epoch", bits: 48, doc: "never reused; a later task has a greater one" },
+  { name: "sender", bits: 16, doc: "index among the task's senders; 0 from the switch" },
+  { name: "seq", bits: 32, doc: "packet number; in an ACK, the first one still missing" },
+] as const satisfies readonly WireField[];
+
+export const DATA_FIELDS = [
+  { name: "slot", bits: 32, doc: "seq modulo the length of the task's ring" },
+] as const satisfies readonly WireField[];
+
+export const ACK_FIELDS = [
+  { name: "window", bits: 32, doc: "slots that may still be opened; the switch lowers it" },
+  { name: "used", bits: 32, doc: "slots open from seq on; the switch fills it in" },
+  { name: "latest", bits: 32, doc: "one more than the number of a packet that has arrived" },
+  { name: "recent", bits: 32, doc: "bit i is set if packet latest - 1 - i has arrived" },
+] as const satisfies readonly WireField[];
+
+type Values<Fields extends readonly WireField[]> = Record<Exclude<Fields[number]["name"], "version" | "kind">, number>;
+type Common = Values<typeof COMMON_FIELDS>;
+
+export type DataPacket = Common &
+  Values<typeof DATA_FIELDS> & { kind: typeof Kind.data | typeof Kind.result; payload: Uint8Array };
+export type AckPacket = Common & Values<typeof ACK_FIELDS> & { kind: typeof Kind.ack };
+export type Packet = DataPacket | AckPacket;
+
+const DATA_HEADER: readonly WireField[] = [...COMMON_FIELDS, ...DATA_FIELDS];
+const ACK_HEADER: readonly WireField[] = [...COMMON_FIELDS, ...ACK_FIELDS];
+const bytesOf = (fields: readonly WireField[]): number => fields.reduce((bytes, field) => bytes + field.bits / 8, 0);
+
+export const DATA_HEADER_BYTES: number = bytesOf(DATA_HEADER);
+export const ACK_BYTES: number = bytesOf(ACK_HEADER);
+/** What the headers of a data packet take from the MTU. */
+export const DATA_OVERHEAD_BYTES: number = IPV4_BYTES + UDP_BYTES + DATA_HEADER_BYTES;
+export const EPOCH_BITS: number = COMMON_FIELDS[3].bits;
+export const SEQ_BITS: number = COMMON_FIELDS[5].bits;
+/** The final ACK has to be able to count them. */
+export const MAX_PACKETS: number = 2 ** SEQ_BITS - 1;
+
+export function encodePacket(packet: Packet): Buffer {
+  const isAck = packet.kind === Kind.ack;
+  const bytes = Buffer.allocUnsafe(isAck ? ACK_BYTES : DATA_HEADER_BYTES + packet.payload.length);
+  const values = packet as unknown as Record<string, number>;
+  let offset = 0;
+  for (const { name, bits } of isAck ? ACK_HEADER : DATA_HEADER) {
+    offset = bytes.writeUIntBE(name === "version" ? WIRE_VERSION : (values[name] as number), offset, bits / 8);
+  }
+  if (!isAck) bytes.set(packet.payload, offset);
+  return bytes;
+}
+
+/** The packet in a UDP payload, or nothing if it is not one. */
+export function decodePacket(bytes: Buffer): Packet | undefined {
+  const [version, kind] = bytes;
+  const isAck = kind === Kind.ack && bytes.length === ACK_BYTES;
+  const isData = (kind === Kind.data || kind === Kind.result) && bytes.length >= DATA_HEADER_BYTES;
+  if (version !== WIRE_VERSION || !(isAck || isData)) return undefined;
+  const values: Record<string, number | Uint8Array> = {};
+  let offset = 0;
+  for (const { name, bits } of isAck ? ACK_HEADER : DATA_HEADER) {
+    if (name !== "version") values[name] = bytes.readUIntBE(offset, bits / 8);
+    offset += bits / 8;
+  }
+  if (isData) values.payload = bytes.subarray(offset);
+  return values as unknown as Packet;
+}
