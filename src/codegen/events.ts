@@ -1,0 +1,19 @@
+/** How a pass through the pipeline can end. Each adds one to its cell of the `events` counter. */
+export const EVENTS = {
+  forwarded: "an ordinary frame was forwarded",
+  unroutable: "an ordinary frame had no forwarding entry",
+  arp_reply: "an ARP request for the service address was answered",
+  malformed: "a packet for the switch was not in the wire format",
+  bad_checksum: "a packet for the switch had a wrong IPv4 or UDP checksum",
+  unauthorised: "no running task has this sender or receiver on this port",
+  out_of_bounds: "the slot lies outside the task's ring",
+  stale: "the slot has moved on to a later lap or task",
+  absorbed: "the last pass added to a sum that is still unfinished",
+  duplicate: "the last pass had counted this sender already, and the sum is unfinished",
+  recirculated: "the packet went round for its next pass",
+  result: "a finished sum left for the receiver",
+  ack: "an ACK was multicast to the senders",
+  table_access: "the controller wrote or read a block of the log/exp tables",
+} as const;
+
+export type EventName = keyof typeof EVENTS;

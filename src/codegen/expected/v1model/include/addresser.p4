@@ -1,0 +1,48 @@
+// Makes a result, or one copy of an ACK, into a packet from the service address to its host.
+
+control Addresser(inout headers_t hdr, in metadata_t meta, inout standard_metadata_t standard) {
+    const bit<8> INITIAL_TTL = 64;
+
+    Checksums() checksums;
+
+    action address_to(bit<48> mac, bit<32> ip, bit<16> udp_port) {
+        hdr.ethernet.source = meta.service_mac;
+        hdr.ethernet.destination = mac;
+        hdr.ipv4.source = meta.target_ip;
+        hdr.ipv4.destination = ip;
+        hdr.ipv4.ttl = INITIAL_TTL;
+        hdr.ipv4.checksum = 0;
+        hdr.udp.source = SERVICE_PORT;
+        hdr.udp.destination = udp_port;
+        hdr.udp.checksum = 0;
+        hdr.netec.sender = 0;
+    }
+
+    table destinations {
+        key = {
+            hdr.netec.task: exact @name("task");
+            hdr.netec.epoch: exact @name("epoch");
+            standard.egress_rid: exact @name("copy");
+        }
+        actions = { address_to; @defaultonly NoAction; }
+        const default_action = NoAction();
+        size = DESTINATIONS_SIZE;
+    }
+
+    apply {
+        bit<16> ipv4_sum;
+        bit<16> udp_sum;
+
+        if (destinations.apply().hit) {
+            checksums.apply(hdr, ipv4_sum, udp_sum);
+            hdr.ipv4.checksum = ipv4_sum;
+            hdr.udp.checksum = udp_sum;
+            if (udp_sum == 0) {
+                hdr.udp.checksum = 0xffff;
+            }
+        } else {
+            // The task ended while the packet was queued.
+            mark_to_drop(standard);
+        }
+    }
+}

@@ -1,0 +1,59 @@
+import { existsSync } from "node:fs";
+import { mkdir, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { causeOf, InputError, NetecError } from "../core/errors.js";
+import { COMPILED_FILES, MANIFEST_FILE } from "./compiler.js";
+import { manifestOf, readManifest } from "./manifest.js";
+import { INCLUDE_DIRECTORY, P4_FILES, renderP4, type TemplateReader } from "./render.js";
+import { explainMisfit } from "./report.js";
+import type { SizingPlan } from "./sizing/plan.js";
+
+const BINDINGS_FILE = "bindings.ts";
+const OWNED_FILES: readonly string[] = [MANIFEST_FILE, BINDINGS_FILE, ...P4_FILES, ...COMPILED_FILES];
+
+/** The manifest and the P4 source, by relative path. */
+export function renderProgram(plan: SizingPlan, read?: TemplateReader): Map<string, string> {
+  if (!plan.fits) throw new NetecError(explainMisfit(plan));
+  if (plan.profile.target !== "bmv2") {
+    throw new InputError(
+      `target: this release generates no P4 for ${plan.profile.target}; --set target=bmv2 gives v1model`,
+    );
+  }
+  return new Map([[MANIFEST_FILE, `${JSON.stringify(manifestOf(plan), null, 2)}\n`], ...renderP4(plan, read)]);
+}
+
+function holdsOurManifest(directory: string): boolean {
+  try {
+    readManifest(join(directory, MANIFEST_FILE));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Replaces an earlier program whole, so that no stale include or binary stays beside the new manifest. */
+export async function writeProgram(directory: string, files: ReadonlyMap<string, string>): Promise<void> {
+  const existing = OWNED_FILES.map((file) => join(directory, file)).filter((path) => existsSync(path));
+  if (existing.length > 0 && !holdsOurManifest(directory)) {
+    throw new InputError(
+      `${existing[0]} is in the way, with no netec manifest beside it; move it or choose another directory`,
+    );
+  }
+  try {
+    await mkdir(join(directory, INCLUDE_DIRECTORY), { recursive: true });
+    await Promise.all(existing.map((path) => rm(path)));
+    for (const [file, text] of files) await writeFile(join(directory, file), text);
+  } catch (error) {
+    throw new NetecError(`cannot write to ${directory}: ${causeOf(error)}`);
+  }
+}
+
+/** Writes a plan's P4, manifest and TypeScript bindings, and returns their relative paths. */
+export async function generateProgram(plan: SizingPlan, directory: string): Promise<string[]> {
+  const files = renderProgram(plan);
+  // ts-morph loads the whole TypeScript compiler, which nothing else should pay for.
+  const { renderBindings } = await import("./bindings.js");
+  files.set(BINDINGS_FILE, renderBindings(plan));
+  await writeProgram(directory, files);
+  return [...files.keys()];
+}

@@ -1,0 +1,68 @@
+import { z } from "zod";
+import { check, formatVersion, integer, symbolBits } from "../core/schema.js";
+import { readDocument } from "../core/user-file.js";
+import { SERVICE_PORT, WIRE_VERSION } from "../core/wire.js";
+import { EVENTS } from "./events.js";
+import type { SizingPlan } from "./sizing/plan.js";
+import { CPU_PORT, FIRST_TASK_GROUP, FLOOD_GROUP } from "./tables.js";
+
+/** Log and exp entries in one packet to or from the controller. */
+export const TABLE_BLOCK_ENTRIES = 32;
+
+const count = integer(0, 2 ** 32 - 1);
+
+const manifestSchema = z.object({
+  version: formatVersion(1),
+  target: z.string(),
+  wireVersion: formatVersion(WIRE_VERSION),
+  symbolBits,
+  tableBytes: count,
+  bitmatrixBytes: count,
+  xorBytes: count,
+  passes: count,
+  payloadBytes: count,
+  mtu: count,
+  maxSenders: count,
+  tasks: count,
+  slots: count,
+  slotsPerTask: count,
+  servicePort: count,
+  cpuPort: count,
+  floodGroup: count,
+  firstTaskGroup: count,
+  tableBlockEntries: count,
+  events: z.array(z.string()),
+});
+
+/** Every size that a control plane or a host needs to know about a generated program. */
+export type Manifest = z.output<typeof manifestSchema>;
+
+export function manifestOf(plan: SizingPlan): Manifest {
+  const { target, coding, packet } = plan.profile;
+  return {
+    version: 1,
+    target,
+    wireVersion: WIRE_VERSION,
+    symbolBits: coding.symbolBits,
+    tableBytes: plan.tableBytes,
+    bitmatrixBytes: plan.bitmatrixBytes,
+    xorBytes: plan.xorBytes,
+    passes: plan.passes,
+    payloadBytes: plan.payloadBytes,
+    mtu: packet.mtu,
+    maxSenders: coding.maxSenders,
+    tasks: plan.tasks,
+    slots: plan.tasks * plan.slotsPerTask,
+    slotsPerTask: plan.slotsPerTask,
+    servicePort: SERVICE_PORT,
+    cpuPort: CPU_PORT,
+    floodGroup: FLOOD_GROUP,
+    firstTaskGroup: FIRST_TASK_GROUP,
+    tableBlockEntries: TABLE_BLOCK_ENTRIES,
+    events: Object.keys(EVENTS),
+  };
+}
+
+export function readManifest(path: string): Manifest {
+  return check(manifestSchema, readDocument(path), path);
+}

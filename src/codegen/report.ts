@@ -1,0 +1,90 @@
+import { formatBytes, formatRate } from "../core/units.js";
+import { CONSTRAINTS, type Shortfall } from "./sizing/constraints.js";
+import type { SizingPlan } from "./sizing/plan.js";
+
+function columns(rows: readonly (readonly (string | number)[])[], align: "padStart" | "padEnd"): string[] {
+  const width = (column: number): number => Math.max(...rows.map((row) => String(row[column]).length));
+  return rows.map((row) => `  ${row.map((cell, column) => String(cell)[align](width(column))).join("  ")}`.trimEnd());
+}
+
+function describeShortfall({ constraint, needed, available, unit }: Shortfall): string {
+  const show = (amount: number): string => (unit === "bytes" ? formatBytes(amount) : String(amount));
+  return `${CONSTRAINTS[constraint]}: needs ${show(needed)}, has ${show(available)}, short by ${show(needed - available)}`;
+}
+
+const asFlags = (settings: readonly string[]): string => settings.map((setting) => `--set ${setting}`).join(" ");
+
+/** Why a plan does not fit, and the first cure, in one line. */
+export function explainMisfit(plan: SizingPlan): string {
+  const cure = plan.remedies[0] ? `; it would fit with ${asFlags(plan.remedies[0])}` : "";
+  return `the profile does not fit (${plan.shortfalls.map(describeShortfall).join("; ")})${cure}`;
+}
+
+export function describeSplit(plan: SizingPlan): string {
+  const parts = [
+    [plan.tableBytes, "by table"],
+    [plan.bitmatrixBytes, "by bitmatrix"],
+    [plan.xorBytes, "multiplied by the senders"],
+  ] as const;
+  return parts.flatMap(([bytes, method]) => (bytes > 0 ? [`${bytes} B ${method}`] : [])).join(" + ");
+}
+
+function figures(plan: SizingPlan): string[][] {
+  const { budget, coding, packet, workload } = plan.profile;
+  const { limits, sramBytes: sram, load } = plan;
+  const recirculated = `${formatRate(load.recirculated)} recirculated when every task has ${coding.maxSenders} senders`;
+  return [
+    ["A pass", `${plan.bytesPerPass} B in GF(2^${coding.symbolBits}): ${describeSplit(plan)}`],
+    ["A packet", `${plan.payloadBytes} B of payload in ${plan.passes} ${plan.passes === 1 ? "pass" : "passes"}`],
+    [
+      "Limits",
+      `C1 ${limits.tableBytes} B by table, C2 ${limits.bitmatrixBytes} B by bitmatrix, C3 ${limits.parsableBytes} B`,
+    ],
+    ["Bound by", CONSTRAINTS[plan.binding]],
+    [
+      "A task",
+      `${formatBytes(plan.slotArrayBytes)} in ${plan.slotsPerTask} slots, ` +
+        `for ${formatRate(workload.rate)} at an RTT of ${Number((workload.rtt * 1e6).toPrecision(6))} µs`,
+    ],
+    ["Tasks", plan.fits ? `${plan.tasks}, of the ${plan.maxTasks} that fit with this split` : `${plan.tasks}`],
+    ["SRAM", `${formatBytes(sram.total)} of ${formatBytes(budget.stages * budget.sramPerStage)}`],
+    ["", `log/exp tables ${formatBytes(sram.logExpTables)}, slot arrays ${formatBytes(sram.slotArrays)},`],
+    ["", `trackers ${formatBytes(sram.trackers)}, match tables ${formatBytes(sram.matchTables)}`],
+    ["Load", `${formatRate(load.perSender)} of pipeline for each sender`],
+    ...(packet.recirculations > 0 ? [["", recirculated]] : []),
+  ];
+}
+
+function stageTable(plan: SizingPlan): string[] {
+  const bytes = (amount: number): string => (amount > 0 ? formatBytes(amount) : "-");
+  const rows = plan.stages.map((stage, index) => [
+    index + 1,
+    bytes(stage.matchTableBytes),
+    bytes(stage.trackerBytes),
+    stage.logTables || "-",
+    stage.expTables || "-",
+    stage.bitmatrixActions || "-",
+    bytes(stage.slotBytes),
+    bytes(stage.sramBytes),
+  ]);
+  return columns([["stage", "match", "trackers", "log", "exp", "actions", "slots", "SRAM"], ...rows], "padStart");
+}
+
+export function formatReport(plan: SizingPlan): string {
+  const { target, budget } = plan.profile;
+  const verdict = target === "bmv2" ? "Fits" : `Within the upper bound for ${target}`;
+  const sections = plan.fits
+    ? [
+        [`${verdict}: ${plan.payloadBytes} B a packet, in ${plan.stagesUsed} of ${budget.stages} stages.`],
+        columns(figures(plan), "padEnd"),
+        stageTable(plan),
+      ]
+    : [
+        ["Does not fit.", ...plan.shortfalls.map((shortfall) => `  ${describeShortfall(shortfall)}`)],
+        plan.remedies.length > 0
+          ? ["Any one of these lines makes it fit:", ...plan.remedies.map((remedy) => `  ${asFlags(remedy)}`)]
+          : ["No budget or workload makes it fit; pin a smaller split."],
+        ["The nearest miss:", ...columns(figures(plan), "padEnd")],
+      ];
+  return [...sections, ...plan.notes.map((note) => [note])].map((lines) => lines.join("\n")).join("\n\n");
+}

@@ -1,0 +1,75 @@
+/** Every number that the templates print, worked out from the plan. */
+import { range } from "../core/arrays.js";
+import * as wire from "../core/wire.js";
+import { EVENTS } from "./events.js";
+import { manifestOf, TABLE_BLOCK_ENTRIES } from "./manifest.js";
+import { describeSplit } from "./report.js";
+import type { SizingPlan } from "./sizing/plan.js";
+import { describeTables, senderBitmapBits } from "./tables.js";
+
+/** BMv2 pays by the operation and not by the bit, so lanes are as wide as p4c lets a field be. */
+const WIDE_LANE_BYTES = 256;
+/** Each symbol that is looked up rewrites its whole lane, so these are narrower. */
+const TABLE_LANE_BYTES = 32;
+
+/** A header field that is multiplied and summed as a unit. */
+interface Lane {
+  readonly name: string;
+  readonly bits: number;
+}
+
+/** The fewest lanes that hold the bytes, in at most two widths. */
+function cutIntoLanes(prefix: string, bytes: number, widest: number, symbolBits: number): Lane[] {
+  const count = Math.ceil(bytes / widest);
+  const symbols = (bytes * 8) / symbolBits;
+  return range(count).map((index) => ({
+    name: `${prefix}_${index}`,
+    bits: symbolBits * (Math.floor(symbols / count) + (index < symbols % count ? 1 : 0)),
+  }));
+}
+
+const widthsOf = (lanes: readonly Lane[]): number[] => [...new Set(lanes.map((lane) => lane.bits))];
+
+function symbolSlices(lane: Lane, symbolBits: number): string[] {
+  return range(lane.bits / symbolBits).map((index) => {
+    const high = lane.bits - 1 - index * symbolBits;
+    return `${lane.name}[${high}:${high - symbolBits + 1}]`;
+  });
+}
+
+export function templateView(plan: SizingPlan): Record<string, unknown> {
+  const { symbolBits } = plan.profile.coding;
+  const manifest = manifestOf(plan);
+  const tableLanes = cutIntoLanes("table", plan.tableBytes, TABLE_LANE_BYTES, symbolBits);
+  const bitmatrixLanes = cutIntoLanes("bitmatrix", plan.bitmatrixBytes, WIDE_LANE_BYTES, symbolBits);
+  const lanes = [
+    ...tableLanes,
+    ...bitmatrixLanes,
+    ...cutIntoLanes("scaled", plan.xorBytes, WIDE_LANE_BYTES, symbolBits),
+  ];
+  const lowBit = "1".padStart(symbolBits / 4, "0");
+  return {
+    ...manifest,
+    wire,
+    split: describeSplit(plan),
+    senderBitmapBits: senderBitmapBits(plan.profile),
+    stampBits: wire.EPOCH_BITS + wire.SEQ_BITS,
+    cells: manifest.slots * plan.passes,
+    dataBytes: wire.DATA_HEADER_BYTES + plan.payloadBytes,
+    recirculates: plan.passes > 1,
+    multiplies: plan.xorBytes === 0,
+    chunks: range(plan.passes).map((index) => ({ name: `chunk_${index}`, next: `chunk_${index + 1}` })),
+    lanes,
+    laneWidths: widthsOf(lanes),
+    bitmatrixLanes,
+    bitmatrixWidths: widthsOf(bitmatrixLanes).map((bits) => ({ bits, lowBits: lowBit.repeat(bits / symbolBits) })),
+    columns: range(symbolBits),
+    tableSymbols: tableLanes.flatMap((lane) => symbolSlices(lane, symbolBits)),
+    fieldSize: 2 ** symbolBits,
+    tableBlocks: 2 ** symbolBits / TABLE_BLOCK_ENTRIES,
+    blockEntries: range(TABLE_BLOCK_ENTRIES),
+    events: Object.entries(EVENTS).map(([name, doc]) => ({ name: name.toUpperCase(), doc })),
+    eventCount: manifest.events.length,
+    tableSizes: describeTables(plan.profile, plan).map(({ name, size }) => ({ name: name.toUpperCase(), size })),
+  };
+}
