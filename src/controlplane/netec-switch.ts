@@ -1,0 +1,161 @@
+import { createHash } from "node:crypto";
+import type { CompiledProgram } from "../codegen/compiler.js";
+import type { Manifest } from "../codegen/manifest.js";
+import { ipToNumber, macToNumber, type UdpAddress } from "../core/addresses.js";
+import { InputError, NetecError } from "../core/errors.js";
+import { Epochs } from "./epochs.js";
+import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index.js";
+import { RangePool } from "./range-pool.js";
+import { installLogExpTables } from "./table-multiplier.js";
+import { type Attachment, TASK_TABLES, type TaskSpec, taskEntities } from "./task-entries.js";
+
+const BROADCAST = 2 ** 48 - 1;
+
+export interface SwitchConfig {
+  /** A spare address on the hosts' subnet, at which the switch takes NetEC packets. */
+  readonly service: { readonly ip: string; readonly mac: string };
+  /** The hosts between which ordinary frames are forwarded. */
+  readonly hosts: readonly Attachment[];
+  /** Milliseconds since 1970. */
+  readonly now?: () => number;
+}
+
+/** A repair's share of the switch. */
+export interface Task {
+  readonly task: number;
+  readonly epoch: number;
+  readonly slots: number;
+  /** Removes the entries, and only then frees the ID and the slots. It may be called again if it fails. */
+  release(): Promise<void>;
+}
+
+/** The control plane of one switch that runs a generated program. */
+export class NetecSwitch {
+  readonly manifest: Manifest;
+  readonly service: UdpAddress;
+  readonly #client: P4RuntimeClient;
+  readonly #epochs: Epochs;
+  readonly #taskIds: RangePool;
+  readonly #slots: RangePool;
+
+  /** Loads the program unless it is running already, ends any earlier controller's tasks, and installs the rest. */
+  static async attach(client: P4RuntimeClient, program: CompiledProgram, config: SwitchConfig): Promise<NetecSwitch> {
+    const { manifest } = program;
+    if (!client.isPrimary)
+      throw new NetecError("another controller, with a greater election ID, is the switch's primary");
+    const wanted = fixedEntities(manifest, config);
+    const cookie = createHash("sha256").update(program.p4info).update(program.deviceConfig).digest().readBigUInt64BE();
+    if ((await client.getPipeline())?.cookie !== cookie) await client.setPipeline({ ...program, cookie });
+    for (const table of [...TASK_TABLES, "service_address", "forwarding"])
+      await client.delete(await client.readTable(table));
+    await client.delete(await client.readMulticastGroups());
+    await client.insert(wanted);
+    if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
+    return new NetecSwitch(client, manifest, config, await Epochs.resume(client, (config.now ?? Date.now)()));
+  }
+
+  private constructor(client: P4RuntimeClient, manifest: Manifest, config: SwitchConfig, epochs: Epochs) {
+    this.#client = client;
+    this.#epochs = epochs;
+    this.#taskIds = new RangePool(manifest.tasks);
+    this.#slots = new RangePool(manifest.slots);
+    this.manifest = manifest;
+    this.service = { ip: config.service.ip, udpPort: manifest.servicePort };
+  }
+
+  get free(): { readonly tasks: number; readonly slots: number } {
+    return { tasks: this.#taskIds.available, slots: this.#slots.available };
+  }
+
+  /** Allocates a task ID and a slot array, and installs the task. If that fails, nothing of it stays. */
+  async openTask(spec: TaskSpec): Promise<Task> {
+    const slots = spec.slots ?? this.manifest.slotsPerTask;
+    this.#check(spec, slots);
+    const id = this.#taskIds.allocate(1);
+    if (!id) throw new NetecError(`all ${this.manifest.tasks} task IDs are in use`);
+    const ring = this.#slots.allocate(slots);
+    if (!ring) {
+      this.#taskIds.release(id);
+      throw new NetecError(`the switch has no free array of ${slots} slots`);
+    }
+
+    let entities: Entity[] = [];
+    let releasing: Promise<void> | undefined;
+    const release = (): Promise<void> => {
+      releasing ??= this.#deleteIfPresent(entities.toReversed()).then(
+        () => {
+          this.#taskIds.release(id);
+          this.#slots.release(ring);
+        },
+        (error) => {
+          releasing = undefined;
+          throw error;
+        },
+      );
+      return releasing;
+    };
+
+    try {
+      // Taken in the same turn as the ring, so that it exceeds the epoch of every earlier task in those slots.
+      const epoch = await this.#epochs.take();
+      entities = taskEntities(this.manifest, spec, id.first, epoch, ring);
+      await this.#client.insert(entities);
+      return { task: id.first, epoch, slots, release };
+    } catch (error) {
+      // Bad input is refused before anything is sent, and would be refused again in a delete.
+      if (error instanceof InputError) entities = [];
+      // If the undoing fails too, the ID and the slots stay out of use, which is the safe side.
+      await release().catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Packets for each of the manifest's events, since the program was loaded. */
+  async readEvents(): Promise<Record<string, bigint>> {
+    const cells = await this.#client.readCounter("events");
+    return Object.fromEntries(this.manifest.events.map((name, index) => [name, cells[index]?.packets ?? 0n]));
+  }
+
+  #check({ senders }: TaskSpec, slots: number): void {
+    const { maxSenders, symbolBits } = this.manifest;
+    if (senders.length < 1 || senders.length > maxSenders) {
+      throw new InputError(`a task has 1 to ${maxSenders} senders (coding.maxSenders), not ${senders.length}`);
+    }
+    if (slots < 2 || slots % 2 !== 0)
+      throw new InputError(`a ring has an even number of slots from 2 up, not ${slots}`);
+    for (const { coefficient } of senders) {
+      if (!Number.isInteger(coefficient) || coefficient < 0 || coefficient >= 2 ** symbolBits) {
+        throw new InputError(`the coefficient ${coefficient} is not in this program's field, GF(2^${symbolBits})`);
+      }
+    }
+  }
+
+  async #deleteIfPresent(entities: readonly Entity[]): Promise<void> {
+    try {
+      await this.#client.delete(entities);
+    } catch (error) {
+      if (!(error instanceof WriteError) || error.failures.some(({ code }) => code !== "NOT_FOUND")) throw error;
+      await this.#deleteIfPresent(entities.slice(error.attempted));
+    }
+  }
+}
+
+function fixedEntities({ floodGroup }: Manifest, { service, hosts }: SwitchConfig): Entity[] {
+  const ports = [...new Set(hosts.map(({ port }) => port))];
+  return [
+    { group: floodGroup, replicas: ports.map((port) => ({ port })) },
+    { table: "forwarding", match: { mac: BROADCAST }, action: "flood", params: { group: floodGroup } },
+    ...hosts.map(({ mac, port }) => ({
+      table: "forwarding",
+      match: { mac: macToNumber(mac) },
+      action: "forward",
+      params: { port },
+    })),
+    {
+      table: "service_address",
+      match: { ip: ipToNumber(service.ip) },
+      action: "serve",
+      params: { mac: macToNumber(service.mac) },
+    },
+  ];
+}

@@ -1,0 +1,13 @@
+/** `netec/p4runtime`: a general P4Runtime client, which knows nothing of NetEC. */
+export {
+  type ClientEvents,
+  type ConnectOptions,
+  type CounterValue,
+  P4RuntimeClient,
+  type PacketIn,
+  type Pipeline,
+} from "./client.js";
+export type { Entity, Match, MulticastGroup, TableEntry } from "./entities.js";
+export { P4RuntimeError, type StatusName, type Update, type UpdateFailure, WriteError } from "./errors.js";
+export { P4Info } from "./p4info.js";
+export type { Value } from "./values.js";

@@ -1,0 +1,64 @@
+import type { Manifest } from "../codegen/manifest.js";
+import { ipToNumber, macToNumber, type UdpAddress } from "../core/addresses.js";
+import { GaloisField } from "../core/galois.js";
+import { bitmatrixParams } from "./bitmatrix-multiplier.js";
+import type { Entity } from "./p4runtime/index.js";
+import type { Span } from "./range-pool.js";
+import { tableParams } from "./table-multiplier.js";
+
+/** A host, and the switch port that leads to it. */
+export interface Attachment {
+  readonly port: number;
+  readonly mac: string;
+  readonly ip: string;
+}
+
+export interface Endpoint extends Attachment, UdpAddress {}
+
+export interface TaskSpec {
+  readonly senders: readonly (Endpoint & { readonly coefficient: number })[];
+  readonly receiver: Endpoint;
+  /** The length of the ring: even, and twice the packets in flight. The default is the profile's. */
+  readonly slots?: number;
+}
+
+export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as const;
+
+/** Everything that the switch holds for one task, with what admits packets last. */
+export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, epoch: number, ring: Span): Entity[] {
+  const { senders, receiver } = spec;
+  const field = GaloisField.of(manifest.symbolBits);
+  const group = manifest.firstTaskGroup + task;
+  const origin = ({ port, ip }: Endpoint): Record<string, number> => ({ port, source_ip: ipToNumber(ip), task, epoch });
+  return [
+    { group, replicas: senders.map(({ port }, index) => ({ port, instance: index + 1 })) },
+    ...[receiver, ...senders].map(({ mac, ip, udpPort }, copy) => ({
+      table: "destinations",
+      match: { task, epoch, copy },
+      action: "address_to",
+      params: { mac: macToNumber(mac), ip: ipToNumber(ip), udp_port: udpPort },
+    })),
+    {
+      table: "tasks",
+      match: { task, epoch },
+      action: "run_task",
+      params: {
+        first_slot: ring.first,
+        slot_count: ring.count,
+        all_senders: (1n << BigInt(senders.length)) - 1n,
+        result_port: receiver.port,
+      },
+    },
+    { table: "receivers", match: origin(receiver), action: "admit_ack", params: { group } },
+    ...senders.map((sender, index) => ({
+      table: "senders",
+      match: { ...origin(sender), sender: index },
+      action: "admit_data",
+      params: {
+        sender_bit: 1n << BigInt(index),
+        ...(manifest.tableBytes > 0 && tableParams(field, sender.coefficient)),
+        ...(manifest.bitmatrixBytes > 0 && bitmatrixParams(field, sender.coefficient)),
+      },
+    })),
+  ];
+}

@@ -1,0 +1,111 @@
+import type { AckPacket } from "../core/wire.js";
+
+const INITIAL_RTT_MS = 100;
+/** Patience with a gap, for packets that were only overtaken. */
+const MIN_REORDER_MS = 3;
+/** Patience with a silence, which may be no more than a slow sender or a busy switch. */
+const MIN_SILENCE_MS = 25;
+const MAX_BACKOFF = 8;
+
+interface Flight<Item> {
+  readonly item: Item;
+  sentAt: number;
+  retries: number;
+}
+
+export type Ack = Pick<AckPacket, "seq" | "window" | "used" | "latest" | "recent">;
+
+/** A sender's sliding window: what may be sent, and what must be sent again. It keeps no time of its own. */
+export class SendWindow<Item> {
+  readonly #slots: number;
+  /** In order of packet number. */
+  readonly #flights = new Map<number, Flight<Item>>();
+  #next = 0;
+  /** Nothing is sent until the first ACK, which shows that the receiver and the switch are ready. */
+  #limit = 0;
+  /** One past the greatest packet known to have arrived. A packet in flight below it is a gap. */
+  #arrived = 0;
+  #rtt: number | undefined;
+  #rttSpread = INITIAL_RTT_MS / 2;
+  #quietSince = 0;
+  #silences = 0;
+
+  constructor(slots: number) {
+    this.#slots = slots;
+  }
+
+  get next(): number {
+    return this.#next;
+  }
+
+  get isOpen(): boolean {
+    return this.#next < this.#limit;
+  }
+
+  /** Records the first sending of packet `next`. */
+  send(item: Item, now: number): void {
+    if (this.#flights.size === 0) this.#quietSince = now;
+    this.#flights.set(this.#next++, { item, sentAt: now, retries: 0 });
+  }
+
+  acknowledge({ seq, window, used, latest, recent }: Ack, now: number): void {
+    if (seq > this.#next || latest > this.#next) return;
+    // Slots that a faster sender has opened are free to fill; without that, the slowest could never catch up.
+    this.#limit = Math.max(this.#limit, seq + Math.min(used + window, this.#slots));
+
+    const newest = this.#flights.get(latest - 1);
+    if (newest?.retries === 0) this.#measure(now - newest.sentAt);
+    const before = this.#flights.size;
+    for (const number of this.#flights.keys()) {
+      if (number >= seq) break;
+      this.#flights.delete(number);
+    }
+    for (let bit = 0; bit < 32; bit++) if ((recent >>> bit) & 1) this.#flights.delete(latest - 1 - bit);
+    this.#arrived = Math.max(this.#arrived, seq, latest);
+    if (this.#flights.size < before) {
+      this.#quietSince = now;
+      this.#silences = 0;
+    }
+  }
+
+  /** The packets to send again now, and when to ask next. */
+  retransmit(now: number): { items: Item[]; askAgainAt: number } {
+    const rtt = this.#rtt ?? INITIAL_RTT_MS;
+    const backoff = (tries: number): number => Math.min(MAX_BACKOFF, 1.5 ** tries);
+    const items: Item[] = [];
+    const resend = (flight: Flight<Item>): void => {
+      flight.sentAt = now;
+      flight.retries++;
+      items.push(flight.item);
+    };
+
+    let askAgainAt = Number.POSITIVE_INFINITY;
+    for (const [number, flight] of this.#flights) {
+      if (number >= this.#arrived) break;
+      const dueAt = (): number => flight.sentAt + (rtt + Math.max(MIN_REORDER_MS, rtt / 4)) * backoff(flight.retries);
+      if (dueAt() <= now) resend(flight);
+      askAgainAt = Math.min(askAgainAt, dueAt());
+    }
+
+    // After a silence only the last packet goes again. Once it is answered, every loss before it shows as a gap.
+    const last = this.#flights.get(this.#next - 1);
+    if (last) {
+      const dueAt = (): number =>
+        this.#quietSince + Math.max(MIN_SILENCE_MS, rtt + 4 * this.#rttSpread) * backoff(this.#silences);
+      if (dueAt() <= now) {
+        resend(last);
+        this.#quietSince = now;
+        this.#silences++;
+      }
+      askAgainAt = Math.min(askAgainAt, dueAt());
+    }
+    return { items, askAgainAt };
+  }
+
+  /** Smooths with the gains of RFC 6298. */
+  #measure(sample: number): void {
+    this.#rttSpread =
+      this.#rtt === undefined ? sample / 2 : this.#rttSpread + (Math.abs(sample - this.#rtt) - this.#rttSpread) / 4;
+    this.#rtt = this.#rtt === undefined ? sample : this.#rtt + (sample - this.#rtt) / 8;
+  }
+}

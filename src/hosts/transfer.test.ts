@@ -1,0 +1,144 @@
+/** Real senders and a real receiver, decoding on the host, over a faulty network on virtual time. */
+import assert from "node:assert/strict";
+import { Writable } from "node:stream";
+import { test } from "node:test";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { range } from "../core/arrays.js";
+import { dotProduct, GaloisField, Scaler } from "../core/galois.js";
+import { randomBytes, seededRandom } from "../core/random.js";
+import { decodePacket, Kind } from "../core/wire.js";
+import { Receiver } from "./receiver.js";
+import { SendWindow } from "./send-window.js";
+import { Sender } from "./sender.js";
+
+const field = GaloisField.of(8);
+const address = (udpPort) => ({ ip: "127.0.0.1", udpPort });
+
+function virtualClock() {
+  const timers = new Set();
+  let time = 0;
+  return {
+    now: () => time,
+    after(ms, callback) {
+      const timer = { time: time + ms, callback };
+      timers.add(timer);
+      return () => timers.delete(timer);
+    },
+    async runUntil(promise) {
+      let settled = false;
+      promise.finally(() => (settled = true)).catch(() => {});
+      for (await nextTurn(); !settled; await nextTurn()) {
+        const [timer] = [...timers].sort((a, b) => a.time - b.time);
+        assert.ok(timer, "everything is waiting, with no timer set");
+        timers.delete(timer);
+        time = timer.time;
+        timer.callback();
+      }
+      return promise;
+    },
+  };
+}
+
+/** `delays` gives the arrival times of a packet's copies, and `writeMs` the time that the nth write takes. */
+async function transfer({ shards, slots = 8, delays = () => [1], writeMs = () => 0, stallMs = 60_000 }) {
+  const clock = virtualClock();
+  const listeners = [];
+  const socket = (udpPort) => ({
+    udpPort,
+    listen: (listener) => (listeners[udpPort] = listener),
+    send(datagram, to) {
+      for (const ms of delays(decodePacket(datagram)))
+        clock.after(ms, () => listeners[to.udpPort](datagram, address(udpPort)));
+    },
+  });
+  const bytes = Math.max(...shards.map((shard) => shard.length));
+  const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes: 10, bytes }, clock };
+  const written = [];
+  const sink = new Writable({
+    highWaterMark: 20,
+    write(chunk, _, done) {
+      const ms = writeMs(written.push(chunk));
+      if (ms) clock.after(ms, done);
+      else done();
+    },
+  });
+  for (const [index, shard] of shards.entries())
+    new Sender({ ...common, index, socket: socket(index), to: address(99), source: [shard] });
+  const streams = shards.map((_, index) => ({ from: address(index), scaler: new Scaler(field, index + 2) }));
+  const receiver = new Receiver({ ...common, socket: socket(99), streams, sink, stallMs });
+  await clock.runUntil(receiver.done.then(() => new Promise((resolve) => sink.end(resolve))));
+  assert.deepEqual(
+    [...Buffer.concat(written).subarray(0, bytes)],
+    [
+      ...dotProduct(
+        field,
+        shards.map((_, index) => index + 2),
+        shards,
+      ),
+    ],
+  );
+}
+
+test("shards of any length arrive exactly through loss, duplication and reordering", async () => {
+  for (const seed of range(40)) {
+    const random = seededRandom(seed);
+    const shards = range(1 + (seed % 3)).map(() => randomBytes(random, [0, 1, 10, 333, 500][Math.floor(random() * 5)]));
+    const delays = () => range(random() < 0.25 ? 0 : random() < 0.1 ? 2 : 1).map(() => 1 + random() ** 8 * 200);
+    await transfer({ shards, slots: [2, 4, 8, 80][seed % 4], delays });
+  }
+});
+
+test("a clean network carries every packet once", async () => {
+  const sent = [];
+  const delays = (packet) => {
+    if (packet.kind === Kind.data) sent.push(packet.seq);
+    return [1];
+  };
+  await transfer({ shards: [randomBytes(seededRandom(1), 2000)], slots: 32, delays });
+  assert.deepEqual(sent, range(200));
+});
+
+test("a slow disk closes the window, and it reopens although the opening ACKs are lost", async () => {
+  let isClosed = false;
+  let lost = 0;
+  let furthestWhileClosed = 0;
+  const delays = (packet) => {
+    if (packet.kind === Kind.data && isClosed) furthestWhileClosed = Math.max(furthestWhileClosed, packet.seq);
+    if (packet.kind === Kind.data) return [1];
+    if (isClosed && packet.window > 0 && lost < 3) {
+      lost++;
+      return [];
+    }
+    isClosed = packet.window === 0;
+    return [1];
+  };
+  await transfer({
+    shards: [randomBytes(seededRandom(1), 1000)],
+    delays,
+    writeMs: (count) => (count === 10 ? 5000 : 0),
+  });
+  assert.equal(lost, 3);
+  assert.ok(furthestWhileClosed < 10 + 8);
+});
+
+test("a dead link ends in one clear error", async () => {
+  const delays = (packet) => (packet.seq < 5 ? [1] : []);
+  await assert.rejects(
+    transfer({ shards: [Buffer.alloc(100)], delays, stallMs: 2000 }),
+    /stalled: nothing new for 2 s, after 5 of 10/,
+  );
+});
+
+test("a sender obeys EBSN, may fill slots that others opened, and never laps the ring", () => {
+  const allowed = (ack) => {
+    const window = new SendWindow(8);
+    window.acknowledge({ seq: 0, latest: 0, recent: 0, ...ack }, 0);
+    while (window.isOpen) window.send("packet", 0);
+    return window.next;
+  };
+  assert.equal(allowed({ window: 3, used: 0 }), 3);
+  assert.equal(allowed({ window: 0, used: 0 }), 0);
+  assert.equal(allowed({ window: 0, used: 4 }), 4);
+  assert.equal(allowed({ window: 100, used: 100 }), 8);
+  assert.equal(allowed({ seq: 5, window: 4, used: 0 }), 0);
+});
