@@ -1,0 +1,69 @@
+import assert from "node:assert/strict";
+import { scenario } from "../support/scenario.js";
+
+const template = "progress-tracker";
+
+scenario("3. a slot knows its lap", {
+  guards: {
+    "the refusal of an older lap": {
+      template,
+      from: "is_older = meta.stamp < held;",
+      to: "is_older = meta.stamp == 0;",
+    },
+    "the overwriting of the sum": { template, from: "UPDATE_OVERWRITE", to: "UPDATE_ADD" },
+    "the fresh bitmap": { template, from: "arrived = meta.sender_bit;", to: "arrived = arrived | meta.sender_bit;" },
+  },
+  async test(rig) {
+    const task = await rig.openTask([3, 5], 4);
+    assert.deepEqual(await rig.results(task.data(0, 1), task.data(1, 1)), [[1, task.sum(1)]]);
+    assert.deepEqual(await rig.results(task.data(0, 5)), []);
+    await rig.assertDropped("stale", task.data(1, 1));
+    assert.deepEqual(await rig.results(task.data(1, 5)), [[5, task.sum(5)]]);
+    // An unfinished sum is overwritten too, and here by a sender that it lacks.
+    assert.deepEqual(await rig.results(task.data(0, 9), task.data(1, 13), task.data(0, 13)), [[13, task.sum(13)]]);
+  },
+});
+
+const epochInTheStamp = {
+  "the epoch in the stamp": {
+    template: "admission",
+    from: "hdr.netec.epoch ++ hdr.netec.seq",
+    to: "48w1 ++ hdr.netec.seq",
+  },
+};
+
+/** Leaves an unfinished and a finished sum behind, then gives the same ID and slots to a new task. */
+async function succeed(rig, endEarlier) {
+  const earlier = await rig.openTask([3, 5]);
+  await rig.send(earlier.data(0, 0), earlier.data(0, 1), earlier.data(1, 1), earlier.data(0, 6));
+  await endEarlier(earlier);
+  const later = await rig.openTask([7, 9]);
+  assert.equal(later.task, earlier.task);
+  assert.deepEqual(await rig.results(later.data(1, 0), later.data(1, 1), later.data(1, 2)), []);
+  await rig.assertDropped("unauthorised", earlier.data(0, 0));
+  for (const seq of [0, 1, 2]) assert.deepEqual(await rig.results(later.data(0, seq)), [[seq, later.sum(seq)]]);
+}
+
+scenario("3. nothing of an earlier task reaches a later one with the same ID", {
+  guards: epochInTheStamp,
+  test: (rig) => succeed(rig, (earlier) => earlier.release()),
+});
+
+scenario("3. nor across a restart of the controller, though its clock has stood still", {
+  guards: epochInTheStamp,
+  async test(rig) {
+    await succeed(rig, () => rig.startController());
+    assert.equal((await rig.device.readEvents()).result, 4n, "the restart must not have reloaded the program");
+  },
+});
+
+scenario("3. a task runs only on an epoch that the switch has recorded", {
+  guards: { "the epoch limit": { template: "admission", from: "< epoch_limit", to: "<= epoch_limit" } },
+  async test(rig) {
+    const task = await rig.openTask([3]);
+    await rig.client.modify([
+      { table: "epochs", match: { version: 1 }, action: "reserve_epochs", params: { limit: task.epoch } },
+    ]);
+    await rig.assertDropped("unauthorised", task.data(0, 0));
+  },
+});

@@ -1,0 +1,33 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { findTool } from "../../core/tools.js";
+import { namespaceObstacle } from "../../testbed/namespace.js";
+
+/** Each of these is false, or the notice with which the tests that need the thing are skipped. */
+export type Skip = string | false;
+
+const missing = (["p4c-bm2-ss", "simple_switch_grpc"] as const).filter((tool) => !findTool(tool));
+if (missing.length > 0 && process.env.NETEC_REQUIRE_BMV2 === "1") {
+  throw new Error(`NETEC_REQUIRE_BMV2 is set, but PATH lacks ${missing.join(" and ")}`);
+}
+export const withoutBmv2: Skip = missing.length > 0 && `SKIPPED: PATH lacks ${missing.join(" and ")}`;
+
+export async function withoutNamespaces(): Promise<Skip> {
+  const obstacle = await namespaceObstacle();
+  return withoutBmv2 || (obstacle !== undefined && `SKIPPED: no network namespaces: ${obstacle}`);
+}
+
+const STRIPES = process.env.NETEC_STRIPES ?? fileURLToPath(new URL("../../../../shared/stripes", import.meta.url));
+export const withoutStripes: Skip = !existsSync(STRIPES) && "SKIPPED: no reference stripes; set NETEC_STRIPES";
+
+/** Stripes whose parity was computed by real coding libraries. */
+export function referenceStripes(): { name: string; directory: string; code: string }[] {
+  return (withoutStripes ? [] : readdirSync(STRIPES))
+    .map((name) => ({ name, directory: join(STRIPES, name) }))
+    .filter(({ directory }) => existsSync(join(directory, "origin.json")))
+    .map((stripe) => ({
+      ...stripe,
+      code: JSON.parse(readFileSync(join(stripe.directory, "origin.json"), "utf8")).code,
+    }));
+}

@@ -1,0 +1,183 @@
+/** Real BMv2, driven one frame at a time. */
+import assert from "node:assert/strict";
+import type { CompiledProgram } from "../../codegen/compiler.js";
+import { NetecSwitch, type Task } from "../../controlplane/netec-switch.js";
+import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
+import type { Endpoint } from "../../controlplane/task-entries.js";
+import { at, range } from "../../core/arrays.js";
+import { deferred, unlessAborted } from "../../core/deferred.js";
+import { randomBytes, seededRandom } from "../../core/random.js";
+import { type Teardown, withTeardown } from "../../core/teardown.js";
+import { type AckPacket, decodePacket, encodePacket, Kind, type Packet, SERVICE_PORT } from "../../core/wire.js";
+import { type Bmv2, startBmv2 } from "../../testbed/bmv2.js";
+import { decodeFrame, encodeFrame, type Station } from "../../testbed/frames.js";
+import { connectPorts, type Ports } from "../../testbed/grpc-ports.js";
+import { attachmentAt, SERVICE } from "../../testbed/network.js";
+import { referenceSum } from "./reference.js";
+
+const BARRIER = Buffer.from("barrier!");
+const PATIENCE_MS = 30_000;
+
+export const SWITCH: Station = { ...SERVICE, udpPort: SERVICE_PORT };
+/** Senders are on ports 1 to 3, the receiver on 4, and a host with no part in any task on 5. */
+export const host = (port: number): Endpoint => ({ ...attachmentAt(port), udpPort: 5000 + port });
+export const RECEIVER: Endpoint = host(4);
+export const BYSTANDER: Endpoint = host(5);
+const HOSTS = range(5).map((index) => host(index + 1));
+
+export interface PortFrame {
+  readonly port: number;
+  readonly frame: Buffer;
+}
+
+export interface RigTask extends Task {
+  /** A frame from one of the senders, by default with that sender's own payload for this packet. */
+  data(
+    sender: number,
+    seq: number,
+    changes?: Partial<Record<"slot" | "task" | "epoch" | "sender", number>> & { payload?: Buffer },
+  ): PortFrame;
+  ack(seq: number, window: number): PortFrame;
+  /** The sum of the senders' default payloads. */
+  sum(seq: number): Buffer;
+}
+
+export function toSwitch(from: Endpoint, packet: Packet): PortFrame {
+  return { port: from.port, frame: encodeFrame({ from, to: SWITCH, payload: encodePacket(packet) }) };
+}
+
+/** The NetEC packet in an emitted frame, which must be sound and addressed to the host on its port. */
+export function packetOf({ port, frame }: PortFrame): Packet {
+  const udp = decodeFrame(frame);
+  assert.ok(udp, "an emitted frame has a wrong length or checksum");
+  const { mac, ip, udpPort } = host(port);
+  assert.deepEqual([udp.from, udp.to], [SWITCH, { mac, ip, udpPort }]);
+  const packet = decodePacket(udp.payload);
+  assert.ok(packet, "an emitted frame is not in the wire format");
+  return packet;
+}
+
+export class Rig {
+  readonly program: CompiledProgram;
+  client!: P4RuntimeClient;
+  device!: NetecSwitch;
+  readonly #bmv2: Bmv2;
+  readonly #teardown: Teardown;
+  #ports!: Ports;
+  #emitted: PortFrame[] = [];
+  #onBarrier: () => void = () => {};
+  #controllers = 0n;
+  #tasks = 0;
+
+  static run(program: CompiledProgram, test: (rig: Rig) => Promise<void>): Promise<void> {
+    return withTeardown(async (teardown) => {
+      const bmv2 = teardown.keep(await startBmv2({ cpuPort: program.manifest.cpuPort }));
+      const rig = new Rig(program, bmv2, teardown);
+      await rig.startController();
+      rig.#ports = teardown.keep(
+        await connectPorts(bmv2.dataplaneAddress, (port, frame) => {
+          if (frame.subarray(-BARRIER.length).equals(BARRIER)) rig.#onBarrier();
+          else rig.#emitted.push({ port, frame });
+        }),
+      );
+      await test(rig);
+    });
+  }
+
+  private constructor(program: CompiledProgram, bmv2: Bmv2, teardown: Teardown) {
+    this.program = program;
+    this.#bmv2 = bmv2;
+    this.#teardown = teardown;
+  }
+
+  /** Starts a controller that knows nothing of any before it. Its clock always shows the same time. */
+  async startController(): Promise<void> {
+    const electionId = ++this.#controllers;
+    this.client = this.#teardown.keep(
+      await P4RuntimeClient.connect({ address: this.#bmv2.p4runtimeAddress, electionId }),
+    );
+    this.device = await NetecSwitch.attach(this.client, this.program, {
+      service: SERVICE,
+      hosts: HOSTS,
+      now: () => 1000,
+    });
+  }
+
+  async openTask(coefficients: readonly number[], slots: number = 4): Promise<RigTask> {
+    const senders = coefficients.map((coefficient, index) => ({ ...at(HOSTS, index), coefficient }));
+    const opened = await this.device.openTask({ senders, receiver: RECEIVER, slots });
+    const { task, epoch } = opened;
+    const { payloadBytes, symbolBits } = this.program.manifest;
+    const seed = ++this.#tasks * 1e6;
+    const payloadOf = (sender: number, seq: number): Buffer =>
+      randomBytes(seededRandom(seed + sender * 1e4 + seq), payloadBytes);
+    return {
+      ...opened,
+      data: (sender, seq, changes) =>
+        toSwitch(at(HOSTS, sender), {
+          kind: Kind.data,
+          task,
+          epoch,
+          sender,
+          seq,
+          slot: seq % slots,
+          payload: payloadOf(sender, seq),
+          ...changes,
+        }),
+      ack: (seq, window) =>
+        toSwitch(RECEIVER, { kind: Kind.ack, task, epoch, sender: 0, seq, window, used: 0, latest: 7, recent: 9 }),
+      sum: (seq) =>
+        referenceSum(
+          symbolBits,
+          coefficients.map((coefficient, sender) => [coefficient, payloadOf(sender, seq)]),
+        ),
+    };
+  }
+
+  /** Sends each frame once the one before has left the switch, and returns all that came out. */
+  async send(...frames: readonly PortFrame[]): Promise<PortFrame[]> {
+    for (const { port, frame } of frames) {
+      this.#ports.send(port, frame);
+      for (let pass = 0; pass < this.program.manifest.passes; pass++) await this.#barrier();
+    }
+    return this.#emitted.splice(0).sort((a, b) => a.port - b.port);
+  }
+
+  /** Sends the frames, and returns the packet number and payload of each result. Nothing else may come out. */
+  async results(...frames: readonly PortFrame[]): Promise<[seq: number, payload: Buffer][]> {
+    return (await this.send(...frames)).map((emitted) => {
+      const packet = packetOf(emitted);
+      assert.ok(
+        packet.kind === Kind.result && emitted.port === RECEIVER.port,
+        "something other than a result came out",
+      );
+      return [packet.seq, Buffer.from(packet.payload)];
+    });
+  }
+
+  async acks(frame: PortFrame): Promise<(AckPacket & { port: number })[]> {
+    return (await this.send(frame)).map((emitted) => {
+      const packet = packetOf(emitted);
+      assert.ok(packet.kind === Kind.ack, "something other than an ACK came out");
+      return { ...packet, port: emitted.port };
+    });
+  }
+
+  /** Asserts that nothing comes out for a frame, and that it adds one to the event's counter. */
+  async assertDropped(event: string, frame: PortFrame, label: string = event): Promise<void> {
+    const before = await this.device.readEvents();
+    assert.deepEqual(await this.send(frame), [], label);
+    assert.equal((await this.device.readEvents())[event], (before[event] as bigint) + 1n, label);
+  }
+
+  /** Ingress and each port's queue keep their order, so a frame forwarded to every port flushes one pass: no sleeping. */
+  async #barrier(): Promise<void> {
+    const flushed = deferred();
+    let awaited = HOSTS.length;
+    this.#onBarrier = () => {
+      if (--awaited === 0) flushed.resolve();
+    };
+    for (const to of HOSTS) this.#ports.send(BYSTANDER.port, encodeFrame({ from: BYSTANDER, to, payload: BARRIER }));
+    await unlessAborted(unlessAborted(flushed.promise, this.#bmv2.died), AbortSignal.timeout(PATIENCE_MS));
+  }
+}

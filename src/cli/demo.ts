@@ -1,0 +1,66 @@
+import type { CommandModule } from "yargs";
+import { formatBytes, parseBytes, parseProbability, parseRate } from "../core/units.js";
+import type { DemoOptions, DemoResult } from "../testbed/demo.js";
+import { interruptible } from "./interrupt.js";
+import { choice, listOf, type ProfileArguments, value, wholeNumber, withProfile } from "./options.js";
+import { ProgressBar } from "./progress-bar.js";
+
+interface DemoArguments
+  extends ProfileArguments,
+    Pick<DemoOptions, "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed"> {
+  length?: number[];
+  "link-rate"?: number;
+  loss?: number;
+  duplicate?: number;
+  reorder?: number;
+  json?: boolean;
+}
+
+function summarise({ repairs, seconds, linkBytes }: DemoResult): string {
+  const where = { switch: "in the switch", host: "on the host" };
+  return [
+    ...repairs.map(
+      ({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} rebuilt ${where[via]} and verified.`,
+    ),
+    `${seconds.toFixed(2)} s on BMv2, with ${formatBytes(linkBytes)} on the links.`,
+  ].join("\n");
+}
+
+export const demoCommand: CommandModule<object, DemoArguments> = {
+  command: "demo",
+  describe: "Rebuild lost shards through a BMv2 switch on this machine",
+  builder: (parser) =>
+    withProfile(parser).options({
+      stripe: value("stripe", "A directory of shard-N files; without it, the demo makes a stripe", String),
+      code: value("code", "FAMILY-K-R, an HDFS policy name, or a matrix file", String),
+      lost: value("lost", "The shards to rebuild, as N[,N]...", listOf(wholeNumber)),
+      length: value("length", "A short lost shard's length, or one length for each lost shard", listOf(parseBytes)),
+      out: value("out", "The directory for the rebuilt shards", String),
+      switch: choice("switch", "The switch", ["auto", "bmv2"]),
+      via: choice("via", "Where to decode", ["auto", "switch", "host"]),
+      transport: choice("transport", "The transport", ["udp"]),
+      links: choice("links", "How hosts reach the switch", ["auto", "namespaces", "grpc"]),
+      "link-rate": value("link-rate", "The rate of every link, such as 20Mbit/s", parseRate),
+      loss: value("loss", "The chance that a link loses a frame, such as 0.05 or 5%", parseProbability),
+      duplicate: value("duplicate", "The chance that a link delivers a frame twice", parseProbability),
+      reorder: value("reorder", "The chance that a link holds a frame back", parseProbability),
+      seed: value("seed", "The seed of the link faults (the default is 1)", wholeNumber),
+      json: { type: "boolean", describe: "Print the result as JSON" },
+    }),
+  async handler(args) {
+    const { runDemo } = await import("../testbed/demo.js");
+    const { stripe, code, lost, length: lengths, out, profile, set: settings, via, links, seed } = args;
+    const bar = new ProgressBar(process.stderr);
+    const options: DemoOptions = {
+      ...{ stripe, code, lost, lengths, out, profile, settings, via, links, seed },
+      link: { rate: args["link-rate"], loss: args.loss, duplicate: args.duplicate, reorder: args.reorder },
+      onProgress: (shard, done, total) => bar.update(`shard ${shard}`, done, total),
+      onNotice(notice) {
+        bar.endLine();
+        console.error(notice);
+      },
+    };
+    const result = await interruptible((signal) => runDemo({ ...options, signal })).finally(() => bar.endLine());
+    console.log(args.json ? JSON.stringify(result) : summarise(result));
+  },
+};

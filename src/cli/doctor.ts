@@ -1,0 +1,34 @@
+import type { CommandModule } from "yargs";
+import type { Diagnosis, ToolReport } from "../testbed/doctor.js";
+
+function describeTool({ name, purpose, source, path, version, problem }: ToolReport): string {
+  const state = path ? (problem ? "broken" : "found") : "missing";
+  const where = path
+    ? `at ${path}${version ? `, version ${version}` : ""}${problem ? `: ${problem}` : ""}\n${" ".repeat(29)}`
+    : "";
+  return `${state.padEnd(9)}${name.padEnd(20)}${where}${purpose}, from ${source}`;
+}
+
+function summarise({ tools, ready, namespaceObstacle }: Diagnosis): string {
+  return [
+    ...tools.map(describeTool),
+    "",
+    ready
+      ? "Every command can run."
+      : "size and generate can run. generate --compile needs p4c, and demo needs BMv2 as well.",
+    namespaceObstacle
+      ? `The demo's hosts use BMv2's gRPC data plane, and not network namespaces: ${namespaceObstacle}.`
+      : "The demo's hosts use network namespaces.",
+  ].join("\n");
+}
+
+export const doctorCommand: CommandModule<object, { json: boolean | undefined }> = {
+  command: "doctor",
+  describe: "Say which outside tools are present, and where to get the rest",
+  builder: (parser) => parser.option("json", { type: "boolean", describe: "Print the result as JSON" }),
+  async handler({ json }) {
+    const { diagnose } = await import("../testbed/doctor.js");
+    const diagnosis = await diagnose();
+    console.log(json ? JSON.stringify(diagnosis, null, 2) : summarise(diagnosis));
+  },
+};

@@ -1,0 +1,26 @@
+import type { CommandModule } from "yargs";
+import { interruptible } from "./interrupt.js";
+import { type ProfileArguments, value, withProfile } from "./options.js";
+
+export const generateCommand: CommandModule<object, ProfileArguments & { out: string; compile: boolean | undefined }> =
+  {
+    command: "generate",
+    describe: "Write a profile's P4 program, manifest and TypeScript bindings",
+    builder: (parser) =>
+      withProfile(parser)
+        .option("out", { ...value("out", "The directory to write", String), demandOption: true })
+        .option("compile", { type: "boolean", describe: "Also compile it with p4c" }),
+    async handler({ profile, set, out, compile }) {
+      const { loadProfile } = await import("../codegen/profile.js");
+      const { sizeProfile } = await import("../codegen/sizing/plan.js");
+      const { generateProgram } = await import("../codegen/generate.js");
+      const plan = sizeProfile(loadProfile(profile, set));
+      const files = await generateProgram(plan, out);
+      console.log(`Wrote ${files.length} files to ${out}: netec.p4 and its includes, manifest.json and bindings.ts.`);
+      if (!compile) return;
+      const { COMPILED_FILES, compileProgram } = await import("../codegen/compiler.js");
+      const { warnings } = await interruptible((signal) => compileProgram(out, { signal }));
+      if (warnings) console.error(warnings);
+      console.log(`Compiled them to ${COMPILED_FILES.join(" and ")}.`);
+    },
+  };

@@ -1,0 +1,70 @@
+import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { netec, temporaryDirectory } from "../bmv2-tests/support/cli.js";
+import { ProgressBar } from "./progress-bar.js";
+
+const NO_TOOLS = { PATH: temporaryDirectory() };
+
+test("size prints JSON, and exits 1 for a misfit", async () => {
+  const fit = await netec(["size", "--profile", "paper", "--format", "json"]);
+  const { fits, bytesPerPass, payloadBytes, slotArrayBytes, tasks, stagesUsed } = JSON.parse(fit.stdout);
+  assert.deepEqual(
+    [fit.status, fits, bytesPerPass, payloadBytes, slotArrayBytes, tasks, stagesUsed],
+    [0, true, 300, 600, 500_000, 6, 12],
+  );
+  const misfit = await netec(["size", "--profile", "paper", "--set", "workload.tasks=7"]);
+  assert.equal(misfit.status, 1);
+  assert.match(misfit.stdout, /^Does not fit.*short by.*--set workload.tasks=6/s);
+});
+
+test("a failure is one line, with 2 for bad input and 1 otherwise", async () => {
+  const stripe = temporaryDirectory();
+  for (const shard of [1, 2, 3]) writeFileSync(join(stripe, `shard-${shard}`), "data");
+  const demo = ["demo", "--stripe", stripe, "--code", "rs-3-2", "--out", temporaryDirectory()];
+  for (const [status, cause, ...args] of [
+    [2, /name a command/],
+    [2, /Did you mean size/, "sise"],
+    [2, /Unknown argument: profil/, "size", "--profil", "paper"],
+    [2, /--profile is given more than once/, "size", "--profile", "a", "--profile", "b"],
+    [2, /--format: expected text or json/, "size", "--format", "xml"],
+    [2, /did you mean "stages"/, "size", "--set", "budget.stage=1"],
+    [2, /required argument: out/, "generate"],
+    [1, /p4c-bm2-ss .* is not on PATH; get it from https/, "generate", "--compile", "--out", temporaryDirectory()],
+    [2, /--loss: expected a probability/, "demo", "--loss", "5"],
+    [2, /--stripe also needs --lost/, ...demo],
+    [2, /there is no shard 5/, ...demo, "--lost", "5"],
+    [2, /names shard 0 twice/, ...demo, "--lost", "0,0"],
+    [2, /can have at most the stripe's 4 B/, ...demo, "--lost", "0", "--length", "5"],
+    [2, /has 8-bit symbols/, ...demo, "--lost", "0", "--set", "coding.symbolBits=16"],
+    [2, /reads 3 survivors/, ...demo, "--lost", "0", "--set", "coding.maxSenders=2"],
+    [1, /too few survivors .* needs 3, and there are 2/, ...demo, "--lost", "0,1"],
+    [1, /p4c-bm2-ss .* is not on PATH/, ...demo, "--lost", "0"],
+  ]) {
+    const outcome = await netec(args, NO_TOOLS);
+    assert.equal(outcome.status, status, outcome.stderr);
+    assert.match(outcome.stderr, /^netec: .*\n$/);
+    assert.match(outcome.stderr, cause);
+  }
+});
+
+test("doctor says what is missing and where it is published", async () => {
+  const { status, stdout } = await netec(["doctor"], NO_TOOLS);
+  assert.equal(status, 0);
+  assert.match(
+    stdout,
+    /missing +p4c-bm2-ss .*github.com\/p4lang\/p4c\nmissing +simple_switch_grpc .*p4lang\/behavioral-model/,
+  );
+});
+
+test("the progress bar redraws one line on a terminal, and prints quarters elsewhere", () => {
+  const draw = (isTTY) => {
+    let text = "";
+    const bar = new ProgressBar({ isTTY, write: (part) => (text += part) });
+    for (let done = 1; done <= 1000; done++) bar.update("shard 1", done, 1000);
+    return text;
+  };
+  assert.match(draw(true), /^(\r[^\r\n]+){100}\rshard 1 \[#{30}\] 100% of 1000 B\n$/);
+  assert.deepEqual(draw(false).match(/\d+%/g), ["0%", "25%", "50%", "75%", "100%"]);
+});

@@ -1,0 +1,47 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import yargs from "yargs";
+import { codeOf, InputError, NetecError } from "../core/errors.js";
+import { demoCommand } from "./demo.js";
+import { doctorCommand } from "./doctor.js";
+import { generateCommand } from "./generate.js";
+import { sizeCommand } from "./size.js";
+
+const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
+  version: string;
+};
+
+// A reader such as `head` may leave early.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error) => {
+    if (codeOf(error) !== "EPIPE") throw error;
+  });
+}
+
+try {
+  await yargs(process.argv.slice(2))
+    .scriptName("netec")
+    .usage("$0 <command>\n\nRebuilds erasure-coded shards inside a P4 switch.")
+    .locale("en")
+    .version(version)
+    .parserConfiguration({ "dot-notation": false, "boolean-negation": false, "camel-case-expansion": false })
+    .command(sizeCommand)
+    .command(generateCommand)
+    .command(demoCommand)
+    .command(doctorCommand)
+    .demandCommand(1, "name a command: size, generate, demo or doctor")
+    .recommendCommands()
+    .strict()
+    .alias("help", "h")
+    .wrap(Math.min(110, process.stdout.columns || 110))
+    .fail((message, error) => {
+      if (!message) throw error;
+      throw new InputError(error ? message : `${message.replace(/\s*\n\s*/g, " ")} (see --help)`);
+    })
+    .parseAsync();
+} catch (error) {
+  // A system error, such as a full disk, is not a fault in netec either.
+  if (!(error instanceof NetecError) && !(error instanceof Error && "syscall" in error)) throw error;
+  console.error(`netec: ${error.message}`);
+  process.exitCode ??= error instanceof InputError ? 2 : 1;
+}

@@ -1,0 +1,60 @@
+import type { Argv } from "yargs";
+import { InputError, messageOf, quote } from "../core/errors.js";
+
+interface ValueOption<T> {
+  readonly type: "string";
+  readonly requiresArg: true;
+  readonly describe: string;
+  readonly coerce: (given: string | string[]) => T;
+}
+
+/** A flag that takes one value, which `parse` reads or refuses. */
+export function value<T>(flag: string, describe: string, parse: (text: string) => T): ValueOption<T> {
+  const coerce = (given: string | string[]): T => {
+    if (Array.isArray(given)) throw new InputError(`--${flag} is given more than once`);
+    if (given === "") throw new InputError(`--${flag} needs a value`);
+    try {
+      return parse(given);
+    } catch (error) {
+      throw new InputError(`--${flag}: ${messageOf(error)}`);
+    }
+  };
+  return { type: "string", requiresArg: true, describe, coerce };
+}
+
+export function choice<const Word extends string>(
+  flag: string,
+  describe: string,
+  words: readonly Word[],
+): ValueOption<Word> {
+  return value(flag, `${describe}: ${words[0]} (the default)${["", ...words.slice(1)].join(", ")}`, (text) => {
+    const word = words.find((word) => word === text);
+    if (word) return word;
+    throw new InputError(`expected ${words.join(" or ")}, not ${quote(text)}`);
+  });
+}
+
+export function wholeNumber(text: string): number {
+  if (/^\s*\d{1,15}\s*$/.test(text)) return Number(text);
+  throw new InputError(`expected a whole number, not ${quote(text)}`);
+}
+
+export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
+  return (text) => text.split(",").map(parse);
+}
+
+export interface ProfileArguments {
+  profile: string | undefined;
+  set: string[] | undefined;
+}
+
+export function withProfile<T>(parser: Argv<T>): Argv<T & ProfileArguments> {
+  return parser
+    .option("profile", value("profile", "bmv2 (the default), paper, tofino, tofino2, or a YAML or JSON file", String))
+    .option("set", {
+      type: "string",
+      requiresArg: true,
+      describe: "Change one setting, as KEY=VALUE; may be repeated",
+      coerce: (given: string | string[]): string[] => [given].flat(),
+    });
+}

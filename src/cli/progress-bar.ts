@@ -1,0 +1,32 @@
+import type { WriteStream } from "node:tty";
+import { formatBytes } from "../core/units.js";
+
+const WIDTH = 30;
+
+/** Redraws one line on a terminal. Anywhere else it prints a line for each quarter. */
+export class ProgressBar {
+  readonly #stream: Pick<WriteStream, "write" | "isTTY">;
+  #drawn = "";
+  #lineIsOpen = false;
+
+  constructor(stream: Pick<WriteStream, "write" | "isTTY">) {
+    this.#stream = stream;
+  }
+
+  update(label: string, done: number, total: number): void {
+    const steps = this.#stream.isTTY ? 100 : 4;
+    const fraction = Math.floor((steps * done) / total) / steps;
+    const bar = "#".repeat(Math.floor(WIDTH * fraction)).padEnd(WIDTH, "-");
+    const line = `${label} [${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% of ${formatBytes(total)}`;
+    if (line === this.#drawn) return;
+    this.#drawn = line;
+    this.#stream.write(this.#stream.isTTY ? `\r${line}` : line);
+    this.#lineIsOpen = true;
+    if (!this.#stream.isTTY || done === total) this.endLine();
+  }
+
+  endLine(): void {
+    if (this.#lineIsOpen) this.#stream.write("\n");
+    this.#lineIsOpen = false;
+  }
+}

@@ -1,0 +1,41 @@
+import { messageOf } from "../core/errors.js";
+import { runTool } from "../core/run-tool.js";
+import { findTool, TOOLS, type ToolName } from "../core/tools.js";
+import { namespaceObstacle } from "./namespace.js";
+
+const P4_TOOLS: readonly ToolName[] = ["p4c-bm2-ss", "simple_switch_grpc"];
+const PATIENCE_MS = 10_000;
+
+export interface ToolReport {
+  readonly name: string;
+  readonly purpose: string;
+  readonly source: string;
+  readonly path?: string;
+  readonly version?: string;
+  /** Why a tool that is present does not run. */
+  readonly problem?: string;
+}
+
+export interface Diagnosis {
+  readonly tools: readonly ToolReport[];
+  /** Whether `generate --compile` and `demo` can run. */
+  readonly ready: boolean;
+  readonly namespaceObstacle?: string;
+}
+
+async function examine(name: ToolName): Promise<ToolReport> {
+  const report = { name, ...TOOLS[name], path: findTool(name) };
+  if (!report.path || !P4_TOOLS.includes(name)) return report;
+  try {
+    const { stdout, stderr } = await runTool(name, ["--version"], { signal: AbortSignal.timeout(PATIENCE_MS) });
+    return { ...report, version: /\d+(\.\d+)+/.exec(stdout + stderr)?.[0] };
+  } catch (error) {
+    return { ...report, problem: messageOf(error).split("\n")[0] };
+  }
+}
+
+export async function diagnose(): Promise<Diagnosis> {
+  const tools = await Promise.all((Object.keys(TOOLS) as ToolName[]).map(examine));
+  const ready = P4_TOOLS.every((name) => tools.some((tool) => tool.name === name && tool.path && !tool.problem));
+  return { tools, ready, namespaceObstacle: await namespaceObstacle() };
+}

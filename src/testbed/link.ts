@@ -1,0 +1,77 @@
+import { Alarm, type Clock } from "../core/clock.js";
+import type { Random } from "../core/random.js";
+import type { DatagramSocket } from "../hosts/datagram.js";
+import { FRAME_HEADER_BYTES } from "./frames.js";
+
+const QUEUE_FRAMES = 256;
+/** A reordered frame is held back for up to this long, plus this many frame times. */
+const HOLD_MS = 4;
+const HOLD_FRAMES = 4;
+
+/** These apply to each direction of a link on its own. */
+export interface LinkSettings {
+  /** Bytes a second. The default is no limit. */
+  readonly rate?: number;
+  readonly loss?: number;
+  readonly duplicate?: number;
+  readonly reorder?: number;
+}
+
+/** One direction of a link: a drop-tail queue, a wire of some rate, and faults. */
+export class Wire {
+  /** Frame bytes that have been put on the wire, whether or not they arrived. */
+  bytes = 0;
+  readonly #settings: LinkSettings;
+  readonly #random: Random;
+  readonly #clock: Clock;
+  readonly #alarm: Alarm;
+  /** In order of time. */
+  readonly #arrivals: { time: number; deliver: () => void }[] = [];
+  #busyUntil = 0;
+
+  constructor(settings: LinkSettings, random: Random, clock: Clock) {
+    this.#settings = settings;
+    this.#random = random;
+    this.#clock = clock;
+    this.#alarm = new Alarm(clock, () => this.#deliverDue());
+  }
+
+  carry(frameBytes: number, deliver: () => void): void {
+    const { rate = Number.POSITIVE_INFINITY, loss = 0, duplicate = 0, reorder = 0 } = this.#settings;
+    if (this.#arrivals.length >= QUEUE_FRAMES) return;
+    const frameMs = (frameBytes * 1000) / rate;
+    this.#busyUntil = Math.max(this.#busyUntil, this.#clock.now()) + frameMs;
+    this.bytes += frameBytes;
+    if (this.#random() < loss) return;
+    for (let copies = this.#random() < duplicate ? 2 : 1; copies > 0; copies--) {
+      const time =
+        this.#busyUntil + (this.#random() < reorder ? this.#random() * (HOLD_MS + HOLD_FRAMES * frameMs) : 0);
+      this.#arrivals.splice(this.#arrivals.findLastIndex((arrival) => arrival.time <= time) + 1, 0, { time, deliver });
+    }
+    this.#deliverDue();
+  }
+
+  close(): void {
+    this.#arrivals.length = 0;
+    this.#alarm.cancel();
+  }
+
+  #deliverDue(): void {
+    while (this.#arrivals[0] && this.#arrivals[0].time <= this.#clock.now()) this.#arrivals.shift()?.deliver();
+    if (this.#arrivals[0]) this.#alarm.ringBy(this.#arrivals[0].time);
+  }
+}
+
+/** The socket as seen across a link: what it sends crosses `up` first, and what reaches it crosses `down`. */
+export function behindLink(socket: DatagramSocket, up: Wire, down: Wire): DatagramSocket {
+  return {
+    udpPort: socket.udpPort,
+    send: (datagram, to) => up.carry(FRAME_HEADER_BYTES + datagram.length, () => socket.send(datagram, to)),
+    listen(listener) {
+      socket.listen((datagram, from) =>
+        down.carry(FRAME_HEADER_BYTES + datagram.length, () => listener(datagram, from)),
+      );
+    },
+    close: () => socket.close(),
+  };
+}

@@ -1,0 +1,30 @@
+import type { Host } from "../controlplane/repair.js";
+import type { Attachment } from "../controlplane/task-entries.js";
+import { requireTool } from "../core/tools.js";
+import { fromUdpSocket } from "../hosts/datagram.js";
+import { startBmv2 } from "./bmv2.js";
+import { Namespace } from "./namespace.js";
+import { type Network, PREFIX_LENGTH } from "./network.js";
+
+const HOST_INTERFACE = "eth0";
+const switchInterface = (port: number): string => `port${port}`;
+
+async function wire(switchSide: Namespace, hostSide: Namespace, host: Attachment, mtu: number): Promise<Host> {
+  const name = switchInterface(host.port);
+  const peer = ["name", HOST_INTERFACE, "address", host.mac, "mtu", mtu, "netns", await hostSide.pid()];
+  await switchSide.run("ip", ["link", "add", name, "mtu", mtu, "up", "type", "veth", "peer", ...peer]);
+  await hostSide.run("ip", ["address", "add", `${host.ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
+  // With offload on, frames reach the switch before anything has filled their checksums in.
+  await hostSide.run("ethtool", ["--offload", HOST_INTERFACE, "tx", "off", "rx", "off"]);
+  await hostSide.run("ip", ["link", "set", HOST_INTERFACE, "up"]);
+  return { ...host, openSocket: async () => fromUdpSocket(await hostSide.openSocket(host.ip)) };
+}
+
+/** The switch and each host in a namespace of its own, joined by veth pairs. The machine's own network is untouched. */
+export const namespaceNetwork: Network = async ({ hosts, mtu, cpuPort }, teardown) => {
+  const switchSide = teardown.keep(new Namespace());
+  const wired = await Promise.all(hosts.map((host) => wire(switchSide, teardown.keep(new Namespace()), host, mtu)));
+  const interfaces = new Map(hosts.map(({ port }) => [port, switchInterface(port)]));
+  const prefix = [requireTool("nsenter"), ...(await switchSide.entry())];
+  return { bmv2: teardown.keep(await startBmv2({ cpuPort, interfaces, prefix })), hosts: wired };
+};

@@ -1,0 +1,14 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { causeOf, NetecError } from "../core/errors.js";
+import type { Teardown } from "../core/teardown.js";
+
+/** A directory that only this user can enter, and that goes at teardown. */
+export async function scratchDirectory(teardown: Teardown, parent: string = tmpdir()): Promise<string> {
+  const directory = await mkdtemp(join(parent, "netec-")).catch((error) => {
+    throw new NetecError(`cannot make a temporary directory in ${parent}: ${causeOf(error)}`);
+  });
+  teardown.add(() => rm(directory, { recursive: true, force: true }));
+  return directory;
+}
