@@ -57,9 +57,9 @@ test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
         port: 3n,
       };
       const entry = {
-        table: "Ingress.mixed",
+        table: "ProbeIngress.mixed",
         match,
-        action: "Ingress.send",
+        action: "ProbeIngress.send",
         params: { port: 256n, wide: 2n ** 100n - 1n },
         priority: 7,
       };
@@ -81,7 +81,7 @@ test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
     await t.test("refuses a wrong entry before it sends any", async () => {
       for (const [entry, message] of [
         [{ ...plain(1), table: "plan" }, /no table is named "plan"/],
-        [{ ...plain(1), action: "sent" }, /no action of Ingress.plain is named "sent"/],
+        [{ ...plain(1), action: "sent" }, /no action of ProbeIngress.plain is named "sent"/],
         [plain(65_536), /type takes an unsigned 16-bit integer, not 65536/],
         [plain(1, { port: 1 }), /wide is missing/],
         [plain(1, { port: 1, wide: 2 ** 60 }), /use a bigint/],

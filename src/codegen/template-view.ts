@@ -48,6 +48,8 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     ...cutIntoLanes("scaled", plan.xorBytes, WIDE_LANE_BYTES, symbolBits),
   ];
   const lowBit = "1".padStart(symbolBits / 4, "0");
+  // Every event keeps its index in every program, but p4c warns of a constant that is not used.
+  const occurs: Record<string, boolean> = { RECIRCULATED: plan.passes > 1, TABLE_ACCESS: plan.tableBytes > 0 };
   return {
     ...manifest,
     wire,
@@ -68,7 +70,9 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     fieldSize: 2 ** symbolBits,
     tableBlocks: 2 ** symbolBits / TABLE_BLOCK_ENTRIES,
     blockEntries: range(TABLE_BLOCK_ENTRIES),
-    events: Object.entries(EVENTS).map(([name, doc]) => ({ name: name.toUpperCase(), doc })),
+    events: Object.entries(EVENTS)
+      .map(([name, doc], index) => ({ name: name.toUpperCase(), doc, index }))
+      .filter(({ name }) => occurs[name] ?? true),
     eventCount: manifest.events.length,
     tableSizes: describeTables(plan.profile, plan).map(({ name, size }) => ({ name: name.toUpperCase(), size })),
   };

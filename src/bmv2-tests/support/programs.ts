@@ -48,14 +48,14 @@ export function buildProbe(ingress: string): Promise<Pipeline> {
 header ethernet_h { bit<48> destination; bit<48> source; bit<16> ethertype; }
 struct headers_t { ethernet_h ethernet; }
 struct metadata_t { }
-parser Parser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+parser ProbeParser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     state start { packet.extract(hdr.ethernet); transition accept; }
 }
-control Ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) { ${ingress} }
-control Egress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) { apply { } }
+control ProbeIngress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) { ${ingress} }
+control ProbeEgress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) { apply { } }
 control Nothing(inout headers_t hdr, inout metadata_t meta) { apply { } }
-control Deparser(packet_out packet, in headers_t hdr) { apply { packet.emit(hdr.ethernet); } }
-V1Switch(Parser(), Nothing(), Ingress(), Egress(), Nothing(), Deparser()) main;
+control ProbeDeparser(packet_out packet, in headers_t hdr) { apply { packet.emit(hdr.ethernet); } }
+V1Switch(ProbeParser(), Nothing(), ProbeIngress(), ProbeEgress(), Nothing(), ProbeDeparser()) main;
 `;
   return withTeardown(async (teardown) => {
     const directory = await scratchDirectory(teardown);

@@ -27,7 +27,7 @@
 #include "include/buffer-notifier.p4"
 #include "include/addresser.p4"
 
-control Ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+control NetecIngress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     counter(EVENTS, CounterType.packets_and_bytes) events;
 
     Classifier() classifier;
@@ -78,7 +78,7 @@ control Ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metad
     }
 }
 
-control Egress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+control NetecEgress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     Addresser() addresser;
 
     apply {
@@ -98,4 +98,4 @@ control NoChecksums(inout headers_t hdr, inout metadata_t meta) {
     apply { }
 }
 
-V1Switch(Parser(), NoChecksums(), Ingress(), Egress(), NoChecksums(), Deparser()) main;
+V1Switch(NetecParser(), NoChecksums(), NetecIngress(), NetecEgress(), NoChecksums(), NetecDeparser()) main;

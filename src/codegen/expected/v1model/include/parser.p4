@@ -1,6 +1,6 @@
 // Parses as far as a packet looks like NetEC. Whatever is not parsed goes out again as it came.
 
-parser Parser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+parser NetecParser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     state start {
         transition select(standard.ingress_port) {
             CPU_PORT: parse_block;
@@ -68,7 +68,7 @@ parser Parser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout 
     }
 }
 
-control Deparser(packet_out packet, in headers_t hdr) {
+control NetecDeparser(packet_out packet, in headers_t hdr) {
     apply {
         packet.emit(hdr.packet_in);
         packet.emit(hdr.block);
