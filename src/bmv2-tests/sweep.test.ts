@@ -22,7 +22,7 @@ const BUDGETS = {
     "budget.actionsPerStage=16",
     "budget.parsableBytes=40",
     "workload.tasks=1",
-    "workload.rtt=20us",
+    "workload.rtt=60us",
   ],
   large: [],
 };

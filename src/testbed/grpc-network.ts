@@ -2,7 +2,7 @@ import type { Host } from "../controlplane/repair.js";
 import type { DatagramListener, DatagramSocket } from "../hosts/datagram.js";
 import { startBmv2 } from "./bmv2.js";
 import { decodeFrame, encodeFrame } from "./frames.js";
-import { connectPorts } from "./grpc-ports.js";
+import { connectPorts, type Ports } from "./grpc-ports.js";
 import { type Network, SERVICE } from "./network.js";
 
 const FIRST_UDP_PORT = 32_768;
@@ -12,18 +12,19 @@ export const grpcNetwork: Network = async ({ hosts, cpuPort }, teardown) => {
   const bmv2 = teardown.keep(await startBmv2({ cpuPort }));
   const macs = new Map([SERVICE, ...hosts].map(({ ip, mac }) => [ip, mac]));
   const listeners = new Map<string, DatagramListener>();
-  const ports = teardown.keep(
-    await connectPorts(bmv2.dataplaneAddress, (port, bytes) => {
-      const frame = decodeFrame(bytes);
-      if (frame)
-        listeners.get(`${port} ${frame.to.mac} ${frame.to.ip} ${frame.to.udpPort}`)?.(frame.payload, frame.from);
-    }),
-  );
+  const receive = (port: number, bytes: Buffer): void => {
+    const frame = decodeFrame(bytes);
+    if (frame) listeners.get(`${port} ${frame.to.mac} ${frame.to.ip} ${frame.to.udpPort}`)?.(frame.payload, frame.from);
+  };
 
+  let connecting: Promise<Ports> | undefined;
   let opened = 0;
   const toHost = (host: (typeof hosts)[number]): Host => ({
     ...host,
     async openSocket(): Promise<DatagramSocket> {
+      // By the time that a host opens a socket, the switch has its program.
+      connecting ??= connectPorts(bmv2.dataplaneAddress, receive).then((ports) => teardown.keep(ports));
+      const ports = await connecting;
       const udpPort = FIRST_UDP_PORT + (opened++ % FIRST_UDP_PORT);
       const key = `${host.port} ${host.mac} ${host.ip} ${udpPort}`;
       return {

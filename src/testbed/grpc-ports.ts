@@ -12,7 +12,7 @@ export interface Ports {
   close(): void;
 }
 
-/** Connects to BMv2's gRPC data plane, which needs no privileges. */
+/** Connects to BMv2's gRPC data plane, which needs no privileges. BMv2 refuses the stream until it has a program. */
 export async function connectPorts(address: string, receive: (port: number, frame: Buffer) => void): Promise<Ports> {
   const channel = new RpcChannel(address, CONNECT_MS);
   await channel.ready().catch((error) => {
