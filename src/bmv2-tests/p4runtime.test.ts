@@ -95,7 +95,7 @@ test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
 
     await t.test("says which updates failed and why, even when a whole batch does", async () => {
       await client.insert([plain(300)]);
-      const error = await client.insert(range(1000).map((type) => plain(type))).catch((error) => error);
+      const error = await client.insert(range(4000).map((type) => plain(type))).catch((error) => error);
       assert.ok(error instanceof WriteError);
       assert.match(error.message, /refused to insert plain\[type=300\] \(ALREADY_EXISTS/);
       assert.deepEqual(
@@ -103,7 +103,7 @@ test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
         [300],
       );
       assert.equal((await client.readTable("plain")).length, error.attempted);
-      const again = await client.insert(range(1000).map((type) => plain(type))).catch((error) => error);
+      const again = await client.insert(range(4000).map((type) => plain(type))).catch((error) => error);
       assert.deepEqual(
         again.failures.map(({ code }) => code),
         Array(again.attempted).fill("ALREADY_EXISTS"),
@@ -114,7 +114,7 @@ test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
       const backup = await connect({ electionId: 2n ** 64n });
       await backup.getPipeline();
       assert.deepEqual([client.isPrimary, backup.isPrimary], [true, false]);
-      await assert.rejects(backup.insert([plain(2000)]), { code: "PERMISSION_DENIED" });
+      await assert.rejects(backup.insert([plain(5000)]), { code: "PERMISSION_DENIED" });
       await assert.rejects(connect({ electionId: 2n ** 64n }), { code: "INVALID_ARGUMENT" });
       const demoted = once(client, "arbitration");
       assert.equal((await connect({ electionId: 2n ** 64n + 2n })).isPrimary, true);
@@ -128,7 +128,7 @@ test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
       const lost = once(client, "disconnect");
       process.kill(bmv2.pid, "SIGKILL");
       await lost;
-      await assert.rejects(client.insert([plain(2000)]), { code: "UNAVAILABLE" });
+      await assert.rejects(client.insert([plain(5000)]), { code: "UNAVAILABLE" });
       await assert.rejects(client.readTable("plain"), { code: "UNAVAILABLE" });
       await assert.rejects(connect({ timeoutMs: 100 }), /nothing answered/);
     });

@@ -30,10 +30,10 @@ function cutIntoLanes(prefix: string, bytes: number, widest: number, symbolBits:
 
 const widthsOf = (lanes: readonly Lane[]): number[] => [...new Set(lanes.map((lane) => lane.bits))];
 
-function symbolSlices(lane: Lane, symbolBits: number): string[] {
+function symbolSlices(lane: Lane, symbolBits: number): { high: number; low: number }[] {
   return range(lane.bits / symbolBits).map((index) => {
     const high = lane.bits - 1 - index * symbolBits;
-    return `${lane.name}[${high}:${high - symbolBits + 1}]`;
+    return { high, low: high - symbolBits + 1 };
   });
 }
 
@@ -66,7 +66,7 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     bitmatrixLanes,
     bitmatrixWidths: widthsOf(bitmatrixLanes).map((bits) => ({ bits, lowBits: lowBit.repeat(bits / symbolBits) })),
     columns: range(symbolBits),
-    tableSymbols: tableLanes.flatMap((lane) => symbolSlices(lane, symbolBits)),
+    tableLanes: tableLanes.map((lane) => ({ ...lane, symbols: symbolSlices(lane, symbolBits) })),
     fieldSize: 2 ** symbolBits,
     tableBlocks: 2 ** symbolBits / TABLE_BLOCK_ENTRIES,
     blockEntries: range(TABLE_BLOCK_ENTRIES),

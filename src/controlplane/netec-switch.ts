@@ -82,7 +82,7 @@ export class NetecSwitch {
     let entities: Entity[] = [];
     let releasing: Promise<void> | undefined;
     const release = (): Promise<void> => {
-      releasing ??= this.#deleteIfPresent(entities.toReversed()).then(
+      releasing ??= this.#deleteIfPresent(entities).then(
         () => {
           this.#taskIds.release(id);
           this.#slots.release(ring);

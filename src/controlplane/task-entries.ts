@@ -24,7 +24,7 @@ export interface TaskSpec {
 
 export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as const;
 
-/** Everything that the switch holds for one task, with what admits packets last. */
+/** Everything that the switch holds for one task. The order does not matter, since hosts start once it is all in. */
 export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, epoch: number, ring: Span): Entity[] {
   const { senders, receiver } = spec;
   const field = GaloisField.of(manifest.symbolBits);

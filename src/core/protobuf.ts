@@ -1,8 +1,9 @@
 /** Typed protobuf messages declared in TypeScript, so that building netec needs no protoc. */
-import jspb, { type BinaryReader, type BinaryWriter } from "google-protobuf";
+import jspb, { type BinaryReader } from "google-protobuf";
+import { ProtobufWriter } from "./protobuf-writer.js";
 
 export interface FieldType<T> {
-  write(writer: BinaryWriter, number: number, value: T): void;
+  write(writer: ProtobufWriter, number: number, value: T): void;
   read(reader: BinaryReader, earlier: T | undefined): T;
 }
 
@@ -17,27 +18,28 @@ type Fields = Record<string, readonly [number: number, type: FieldType<unknown>]
 type MessageOf<F extends Fields> = { [Name in keyof F]?: ValueOf<F[Name][1]> };
 
 export const uint32: FieldType<number> = {
-  write: (writer, number, value) => writer.writeUint32(number, value),
+  write: (writer, number, value) => writer.uint32(number, value),
   read: (reader) => reader.readUint32(),
 };
 export const int32: FieldType<number> = {
-  write: (writer, number, value) => writer.writeInt32(number, value),
+  write: (writer, number, value) =>
+    value < 0 ? writer.uint64(number, BigInt.asUintN(64, BigInt(value))) : writer.uint32(number, value),
   read: (reader) => reader.readInt32(),
 };
 export const uint64: FieldType<bigint> = {
-  write: (writer, number, value) => writer.writeUint64String(number, value.toString()),
+  write: (writer, number, value) => writer.uint64(number, value),
   read: (reader) => BigInt(reader.readUint64String()),
 };
 export const bool: FieldType<boolean> = {
-  write: (writer, number, value) => writer.writeBool(number, value),
+  write: (writer, number, value) => writer.uint32(number, Number(value)),
   read: (reader) => reader.readBool(),
 };
 export const string: FieldType<string> = {
-  write: (writer, number, value) => writer.writeString(number, value),
+  write: (writer, number, value) => writer.bytes(number, Buffer.from(value)),
   read: (reader) => reader.readString(),
 };
 export const bytes: FieldType<Uint8Array> = {
-  write: (writer, number, value) => writer.writeBytes(number, value),
+  write: (writer, number, value) => writer.bytes(number, value),
   read: (reader) => reader.readBytes(),
 };
 
@@ -57,7 +59,7 @@ export function repeated<T>(item: FieldType<T>): FieldType<T[]> {
 export function message<F extends Fields>(fields: F): MessageType<MessageOf<F>> {
   const list = Object.entries(fields).map(([name, [number, type]]) => ({ name, number, type }));
   const byNumber = new Map(list.map((field) => [field.number, field]));
-  const writeFields = (value: Record<string, unknown>, writer: BinaryWriter): void => {
+  const writeFields = (value: Record<string, unknown>, writer: ProtobufWriter): void => {
     for (const { name, number, type } of list) {
       const member = value[name];
       if (member !== undefined) type.write(writer, number, member);
@@ -71,20 +73,19 @@ export function message<F extends Fields>(fields: F): MessageType<MessageOf<F>> 
     }
   };
   return {
-    write: (writer, number, value) => writer.writeMessage(number, value, writeFields),
+    write: (writer, number, value) => writer.message(number, value, writeFields),
     read(reader, earlier = {}) {
       reader.readMessage(earlier, readFields);
       return earlier;
     },
     encode(value) {
-      const writer = new jspb.BinaryWriter();
+      const writer = new ProtobufWriter();
       writeFields(value, writer);
-      const encoded = writer.getResultBuffer();
-      return Buffer.from(encoded.buffer, encoded.byteOffset, encoded.length);
+      return writer.finish();
     },
     decode(encoded) {
       const value = {};
-      // The reader checks for Uint8Array itself, and does not take a Buffer for one.
+      // Given a Buffer, the reader would return Buffers that share its memory.
       readFields(value, new jspb.BinaryReader(new Uint8Array(encoded.buffer, encoded.byteOffset, encoded.length)));
       return value;
     },

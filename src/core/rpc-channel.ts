@@ -35,7 +35,7 @@ export class RpcChannel {
     });
   }
 
-  /** Takes the request encoded, so that a caller can encode the next while this one is under way. */
+  /** Takes the request encoded, so that a caller can check a whole series before it sends any. */
   unary<Response>(method: string, request: Buffer, response: MessageType<Response>): Promise<Response> {
     return new Promise((resolve, reject) => {
       this.#client.makeUnaryRequest(

@@ -16,6 +16,8 @@ async function wire(switchSide: Namespace, hostSide: Namespace, host: Attachment
   await hostSide.run("ip", ["address", "add", `${host.ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
   // With offload on, frames reach the switch before anything has filled their checksums in.
   await hostSide.run("ethtool", ["--offload", HOST_INTERFACE, "tx", "off", "rx", "off"]);
+  // While any offload is on, libpcap gives each frame 64 KB of its ring, and BMv2 drops bursts of more than 32.
+  await switchSide.run("ethtool", ["--offload", name, "tx", "off", "gso", "off", "gro", "off"]);
   await hostSide.run("ip", ["link", "set", HOST_INTERFACE, "up"]);
   return { ...host, openSocket: async () => fromUdpSocket(await hostSide.openSocket(host.ip)) };
 }

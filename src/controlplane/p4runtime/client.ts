@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { ChannelCredentials, ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
+import { at, range } from "../../core/arrays.js";
 import { deferred } from "../../core/deferred.js";
 import { InputError, messageOf } from "../../core/errors.js";
 import type { MessageType, ValueOf } from "../../core/protobuf.js";
@@ -13,13 +13,23 @@ import {
   type MulticastGroup,
   type TableEntry,
 } from "./entities.js";
-import { decodeFailures, P4RuntimeError, rpcError, statusName, type Update, WriteError } from "./errors.js";
+import {
+  decodeFailures,
+  P4RuntimeError,
+  rpcError,
+  statusName,
+  type Update,
+  type UpdateFailure,
+  WriteError,
+} from "./errors.js";
 import * as messages from "./messages.js";
 import { type FieldInfo, P4Info } from "./p4info.js";
 import { decodeFields, encodeValue, refuseUnknown, type Value } from "./values.js";
 
 /** A failed batch reports on every update in one HTTP/2 header, and Node drops the connection on one over 64 KB. */
 export const BATCH_UPDATES = 256;
+/** Enough to keep the switch busy while an answer and the next request are on their way. */
+const BATCHES_IN_FLIGHT = 4;
 
 export interface ConnectOptions {
   /** `host:port` or `unix:/path`. */
@@ -150,30 +160,40 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     return { cookie: config.cookie && (config.cookie.cookie ?? 0n) };
   }
 
-  /** Checks every update, then sends them in batches, in order. Stops after the first batch with a failure. */
+  /**
+   * Checks every update, then sends them in batches, and starts no further batch once one has failed.
+   * As within a P4Runtime batch, they may take effect in any order: write dependent updates in separate calls.
+   */
   async write(updates: readonly Update[]): Promise<void> {
     const { info } = this;
-    const checked = updates.map(({ type, entity }) => ({
-      type: messages.UPDATE_TYPES[type],
-      entity: encodeEntity(info, entity, type === "delete"),
-    }));
-    let underWay: Promise<void> | undefined;
-    for (let start = 0; start < checked.length; start += BATCH_UPDATES) {
-      // Each batch is encoded while the switch works on the one before, which first needs a turn to leave.
-      if (underWay) await nextTurn();
-      const batch = checked.slice(start, start + BATCH_UPDATES);
-      const request = messages.WriteRequest.encode({ ...this.#identity, updates: batch });
-      await underWay;
-      underWay = this.#channel.unary(`${messages.SERVICE}/Write`, request, messages.Empty).then(
-        () => {},
-        (error: ServiceError) => {
-          const [first, ...rest] = decodeFailures(error, updates, start);
-          throw first ? new WriteError([first, ...rest], start + batch.length) : rpcError("Write", error);
-        },
-      );
-      underWay.catch(() => {}); // It is awaited only after the next turn.
-    }
-    await underWay;
+    const requests = range(Math.ceil(updates.length / BATCH_UPDATES)).map((batch) =>
+      messages.WriteRequest.encode({
+        ...this.#identity,
+        updates: updates.slice(batch * BATCH_UPDATES, (batch + 1) * BATCH_UPDATES).map(({ type, entity }) => ({
+          type: messages.UPDATE_TYPES[type],
+          entity: encodeEntity(info, entity, type === "delete"),
+        })),
+      }),
+    );
+    const errors: { error: ServiceError; failures: UpdateFailure[] }[] = [];
+    let sent = 0;
+    const sendBatches = async (): Promise<void> => {
+      while (sent < requests.length && errors.length === 0) {
+        const batch = sent++;
+        await this.#channel
+          .unary(`${messages.SERVICE}/Write`, at(requests, batch), messages.Empty)
+          .catch((error: ServiceError) =>
+            errors.push({ error, failures: decodeFailures(error, updates, batch * BATCH_UPDATES) }),
+          );
+      }
+    };
+    await Promise.all(range(BATCHES_IN_FLIGHT).map(sendBatches));
+
+    // After a failure of the call itself, nothing is known of its updates.
+    const unexplained = errors.find(({ failures }) => failures.length === 0);
+    if (unexplained) throw rpcError("Write", unexplained.error);
+    const [first, ...rest] = errors.flatMap(({ failures }) => failures).sort((a, b) => a.index - b.index);
+    if (first) throw new WriteError([first, ...rest], Math.min(updates.length, sent * BATCH_UPDATES));
   }
 
   insert(entities: readonly Entity[]): Promise<void> {

@@ -21,6 +21,13 @@ control TableMultiplier(inout headers_t hdr, inout metadata_t meta, inout standa
         symbol = entry & (symbol_t) (symbol_mask & coefficient_mask);
     }
 
+    action multiply_table_0() {
+        multiply(hdr.chunk_0.table_0[31:24]);
+        multiply(hdr.chunk_0.table_0[23:16]);
+        multiply(hdr.chunk_0.table_0[15:8]);
+        multiply(hdr.chunk_0.table_0[7:0]);
+    }
+
     action write_block(bit<32> first) {
         logs.write(first + 0, hdr.block.log_0);
         exps.write(first + 0, hdr.block.exp_0);
@@ -158,10 +165,7 @@ control TableMultiplier(inout headers_t hdr, inout metadata_t meta, inout standa
     apply {
         if (meta.step == STEP_SUM) {
             coefficient_mask = (bit<32>) meta.is_zero - 1;
-            multiply(hdr.chunk_0.table_0[31:24]);
-            multiply(hdr.chunk_0.table_0[23:16]);
-            multiply(hdr.chunk_0.table_0[15:8]);
-            multiply(hdr.chunk_0.table_0[7:0]);
+            multiply_table_0();
         } else if (hdr.packet_out.block >= BLOCKS) {
             meta.event = EVENT_OUT_OF_BOUNDS;
         } else {
