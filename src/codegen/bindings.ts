@@ -1,13 +1,13 @@
-import {
-  type FunctionDeclarationStructure,
-  IndentationText,
-  Project,
-  StructureKind,
-  VariableDeclarationKind,
-} from "ts-morph";
-import { type Manifest, manifestOf } from "./manifest.js";
+import { createRequire } from "node:module";
+import type * as TsMorph from "ts-morph";
+import { manifestOf } from "./manifest.js";
 import type { SizingPlan } from "./sizing/plan.js";
 import { describeTables, type TableDescription, type Widths } from "./tables.js";
+
+// Importing it would first scan its megabyte of CommonJS for export names, which makes `generate` a fifth slower.
+const { IndentationText, Project, StructureKind, VariableDeclarationKind }: typeof TsMorph = createRequire(
+  import.meta.url,
+)("ts-morph");
 
 const pascalCase = (name: string): string => name.replace(/(?:^|_)(.)/g, (_, letter: string) => letter.toUpperCase());
 const camelCase = (name: string): string => name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
@@ -19,7 +19,7 @@ function recordType(name: string, doc: string, widths: Widths): string {
   return `/** ${doc} */\nexport type ${name} = {\n${fields.join("")}};`;
 }
 
-function entryBuilder(table: TableDescription, action: string): FunctionDeclarationStructure {
+function entryBuilder(table: TableDescription, action: string): TsMorph.FunctionDeclarationStructure {
   const match = `${pascalCase(table.name)}Match`;
   const params = `${pascalCase(action)}Params`;
   return {
@@ -38,7 +38,7 @@ function entryBuilder(table: TableDescription, action: string): FunctionDeclarat
 
 /** A TypeScript module with no imports: the manifest, and a typed builder for each action's table entry. */
 export function renderBindings(plan: SizingPlan): string {
-  const manifest: Manifest = manifestOf(plan);
+  const manifest = manifestOf(plan);
   const project = new Project({
     useInMemoryFileSystem: true,
     skipLoadingLibFiles: true,
