@@ -3,17 +3,20 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { NetecSwitch } from "../controlplane/netec-switch.js";
 import { repairShard } from "../controlplane/repair.js";
 import { TASK_TABLES } from "../controlplane/task-entries.js";
 import { range } from "../core/arrays.js";
 import { GaloisField } from "../core/galois.js";
 import { randomBytes, seededRandom } from "../core/random.js";
 import { withTeardown } from "../core/teardown.js";
+import { SERVICE } from "../testbed/network.js";
 import { startTestbed } from "../testbed/testbed.js";
 import { withoutBmv2 } from "./support/availability.js";
 import { temporaryDirectory } from "./support/cli.js";
 import { buildProgram } from "./support/programs.js";
 import { referenceSum } from "./support/reference.js";
+import { host, Rig } from "./support/rig.js";
 
 const SETTINGS = ["workload.tasks=3", "packet.recirculations=1"];
 
@@ -84,7 +87,10 @@ test("tasks", { skip: withoutBmv2 }, (t) =>
     });
 
     await t.test("a task that is bad, or half installed, is undone", async () => {
-      await assert.rejects(device.openTask({ ...spec, receiver: { ...endpoint(3), port: 512 } }), /9-bit/);
+      await assert.rejects(
+        device.openTask({ ...spec, receiver: { ...endpoint(3), port: 510 } }),
+        /cannot be on port 510/,
+      );
       await assert.rejects(device.openTask({ ...spec, receiver: { ...endpoint(3), ip: "x" } }), /not an IPv4 address/);
       await assert.rejects(
         device.openTask({ ...spec, senders: [{ ...endpoint(0), coefficient: 256 }] }),
@@ -94,8 +100,62 @@ test("tasks", { skip: withoutBmv2 }, (t) =>
       await assert.rejects(device.openTask(spec), { code: "ALREADY_EXISTS" });
       await assertNothingLeft();
     });
+
+    await t.test("a release that fails is tried again", async (t) => {
+      const task = await device.openTask(spec);
+      t.mock.method(client, "delete", () => Promise.reject(new Error("lost")), { times: 1 });
+      await assert.rejects(task.release(), /lost/);
+      await (await device.openTask(spec)).release();
+      await assertNothingLeft();
+    });
+
+    await t.test("a progress callback that throws fails its repair", async () => {
+      await assert.rejects(repairShard(device, repairOf(hosts, 5, { onProgress: () => assert.fail("mine") })), /mine/);
+      await assertNothingLeft();
+    });
   }),
 );
+
+test("handing a switch over", { skip: withoutBmv2 }, async (t) => {
+  const program = await buildProgram("bmv2", SETTINGS);
+  await Rig.run(program, async (rig) => {
+    const attach = (program, hosts) => NetecSwitch.attach(rig.client, program, { service: SERVICE, hosts });
+
+    await t.test("a bad list of hosts leaves the switch as it was", async () => {
+      await assert.rejects(attach(program, [{ ...host(1), port: 512 }]), /cannot be on port 512/);
+      await assert.rejects(attach(program, [host(1), host(1)]), /used twice/);
+      assert.equal((await rig.client.readTable("forwarding")).length, 5);
+    });
+
+    await t.test("a release from before an attachment does not harm the task that has its ID now", async () => {
+      const earlier = await rig.openTask([1, 2]);
+      rig.device = await attach(program, [1, 2, 3, 4, 5].map(host));
+      const later = await rig.openTask([1, 2]);
+      await earlier.release();
+      assert.equal((await rig.acks(later.ack(0, 2))).length, 2);
+    });
+
+    await t.test("a new program inherits no replicas", async () => {
+      rig.device = await attach(
+        await buildProgram("bmv2", [...SETTINGS, "workload.tasks=2"]),
+        [1, 2, 3, 4, 5].map(host),
+      );
+      assert.equal((await rig.acks((await rig.openTask([1, 2])).ack(0, 2))).length, 2);
+    });
+
+    await t.test("a controller that was displaced must attach again, though it is the primary once more", async () => {
+      const { client, device } = rig;
+      await rig.startController();
+      const restored = new Promise((resolve) => client.on("arbitration", (isPrimary) => isPrimary && resolve()));
+      rig.client.close();
+      await restored;
+      await assert.rejects(
+        device.openTask({ senders: [{ ...host(1), coefficient: 1 }], receiver: host(4) }),
+        /attach again/,
+      );
+    });
+  });
+});
 
 test("wrong bytes from a switch never take the shard's name", { skip: withoutBmv2 }, () =>
   onTestbed(

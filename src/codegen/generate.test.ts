@@ -44,7 +44,7 @@ test("the bindings build entries, and their types refuse a wrong one", async () 
      import { forward } from "./bindings.js";
      export const entry: TableEntry = forward({ mac: 1 }, { port: 2 });
      // @ts-expect-error
-     forward({ mac: 1 }, { group: 2 });`,
+     forward({ mac: 1 }, { prot: 2 });`,
   );
   const config = { extends: here("../../tsconfig.json"), include: ["use.mts"] };
   const compilerOptions = { noEmit: true, rootDir: "/", typeRoots: [here("../../node_modules/@types")] };

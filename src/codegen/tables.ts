@@ -9,7 +9,7 @@ export const FLOOD_GROUP = 1;
 export const FIRST_TASK_GROUP = 2;
 /** BMv2's P4Runtime server keeps group IDs from 32,768 up for itself. */
 export const MAX_TASKS: number = 32_768 - FIRST_TASK_GROUP;
-const FORWARDING_ENTRIES = 1024;
+export const FORWARDING_ENTRIES = 1024;
 
 /** Field names and their widths in bits. */
 export type Widths = Readonly<Record<string, number>>;
@@ -51,7 +51,7 @@ export function describeTables(
       doc: "Where ordinary frames go, by destination MAC address.",
       size: FORWARDING_ENTRIES,
       keys: { mac: 48 },
-      actions: { forward: { port: 9 }, flood: { group: 16 } },
+      actions: { forward: { port: 9 } },
     },
     {
       name: "service_address",

@@ -53,6 +53,7 @@ export class Epochs {
       throw new NetecError("the switch has run out of epochs; check the clock and reload its program");
     // An earlier write may have taken effect although its answer was lost.
     await this.#readLimit();
+    if (epoch < this.#limit) return;
     const entity = { table: "epochs", match: MATCH, action: "reserve_epochs", params: { limit } };
     await this.#client.write([{ type: this.#limit === 0 ? "insert" : "modify", entity }]);
     this.#limit = limit;

@@ -1,15 +1,17 @@
 import { createHash } from "node:crypto";
 import type { CompiledProgram } from "../codegen/compiler.js";
 import type { Manifest } from "../codegen/manifest.js";
-import { ipToNumber, macToNumber, type UdpAddress } from "../core/addresses.js";
+import type { UdpAddress } from "../core/addresses.js";
 import { InputError, NetecError } from "../core/errors.js";
 import { Epochs } from "./epochs.js";
+import { checkPort, fixedEntities } from "./forwarder.js";
 import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index.js";
 import { RangePool } from "./range-pool.js";
 import { installLogExpTables } from "./table-multiplier.js";
 import { type Attachment, TASK_TABLES, type TaskSpec, taskEntities } from "./task-entries.js";
 
-const BROADCAST = 2 ** 48 - 1;
+/** The latest attachment through each client. */
+const attached = new WeakMap<object, NetecSwitch>();
 
 export interface SwitchConfig {
   /** A spare address on the hosts' subnet, at which the switch takes NetEC packets. */
@@ -25,7 +27,7 @@ export interface Task {
   readonly task: number;
   readonly epoch: number;
   readonly slots: number;
-  /** Removes the entries, and only then frees the ID and the slots. It may be called again if it fails. */
+  /** Removes the entries, and only then frees the ID and the slots. If it fails, it is tried again before the next task. */
   release(): Promise<void>;
 }
 
@@ -37,18 +39,33 @@ export class NetecSwitch {
   readonly #epochs: Epochs;
   readonly #taskIds: RangePool;
   readonly #slots: RangePool;
+  /** Releases that failed, and are tried again before the next task is opened. */
+  readonly #unreleased = new Set<() => Promise<void>>();
+  /** Once another controller or attachment has had the switch, what this one knows of IDs, slots and epochs is void. */
+  #isSuperseded = false;
+  readonly #supersede = (): void => {
+    this.#isSuperseded = true;
+    this.#client.off("arbitration", this.#onArbitration);
+  };
+  readonly #onArbitration = (isPrimary: boolean): void => {
+    if (!isPrimary) this.#supersede();
+  };
 
   /** Loads the program unless it is running already, ends any earlier controller's tasks, and installs the rest. */
   static async attach(client: P4RuntimeClient, program: CompiledProgram, config: SwitchConfig): Promise<NetecSwitch> {
     const { manifest } = program;
     if (!client.isPrimary)
       throw new NetecError("another controller, with a greater election ID, is the switch's primary");
-    const wanted = fixedEntities(manifest, config);
+    const wanted = fixedEntities(manifest, config.service, config.hosts);
     const cookie = createHash("sha256").update(program.p4info).update(program.deviceConfig).digest().readBigUInt64BE();
-    if ((await client.getPipeline())?.cookie !== cookie) await client.setPipeline({ ...program, cookie });
+    const earlier = attached.get(client);
+    if (earlier) earlier.#supersede();
+    const running = await client.getPipeline();
+    // Groups go first: across a change of program BMv2 forgets that it has them, but goes on replicating to them.
+    if (running) await client.delete(await client.readMulticastGroups());
+    if (running?.cookie !== cookie) await client.setPipeline({ ...program, cookie });
     for (const table of [...TASK_TABLES, "service_address", "forwarding"])
       await client.delete(await client.readTable(table));
-    await client.delete(await client.readMulticastGroups());
     await client.insert(wanted);
     if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
     return new NetecSwitch(client, manifest, config, await Epochs.resume(client, (config.now ?? Date.now)()));
@@ -61,6 +78,8 @@ export class NetecSwitch {
     this.#slots = new RangePool(manifest.slots);
     this.manifest = manifest;
     this.service = { ip: config.service.ip, udpPort: manifest.servicePort };
+    attached.set(client, this);
+    client.on("arbitration", this.#onArbitration);
   }
 
   get free(): { readonly tasks: number; readonly slots: number } {
@@ -71,6 +90,8 @@ export class NetecSwitch {
   async openTask(spec: TaskSpec): Promise<Task> {
     const slots = spec.slots ?? this.manifest.slotsPerTask;
     this.#check(spec, slots);
+    if (this.#unreleased.size > 0) await Promise.allSettled([...this.#unreleased].map((release) => release()));
+    this.#checkCurrent();
     const id = this.#taskIds.allocate(1);
     if (!id) throw new NetecError(`all ${this.manifest.tasks} task IDs are in use`);
     const ring = this.#slots.allocate(slots);
@@ -84,11 +105,13 @@ export class NetecSwitch {
     const release = (): Promise<void> => {
       releasing ??= this.#deleteIfPresent(entities).then(
         () => {
+          this.#unreleased.delete(release);
           this.#taskIds.release(id);
           this.#slots.release(ring);
         },
         (error) => {
           releasing = undefined;
+          this.#unreleased.add(release);
           throw error;
         },
       );
@@ -98,13 +121,14 @@ export class NetecSwitch {
     try {
       // Taken in the same turn as the ring, so that it exceeds the epoch of every earlier task in those slots.
       const epoch = await this.#epochs.take();
+      this.#checkCurrent();
       entities = taskEntities(this.manifest, spec, id.first, epoch, ring);
       await this.#client.insert(entities);
       return { task: id.first, epoch, slots, release };
     } catch (error) {
       // Bad input is refused before anything is sent, and would be refused again in a delete.
       if (error instanceof InputError) entities = [];
-      // If the undoing fails too, the ID and the slots stay out of use, which is the safe side.
+      // If the undoing fails too, the ID and the slots stay out of use until it succeeds.
       await release().catch(() => {});
       throw error;
     }
@@ -116,7 +140,13 @@ export class NetecSwitch {
     return Object.fromEntries(this.manifest.events.map((name, index) => [name, cells[index]?.packets ?? 0n]));
   }
 
-  #check({ senders }: TaskSpec, slots: number): void {
+  #checkCurrent(): void {
+    if (this.#isSuperseded)
+      throw new NetecError("another controller has had the switch since this one attached; attach again");
+  }
+
+  #check({ senders, receiver }: TaskSpec, slots: number): void {
+    for (const host of [receiver, ...senders]) checkPort(this.manifest, host);
     const { maxSenders, symbolBits } = this.manifest;
     if (senders.length < 1 || senders.length > maxSenders) {
       throw new InputError(`a task has 1 to ${maxSenders} senders (coding.maxSenders), not ${senders.length}`);
@@ -131,6 +161,8 @@ export class NetecSwitch {
   }
 
   async #deleteIfPresent(entities: readonly Entity[]): Promise<void> {
+    // The successor has removed them, and the group's ID may be one of its tasks' by now.
+    if (this.#isSuperseded) return;
     try {
       await this.#client.delete(entities);
     } catch (error) {
@@ -138,24 +170,4 @@ export class NetecSwitch {
       await this.#deleteIfPresent(entities.slice(error.attempted));
     }
   }
-}
-
-function fixedEntities({ floodGroup }: Manifest, { service, hosts }: SwitchConfig): Entity[] {
-  const ports = [...new Set(hosts.map(({ port }) => port))];
-  return [
-    { group: floodGroup, replicas: ports.map((port) => ({ port })) },
-    { table: "forwarding", match: { mac: BROADCAST }, action: "flood", params: { group: floodGroup } },
-    ...hosts.map(({ mac, port }) => ({
-      table: "forwarding",
-      match: { mac: macToNumber(mac) },
-      action: "forward",
-      params: { port },
-    })),
-    {
-      table: "service_address",
-      match: { ip: ipToNumber(service.ip) },
-      action: "serve",
-      params: { mac: macToNumber(service.mac) },
-    },
-  ];
 }

@@ -67,7 +67,7 @@ async function throughSwitch(device: NetecSwitch, repair: Repair, ends: Ends): P
   }
   const { task, epoch, slots, release } = await device.openTask({ ...ends, slots: repair.slots });
   return {
-    transfer: { task, epoch, slots, payloadBytes, bytes: repair.stripeBytes },
+    transfer: { task, epoch, slots, payloadBytes, bytes: repair.stripeBytes, stallMs: repair.stallMs },
     sendTo: device.service,
     sendersScale: xorBytes > 0,
     streams: [{ from: device.service }],
@@ -81,7 +81,7 @@ function toHost(mtu: number, repair: Repair, ends: Ends): Route {
   // The streams share the receiver's link, and so its queue.
   const slots = 2 * Math.max(4, Math.ceil(repair.slots / ends.senders.length));
   return {
-    transfer: { task: 0, epoch: Date.now(), slots, payloadBytes, bytes: repair.stripeBytes },
+    transfer: { task: 0, epoch: Date.now(), slots, payloadBytes, bytes: repair.stripeBytes, stallMs: repair.stallMs },
     sendTo: ends.receiver,
     sendersScale: false,
     streams: ends.senders.map((from) => ({ from, scaler: new Scaler(repair.field, from.coefficient) })),
@@ -113,9 +113,9 @@ async function attempt(device: NetecSwitch, repair: Repair, via: Via, teardown: 
       new Sender({ transfer, index, socket: at(sockets, index), to: route.sendTo, source: readShard(file), scaler }),
     );
   });
-  const { stallMs, onProgress } = repair;
+  const { onProgress } = repair;
   const receiver = teardown.keep(
-    new Receiver({ transfer, socket: at(sockets, senders.length), streams, sink, stallMs, onProgress }),
+    new Receiver({ transfer, socket: at(sockets, senders.length), streams, sink, onProgress }),
   );
 
   const reports = Promise.all(senders.map((sender) => sender.fingerprint));

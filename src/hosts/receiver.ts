@@ -28,7 +28,6 @@ export interface ReceiverOptions {
   readonly streams: readonly Stream[];
   /** Takes every payload in order. While it needs to drain, the window is closed. */
   readonly sink: Writable;
-  readonly stallMs: number;
   readonly onProgress?: (bytes: number) => void;
   readonly clock?: Clock;
 }
@@ -112,7 +111,11 @@ export class Receiver {
       this.#sums.delete(this.#written++);
       sink.write(ready.bytes);
     }
-    onProgress?.(Math.min(transfer.bytes, this.#written * transfer.payloadBytes));
+    try {
+      onProgress?.(Math.min(transfer.bytes, this.#written * transfer.payloadBytes));
+    } catch (error) {
+      this.#fail(error);
+    }
     if (this.#written === this.#packets) this.#done.resolve();
     // A stream that is ahead of the others has more room now.
     for (const { alarm } of this.#inflows) alarm.ringBy(this.#clock.now() + ACK_DELAY_MS);
@@ -135,7 +138,7 @@ export class Receiver {
   }
 
   #ring(inflow: Inflow): void {
-    const { stallMs } = this.#options;
+    const { stallMs } = this.#options.transfer;
     if (this.#written < this.#packets && this.#clock.now() - this.#heardAt >= stallMs) {
       this.#fail(
         new NetecError(
@@ -148,7 +151,7 @@ export class Receiver {
     inflow.repeatMs = Math.min(MAX_REPEAT_MS, inflow.repeatMs * 1.5);
   }
 
-  #fail(error: Error): void {
+  #fail(error: unknown): void {
     this.close();
     this.#done.reject(error);
   }

@@ -1,4 +1,5 @@
 import type { AckPacket } from "../core/wire.js";
+import type { Transfer } from "./transfer.js";
 
 const INITIAL_RTT_MS = 100;
 /** Patience with a gap, for packets that were only overtaken. */
@@ -6,6 +7,8 @@ const MIN_REORDER_MS = 3;
 /** Patience with a silence, which may be no more than a slow sender or a busy switch. */
 const MIN_SILENCE_MS = 25;
 const MAX_BACKOFF = 8;
+/** A round trip includes the wait for the slowest sender. However long that was, this many tries come before a stall. */
+const TRIES_BEFORE_STALL = 10;
 
 interface Flight<Item> {
   readonly item: Item;
@@ -18,6 +21,7 @@ export type Ack = Pick<AckPacket, "seq" | "window" | "used" | "latest" | "recent
 /** A sender's sliding window: what may be sent, and what must be sent again. It keeps no time of its own. */
 export class SendWindow<Item> {
   readonly #slots: number;
+  readonly #longestWait: number;
   /** In order of packet number. */
   readonly #flights = new Map<number, Flight<Item>>();
   #next = 0;
@@ -30,8 +34,9 @@ export class SendWindow<Item> {
   #quietSince = 0;
   #silences = 0;
 
-  constructor(slots: number) {
+  constructor({ slots, stallMs }: Pick<Transfer, "slots" | "stallMs">) {
     this.#slots = slots;
+    this.#longestWait = stallMs / TRIES_BEFORE_STALL;
   }
 
   get next(): number {
@@ -71,7 +76,8 @@ export class SendWindow<Item> {
   /** The packets to send again now, and when to ask next. */
   retransmit(now: number): { items: Item[]; askAgainAt: number } {
     const rtt = this.#rtt ?? INITIAL_RTT_MS;
-    const backoff = (tries: number): number => Math.min(MAX_BACKOFF, 1.5 ** tries);
+    const backOff = (wait: number, tries: number): number =>
+      Math.min(this.#longestWait, wait * Math.min(MAX_BACKOFF, 1.5 ** tries));
     const items: Item[] = [];
     const resend = (flight: Flight<Item>): void => {
       flight.sentAt = now;
@@ -82,7 +88,7 @@ export class SendWindow<Item> {
     let askAgainAt = Number.POSITIVE_INFINITY;
     for (const [number, flight] of this.#flights) {
       if (number >= this.#arrived) break;
-      const dueAt = (): number => flight.sentAt + (rtt + Math.max(MIN_REORDER_MS, rtt / 4)) * backoff(flight.retries);
+      const dueAt = (): number => flight.sentAt + backOff(rtt + Math.max(MIN_REORDER_MS, rtt / 4), flight.retries);
       if (dueAt() <= now) resend(flight);
       askAgainAt = Math.min(askAgainAt, dueAt());
     }
@@ -91,7 +97,7 @@ export class SendWindow<Item> {
     const last = this.#flights.get(this.#next - 1);
     if (last) {
       const dueAt = (): number =>
-        this.#quietSince + Math.max(MIN_SILENCE_MS, rtt + 4 * this.#rttSpread) * backoff(this.#silences);
+        this.#quietSince + backOff(Math.max(MIN_SILENCE_MS, rtt + 4 * this.#rttSpread), this.#silences);
       if (dueAt() <= now) {
         resend(last);
         this.#quietSince = now;

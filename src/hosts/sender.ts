@@ -62,7 +62,7 @@ export class Sender {
   constructor(options: SenderOptions) {
     this.#options = options;
     this.#clock = options.clock ?? systemClock;
-    this.#window = new SendWindow(options.transfer.slots);
+    this.#window = new SendWindow(options.transfer);
     this.#alarm = new Alarm(this.#clock, () => this.#retransmit());
     options.socket.listen((datagram, from) => this.#receive(datagram, from));
     this.fingerprint = this.#stream();

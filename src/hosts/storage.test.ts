@@ -8,6 +8,7 @@ import { loadCode } from "../core/codes.js";
 import { Fingerprint } from "../core/fingerprint.js";
 import { dotProduct } from "../core/galois.js";
 import { randomBytes, seededRandom } from "../core/random.js";
+import { planRepair } from "../core/repair-plan.js";
 import { ShardSink } from "./shard-sink.js";
 import { readShard } from "./shard-source.js";
 import { crossCheck, surveyStripe } from "./stripe.js";
@@ -58,21 +59,25 @@ test("a survivor that changes its length is noticed", async () => {
   }
 });
 
-/** Surveys and cross-checks an RS(3,3) stripe whose shard 0 is lost, for a repair from shards 1 to 3. */
-async function examine({ code = "hdfs-rs-3-3", lost = [0], spoil = {} }) {
+/** Surveys a stripe of 3 data and 3 parity shards, and cross-checks it for the repair of the first lost shard. */
+async function examine({ madeBy = "hdfs-rs-3-3", code = madeBy, lost = [0], spoil = {} }) {
   const directory = mkdtempSync(join(root, "stripe-"));
-  const { field, rows } = loadCode("hdfs-rs-3-3");
+  const { field, rows } = loadCode(madeBy);
   const data = range(3).map((seed) => randomBytes(seededRandom(seed), 100));
   for (const [shard, row] of rows.entries()) {
     const bytes = dotProduct(field, row, data);
-    writeFileSync(join(directory, `shard-${shard}`), spoil[shard]?.(bytes) ?? bytes);
+    writeFileSync(join(directory, `shard-${shard}`), spoil[shard]?.(bytes, data) ?? bytes);
   }
   const notices = [];
   const stripe = await surveyStripe(directory, loadCode(code), lost, (notice) => notices.push(notice));
-  await crossCheck(stripe, [1, 2, 3], (notice) => notices.push(notice));
+  await crossCheck(stripe, planRepair(stripe.code, lost[0], [...stripe.survivors.keys()]), (notice) =>
+    notices.push(notice),
+  );
+  assert.equal(stripe.bytes, 100);
   return notices.join("\n");
 }
 
+const grow = (bytes) => Buffer.concat([Buffer.from("head"), bytes]);
 const flip = (bytes) => bytes.with(50, bytes[50] ^ 1);
 const cut = (bytes) => bytes.subarray(0, 60);
 
@@ -88,8 +93,28 @@ test("spare survivors expose the wrong code, and a damaged or cut survivor", asy
   }
 });
 
-test("a bad spare is only reported, and so is having none", async () => {
-  assert.match(await examine({ spoil: { 4: flip } }), /^shard 4 does not agree/);
-  assert.match(await examine({ spoil: { 4: cut } }), /^passing over .*shard-4: it has 60 B/);
-  assert.match(await examine({ lost: [0, 4, 5] }), /^no spare survivor/);
+test("a spare that is a plain XOR neither outvotes another nor confirms the code", async () => {
+  const madeBy = "isal-van-3-3";
+  const swapped = { 0: (_, data) => data[1], 1: (_, data) => data[0] };
+  await assert.rejects(examine({ madeBy, code: "jerasure8-3-3", lost: [4] }), /fails for shard 5/);
+  await assert.rejects(examine({ madeBy, lost: [4], spoil: swapped }), /fails for shard 5/);
+  assert.match(
+    await examine({ madeBy, code: "jerasure8-3-3", lost: [4, 5] }),
+    /cannot confirm that the code is jerasure8-3-3/,
+  );
+  assert.match(await examine({ lost: [0, 4, 5] }), /no spare survivor/);
+});
+
+test("a shard of an impossible length is passed over, as long as a spare confirms the rest", async () => {
+  for (const [shard, spoil] of [
+    [4, cut],
+    [3, grow],
+    [1, grow],
+  ]) {
+    assert.match(await examine({ spoil: { [shard]: spoil } }), new RegExp(`^passing over .*shard-${shard}: [^\\n]*$`));
+    await assert.rejects(
+      examine({ lost: [0, 5], spoil: { [shard]: spoil } }),
+      /differ in length, and no spare is left/,
+    );
+  }
 });

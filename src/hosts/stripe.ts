@@ -6,6 +6,7 @@ import { type Code, isDataShard } from "../core/codes.js";
 import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
 import { Fingerprint } from "../core/fingerprint.js";
 import { dotProduct } from "../core/galois.js";
+import type { RepairTerm } from "../core/repair-plan.js";
 import { RowSpace } from "../core/row-space.js";
 import { readShard, type ShardFile } from "./shard-source.js";
 
@@ -13,8 +14,10 @@ export interface Stripe {
   readonly directory: string;
   readonly code: Code;
   readonly survivors: ReadonlyMap<number, ShardFile>;
-  /** The length of the longest survivor. */
+  /** The length of a parity shard. */
   readonly bytes: number;
+  /** Shards that are present, but left out because their length is impossible. */
+  readonly misfits: readonly number[];
 }
 
 export type Notify = (notice: string) => void;
@@ -44,16 +47,35 @@ export async function surveyStripe(
       if (codeOf(error) !== "ENOENT") notify(`passing over ${path}: ${causeOf(error)}`);
     }
   }
-  const symbolBytes = code.field.bits / 8;
-  const bytes = Math.max(0, ...[...survivors.values()].map((file) => file.bytes));
-  const codedBytes = Math.ceil(bytes / symbolBytes) * symbolBytes;
-  // Zeros in place of the missing end of a parity shard would give wrong bytes.
-  for (const [shard, file] of survivors) {
-    if (isDataShard(code, shard) || file.bytes === codedBytes) continue;
-    notify(`passing over ${file.path}: it has ${file.bytes} B, but this stripe's parity needs ${codedBytes} B`);
+  const bytes = likeliestLength(code, survivors);
+  const misfits = [...survivors.keys()].filter(
+    (shard) => !suits(code, shard, survivors.get(shard) as ShardFile, bytes),
+  );
+  for (const shard of misfits) {
+    const file = survivors.get(shard) as ShardFile;
+    notify(`passing over ${file.path}: it has ${file.bytes} B, but the stripe's length is ${bytes} B`);
     survivors.delete(shard);
   }
-  return { directory, code, survivors, bytes: codedBytes };
+  return { directory, code, survivors, bytes, misfits };
+}
+
+/** Zeros may stand in for the end of a data shard. For the end of a parity shard they would give wrong bytes. */
+function suits(code: Code, shard: number, file: ShardFile, stripeBytes: number): boolean {
+  return isDataShard(code, shard) ? file.bytes <= stripeBytes : file.bytes === stripeBytes;
+}
+
+/** The length that the most shards suit, and then that the most have: one overgrown file must not discredit the rest. */
+function likeliestLength(code: Code, files: ReadonlyMap<number, ShardFile>): number {
+  const symbolBytes = code.field.bits / 8;
+  const lengths = [...files.values()].map(({ bytes }) => Math.ceil(bytes / symbolBytes) * symbolBytes);
+  const [best] = [...new Set(lengths)]
+    .map((bytes) => ({
+      bytes,
+      suited: [...files].filter(([shard, file]) => suits(code, shard, file, bytes)).length,
+      equal: lengths.filter((length) => length === bytes).length,
+    }))
+    .sort((a, b) => b.suited - a.suited || b.equal - a.equal || b.bytes - a.bytes);
+  return best?.bytes ?? 0;
 }
 
 async function fingerprintOf(
@@ -77,11 +99,12 @@ async function fingerprintOf(
  */
 export async function crossCheck(
   stripe: Stripe,
-  used: readonly number[],
+  terms: readonly RepairTerm[],
   notify: Notify,
   signal?: AbortSignal,
 ): Promise<void> {
-  const { code, survivors } = stripe;
+  const { code, survivors, directory, misfits } = stripe;
+  const used = terms.map(({ shard }) => shard);
   const fingerprints = new Map<number, Promise<Uint8Array>>();
   const fingerprint = (shard: number): Promise<Uint8Array> => {
     const known = fingerprints.get(shard) ?? fingerprintOf(survivors.get(shard) as ShardFile, stripe.bytes, signal);
@@ -92,7 +115,8 @@ export async function crossCheck(
   const space = new RowSpace(code.field);
   const basis: number[] = [];
   const confirmed = new Set<number>();
-  const disputes: { spare: number; involved: number[] }[] = [];
+  const disputed: number[] = [];
+  let confirmsMoreThanXor = false;
   for (const shard of new Set([...used, ...survivors.keys()])) {
     const weights = space.express(at(code.rows, shard));
     if (!weights) {
@@ -106,17 +130,29 @@ export async function crossCheck(
       [1, ...weights.filter((weight) => weight !== 0)],
       await Promise.all(involved.map(fingerprint)),
     );
-    if (total.every((byte) => byte === 0)) for (const member of involved) confirmed.add(member);
-    else disputes.push({ spare: shard, involved });
+    if (total.every((byte) => byte === 0)) {
+      for (const member of involved) confirmed.add(member);
+      confirmsMoreThanXor ||= weights.some((weight) => weight > 1);
+    } else if (involved.some((member) => used.includes(member))) disputed.push(shard);
+    else notify(`shard ${shard} does not agree with other survivors, none of which this repair uses`);
   }
 
-  if (disputes.some(({ involved }) => involved.some((shard) => used.includes(shard) && !confirmed.has(shard)))) {
+  // A spare that agrees does not outvote one that does not: a row of ones holds under several codes, and in any order.
+  if (disputed.length > 0) {
     throw new NetecError(
-      `the shards in ${stripe.directory} do not agree under ${code.name}: check the code, or count a damaged shard as lost`,
+      `the shards in ${directory} do not agree under ${code.name} (the check fails for shard ${disputed.join(" and ")}): ` +
+        "check the code and the shards' order, or count a damaged shard as lost",
     );
   }
-  for (const { spare } of disputes) notify(`shard ${spare} does not agree with the other survivors; it is not used`);
   if (used.some((shard) => !confirmed.has(shard))) {
-    notify("no spare survivor is left to confirm the code and the survivors' contents");
+    if (misfits.length > 0) {
+      throw new NetecError(
+        `the shards in ${directory} differ in length, and no spare is left to show which are right: ` +
+          `if shard ${misfits.join(" and ")} is the damaged one, count it as lost`,
+      );
+    }
+    notify("warning: no spare survivor is left to confirm the code and the survivors' contents");
+  } else if (!confirmsMoreThanXor && terms.some(({ coefficient }) => coefficient > 1)) {
+    notify(`warning: the spare survivors are plain XORs, and so cannot confirm that the code is ${code.name}`);
   }
 }

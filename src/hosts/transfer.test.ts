@@ -52,7 +52,7 @@ async function transfer({ shards, slots = 8, delays = () => [1], writeMs = () =>
     },
   });
   const bytes = Math.max(...shards.map((shard) => shard.length));
-  const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes: 10, bytes }, clock };
+  const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes: 10, bytes, stallMs }, clock };
   const written = [];
   const sink = new Writable({
     highWaterMark: 20,
@@ -65,7 +65,7 @@ async function transfer({ shards, slots = 8, delays = () => [1], writeMs = () =>
   for (const [index, shard] of shards.entries())
     new Sender({ ...common, index, socket: socket(index), to: address(99), source: [shard] });
   const streams = shards.map((_, index) => ({ from: address(index), scaler: new Scaler(field, index + 2) }));
-  const receiver = new Receiver({ ...common, socket: socket(99), streams, sink, stallMs });
+  const receiver = new Receiver({ ...common, socket: socket(99), streams, sink });
   await clock.runUntil(receiver.done.then(() => new Promise((resolve) => sink.end(resolve))));
   assert.deepEqual(
     [...Buffer.concat(written).subarray(0, bytes)],
@@ -121,6 +121,14 @@ test("a slow disk closes the window, and it reopens although the opening ACKs ar
   assert.ok(furthestWhileClosed < 10 + 8);
 });
 
+test("a long first round trip does not put retransmissions off until the transfer has stalled", async () => {
+  let losses = 2;
+  const delays = ({ kind, seq }) =>
+    kind !== Kind.data ? [1] : seq === 5 && losses-- > 0 ? [] : [losses === 2 ? 6000 : 1];
+  await transfer({ shards: [Buffer.alloc(400, 1)], slots: 16, delays, stallMs: 10_000 });
+  assert.ok(losses < 0);
+});
+
 test("a dead link ends in one clear error", async () => {
   const delays = (packet) => (packet.seq < 5 ? [1] : []);
   await assert.rejects(
@@ -131,7 +139,7 @@ test("a dead link ends in one clear error", async () => {
 
 test("a sender obeys EBSN, may fill slots that others opened, and never laps the ring", () => {
   const allowed = (ack) => {
-    const window = new SendWindow(8);
+    const window = new SendWindow({ slots: 8, stallMs: 10_000 });
     window.acknowledge({ seq: 0, latest: 0, recent: 0, ...ack }, 0);
     while (window.isOpen) window.send("packet", 0);
     return window.next;

@@ -10,6 +10,8 @@ export interface Transfer {
   readonly payloadBytes: number;
   /** The length of every stream. The last packet is filled up with zeros. */
   readonly bytes: number;
+  /** The transfer fails after this long without progress. */
+  readonly stallMs: number;
 }
 
 export function packetsOf({ bytes, payloadBytes }: Transfer): number {

@@ -94,7 +94,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const links = await chooseLinks(options.links ?? "auto");
   await crossCheck(
     stripe,
-    jobs.flatMap(({ terms }) => terms.map(({ shard }) => shard)),
+    jobs.flatMap(({ terms }) => terms),
     notify,
     options.signal,
   );

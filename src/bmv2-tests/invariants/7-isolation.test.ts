@@ -145,11 +145,12 @@ scenario("7. ordinary traffic is forwarded untouched", {
     ]) {
       assert.deepEqual(await rig.send({ port: 1, frame }), [{ port: 2, frame }]);
     }
-    const frame = arp("c6120002");
-    assert.deepEqual(
-      await rig.send({ port: 1, frame }),
-      [2, 3, 4, 5].map((port) => ({ port, frame })),
-    );
+    for (const frame of [arp("c6120002"), hex(`3333ff000002 020000000001 86dd ${"ab".repeat(72)}`)]) {
+      assert.deepEqual(
+        await rig.send({ port: 1, frame }),
+        [2, 3, 4, 5].map((port) => ({ port, frame })),
+      );
+    }
     await rig.assertDropped("unroutable", reframed(lookalike, { to: host(77) }));
 
     const reply = hex(

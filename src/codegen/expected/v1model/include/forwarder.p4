@@ -6,20 +6,21 @@ control Forwarder(in headers_t hdr, inout metadata_t meta, inout standard_metada
         meta.event = EVENT_FORWARDED;
     }
 
-    action flood(bit<16> group) {
-        standard.mcast_grp = group;
-        meta.event = EVENT_FORWARDED;
-    }
-
     table forwarding {
         key = { hdr.ethernet.destination: exact @name("mac"); }
-        actions = { forward; flood; @defaultonly NoAction; }
+        actions = { forward; @defaultonly NoAction; }
         default_action = NoAction();
         size = FORWARDING_SIZE;
     }
 
     apply {
         meta.event = EVENT_UNROUTABLE;
-        forwarding.apply();
+        if (forwarding.apply().miss) {
+            // The group bit marks broadcast and multicast.
+            if (hdr.ethernet.destination[40:40] == 1) {
+                standard.mcast_grp = FLOOD_GROUP;
+                meta.event = EVENT_FORWARDED;
+            }
+        }
     }
 }

@@ -1,0 +1,45 @@
+import type { Manifest } from "../codegen/manifest.js";
+import { FORWARDING_ENTRIES } from "../codegen/tables.js";
+import { ipToNumber, macToNumber } from "../core/addresses.js";
+import { InputError } from "../core/errors.js";
+import type { Entity } from "./p4runtime/index.js";
+import type { Attachment } from "./task-entries.js";
+
+/** Ports have 9 bits, and 511 means drop. */
+const LAST_PORT = 510;
+
+export function checkPort({ cpuPort }: Manifest, { port, ip }: Attachment): void {
+  if (Number.isInteger(port) && port >= 0 && port <= LAST_PORT && port !== cpuPort) return;
+  throw new InputError(`${ip} cannot be on port ${port}: ports are 0 to ${LAST_PORT}, and ${cpuPort} is the CPU's`);
+}
+
+/** What the switch holds apart from tasks. It is checked whole, so that a bad list never costs a switch its old one. */
+export function fixedEntities(
+  manifest: Manifest,
+  service: Omit<Attachment, "port">,
+  hosts: readonly Attachment[],
+): Entity[] {
+  if (hosts.length > FORWARDING_ENTRIES)
+    throw new InputError(`the switch forwards to at most ${FORWARDING_ENTRIES} hosts`);
+  const macs = new Set([macToNumber(service.mac)]);
+  for (const host of hosts) {
+    checkPort(manifest, host);
+    if (macs.has(macToNumber(host.mac))) throw new InputError(`the MAC address ${host.mac} is used twice`);
+    macs.add(macToNumber(host.mac));
+  }
+  return [
+    { group: manifest.floodGroup, replicas: [...new Set(hosts.map(({ port }) => port))].map((port) => ({ port })) },
+    ...hosts.map(({ mac, port }) => ({
+      table: "forwarding",
+      match: { mac: macToNumber(mac) },
+      action: "forward",
+      params: { port },
+    })),
+    {
+      table: "service_address",
+      match: { ip: ipToNumber(service.ip) },
+      action: "serve",
+      params: { mac: macToNumber(service.mac) },
+    },
+  ];
+}
