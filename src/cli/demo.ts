@@ -16,12 +16,11 @@ interface DemoArguments
   json?: boolean;
 }
 
-function summarise({ repairs, seconds, linkBytes }: DemoResult): string {
+function summarise({ repairs, seconds, linkBytes, confirmed }: DemoResult): string {
+  const verdict = confirmed ? " and verified" : ", taking the code and the survivors on trust";
   const where = { switch: "in the switch", host: "on the host" };
   return [
-    ...repairs.map(
-      ({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} rebuilt ${where[via]} and verified.`,
-    ),
+    ...repairs.map(({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} rebuilt ${where[via]}${verdict}.`),
     `${seconds.toFixed(2)} s on BMv2, with ${formatBytes(linkBytes)} on the links.`,
   ].join("\n");
 }

@@ -16,9 +16,9 @@ function summarise({ tools, ready, namespaceObstacle }: Diagnosis): string {
     ready
       ? "Every command can run."
       : "size and generate can run. generate --compile needs p4c, and demo needs BMv2 as well.",
-    namespaceObstacle
-      ? `The demo's hosts use BMv2's gRPC data plane, and not network namespaces: ${namespaceObstacle}.`
-      : "The demo's hosts use network namespaces.",
+    ...(ready && namespaceObstacle
+      ? [`BMv2's hosts use its gRPC data plane, and not network namespaces: ${namespaceObstacle}.`]
+      : []),
   ].join("\n");
 }
 

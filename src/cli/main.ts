@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
 import yargs from "yargs";
-import { codeOf, InputError, NetecError } from "../core/errors.js";
+import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
 import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
 import { generateCommand } from "./generate.js";
@@ -11,12 +11,13 @@ const { version } = JSON.parse(readFileSync(new URL("../../package.json", import
   version: string;
 };
 
-// A reader such as `head` may leave early.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on("error", (error) => {
-    if (codeOf(error) !== "EPIPE") throw error;
-  });
-}
+process.stderr.on("error", () => {});
+process.stdout.on("error", (error) => {
+  // A reader such as `head` may leave early.
+  if (codeOf(error) === "EPIPE") return;
+  console.error(`netec: cannot write the result: ${causeOf(error)}`);
+  process.exitCode = 1;
+});
 
 try {
   await yargs(process.argv.slice(2))

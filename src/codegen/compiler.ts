@@ -1,6 +1,7 @@
+import { existsSync } from "node:fs";
 import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { NetecError } from "../core/errors.js";
+import { InputError, NetecError } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
 import { type Manifest, readManifest } from "./manifest.js";
 import { TOP_FILE } from "./render.js";
@@ -24,6 +25,7 @@ export interface CompileOptions {
 
 /** Compiles `directory/netec.p4` for BMv2, and returns whatever the compiler warned of. */
 export async function runP4c(directory: string, { signal }: CompileOptions = {}): Promise<string> {
+  if (!existsSync(join(directory, TOP_FILE))) throw new InputError(`there is no ${TOP_FILE} in ${directory}`);
   const args = ["--std", "p4-16", "--p4runtime-files", P4INFO_FILE, "-o", DEVICE_CONFIG_FILE, TOP_FILE];
   try {
     return (await runTool("p4c-bm2-ss", args, { cwd: directory, signal })).stderr.trim();

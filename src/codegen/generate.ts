@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { mkdir, rm, writeFile } from "node:fs/promises";
+import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, InputError, NetecError } from "../core/errors.js";
 import { COMPILED_FILES, MANIFEST_FILE } from "./compiler.js";
@@ -39,11 +39,15 @@ export async function writeProgram(directory: string, files: ReadonlyMap<string,
       `${existing[0]} is in the way, with no netec manifest beside it; move it or choose another directory`,
     );
   }
+  // All of the new program is on disk before any of the old one goes.
+  const staged = (file: string): string => join(directory, `${file}.${process.pid}.partial`);
   try {
     await mkdir(join(directory, INCLUDE_DIRECTORY), { recursive: true });
-    await Promise.all(existing.map((path) => rm(path)));
-    for (const [file, text] of files) await writeFile(join(directory, file), text);
+    for (const [file, text] of files) await writeFile(staged(file), text);
+    for (const file of OWNED_FILES) if (!files.has(file)) await rm(join(directory, file), { force: true });
+    for (const file of files.keys()) await rename(staged(file), join(directory, file));
   } catch (error) {
+    await Promise.allSettled([...files.keys()].map((file) => rm(staged(file))));
     throw new NetecError(`cannot write to ${directory}: ${causeOf(error)}`);
   }
 }

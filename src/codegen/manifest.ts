@@ -31,7 +31,7 @@ const manifestSchema = z.object({
   floodGroup: count,
   firstTaskGroup: count,
   tableBlockEntries: count,
-  events: z.array(z.string()),
+  events: z.array(z.string()).readonly(),
 });
 
 /** Every size that a control plane or a host needs to know about a generated program. */

@@ -73,7 +73,10 @@ export type Profile = { target: z.output<typeof target> } & {
 export const profileLayer = z.strictObject({
   $schema: z.string().optional(),
   version: described(formatVersion(1), "The version of this format.").optional(),
-  extends: described(z.string(), "A built-in profile, or a path from this file. The default is bmv2.").optional(),
+  extends: described(
+    z.string().min(1),
+    "A built-in profile, or a path from this file. The default is bmv2.",
+  ).optional(),
   target: target.optional(),
   budget: sections.budget.partial().nullish(),
   coding: sections.coding.partial().nullish(),

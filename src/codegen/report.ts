@@ -8,7 +8,8 @@ function columns(rows: readonly (readonly (string | number)[])[], align: "padSta
 }
 
 function describeShortfall({ constraint, needed, available, unit }: Shortfall): string {
-  const show = (amount: number): string => (unit === "bytes" ? formatBytes(amount) : String(amount));
+  const exact = (amount: number): string => (unit === "bytes" ? `${amount} B` : String(amount));
+  const show = unit === "bytes" && formatBytes(needed) !== formatBytes(available) ? formatBytes : exact;
   return `${CONSTRAINTS[constraint]}: needs ${show(needed)}, has ${show(available)}, short by ${show(needed - available)}`;
 }
 

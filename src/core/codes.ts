@@ -89,6 +89,7 @@ export function loadCode(nameOrFile: string): Code {
   const named = namedCode(nameOrFile);
   if (named) return named;
   if (existsSync(nameOrFile)) return checkMatrix(nameOrFile, readDocument(nameOrFile));
+  if (/[/\\]|\.(ya?ml|json)$/i.test(nameOrFile)) throw new InputError(`${nameOrFile}: there is no such file`);
   const families = [...FAMILIES.keys()];
   throw new InputError(
     `unknown code ${quote(nameOrFile)}${didYouMean(nameOrFile.replace(/(-\d+k?)+$/, ""), families)}: use FAMILY-K-R ` +

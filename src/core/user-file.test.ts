@@ -33,6 +33,8 @@ test("a file that cannot be read is refused with its name and the cause", () => 
     [Buffer.from("a: 1\nb: 250µs", "latin1"), "line 2 is not valid UTF-8"],
     [Buffer.from("fffe000061000000", "hex"), "not UTF-8 or UTF-16"],
     ["", "empty"],
+    ['// why\n{"a": 1}', "line 1 has a // or"],
+    ["```yaml\na: 1\n```", "line 1 has a Markdown fence"],
     ["a: 1\na: 2", "unique at line 2"],
     ["a:\n\tb: 1", "[Tt]abs"],
     ["a: 1\n---\na: 2", "more than one"],

@@ -5,6 +5,12 @@ import { causeOf, InputError, messageOf } from "./errors.js";
 const MAX_FILE_BYTES = 1_000_000;
 const MAX_DEPTH = 16;
 const MAX_KEYS = 5000;
+/** What comes along with pasted text, and makes the parser complain of something else. */
+const STRAYS = [
+  [/^\s*(\/\/|\/\*)/m, "a // or /* comment; start comments with #"],
+  [/^```/m, "a Markdown fence; remove it"],
+  [/\u00a0/, "a no-break space; use a plain one"],
+] as const;
 
 /** Reads until the limit rather than asking for the size, so that pipes work and endless files are refused. */
 function readBounded(path: string): Buffer {
@@ -68,6 +74,11 @@ export function readDocument(path: string): unknown {
   const document = parseDocument(text, { merge: true, logLevel: "error" });
   const problem = document.errors[0] ?? document.warnings[0];
   if (problem?.code === "MULTIPLE_DOCS") throw new InputError(`${path}: the file holds more than one YAML document`);
+  const stray = problem && STRAYS.find(([pattern]) => pattern.test(text));
+  if (stray)
+    throw new InputError(
+      `${path}: line ${text.split("\n").findIndex((line) => stray[0].test(line)) + 1} has ${stray[1]}`,
+    );
   if (problem) throw new InputError(`${path}: ${problem.message.split("\n")[0]?.replace(/:$/, "")}`);
   if (document.contents === null) throw new InputError(`${path}: the file is empty`);
   try {

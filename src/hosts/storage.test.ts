@@ -9,9 +9,10 @@ import { Fingerprint } from "../core/fingerprint.js";
 import { dotProduct } from "../core/galois.js";
 import { randomBytes, seededRandom } from "../core/random.js";
 import { planRepair } from "../core/repair-plan.js";
+import { crossCheck } from "./cross-check.js";
 import { ShardSink } from "./shard-sink.js";
 import { readShard } from "./shard-source.js";
-import { crossCheck, surveyStripe } from "./stripe.js";
+import { surveyStripe } from "./stripe.js";
 
 const root = mkdtempSync(join(tmpdir(), "netec-test-"));
 after(() => rmSync(root, { recursive: true }));
@@ -70,9 +71,8 @@ async function examine({ madeBy = "hdfs-rs-3-3", code = madeBy, lost = [0], spoi
   }
   const notices = [];
   const stripe = await surveyStripe(directory, loadCode(code), lost, (notice) => notices.push(notice));
-  await crossCheck(stripe, planRepair(stripe.code, lost[0], [...stripe.survivors.keys()]), (notice) =>
-    notices.push(notice),
-  );
+  const doubt = await crossCheck(stripe, planRepair(stripe.code, lost[0], [...stripe.survivors.keys()]));
+  if (doubt) notices.push(doubt);
   assert.equal(stripe.bytes, 100);
   return notices.join("\n");
 }
@@ -83,21 +83,30 @@ const cut = (bytes) => bytes.subarray(0, 60);
 
 test("spare survivors expose the wrong code, and a damaged or cut survivor", async () => {
   assert.equal(await examine({ spoil: { 0: flip } }), "");
-  for (const options of [
-    { code: "klauspost-3-3" },
-    { spoil: { 1: flip } },
-    { spoil: { 3: flip } },
-    { spoil: { 2: cut } },
+  for (const [options, diagnosis] of [
+    [{ code: "klauspost-3-3" }, /no single damaged shard explains it/],
+    [{ spoil: { 1: flip } }, /shard 1 is damaged, so count it as lost/],
+    [{ spoil: { 2: cut } }, /shard 2 is damaged, so/],
+    [{ spoil: { 3: flip } }, /shard 3 is damaged, so/],
+    [{ spoil: { 5: flip } }, /shard 5 is damaged, so/],
+    [{ spoil: { 1: flip }, lost: [0, 5] }, /too few spares to tell/],
+    [{ code: "hdfs-rs-2-2", lost: [0, 1] }, /has no place for .*shard-4/],
   ]) {
-    await assert.rejects(examine(options), /do not agree/);
+    await assert.rejects(examine(options), diagnosis);
   }
 });
 
 test("a spare that is a plain XOR neither outvotes another nor confirms the code", async () => {
   const madeBy = "isal-van-3-3";
   const swapped = { 0: (_, data) => data[1], 1: (_, data) => data[0] };
-  await assert.rejects(examine({ madeBy, code: "jerasure8-3-3", lost: [4] }), /fails for shard 5/);
-  await assert.rejects(examine({ madeBy, lost: [4], spoil: swapped }), /fails for shard 5/);
+  await assert.rejects(
+    examine({ madeBy, code: "jerasure8-3-3", lost: [4] }),
+    /the code or the shards' order is wrong|check the code/,
+  );
+  await assert.rejects(
+    examine({ madeBy, lost: [4], spoil: swapped }),
+    /the code or the shards' order is wrong|check the code/,
+  );
   assert.match(
     await examine({ madeBy, code: "jerasure8-3-3", lost: [4, 5] }),
     /cannot confirm that the code is jerasure8-3-3/,

@@ -3,7 +3,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { writeFile } from "node:fs/promises";
 import { at, range } from "../core/arrays.js";
 import { type Code, isDataShard, loadCode } from "../core/codes.js";
-import { InputError } from "../core/errors.js";
+import { InputError, messageOf, NetecError } from "../core/errors.js";
 import { dotProduct } from "../core/galois.js";
 import { checkShardIndex, planRepair, type RepairTerm } from "../core/repair-plan.js";
 import { type Notify, type Stripe, shardPath, surveyStripe } from "../hosts/stripe.js";
@@ -63,7 +63,20 @@ export async function jobsForStripe(
 ): Promise<Jobs> {
   checkLost(code, lost);
   const stripe = await surveyStripe(directory, code, lost, notify);
-  const plans = lost.map((shard) => planRepair(code, shard, [...stripe.survivors.keys()]));
+  const present = [...stripe.survivors.keys()];
+  const plans = lost.map((shard) => {
+    try {
+      return planRepair(code, shard, present);
+    } catch (error) {
+      const absent = range(code.rows.length).filter((shard) => !present.includes(shard) && !lost.includes(shard));
+      const names =
+        absent
+          .slice(0, 8)
+          .map((shard) => `shard-${shard}`)
+          .join(", ") + (absent.length > 8 ? ", ..." : "");
+      throw new NetecError(`${messageOf(error)}${absent.length > 0 ? ` (${directory} has no usable ${names})` : ""}`);
+    }
+  });
   const bytes = lengthsOf(stripe, lost, lengths, notify);
   return { stripe, jobs: lost.map((shard, index) => ({ shard, bytes: at(bytes, index), terms: at(plans, index) })) };
 }

@@ -1,4 +1,4 @@
-import { mkdir } from "node:fs/promises";
+import { access, constants, mkdir } from "node:fs/promises";
 import { compileProgram } from "../codegen/compiler.js";
 import { renderProgram, writeProgram } from "../codegen/generate.js";
 import { loadProfile, parseSettings } from "../codegen/profile.js";
@@ -11,10 +11,11 @@ import { loadCode } from "../core/codes.js";
 import { causeOf, InputError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
+import { crossCheck } from "../hosts/cross-check.js";
 import type { ShardFile } from "../hosts/shard-source.js";
-import { crossCheck, type Notify, shardPath } from "../hosts/stripe.js";
+import { type Notify, shardPath } from "../hosts/stripe.js";
 import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
-import type { LinkSettings } from "./link.js";
+import { checkLinkSettings, type LinkSettings } from "./link.js";
 import { scratchDirectory } from "./scratch.js";
 import { chooseLinks, type Links, startTestbed } from "./testbed.js";
 
@@ -47,6 +48,8 @@ export interface DemoResult {
   /** Transfer and verification, without bring-up. */
   readonly seconds: number;
   readonly linkBytes: number;
+  /** Whether spare survivors, or a checksum, confirmed the code and the survivors. If not, both were taken on trust. */
+  readonly confirmed: boolean;
   readonly repairs: readonly { readonly shard: number; readonly via: Via; readonly bytes: number }[];
 }
 
@@ -85,6 +88,7 @@ function fitProfile(
 
 async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult> {
   const { via = "auto", link = {}, onNotice: notify = () => {} } = options;
+  checkLinkSettings(link);
   const { stripe, jobs } = await findJobs(options, teardown, notify);
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
@@ -92,17 +96,21 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   requireTool("p4c-bm2-ss");
   requireTool("simple_switch_grpc");
   const links = await chooseLinks(options.links ?? "auto");
-  await crossCheck(
-    stripe,
-    jobs.flatMap(({ terms }) => terms),
-    notify,
-    options.signal,
-  );
+  // The demo's own stripe is checked against the lost shards' checksums instead.
+  const doubt =
+    options.stripe === undefined
+      ? undefined
+      : await crossCheck(
+          stripe,
+          jobs.flatMap(({ terms }) => terms),
+          options.signal,
+        );
+  if (doubt) notify(`warning: ${doubt}`);
   const scratch = await scratchDirectory(teardown);
   const out = options.out ?? scratch;
-  await mkdir(out, { recursive: true }).catch((error) =>
-    Promise.reject(new InputError(`--out ${out}: ${causeOf(error)}`)),
-  );
+  await mkdir(out, { recursive: true })
+    .then(() => access(out, constants.W_OK))
+    .catch((error) => Promise.reject(new InputError(`--out ${out}: ${causeOf(error)}`)));
 
   notify(
     `compiling for ${stripe.code.name}: ${plan.payloadBytes} B a packet, ${plan.passes} × (${describeSplit(plan)})`,
@@ -141,10 +149,11 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
       sha256,
       onProgress: (done) => options.onProgress?.(shard, done, stripe.bytes),
     });
+    if (options.out !== undefined) notify(`wrote ${shardPath(out, shard)}`);
     seconds += result.seconds;
     repairs.push({ shard, via: result.via, bytes });
   }
-  return { switch: "bmv2", links, seconds, linkBytes: testbed.linkBytes(), repairs };
+  return { switch: "bmv2", links, seconds, linkBytes: testbed.linkBytes(), confirmed: !doubt, repairs };
 }
 
 /** Sizes, generates and compiles a program, rebuilds shards through it on BMv2, and leaves nothing running. */

@@ -1,4 +1,5 @@
 import { Alarm, type Clock } from "../core/clock.js";
+import { InputError } from "../core/errors.js";
 import type { Random } from "../core/random.js";
 import type { DatagramSocket } from "../hosts/datagram.js";
 import { FRAME_HEADER_BYTES } from "./frames.js";
@@ -15,6 +16,14 @@ export interface LinkSettings {
   readonly loss?: number;
   readonly duplicate?: number;
   readonly reorder?: number;
+}
+
+export function checkLinkSettings({ rate = 1, ...faults }: LinkSettings): void {
+  if (!(rate > 0)) throw new InputError(`a link's rate is more than 0 bytes a second, not ${rate}`);
+  for (const [name, chance = 0] of Object.entries<number | undefined>(faults)) {
+    if (!(chance >= 0 && chance <= 1))
+      throw new InputError(`a link's ${name} is a probability from 0 to 1, not ${chance}`);
+  }
 }
 
 /** One direction of a link: a drop-tail queue, a wire of some rate, and faults. */

@@ -23,7 +23,7 @@ export async function namespaceObstacle(): Promise<string | undefined> {
   if (process.platform !== "linux") return "they need Linux";
   if (process.getuid?.() !== 0) return "they need root";
   const missing = NEEDED.filter((tool) => !findTool(tool));
-  if (missing.length > 0) return `${missing.join(" and ")} ${missing.length > 1 ? "are" : "is"} not on PATH`;
+  if (missing.length > 0) return `PATH lacks ${missing.join(", ")}`;
   const probe = ["--net", requireTool("ip"), "link", "add", "probe", "type", "veth", "peer", "name", "peer"];
   return runTool("unshare", probe).then(() => undefined, messageOf);
 }

@@ -44,6 +44,6 @@ export function shortfallsOf(costs: Costs, split: Split): Shortfall[] {
   need("taskIds", workload.tasks, MAX_TASKS, "tasks");
   if (split.tableBytes > 0) need("tableSize", costs.lookupTableBytes, budget.sramPerStage);
   need("sram", costs.sram(split).total, budget.stages * budget.sramPerStage);
-  if (found.length === 0) need("stages", place(costs, split).length, budget.stages, "stages");
+  if (found.length === 0) need("stages", place(costs, split), budget.stages, "stages");
   return found;
 }

@@ -12,43 +12,50 @@ export interface Stage {
 }
 
 /**
- * Fills stages in pipeline order, and takes as many as the split needs. An exp table follows its log table, and a
+ * Fills stages in pipeline order, and returns how many the split needs. An exp table follows its log table, and a
  * symbol's sums follow both its product and the trackers. Lookup tables are whole; arrays divide between stages.
  * The caller has checked that a lookup table fits in a stage and that there are actions for the bitmatrix.
+ * The search runs this many thousand times, so it builds a stage's record only for a caller that wants it.
  */
-export function place(costs: Costs, split: Split): Stage[] {
+export function place(costs: Costs, split: Split, record?: (stage: Stage) => void): number {
   const { sramPerStage, actionsPerStage, vliwWidth } = costs.profile.budget;
+  const { symbolBytes, lookupTableBytes } = costs;
   const sram = costs.sram(split);
-  const tableSymbols = split.tableBytes / costs.symbolBytes;
-  const actions = Math.ceil(((split.bitmatrixBytes / costs.symbolBytes) * costs.actionsPerSymbol) / vliwWidth);
+  const tableSymbols = split.tableBytes / symbolBytes;
+  const actions = Math.ceil(((split.bitmatrixBytes / symbolBytes) * costs.actionsPerSymbol) / vliwWidth);
   const slotBytesPerByte = sram.slotArrays / bytesOf(split);
-  const placed = { match: 0, trackers: 0, logs: 0, exps: 0, actions: 0, slots: 0 };
-  const stages: Stage[] = [];
+  const placed = { match: 0, trackers: 0, logs: 0, exps: 0, slots: 0 };
 
-  while (placed.slots < sram.slotArrays) {
-    const before = { ...placed };
-    let free = sramPerStage;
-    const take = (part: keyof typeof placed, available: number, unitBytes: number): number => {
-      const units = Math.min(available - placed[part], Math.floor(free / unitBytes));
-      placed[part] += units;
-      free -= units * unitBytes;
-      return units;
-    };
+  let stages = 0;
+  for (; placed.slots < sram.slotArrays; stages++) {
     const productBytes =
-      split.xorBytes +
-      before.exps * costs.symbolBytes +
-      Math.min(split.bitmatrixBytes, costs.bitmatrixLimit(stages.length));
-    const summedBytes =
-      before.trackers === sram.trackers ? Math.min(productBytes, costs.sumLimit(stages.length + 1)) : 0;
-    placed.actions = Math.min(actions, placed.actions + actionsPerStage);
-    stages.push({
-      matchTableBytes: take("match", sram.matchTables, 1),
-      trackerBytes: take("trackers", sram.trackers, 1),
-      logTables: take("logs", tableSymbols, costs.lookupTableBytes),
-      expTables: take("exps", before.logs, costs.lookupTableBytes),
-      bitmatrixActions: placed.actions - before.actions,
-      slotBytes: take("slots", summedBytes * slotBytesPerByte, 1),
-      sramBytes: sramPerStage - free,
+      split.xorBytes + placed.exps * symbolBytes + Math.min(split.bitmatrixBytes, costs.bitmatrixLimit(stages));
+    const summedBytes = placed.trackers === sram.trackers ? Math.min(productBytes, costs.sumLimit(stages + 1)) : 0;
+
+    let free = sramPerStage;
+    const matchTableBytes = Math.min(free, sram.matchTables - placed.match);
+    free -= matchTableBytes;
+    const trackerBytes = Math.min(free, sram.trackers - placed.trackers);
+    free -= trackerBytes;
+    const tables = Math.floor(free / lookupTableBytes);
+    const logTables = Math.min(tables, tableSymbols - placed.logs);
+    const expTables = Math.min(tables - logTables, placed.logs - placed.exps);
+    free -= (logTables + expTables) * lookupTableBytes;
+    const slotBytes = Math.min(free, summedBytes * slotBytesPerByte - placed.slots);
+
+    placed.match += matchTableBytes;
+    placed.trackers += trackerBytes;
+    placed.logs += logTables;
+    placed.exps += expTables;
+    placed.slots += slotBytes;
+    record?.({
+      matchTableBytes,
+      trackerBytes,
+      logTables,
+      expTables,
+      bitmatrixActions: Math.max(0, Math.min(actionsPerStage, actions - stages * actionsPerStage)),
+      slotBytes,
+      sramBytes: sramPerStage - free + slotBytes,
     });
   }
   return stages;

@@ -48,7 +48,8 @@ export function sizeProfile(profile: Profile): SizingPlan {
   const bytesPerPass = bytesOf(split);
   const payloadBytes = bytesPerPass * costs.passes;
   const obstacles = fits ? attempt(costs, bytesPerPass + costs.symbolBytes)?.shortfalls : shortfalls;
-  const stages = shortfalls.every(({ constraint }) => constraint === "stages") ? place(costs, split) : [];
+  const stages: Stage[] = [];
+  if (shortfalls.every(({ constraint }) => constraint === "stages")) place(costs, split, (stage) => stages.push(stage));
   const packetRate = (workload.rate / payloadBytes) * coding.maxSenders * workload.tasks;
   return {
     fits,

@@ -20,11 +20,14 @@ interface Knob {
   readonly unit?: string;
 }
 
+/** Bisection sizes a profile a few hundred times, so each search takes only a sample of the payloads. */
+const SIZES_TRIED = 64;
+
 const TASKS: Knob = { section: "workload", key: "tasks", easiest: 1 };
 
 function knobsFor({ target }: Profile): Knob[] {
   return [
-    { section: "workload", key: "rate", easiest: 1000, step: 1000, unit: "KB/s" },
+    { section: "workload", key: "rate", easiest: 125, step: 125, unit: "kbit/s" },
     { section: "packet", key: "mtu", easiest: MAX_MTU },
     { section: "budget", key: "parsableBytes", easiest: MAX_PARSABLE_BYTES },
     { section: "budget", key: "actionsPerStage", easiest: MAX_ACTIONS_PER_STAGE },
@@ -38,9 +41,13 @@ const read = (profile: Profile, knob: Knob): number =>
   (profile[knob.section] as Record<string, number>)[knob.key] as number;
 const turn = (profile: Profile, knob: Knob, value: number): Profile =>
   applyLayer(profile, { [knob.section]: { [knob.key]: value } });
-const fits = (profile: Profile): boolean => chooseSplit(new Costs(profile)).shortfalls.length === 0;
-const setting = (knob: Knob, value: number): string =>
-  `${knob.section}.${knob.key}=${value / (knob.step ?? 1)}${knob.unit ?? ""}`;
+const fits = (profile: Profile): boolean => chooseSplit(new Costs(profile), SIZES_TRIED).shortfalls.length === 0;
+
+function setting({ section, key, step = 1, unit = "" }: Knob, value: number): string {
+  const amount = value / step;
+  const isRound = unit !== "" && amount % 1000 === 0;
+  return `${section}.${key}=${isRound ? `${amount / 1000}M${unit.slice(1)}` : `${amount}${unit}`}`;
+}
 
 /** Bisects from a value that works toward one that does not, for the last that works. */
 function lastWorking(good: number, bad: number, works: (value: number) => boolean): number {

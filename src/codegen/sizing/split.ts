@@ -59,15 +59,19 @@ function distanceFromFitting({ shortfalls }: Attempt): number {
   return shortfalls.reduce((distance, { needed, available }) => distance + 2 - available / needed, 0);
 }
 
-/** The split with the largest payload that fits, or else the one that comes nearest to fitting. */
-export function chooseSplit(costs: Costs): Attempt {
+/**
+ * The split with the largest payload that fits, or else the one that comes nearest to fitting.
+ * A search that is limited to so many `sizes` may miss a fit, but never claims a false one.
+ */
+export function chooseSplit(costs: Costs, sizes: number = Number.POSITIVE_INFINITY): Attempt {
   const { budget, packet } = costs.profile;
   const { symbolBytes } = costs;
   const smallest = Math.max(symbolBytes, allowance(costs, "table")[0] + allowance(costs, "bitmatrix")[0]);
   const room = Math.min(budget.parsableBytes - 1, (packet.mtu - DATA_OVERHEAD_BYTES) / costs.passes);
+  const step = symbolBytes * Math.max(1, Math.ceil((room - smallest) / symbolBytes / sizes));
   // Smaller passes need more slots, hence more trackers, so the smallest is not always the nearest to fitting.
   let nearest = attempt(costs, smallest) as Attempt;
-  for (let bytes = symbolBytes * Math.floor(room / symbolBytes); bytes > smallest; bytes -= symbolBytes) {
+  for (let bytes = symbolBytes * Math.floor(room / symbolBytes); bytes > smallest; bytes -= step) {
     const candidate = attempt(costs, bytes);
     if (candidate?.shortfalls.length === 0) return candidate;
     if (candidate && distanceFromFitting(candidate) < distanceFromFitting(nearest)) nearest = candidate;

@@ -131,7 +131,10 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
 
   get info(): P4Info {
     if (!this.#info)
-      throw new P4RuntimeError("FAILED_PRECONDITION", "no P4Info yet; call setPipeline or getPipeline first");
+      throw new P4RuntimeError(
+        "FAILED_PRECONDITION",
+        "no program is known: call setPipeline, or getPipeline on a switch that has one",
+      );
     return this.#info;
   }
 
