@@ -7,7 +7,7 @@ import { ProgressBar } from "./progress-bar.js";
 
 interface DemoArguments
   extends ProfileArguments,
-    Pick<DemoOptions, "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed"> {
+    Pick<DemoOptions, "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed" | "switch" | "pcap"> {
   length?: number[];
   "link-rate"?: number;
   loss?: number;
@@ -16,18 +16,18 @@ interface DemoArguments
   json?: boolean;
 }
 
-function summarise({ repairs, seconds, linkBytes, confirmed }: DemoResult): string {
+function summarise({ switch: name, repairs, seconds, linkBytes, confirmed }: DemoResult): string {
   const verdict = confirmed ? " and verified" : ", taking the code and the survivors on trust";
   const where = { switch: "in the switch", host: "on the host" };
   return [
     ...repairs.map(({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} rebuilt ${where[via]}${verdict}.`),
-    `${seconds.toFixed(2)} s on BMv2, with ${formatBytes(linkBytes)} on the links.`,
+    `${seconds.toFixed(2)} s on ${name === "bmv2" ? "BMv2" : "the embedded switch"}, with ${formatBytes(linkBytes)} on the links.`,
   ].join("\n");
 }
 
 export const demoCommand: CommandModule<object, DemoArguments> = {
   command: "demo",
-  describe: "Rebuild lost shards through a BMv2 switch on this machine",
+  describe: "Rebuild lost shards through a switch on this machine",
   builder: (parser) =>
     withProfile(parser).options({
       stripe: value("stripe", "A directory of shard-N files; without it, the demo makes a stripe", String),
@@ -35,23 +35,24 @@ export const demoCommand: CommandModule<object, DemoArguments> = {
       lost: value("lost", "The shards to rebuild, as N[,N]...", listOf(wholeNumber)),
       length: value("length", "A short lost shard's length, or one length for each lost shard", listOf(parseBytes)),
       out: value("out", "The directory for the rebuilt shards", String),
-      switch: choice("switch", "The switch", ["auto", "bmv2"]),
+      switch: choice("switch", "The switch", ["auto", "bmv2", "embedded"]),
       via: choice("via", "Where to decode", ["auto", "switch", "host"]),
       transport: choice("transport", "The transport", ["udp"]),
-      links: choice("links", "How hosts reach the switch", ["auto", "namespaces", "grpc"]),
+      links: choice("links", "How hosts reach BMv2", ["auto", "namespaces", "grpc"]),
       "link-rate": value("link-rate", "The rate of every link, such as 20Mbit/s", parseRate),
       loss: value("loss", "The chance that a link loses a frame, such as 0.05 or 5%", parseProbability),
       duplicate: value("duplicate", "The chance that a link delivers a frame twice", parseProbability),
       reorder: value("reorder", "The chance that a link holds a frame back", parseProbability),
       seed: value("seed", "The seed of the link faults (the default is 1)", wholeNumber),
+      pcap: value("pcap", "Record every frame at the switch's ports in this file", String),
       json: { type: "boolean", describe: "Print the result as JSON" },
     }),
   async handler(args) {
     const { runDemo } = await import("../testbed/demo.js");
-    const { stripe, code, lost, length: lengths, out, profile, set: settings, via, links, seed } = args;
+    const { stripe, code, lost, length: lengths, out, profile, set: settings, via, links, seed, pcap } = args;
     const bar = new ProgressBar(process.stderr);
     const options: DemoOptions = {
-      ...{ stripe, code, lost, lengths, out, profile, settings, via, links, seed },
+      ...{ stripe, code, lost, lengths, out, profile, settings, via, links, seed, pcap, switch: args.switch },
       link: { rate: args["link-rate"], loss: args.loss, duplicate: args.duplicate, reorder: args.reorder },
       onProgress: (shard, done, total) => bar.update(`shard ${shard}`, done, total),
       onNotice(notice) {

@@ -9,14 +9,14 @@ function describeTool({ name, purpose, source, path, version, problem }: ToolRep
   return `${state.padEnd(9)}${name.padEnd(20)}${where}${purpose}, from ${source}`;
 }
 
-function summarise({ tools, ready, namespaceObstacle }: Diagnosis): string {
+function summarise({ tools, bmv2Ready, namespaceObstacle }: Diagnosis): string {
   return [
     ...tools.map(describeTool),
     "",
-    ready
-      ? "Every command can run."
-      : "size and generate can run. generate --compile needs p4c, and demo needs BMv2 as well.",
-    ...(ready && namespaceObstacle
+    bmv2Ready
+      ? "Every command can run, and demo uses BMv2."
+      : "size, generate, and demo on the embedded switch can run. generate --compile needs p4c, and demo --switch bmv2 both.",
+    ...(bmv2Ready && namespaceObstacle
       ? [`BMv2's hosts use its gRPC data plane, and not network namespaces: ${namespaceObstacle}.`]
       : []),
   ].join("\n");

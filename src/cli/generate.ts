@@ -5,7 +5,7 @@ import { type ProfileArguments, value, withProfile } from "./options.js";
 export const generateCommand: CommandModule<object, ProfileArguments & { out: string; compile: boolean | undefined }> =
   {
     command: "generate",
-    describe: "Write a profile's P4 program, manifest and TypeScript bindings",
+    describe: "Write a profile's P4 program, manifest, TypeScript bindings and Wireshark dissector",
     builder: (parser) =>
       withProfile(parser)
         .option("out", { ...value("out", "The directory to write", String), demandOption: true })
@@ -16,7 +16,9 @@ export const generateCommand: CommandModule<object, ProfileArguments & { out: st
       const { generateProgram } = await import("../codegen/generate.js");
       const plan = sizeProfile(loadProfile(profile, set));
       const files = await generateProgram(plan, out);
-      console.log(`Wrote ${files.length} files to ${out}: netec.p4 and its includes, manifest.json and bindings.ts.`);
+      console.log(
+        `Wrote ${files.length} files to ${out}: netec.p4 and its includes, manifest.json, bindings.ts and netec.lua.`,
+      );
       if (!compile) return;
       const { COMPILED_FILES, compileProgram } = await import("../codegen/compiler.js");
       const { warnings } = await interruptible((signal) => compileProgram(out, { signal }));

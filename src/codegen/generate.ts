@@ -3,13 +3,15 @@ import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, InputError, NetecError } from "../core/errors.js";
 import { COMPILED_FILES, MANIFEST_FILE } from "./compiler.js";
+import { renderDissector } from "./dissector.js";
 import { manifestOf, readManifest } from "./manifest.js";
 import { INCLUDE_DIRECTORY, P4_FILES, renderP4, type TemplateReader } from "./render.js";
 import { explainMisfit } from "./report.js";
 import type { SizingPlan } from "./sizing/plan.js";
 
 const BINDINGS_FILE = "bindings.ts";
-const OWNED_FILES: readonly string[] = [MANIFEST_FILE, BINDINGS_FILE, ...P4_FILES, ...COMPILED_FILES];
+const DISSECTOR_FILE = "netec.lua";
+const OWNED_FILES: readonly string[] = [MANIFEST_FILE, BINDINGS_FILE, DISSECTOR_FILE, ...P4_FILES, ...COMPILED_FILES];
 
 /** The manifest and the P4 source, by relative path. */
 export function renderProgram(plan: SizingPlan, read?: TemplateReader): Map<string, string> {
@@ -52,12 +54,12 @@ export async function writeProgram(directory: string, files: ReadonlyMap<string,
   }
 }
 
-/** Writes a plan's P4, manifest and TypeScript bindings, and returns their relative paths. */
+/** Writes a plan's P4, manifest, TypeScript bindings and Wireshark dissector, and returns their relative paths. */
 export async function generateProgram(plan: SizingPlan, directory: string): Promise<string[]> {
   const files = renderProgram(plan);
   // ts-morph loads the whole TypeScript compiler, which nothing else should pay for.
   const { renderBindings } = await import("./bindings.js");
-  files.set(BINDINGS_FILE, renderBindings(plan));
+  files.set(BINDINGS_FILE, renderBindings(plan)).set(DISSECTOR_FILE, renderDissector());
   await writeProgram(directory, files);
   return [...files.keys()];
 }

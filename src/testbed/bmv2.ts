@@ -6,6 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, NetecError } from "../core/errors.js";
 import { bringUp } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
+import { connectPorts } from "./grpc-ports.js";
+import type { RunningSwitch } from "./running-switch.js";
 import { scratchDirectory } from "./scratch.js";
 
 const START_MS = 20_000;
@@ -20,13 +22,8 @@ export interface Bmv2Options {
   readonly prefix?: readonly string[];
 }
 
-export interface Bmv2 {
+export interface Bmv2 extends RunningSwitch {
   readonly pid: number;
-  readonly p4runtimeAddress: string;
-  readonly dataplaneAddress: string;
-  /** Aborts if the switch dies. */
-  readonly died: AbortSignal;
-  close(): Promise<void>;
 }
 
 /** Starts `simple_switch_grpc` with no program. It listens only on Unix sockets in a private directory. */
@@ -69,7 +66,7 @@ export function startBmv2({ cpuPort, interfaces, prefix = [] }: Bmv2Options): Pr
     return {
       pid: child.pid as number,
       p4runtimeAddress: `unix:${control}`,
-      dataplaneAddress: `unix:${dataplane}`,
+      connectPorts: (receive) => connectPorts(`unix:${dataplane}`, receive),
       died: death.signal,
       close: () => teardown.close(),
     };

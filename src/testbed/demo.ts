@@ -1,6 +1,6 @@
 import { access, constants, mkdir } from "node:fs/promises";
-import { compileProgram } from "../codegen/compiler.js";
-import { renderProgram, writeProgram } from "../codegen/generate.js";
+import { renderProgram } from "../codegen/generate.js";
+import { manifestOf } from "../codegen/manifest.js";
 import { loadProfile, parseSettings } from "../codegen/profile.js";
 import { MAX_SENDERS, type Profile } from "../codegen/profile-schema.js";
 import { describeSplit } from "../codegen/report.js";
@@ -10,14 +10,15 @@ import { at } from "../core/arrays.js";
 import { loadCode } from "../core/codes.js";
 import { causeOf, InputError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
-import { requireTool } from "../core/tools.js";
 import { crossCheck } from "../hosts/cross-check.js";
 import type { ShardFile } from "../hosts/shard-source.js";
 import { type Notify, shardPath } from "../hosts/stripe.js";
 import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
 import { checkLinkSettings, type LinkSettings } from "./link.js";
+import { PcapFile } from "./pcap.js";
 import { scratchDirectory } from "./scratch.js";
-import { chooseLinks, type Links, startTestbed } from "./testbed.js";
+import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
+import { chooseSetup, type Setup, startTestbed } from "./testbed.js";
 
 /** BMv2's queues hold 64 packets. With more in flight, as a ring sized for hardware allows, it only drops them. */
 const MAX_SLOTS = 96;
@@ -34,7 +35,10 @@ export interface DemoOptions {
   readonly profile?: string;
   readonly settings?: readonly string[];
   readonly via?: Via | "auto";
-  readonly links?: Links | "auto";
+  readonly switch?: SwitchName | "auto";
+  readonly links?: "namespaces" | "grpc" | "auto";
+  /** A file in which to record every frame at the switch's ports. */
+  readonly pcap?: string;
   readonly link?: LinkSettings;
   readonly seed?: number;
   readonly signal?: AbortSignal;
@@ -42,9 +46,7 @@ export interface DemoOptions {
   readonly onProgress?: (shard: number, bytes: number, totalBytes: number) => void;
 }
 
-export interface DemoResult {
-  readonly switch: "bmv2";
-  readonly links: Links;
+export interface DemoResult extends Setup {
   /** Transfer and verification, without bring-up. */
   readonly seconds: number;
   readonly linkBytes: number;
@@ -86,6 +88,14 @@ function fitProfile(
   return loadProfile(name, [...settings, `coding.symbolBits=${symbolBits}`, `coding.maxSenders=${enough}`]);
 }
 
+function describeSetup({ links }: Setup, options: DemoOptions): string {
+  if (links !== "direct")
+    return `BMv2, with hosts ${links === "grpc" ? "on its gRPC data plane" : "in network namespaces"}`;
+  return options.switch === "embedded"
+    ? "embedded"
+    : `embedded, since PATH lacks ${missingTools("bmv2").join(" and ")}`;
+}
+
 async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult> {
   const { via = "auto", link = {}, onNotice: notify = () => {} } = options;
   checkLinkSettings(link);
@@ -93,9 +103,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
   const files = renderProgram(plan);
-  requireTool("p4c-bm2-ss");
-  requireTool("simple_switch_grpc");
-  const links = await chooseLinks(options.links ?? "auto");
+  const setup = await chooseSetup(options.switch ?? "auto", options.links ?? "auto", options.pcap !== undefined);
   // The demo's own stripe is checked against the lost shards' checksums instead.
   const doubt =
     options.stripe === undefined
@@ -106,21 +114,21 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
           options.signal,
         );
   if (doubt) notify(`warning: ${doubt}`);
-  const scratch = await scratchDirectory(teardown);
-  const out = options.out ?? scratch;
+  const out = options.out ?? (await scratchDirectory(teardown));
   await mkdir(out, { recursive: true })
     .then(() => access(out, constants.W_OK))
     .catch((error) => Promise.reject(new InputError(`--out ${out}: ${causeOf(error)}`)));
+  const capture = options.pcap === undefined ? undefined : teardown.keep(new PcapFile(options.pcap));
 
-  notify(
-    `compiling for ${stripe.code.name}: ${plan.payloadBytes} B a packet, ${plan.passes} × (${describeSplit(plan)})`,
+  notify(`switch: ${describeSetup(setup, options)}`);
+  notify(`sized for ${stripe.code.name}: ${plan.payloadBytes} B a packet, ${plan.passes} × (${describeSplit(plan)})`);
+  notify("generated the P4; compiling it");
+  const program = { manifest: manifestOf(plan), ...(await SWITCHES[setup.switch].compile(files, options.signal)) };
+  const tap = capture?.record.bind(capture);
+  const testbed = teardown.keep(
+    await startTestbed({ ...setup, program, hosts: senders + 1, link, seed: options.seed, tap }),
   );
-  await writeProgram(scratch, files);
-  const program = await compileProgram(scratch, { signal: options.signal });
-  notify(
-    `starting BMv2 with ${senders + 1} hosts ${links === "grpc" ? "on its gRPC data plane" : "in network namespaces"}`,
-  );
-  const testbed = teardown.keep(await startTestbed({ program, hosts: senders + 1, links, link, seed: options.seed }));
+  notify(`loaded it over P4Runtime; repairing from ${senders} ${senders === 1 ? "sender" : "senders"}`);
 
   const slots = Math.min(plan.slotsPerTask, MAX_SLOTS);
   const shared = {
@@ -132,7 +140,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
     overwrite: true,
     // On a slow link, a full queue can take longer than that to drain.
     stallMs: STALL_MS + Math.round((1000 * slots * program.manifest.mtu) / (link.rate ?? Number.POSITIVE_INFINITY)),
-    signal: AbortSignal.any([testbed.bmv2.died, ...(options.signal ? [options.signal] : [])]),
+    signal: AbortSignal.any([testbed.died, ...(options.signal ? [options.signal] : [])]),
     onFallback: (reason: string) => notify(`${reason}; decoding on the host instead`),
   } satisfies Partial<Repair>;
   const repairs: DemoResult["repairs"][number][] = [];
@@ -153,10 +161,11 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
     seconds += result.seconds;
     repairs.push({ shard, via: result.via, bytes });
   }
-  return { switch: "bmv2", links, seconds, linkBytes: testbed.linkBytes(), confirmed: !doubt, repairs };
+  capture?.check();
+  return { ...setup, seconds, linkBytes: testbed.linkBytes(), confirmed: !doubt, repairs };
 }
 
-/** Sizes, generates and compiles a program, rebuilds shards through it on BMv2, and leaves nothing running. */
+/** Sizes, generates and compiles a program, rebuilds shards through it on a switch, and leaves nothing running. */
 export function runDemo(options: DemoOptions = {}): Promise<DemoResult> {
   return withTeardown((teardown) => run(options, teardown));
 }

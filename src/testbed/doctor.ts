@@ -2,8 +2,9 @@ import { messageOf } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
 import { findTool, TOOLS, type ToolName } from "../core/tools.js";
 import { namespaceObstacle } from "./namespace.js";
+import { SWITCHES } from "./switches.js";
 
-const P4_TOOLS: readonly ToolName[] = ["p4c-bm2-ss", "simple_switch_grpc"];
+const P4_TOOLS = SWITCHES.bmv2.tools;
 const PATIENCE_MS = 10_000;
 
 export interface ToolReport {
@@ -18,8 +19,8 @@ export interface ToolReport {
 
 export interface Diagnosis {
   readonly tools: readonly ToolReport[];
-  /** Whether `generate --compile` and `demo` can run. */
-  readonly ready: boolean;
+  /** Whether p4c and BMv2 are both there, and run. */
+  readonly bmv2Ready: boolean;
   readonly namespaceObstacle?: string;
 }
 
@@ -36,6 +37,6 @@ async function examine(name: ToolName): Promise<ToolReport> {
 
 export async function diagnose(): Promise<Diagnosis> {
   const tools = await Promise.all((Object.keys(TOOLS) as ToolName[]).map(examine));
-  const ready = P4_TOOLS.every((name) => tools.some((tool) => tool.name === name && tool.path && !tool.problem));
-  return { tools, ready, namespaceObstacle: await namespaceObstacle() };
+  const bmv2Ready = P4_TOOLS.every((name) => tools.some((tool) => tool.name === name && tool.path && !tool.problem));
+  return { tools, bmv2Ready, namespaceObstacle: await namespaceObstacle() };
 }

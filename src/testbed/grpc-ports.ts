@@ -1,19 +1,14 @@
 import { bytes, message, uint32 } from "../core/protobuf.js";
 import { RpcChannel } from "../core/rpc-channel.js";
+import type { FrameListener, Ports } from "./running-switch.js";
 
 const METHOD = "/p4.bm.DataplaneInterface/PacketStream";
 /** The request and the response have the same fields. The device ID is left at 0. */
 const Frame = message({ port: [3, uint32], packet: [4, bytes] });
 const CONNECT_MS = 20_000;
 
-/** Every port of a switch, as raw frames. */
-export interface Ports {
-  send(port: number, frame: Uint8Array): void;
-  close(): void;
-}
-
 /** Connects to BMv2's gRPC data plane, which needs no privileges. BMv2 refuses the stream until it has a program. */
-export async function connectPorts(address: string, receive: (port: number, frame: Buffer) => void): Promise<Ports> {
+export async function connectPorts(address: string, receive: FrameListener): Promise<Ports> {
   const channel = new RpcChannel(address, CONNECT_MS);
   await channel.ready().catch((error) => {
     channel.close();

@@ -1,10 +1,11 @@
 import type { Host } from "../controlplane/repair.js";
 import type { Attachment } from "../controlplane/task-entries.js";
+import type { Teardown } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
 import { fromUdpSocket } from "../hosts/datagram.js";
-import { startBmv2 } from "./bmv2.js";
+import { type Bmv2, startBmv2 } from "./bmv2.js";
 import { Namespace } from "./namespace.js";
-import { type Network, PREFIX_LENGTH } from "./network.js";
+import { PREFIX_LENGTH } from "./network.js";
 
 const HOST_INTERFACE = "eth0";
 const switchInterface = (port: number): string => `port${port}`;
@@ -22,11 +23,14 @@ async function wire(switchSide: Namespace, hostSide: Namespace, host: Attachment
   return { ...host, openSocket: async () => fromUdpSocket(await hostSide.openSocket(host.ip)) };
 }
 
-/** The switch and each host in a namespace of its own, joined by veth pairs. The machine's own network is untouched. */
-export const namespaceNetwork: Network = async ({ hosts, mtu, cpuPort }, teardown) => {
+/** BMv2 and each host in a namespace of its own, joined by veth pairs. The machine's own network is untouched. */
+export async function namespaceNetwork(
+  { hosts, mtu, cpuPort }: { hosts: readonly Attachment[]; mtu: number; cpuPort: number },
+  teardown: Teardown,
+): Promise<{ bmv2: Bmv2; hosts: Host[] }> {
   const switchSide = teardown.keep(new Namespace());
   const wired = await Promise.all(hosts.map((host) => wire(switchSide, teardown.keep(new Namespace()), host, mtu)));
   const interfaces = new Map(hosts.map(({ port }) => [port, switchInterface(port)]));
   const prefix = [requireTool("nsenter"), ...(await switchSide.entry())];
   return { bmv2: teardown.keep(await startBmv2({ cpuPort, interfaces, prefix })), hosts: wired };
-};
+}

@@ -1,7 +1,4 @@
-import type { Host } from "../controlplane/repair.js";
 import type { Attachment } from "../controlplane/task-entries.js";
-import type { Teardown } from "../core/teardown.js";
-import type { Bmv2 } from "./bmv2.js";
 
 /** The addresses are from the range for benchmarks (RFC 2544), and exist only inside the testbed. */
 export const SERVICE = { ip: "198.18.0.254", mac: "02:00:00:00:00:fe" } as const;
@@ -10,12 +7,3 @@ export const PREFIX_LENGTH = 24;
 export function attachmentAt(port: number): Attachment {
   return { port, ip: `198.18.0.${port}`, mac: `02:00:00:00:00:${port.toString(16).padStart(2, "0")}` };
 }
-
-export interface NetworkSpec {
-  readonly hosts: readonly Attachment[];
-  readonly mtu: number;
-  readonly cpuPort: number;
-}
-
-/** Starts a switch with a host on each port. */
-export type Network = (spec: NetworkSpec, teardown: Teardown) => Promise<{ bmv2: Bmv2; hosts: Host[] }>;

@@ -71,7 +71,7 @@ export interface ClientEvents {
   disconnect: [error: P4RuntimeError];
 }
 
-type StreamResponse = ValueOf<typeof messages.StreamResponse>;
+type StreamResponse = messages.StreamResponseMessage;
 
 /** One connection to one P4Runtime device. Entries are given by name, and checked against the P4Info. */
 export class P4RuntimeClient extends EventEmitter<ClientEvents> {

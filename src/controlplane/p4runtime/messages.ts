@@ -1,4 +1,4 @@
-/** The part of P4Runtime v1 that this client uses. Field numbers are the specification's. */
+/** The part of P4Runtime v1 that netec uses. Field numbers are the specification's. */
 import { bool, bytes, int32, message, repeated, string, uint32, uint64, type ValueOf } from "../../core/protobuf.js";
 
 export const SERVICE = "/p4.v1.P4Runtime";
@@ -11,6 +11,8 @@ export const P4INFO_AND_COOKIE = 2;
 const Preamble = message({ id: [1, uint32], name: [2, string] });
 const Member = message({ id: [1, uint32], name: [2, string], bitwidth: [4, int32], matchType: [5, int32] });
 
+const BitstringType = message({ bitstring: [1, message({ bit: [1, message({ bitwidth: [1, int32] })] })] });
+
 export const P4InfoMessage = message({
   tables: [
     2,
@@ -18,7 +20,7 @@ export const P4InfoMessage = message({
       message({
         preamble: [1, Preamble],
         matchFields: [2, repeated(Member)],
-        actionRefs: [3, repeated(message({ id: [1, uint32] }))],
+        actionRefs: [3, repeated(message({ id: [1, uint32], scope: [3, int32] }))],
         size: [8, uint64],
       }),
     ),
@@ -26,6 +28,7 @@ export const P4InfoMessage = message({
   actions: [3, repeated(message({ preamble: [1, Preamble], params: [2, repeated(Member)] }))],
   counters: [5, repeated(message({ preamble: [1, Preamble], size: [3, uint64] }))],
   controllerPacketMetadata: [9, repeated(message({ preamble: [1, Preamble], metadata: [2, repeated(Member)] }))],
+  registers: [11, repeated(message({ preamble: [1, Preamble], typeSpec: [2, BitstringType], size: [3, int32] }))],
 });
 
 const FieldMatch = message({
@@ -64,6 +67,7 @@ const Entity = message({
   tableEntry: [2, TableEntry],
   counterEntry: [7, CounterEntry],
   packetReplicationEngineEntry: [9, message({ multicastGroupEntry: [1, MulticastGroupEntry] })],
+  registerEntry: [11, message({ registerId: [1, uint32] })],
 });
 
 const Uint128 = message({ high: [1, uint64], low: [2, uint64] });
@@ -115,4 +119,5 @@ export type FieldMatchMessage = ValueOf<typeof FieldMatch>;
 export type TableEntryMessage = ValueOf<typeof TableEntry>;
 export type EntityMessage = ValueOf<typeof Entity>;
 export type UpdateMessage = ValueOf<typeof Update>;
+export type StreamResponseMessage = ValueOf<typeof StreamResponse>;
 export type PacketMessage = ValueOf<typeof Packet>;

@@ -1,0 +1,102 @@
+/** Actions, controls and parsers. A control is compiled anew for each instance, which so gets its own tables and registers. */
+import { at as item } from "../../../core/arrays.js";
+import { quote } from "../../../core/errors.js";
+import { compileAs, compileCount, compileValue, pathOf } from "./expressions.js";
+import { fail, type Token, unsupported } from "./lexer.js";
+import { binary } from "./operators.js";
+import { type Routine, Scope } from "./scope.js";
+import { compileStatement, compileVariable, declareParameters } from "./statements.js";
+import type { Action, Control, Instance, Parser, State } from "./syntax.js";
+import { declareTable } from "./tables.js";
+import { widthOf } from "./values.js";
+
+const MAX_CONTROL_DEPTH = 16;
+const MAX_STATES = 256;
+
+export function declareAction(scope: Scope, { at, params: declared, body }: Action, path?: string): void {
+  const inner = new Scope(scope);
+  const params = declareParameters(inner, declared);
+  const code = scope.output.define(at, `() => {\n${compileStatement(inner, body)}\n}`);
+  const layout = declared.some(({ direction }) => direction)
+    ? undefined
+    : {
+        name: path ? `${path}.${at.text}` : at.text,
+        params: declared.map((param, index) => ({
+          name: param.at.text,
+          bits: widthOf(item(params, index).type, param.at),
+        })),
+      };
+  scope.declare(at, { kind: "action", routine: { code, params }, layout });
+}
+
+function declareInstance(scope: Scope, { at, of, typeArgument, args }: Instance, path: string): void {
+  const { output } = scope;
+  const name = `${path}.${at.text}`;
+  const [size, unit] = args;
+  if (of.text === "register" && typeArgument && size && !unit) {
+    const type = scope.resolve(typeArgument);
+    const index = output.layout.registers.push({ name, bits: widthOf(type, at), size: compileCount(scope, size) }) - 1;
+    scope.declare(at, { kind: "register", type, code: output.define(at, `state.registers[${index}]`) });
+  } else if (of.text === "counter" && size && unit) {
+    if (pathOf(unit) !== "CounterType.packets_and_bytes")
+      unsupported(unit.at, `the counter type ${quote(unit.at.text)}`);
+    const index = output.layout.counters.push({ name, size: compileCount(scope, size) }) - 1;
+    scope.declare(at, { kind: "counter", code: output.define(at, `state.counters[${index}]`) });
+  } else {
+    if (scope.get(of, "block").block.kind === "parser") unsupported(of, "sub-parsers");
+    if (size || typeArgument) unsupported(of, "constructor arguments");
+    scope.declare(at, { kind: "instance", routine: instantiate(scope, of, name) });
+  }
+}
+
+function compileControl(scope: Scope, { locals, body }: Control, path: string): string {
+  const initialisers: string[] = [];
+  for (const local of locals) {
+    if (local.kind === "action") declareAction(scope, local, path);
+    else if (local.kind === "table") declareTable(scope, local, path);
+    else if (local.kind === "instance") declareInstance(scope, local, path);
+    else initialisers.push(compileVariable(scope, local));
+  }
+  return [...initialisers, compileStatement(scope, body)].join("\n");
+}
+
+/** Each state is a function that calls the next. Accepting and rejecting both go on to ingress, as on BMv2. */
+function compileParser(scope: Scope, { at, states }: Parser): string {
+  if (states.length > MAX_STATES) unsupported(at, `more than ${MAX_STATES} parser states`);
+  const functions = new Map<State, string | undefined>();
+  const goTo = (name: Token): string => {
+    if (name.text === "accept" || name.text === "reject") return "return;";
+    const state =
+      states.find((state) => state.at.text === name.text) ?? fail(name, `there is no state ${quote(name.text)}`);
+    if (!functions.has(state)) functions.set(state, undefined).set(state, compileState(state));
+    return `return ${functions.get(state) ?? unsupported(name, "loops in a parser")}();`;
+  };
+  const compileState = (state: State): string => {
+    const inner = new Scope(scope);
+    const body = state.body.map((statement) => compileStatement(inner, statement));
+    const selected = state.select.map((expression) => compileValue(inner, expression));
+    const cases = state.cases.map(({ key, next }) => {
+      const matched = [...key.entries()].filter(([, value]) => value.at.text !== "_" && value.at.text !== "default");
+      if (matched.length > 0 && key.length !== selected.length)
+        fail(next, `expected ${selected.length} values, not ${key.length}`);
+      const tests = matched.map(([index, value]) => {
+        const subject = item(selected, index);
+        return binary("==", subject, compileAs(inner, subject.type, value), value.at).code;
+      });
+      return `if (${tests.join(" && ") || "true"}) ${goTo(next)}`;
+    });
+    return scope.output.define(state.at, `() => {\n${[...body, ...cases].join("\n")}\n}`);
+  };
+  return goTo({ ...at, text: "start" });
+}
+
+/** `path` is the instance's name in the P4Info. */
+export function instantiate(user: Scope, type: Token, path: string): Routine {
+  if (path.split(".").length > MAX_CONTROL_DEPTH)
+    unsupported(type, `controls nested more than ${MAX_CONTROL_DEPTH} deep`);
+  const { block, scope: home } = user.get(type, "block");
+  const scope = new Scope(home);
+  const params = declareParameters(scope, block.params);
+  const body = block.kind === "control" ? compileControl(scope, block, path) : compileParser(scope, block);
+  return { params, code: scope.output.define(block.at, `() => {\n${body}\n}`) };
+}

@@ -1,0 +1,136 @@
+/** Calls that are statements: of actions, controls and tables, and of the externs of core.p4 and v1model.p4. */
+import { at as item } from "../../../core/arrays.js";
+import { quote } from "../../../core/errors.js";
+import {
+  compileAs,
+  compileConstant,
+  compileCount,
+  compileHeader,
+  compileTarget,
+  compileValue,
+  methodCall,
+  pathOf,
+} from "./expressions.js";
+import { fail, unsupported } from "./lexer.js";
+import type { Routine, Scope } from "./scope.js";
+import type { Call, Expression } from "./syntax.js";
+import { as, bitType, initialValue, isAggregate, isWide, property, resize, widthOf } from "./values.js";
+
+export const DROP_PORT = 511;
+
+type Extern = (scope: Scope, ...args: Expression[]) => string;
+
+function checkArity({ at, args }: Call, count: number): Expression[] {
+  return args.length === count
+    ? args
+    : unsupported(at, `${quote(at.text)} with ${args.length} arguments; it expects ${count}`);
+}
+
+/** Copies in and out, except that headers and structs go by reference. That differs only if arguments overlap. */
+function callRoutine(scope: Scope, routine: Routine, call: Call): string {
+  const args = checkArity(call, routine.params.length);
+  const before: string[] = [];
+  const after: string[] = [];
+  for (const [index, { type, code, direction }] of routine.params.entries()) {
+    const arg = item(args, index);
+    const value = compileAs(scope, type, arg);
+    const store = direction === "out" || direction === "inout" ? compileTarget(scope, arg).store : undefined;
+    if (isAggregate(type)) {
+      const overlaps = (other: Expression): boolean =>
+        `${compileValue(scope, other).code}.`.startsWith(`${value.code}.`);
+      const isShared = routine.params.some(
+        (param, i) => i !== index && (store || param.direction !== "in") && overlaps(item(args, i)),
+      );
+      if (isShared || direction === "out")
+        unsupported(arg.at, `${direction === "out" ? "an out" : "an overlapping"} header or struct argument`);
+    } else if (store) after.push(store(code));
+    before.push(`${code} = ${direction === "out" ? initialValue(type) : value.code};`);
+  }
+  return [...before, `${routine.code}();`, ...after].join("\n");
+}
+
+/** The Internet checksum is arithmetic modulo 65,535, in which a field's place matters only by being odd or even. */
+const hash: Extern = (scope, result, algorithm, base, data, modulus) => {
+  if (pathOf(algorithm) !== "HashAlgorithm.csum16")
+    unsupported(algorithm.at, `the hash algorithm ${quote(algorithm.at.text)}`);
+  if (compileConstant(scope, undefined, base) !== 0n || compileConstant(scope, undefined, modulus) !== 0x10000n) {
+    unsupported(base.at, "a hash with a base other than 0 or a maximum other than 65536");
+  }
+  if (data.kind !== "list") unsupported(data.at, "a hash of anything but a list of fields");
+  let bytes = 0;
+  const terms = data.items.map((field) => {
+    const { type, code } = compileValue(scope, field);
+    const bits = widthOf(type, field.at);
+    if (bits % 8 !== 0) unsupported(field.at, "a hash of fields that are not whole bytes");
+    bytes += bits / 8;
+    return `${isWide(bits) ? `runtime.foldWide(${code})` : code}${bytes % 2 === 1 ? " * 256" : ""}`;
+  });
+  const target = compileTarget(scope, result);
+  const sum = { type: bitType(16), code: `runtime.complement(${["0", ...terms].join(" + ")})` };
+  return target.store(resize(sum, widthOf(target.type, result.at), result.at).code);
+};
+
+const FUNCTIONS: ReadonlyMap<string, Extern> = new Map<string, Extern>([
+  ["hash", hash],
+  ["recirculate_preserving_field_list", (scope, index) => `state.recirculation = ${compileCount(scope, index)};`],
+  [
+    "mark_to_drop",
+    (scope, argument) => {
+      const { code } = as(
+        scope.get({ ...argument.at, text: "standard_metadata_t" }, "type").type,
+        compileTarget(scope, argument),
+        argument.at,
+      );
+      return `${code}.${property("egress_spec")} = ${DROP_PORT}; ${code}.${property("mcast_grp")} = 0;`;
+    },
+  ],
+]);
+
+/** As on BMv2, an index out of range does nothing. */
+function findMethod(scope: Scope, owner: Expression, method: string): Extern | undefined {
+  const meaning = owner.kind === "name" ? scope.find(owner.at.text) : undefined;
+  const indexed = (array: string, index: Expression, statement: string): string =>
+    `{ const index = ${compileAs(scope, bitType(32), index).code}; if (index < ${array}.size) ${statement} }`;
+  if (meaning?.kind === "table" && method === "apply") return (_) => `${meaning.code}();`;
+  if (meaning?.kind === "counter" && method === "count") {
+    return (_, index) => indexed(meaning.code, index, `${meaning.code}.count(index, state.packetBytes);`);
+  }
+  if (meaning?.kind === "register") {
+    const { code, type } = meaning;
+    if (method === "write")
+      return (_, index, value) => indexed(code, index, `${code}.cells[index] = ${compileAs(scope, type, value).code};`);
+    if (method !== "read") return undefined;
+    return (_, result, index) => {
+      const target = compileTarget(scope, result);
+      as(type, target, result.at);
+      return indexed(code, index, target.store(`(${code}.cells[index] ?? ${initialValue(type)})`));
+    };
+  }
+  if (method === "setValid") return (_) => `${compileHeader(scope, owner).code}.valid = true;`;
+  if (
+    meaning?.kind !== "value" ||
+    method !== { packet_in: "extract", packet_out: "emit" }[meaning.value.type.kind as string]
+  )
+    return undefined;
+  return (_, argument) => {
+    const header = compileHeader(scope, argument);
+    const call = `${header.type.code}.${method}(${meaning.value.code}, ${header.code})`;
+    // A packet that is too short ends the parser, and goes on to ingress.
+    return method === "extract" ? `if (!${call}) return;` : `${call};`;
+  };
+}
+
+export function compileCall(scope: Scope, call: Call): string {
+  const { at, callee } = call;
+  const named = methodCall(call);
+  const meaning = scope.find((named?.owner ?? callee).at.text);
+  const isPlain = (named?.owner ?? callee).kind === "name";
+  if (isPlain && meaning?.kind === "action" && !named) return callRoutine(scope, meaning.routine, call);
+  if (isPlain && meaning?.kind === "instance" && named?.method === "apply")
+    return callRoutine(scope, meaning.routine, call);
+  if (!named && meaning) fail(at, `${quote(at.text)} cannot be called`);
+  const extern =
+    (named ? findMethod(scope, named.owner, named.method) : FUNCTIONS.get(at.text)) ??
+    unsupported(at, `the call of ${quote(at.text)}`);
+  return extern(scope, ...checkArity(call, extern.length - 1));
+}

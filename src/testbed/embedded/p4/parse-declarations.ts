@@ -1,0 +1,169 @@
+/** The grammar of declarations. */
+import { quote } from "../../../core/errors.js";
+import { type Token, unsupported } from "./lexer.js";
+import {
+  parseArguments,
+  parseExpression,
+  parseStatement,
+  parseType,
+  parseVariable,
+  startsVariable,
+} from "./parse-code.js";
+import type * as Syntax from "./syntax.js";
+import { TokenReader } from "./token-reader.js";
+
+function parseAnnotations(reader: TokenReader, ...known: string[]): Syntax.Annotations {
+  const annotations = new Map<string, Syntax.Expression[]>();
+  while (reader.accept("@")) {
+    const at = reader.name();
+    if (!known.includes(at.text) || annotations.has(at.text)) unsupported(at, `the annotation @${at.text} here`);
+    annotations.set(at.text, reader.peek().text === "(" ? parseArguments(reader) : []);
+  }
+  return annotations;
+}
+
+function terminated<T>(reader: TokenReader, item: T): T {
+  reader.expect(";");
+  return item;
+}
+
+function parseParameters(reader: TokenReader): Syntax.Parameter[] {
+  return reader.separated("(", ")", () => {
+    const direction = (["in", "out", "inout"] as const).find((word) => reader.accept(word));
+    return { direction, type: parseType(reader), at: reader.name() };
+  });
+}
+
+/** One value, or several in parentheses, and the colon after them. */
+function parseKey(reader: TokenReader): Syntax.Expression[] {
+  const key = reader.peek().text === "(" ? parseArguments(reader) : [parseExpression(reader)];
+  reader.expect(":");
+  return key;
+}
+
+function parseAction(reader: TokenReader): Syntax.Action {
+  return { kind: "action", at: reader.name(), params: parseParameters(reader), body: parseStatement(reader) };
+}
+
+function parseTableKey(reader: TokenReader): Syntax.Table["keys"][number] {
+  const value = parseExpression(reader);
+  reader.expect(":");
+  const kind = reader.name();
+  if (kind.text !== "exact") unsupported(kind, `the match kind ${quote(kind.text)}`);
+  return terminated(reader, { value, name: parseAnnotations(reader, "name").get("name")?.[0] });
+}
+
+function parseTable(reader: TokenReader, hidden: boolean): Syntax.Table {
+  const table: Syntax.Table = {
+    kind: "table",
+    at: reader.name(),
+    hidden,
+    keys: [],
+    actions: [],
+    constantDefault: false,
+  };
+  reader.braced(() => {
+    const isConstant = reader.accept("const");
+    const at = reader.name();
+    const property = `${isConstant ? "const " : ""}${at.text}`;
+    reader.expect("=");
+    if (property === "key") table.keys = reader.braced(() => parseTableKey(reader));
+    else if (property === "size") table.size = terminated(reader, parseExpression(reader));
+    else if (property === "const entries") {
+      table.entries = reader.braced(() => terminated(reader, { key: parseKey(reader), call: parseExpression(reader) }));
+    } else if (property === "actions") {
+      table.actions = reader.braced(() =>
+        terminated(reader, { defaultOnly: parseAnnotations(reader, "defaultonly").size > 0, at: reader.name() }),
+      );
+    } else if (at.text === "default_action") {
+      table.defaultCall = terminated(reader, parseExpression(reader));
+      table.constantDefault = isConstant;
+    } else unsupported(at, `the table property ${quote(property)}`);
+  });
+  return table;
+}
+
+function parseInstance(reader: TokenReader): Syntax.Instance {
+  const of = reader.name();
+  const [typeArgument, another] = reader.peek().text === "<" ? reader.separated("<", ">", () => parseType(reader)) : [];
+  if (another) unsupported(of, `${quote(of.text)} with more than one type argument`);
+  return terminated(reader, { kind: "instance", of, typeArgument, args: parseArguments(reader), at: reader.name() });
+}
+
+function parseControl(reader: TokenReader): Syntax.Control {
+  const [at, params] = [reader.name(), parseParameters(reader)];
+  const locals: Syntax.Control["locals"] = [];
+  reader.expect("{");
+  while (!reader.accept("apply")) {
+    const hidden = parseAnnotations(reader, "hidden").size > 0;
+    if (reader.accept("table")) locals.push(parseTable(reader, hidden));
+    else if (hidden) reader.refuse("a table after @hidden");
+    else if (reader.accept("action")) locals.push(parseAction(reader));
+    else locals.push(startsVariable(reader) ? parseVariable(reader) : parseInstance(reader));
+  }
+  const body = parseStatement(reader);
+  reader.expect("}");
+  return { kind: "control", at, params, locals, body };
+}
+
+function parseState(reader: TokenReader): Syntax.State {
+  reader.expect("state");
+  const state: Syntax.State = { at: reader.name(), body: [], select: [], cases: [] };
+  reader.expect("{");
+  while (!reader.accept("transition")) state.body.push(parseStatement(reader));
+  if (reader.accept("select")) {
+    state.select = parseArguments(reader);
+    state.cases = reader.braced(() => terminated(reader, { key: parseKey(reader), next: reader.name() }));
+  } else state.cases = [terminated(reader, { key: [], next: reader.name() })];
+  reader.expect("}");
+  return state;
+}
+
+function parseAggregate(
+  reader: TokenReader,
+  kind: "header" | "struct",
+  annotations: Syntax.Annotations,
+): Syntax.Aggregate {
+  const at = reader.name();
+  reader.typeNames.add(at.text);
+  const fields = reader.braced(() => {
+    const fieldLists = parseAnnotations(reader, ...(kind === "struct" ? ["field_list"] : [])).get("field_list") ?? [];
+    const type = parseType(reader);
+    if (reader.peek().text === "[") unsupported(reader.peek(), "header stacks");
+    return terminated(reader, { fieldLists, type, at: reader.name() });
+  });
+  return { kind, at, fields, controllerHeader: annotations.get("controller_header")?.[0] };
+}
+
+function parseDeclaration(reader: TokenReader): Syntax.Declaration {
+  const annotations = parseAnnotations(reader, "controller_header");
+  if (reader.accept("header")) return parseAggregate(reader, "header", annotations);
+  if (annotations.size > 0) reader.refuse("a header after @controller_header");
+  if (reader.accept("struct")) return parseAggregate(reader, "struct", annotations);
+  if (reader.accept("action")) return parseAction(reader);
+  if (reader.accept("control")) return parseControl(reader);
+  if (reader.accept("parser")) {
+    return {
+      kind: "parser",
+      at: reader.name(),
+      params: parseParameters(reader),
+      states: reader.braced(() => parseState(reader)),
+    };
+  }
+  if (reader.accept("typedef")) {
+    const [type, at] = [parseType(reader), reader.name()];
+    reader.typeNames.add(at.text);
+    return terminated(reader, { kind: "typedef", at, type });
+  }
+  if (reader.peek().text === "const") return parseVariable(reader);
+  if (reader.peek().text === "type") unsupported(reader.peek(), '"type"');
+  if (startsVariable(reader)) unsupported(reader.peek(), "functions and global variables");
+  return parseInstance(reader);
+}
+
+export function parseProgram(tokens: readonly Token[]): Syntax.Declaration[] {
+  const reader = new TokenReader(tokens);
+  const declarations: Syntax.Declaration[] = [];
+  while (reader.peek().kind !== "end") declarations.push(parseDeclaration(reader));
+  return declarations;
+}

@@ -1,0 +1,99 @@
+/** What compiled code calls, what it keeps its state in, and what it offers the pipeline. */
+import { at } from "../../../core/arrays.js";
+import type { ActionCall, Layout, TableLayout } from "./layout.js";
+import { isWide } from "./values.js";
+
+export const runtime = {
+  readWide: (bytes: Buffer, offset: number, length: number): bigint =>
+    length <= 6
+      ? BigInt(bytes.readUIntBE(offset, length))
+      : BigInt(`0x${bytes.toString("hex", offset, offset + length)}`),
+  writeWide(bytes: Buffer, value: bigint, offset: number, length: number): void {
+    if (length <= 6) bytes.writeUIntBE(Number(value), offset, length);
+    else bytes.write(value.toString(16).padStart(2 * length, "0"), offset, "hex");
+  },
+  /** The ones' complement sum of a value's 16-bit words, which is zero only for zero. */
+  foldWide: (value: bigint): number => (value === 0n ? 0 : Number(value % 0xffffn) || 0xffff),
+  complement: (sum: number): number => (sum === 0 ? 0xffff : 0xffff - (sum % 0xffff || 0xffff)),
+};
+
+export interface Entry {
+  readonly key: readonly bigint[];
+  readonly action: number;
+  /** Numbers or bigints, by their widths. */
+  readonly args: readonly (number | bigint)[];
+}
+
+export class Table {
+  readonly layout: TableLayout;
+  /** By the key's values in decimal, with commas between. */
+  readonly entries = new Map<string, Entry>();
+  defaultEntry: Entry;
+
+  constructor(layout: TableLayout) {
+    this.layout = layout;
+    this.defaultEntry = this.entryFor([], layout.defaultCall);
+    for (const { key, call } of layout.constantEntries?.toReversed() ?? [])
+      this.entries.set(key.join(), this.entryFor(key, call));
+  }
+
+  entryFor(key: readonly bigint[], { action, args }: ActionCall): Entry {
+    const { params } = at(this.layout.actions, action);
+    return { key, action, args: args.map((value, index) => (isWide(at(params, index).bits) ? value : Number(value))) };
+  }
+}
+
+export class Counter {
+  readonly size: number;
+  readonly packets: number[] = [];
+  readonly bytes: number[] = [];
+
+  constructor(size: number) {
+    this.size = size;
+  }
+
+  count(index: number, bytes: number): void {
+    this.packets[index] = (this.packets[index] ?? 0) + 1;
+    this.bytes[index] = (this.bytes[index] ?? 0) + bytes;
+  }
+}
+
+export class State {
+  readonly tables: readonly Table[];
+  /** A cell takes memory only once it is written. */
+  readonly registers: readonly { readonly size: number; readonly cells: (number | bigint)[] }[];
+  readonly counters: readonly Counter[];
+  /** Of the packet in the pipeline: its length, and the field list with which it is to recirculate. */
+  packetBytes = 0;
+  recirculation: number | undefined = undefined;
+
+  constructor(layout: Layout) {
+    this.tables = layout.tables.map((table) => new Table(table));
+    this.registers = layout.registers.map(({ size }) => ({ size, cells: [] }));
+    this.counters = layout.counters.map(({ size }) => new Counter(size));
+  }
+}
+
+export type Standard = Record<
+  `$${"ingress_port" | "egress_spec" | "egress_port" | "packet_length" | "mcast_grp" | "egress_rid"}`,
+  number
+>;
+
+interface StructType<T> {
+  make(): T;
+  assign(to: T, from: T): T;
+}
+
+export interface Executable {
+  readonly headers: StructType<object>;
+  readonly metadata: StructType<object>;
+  readonly standard: StructType<Standard>;
+  /** Copies the metadata in one field list. */
+  preserve(to: object, from: object, list: number): void;
+  parse(packet: { bytes: Buffer; offset: number }, headers: object, metadata: object, standard: Standard): void;
+  verifyChecksum(headers: object, metadata: object): void;
+  ingress(headers: object, metadata: object, standard: Standard): void;
+  egress(headers: object, metadata: object, standard: Standard): void;
+  computeChecksum(headers: object, metadata: object): void;
+  deparse(parts: Buffer[], headers: object): void;
+}

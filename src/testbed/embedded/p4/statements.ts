@@ -1,0 +1,53 @@
+import { compileCall } from "./calls.js";
+import { compileAs, compileConstant, compileTarget } from "./expressions.js";
+import { fail } from "./lexer.js";
+import { type Routine, Scope } from "./scope.js";
+import type { Parameter, Statement, Variable } from "./syntax.js";
+import { BOOL, constantOf, initialValue, newVariable } from "./values.js";
+
+/** Declares a variable or constant, and returns the code that gives it its first value. */
+export function compileVariable(scope: Scope, { kind, at, type: typeName, value }: Variable): string {
+  const type = scope.resolve(typeName);
+  if (kind === "constant") {
+    const constant = compileConstant(scope, type, value ?? fail(at, "a constant needs a value"));
+    scope.declare(at, { kind: "value", value: constantOf(type, constant) });
+    return "";
+  }
+  const first = value ? compileAs(scope, type, value).code : initialValue(type);
+  const variable = newVariable(scope, at, type);
+  scope.declare(at, { kind: "value", value: variable });
+  return variable.store?.(first) ?? "";
+}
+
+export function compileStatement(scope: Scope, statement: Statement): string {
+  switch (statement.kind) {
+    case "block": {
+      const inner = new Scope(scope);
+      return statement.body.map((each) => compileStatement(inner, each)).join("\n");
+    }
+    case "if": {
+      const branch = (body: Statement | undefined): string =>
+        `{\n${body ? compileStatement(new Scope(scope), body) : ""}\n}`;
+      return `if (${compileAs(scope, BOOL, statement.condition).code}) ${branch(statement.whenTrue)} else ${branch(statement.whenFalse)}`;
+    }
+    case "assign": {
+      const target = compileTarget(scope, statement.target);
+      return target.store(compileAs(scope, target.type, statement.value).code);
+    }
+    case "call":
+      return compileCall(scope, statement.call);
+    default:
+      return compileVariable(scope, statement);
+  }
+}
+
+export function declareParameters(scope: Scope, params: readonly Parameter[]): Routine["params"] {
+  return params.map(({ at, type, direction }) => {
+    const value = newVariable(scope, at, scope.resolve(type));
+    scope.declare(at, {
+      kind: "value",
+      value: direction === "out" || direction === "inout" ? value : { ...value, store: undefined },
+    });
+    return { ...value, direction };
+  });
+}
