@@ -32,7 +32,7 @@ async function slowDemo(links) {
 }
 
 for (const [links, skip] of Object.entries(skips)) {
-  test(`${links}: the demo makes and repairs its own stripe, with less traffic than on the host`, {
+  test(`[bmv2] ${links}: the demo makes and repairs its own stripe, with less traffic than on the host`, {
     skip,
   }, async () => {
     const results = {};
@@ -55,7 +55,7 @@ for (const [links, skip] of Object.entries(skips)) {
     ["SIGINT", 130],
     ["SIGKILL", "SIGKILL"],
   ]) {
-    test(`${links}: nothing is left running after ${signal}`, { skip }, async () => {
+    test(`[bmv2] ${links}: nothing is left running after ${signal}`, { skip }, async () => {
       const { run, scratch, out, processes } = await slowDemo(links);
       assert.ok(processes.some((pid) => readProc(pid, "cmdline").includes("simple_switch_grpc")));
       run.child.kill(signal);
@@ -71,11 +71,22 @@ for (const [links, skip] of Object.entries(skips)) {
   }
 }
 
-test("the death of the switch ends the demo with one error and no shard", { skip: withoutBmv2 }, async () => {
+test("[bmv2] the death of the switch ends the demo with one error and no shard", { skip: withoutBmv2 }, async () => {
   const { run, out } = await slowDemo("grpc");
   process.kill(Number(childrenOf(run.child.pid)[0]), "SIGKILL");
   const { status, stderr } = await run;
   assert.equal(status, 1);
   assert.match(stderr, /\nnetec: simple_switch_grpc ended \(SIGKILL\).*\n$/);
   assert.deepEqual(readdirSync(out), []);
+});
+
+test("[embedded] with no tools on PATH, the demo takes the embedded switch, and says so", async () => {
+  const { status, stdout, stderr } = await netec(["demo", "--json"], { PATH: temporaryDirectory() });
+  assert.equal(status, 0, stderr);
+  assert.match(
+    stderr,
+    /^switch: embedded, since PATH lacks p4c-bm2-ss and simple_switch_grpc\nsized .*\ngenerated .*\nloaded /,
+  );
+  const { switch: name, confirmed, repairs } = JSON.parse(stdout);
+  assert.deepEqual([name, confirmed, repairs], ["embedded", true, [{ shard: 0, via: "switch", bytes: 1e6 }]]);
 });

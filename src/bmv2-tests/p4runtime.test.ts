@@ -26,9 +26,9 @@ const PROBE = `
 
 const plain = (type, params = { port: 1, wide: 0 }) => ({ table: "plain", match: { type }, action: "send", params });
 
-test("the P4Runtime client", { skip: withoutBmv2 }, (t) =>
+test("[bmv2] the P4Runtime client", { skip: withoutBmv2 }, (t) =>
   withTeardown(async (teardown) => {
-    const pipeline = await buildProbe(PROBE);
+    const pipeline = await buildProbe("bmv2", PROBE);
     const bmv2 = teardown.keep(await startBmv2({ cpuPort: 510 }));
     const connect = async (options) =>
       teardown.keep(await P4RuntimeClient.connect({ address: bmv2.p4runtimeAddress, ...options }));

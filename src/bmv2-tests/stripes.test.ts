@@ -1,22 +1,22 @@
-/** Shards from real coding libraries, through the real command and real BMv2. */
+/** Shards from real coding libraries, through the real command and each switch. */
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { test } from "node:test";
 import { loadCode } from "../core/codes.js";
-import { referenceStripes, withoutBmv2, withoutStripes } from "./support/availability.js";
+import { referenceStripes, withoutStripes } from "./support/availability.js";
 import { netec, temporaryDirectory } from "./support/cli.js";
+import { onEachSwitch } from "./support/each-switch.js";
 
 const FAULTS = ["--loss", "0.05", "--duplicate", "0.05", "--reorder", "0.1"];
 
-async function rebuilds({ directory, code }, lost, flags) {
+async function rebuildsOn(on, { directory, code }, lost, flags) {
   const [survivors, out] = [temporaryDirectory(), temporaryDirectory()];
   const names = lost.map((shard) => `shard-${shard}`);
   for (const name of readdirSync(directory))
     if (!names.includes(name)) copyFileSync(join(directory, name), join(survivors, name));
   const originals = names.map((name) => readFileSync(join(directory, name)));
   const { status, stdout, stderr } = await netec([
-    ...["demo", "--switch", "bmv2", "--via", "switch", "--json", "--stripe", survivors, "--code", code, "--out", out],
+    ...["demo", "--switch", on, "--via", "switch", "--json", "--stripe", survivors, "--code", code, "--out", out],
     ...["--lost", lost.join(), "--length", originals[0].length, ...flags],
   ]);
   assert.equal(status, 0, stderr);
@@ -32,19 +32,24 @@ async function rebuilds({ directory, code }, lost, flags) {
   return stderr;
 }
 
-test("reference stripes", { skip: withoutBmv2 || withoutStripes }, async (t) => {
-  const stripes = referenceStripes();
-  const named = (name) => stripes.find((stripe) => stripe.name === name);
-  for (const stripe of stripes) {
-    const { k } = loadCode(stripe.code);
-    await t.test(`${stripe.name}: a data and a parity shard`, () => rebuilds(stripe, [0, k], []));
-    await t.test(`${stripe.name}: with loss, duplication and reordering`, () => rebuilds(stripe, [1, k + 1], FAULTS));
-  }
-  await t.test("an empty shard, over the gRPC data plane", () =>
-    rebuilds(named("hdfs-rs-3-2-ragged"), [2], ["--links", "grpc"]),
-  );
-  await t.test("the paper's profile", async () => {
-    const stderr = await rebuilds(named("jerasure16-6-3"), [2, 7], ["--profile", "paper", ...FAULTS]);
-    assert.match(stderr, /600 B a packet, 2 × \(160 B by table \+ 140 B by bitmatrix\)/);
-  });
-});
+onEachSwitch(
+  "reference stripes",
+  async (on, { t }) => {
+    const rebuilds = (...args) => rebuildsOn(on, ...args);
+    const stripes = referenceStripes();
+    const named = (name) => stripes.find((stripe) => stripe.name === name);
+    for (const stripe of stripes) {
+      const { k } = loadCode(stripe.code);
+      await t.test(`${stripe.name}: a data and a parity shard`, () => rebuilds(stripe, [0, k], []));
+      await t.test(`${stripe.name}: with loss, duplication and reordering`, () => rebuilds(stripe, [1, k + 1], FAULTS));
+    }
+    await t.test("an empty shard, without namespaces", () =>
+      rebuilds(named("hdfs-rs-3-2-ragged"), [2], on === "bmv2" ? ["--links", "grpc"] : []),
+    );
+    await t.test("the paper's profile", async () => {
+      const stderr = await rebuilds(named("jerasure16-6-3"), [2, 7], ["--profile", "paper", ...FAULTS]);
+      assert.match(stderr, /600 B a packet, 2 × \(160 B by table \+ 140 B by bitmatrix\)/);
+    });
+  },
+  withoutStripes,
+);

@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { test } from "node:test";
 import { loadProfile } from "../codegen/profile.js";
 import { describeTables } from "../codegen/tables.js";
 import { repairShard } from "../controlplane/repair.js";
@@ -10,8 +9,8 @@ import { GaloisField } from "../core/galois.js";
 import { randomBytes, seededRandom } from "../core/random.js";
 import { withTeardown } from "../core/teardown.js";
 import { startTestbed } from "../testbed/testbed.js";
-import { withoutBmv2 } from "./support/availability.js";
 import { temporaryDirectory } from "./support/cli.js";
+import { onEachSwitch } from "./support/each-switch.js";
 import { buildProgram } from "./support/programs.js";
 import { referenceSum } from "./support/reference.js";
 
@@ -49,8 +48,8 @@ function checkTables(info, profile, manifest) {
   );
 }
 
-async function compilesAndRepairs(settings, seed) {
-  const program = await buildProgram("bmv2", settings);
+async function compilesAndRepairs(setup, settings, seed) {
+  const program = await buildProgram(setup.switch, settings);
   assert.equal(program.warnings, "");
   const { symbolBits, payloadBytes } = program.manifest;
   const random = seededRandom(seed);
@@ -63,9 +62,7 @@ async function compilesAndRepairs(settings, seed) {
   ]);
   await withTeardown(async (teardown) => {
     const link = { loss: 0.03, duplicate: 0.05, reorder: 0.1 };
-    const { client, device, hosts } = teardown.keep(
-      await startTestbed({ program, hosts: 5, links: "grpc", link, seed }),
-    );
+    const { client, device, hosts } = teardown.keep(await startTestbed({ program, hosts: 5, ...setup, link, seed }));
     checkTables(client.info, loadProfile("bmv2", settings), program.manifest);
     const survivors = terms.map(([coefficient, shard], index) => {
       writeFileSync(join(directory, `${index}`), shard);
@@ -99,10 +96,9 @@ for (const [method, multiply] of ["table", "bitmatrix", "both", "sender"].entrie
         `packet.recirculations=${recirculations}`,
       ];
       const seed = turn;
-      test(
+      onEachSwitch(
         `${multiply}, ${symbolBits} bits, ${recirculations} recirculations, ${size} budget`,
-        { skip: withoutBmv2 },
-        () => compilesAndRepairs(settings, seed),
+        (_, { setup }) => compilesAndRepairs(setup, settings, seed),
       );
     }
   }
@@ -112,5 +108,5 @@ for (const settings of [
   ["packet.mtu=9000", "budget.parsableBytes=9000", "budget.actionsPerStage=1024"],
   ["coding.maxSenders=64", "coding.multiply=bitmatrix", "coding.bitmatrixBytes=7", "workload.rtt=10us"],
 ]) {
-  test(settings.join(", "), { skip: withoutBmv2 }, () => compilesAndRepairs(settings, 1));
+  onEachSwitch(settings.join(", "), (_, { setup }) => compilesAndRepairs(setup, settings, 1));
 }

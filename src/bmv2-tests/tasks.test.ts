@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { test } from "node:test";
 import { NetecSwitch } from "../controlplane/netec-switch.js";
 import { repairShard } from "../controlplane/repair.js";
 import { TASK_TABLES } from "../controlplane/task-entries.js";
@@ -12,8 +11,8 @@ import { randomBytes, seededRandom } from "../core/random.js";
 import { withTeardown } from "../core/teardown.js";
 import { SERVICE } from "../testbed/network.js";
 import { startTestbed } from "../testbed/testbed.js";
-import { withoutBmv2 } from "./support/availability.js";
 import { temporaryDirectory } from "./support/cli.js";
+import { onEachSwitch } from "./support/each-switch.js";
 import { buildProgram } from "./support/programs.js";
 import { referenceSum } from "./support/reference.js";
 import { host, Rig } from "./support/rig.js";
@@ -45,17 +44,17 @@ function repairOf(hosts, seed, changes) {
   };
 }
 
-const onTestbed = (edits, work) =>
+const onTestbed = (setup, edits, work) =>
   withTeardown(async (teardown) =>
     work(
       teardown.keep(
-        await startTestbed({ program: await buildProgram("bmv2", SETTINGS, edits), hosts: 4, links: "grpc" }),
+        await startTestbed({ program: await buildProgram(setup.switch, SETTINGS, edits), hosts: 4, ...setup }),
       ),
     ),
   );
 
-test("tasks", { skip: withoutBmv2 }, (t) =>
-  onTestbed([], async ({ client, device, hosts }) => {
+onEachSwitch("tasks", (_, { t, setup }) =>
+  onTestbed(setup, [], async ({ client, device, hosts }) => {
     const endpoint = (index) => ({ ...hosts[index], udpPort: 1, coefficient: 1 });
     const spec = { senders: [endpoint(0), endpoint(1)], receiver: endpoint(3) };
     const assertNothingLeft = async () => {
@@ -116,8 +115,8 @@ test("tasks", { skip: withoutBmv2 }, (t) =>
   }),
 );
 
-test("handing a switch over", { skip: withoutBmv2 }, async (t) => {
-  const program = await buildProgram("bmv2", SETTINGS);
+onEachSwitch("handing a switch over", async (on, { t }) => {
+  const program = await buildProgram(on, SETTINGS);
   await Rig.run(program, async (rig) => {
     const attach = (program, hosts) => NetecSwitch.attach(rig.client, program, { service: SERVICE, hosts });
 
@@ -136,10 +135,7 @@ test("handing a switch over", { skip: withoutBmv2 }, async (t) => {
     });
 
     await t.test("a new program inherits no replicas", async () => {
-      rig.device = await attach(
-        await buildProgram("bmv2", [...SETTINGS, "workload.tasks=2"]),
-        [1, 2, 3, 4, 5].map(host),
-      );
+      rig.device = await attach(await buildProgram(on, [...SETTINGS, "workload.tasks=2"]), [1, 2, 3, 4, 5].map(host));
       assert.equal((await rig.acks((await rig.openTask([1, 2])).ack(0, 2))).length, 2);
     });
 
@@ -157,8 +153,9 @@ test("handing a switch over", { skip: withoutBmv2 }, async (t) => {
   });
 });
 
-test("wrong bytes from a switch never take the shard's name", { skip: withoutBmv2 }, () =>
+onEachSwitch("wrong bytes from a switch never take the shard's name", (_, { setup }) =>
   onTestbed(
+    setup,
     [{ template: "aggregator", from: "lane = lane ^ partial;", to: "lane = lane | partial;" }],
     async ({ device, hosts }) => {
       const repair = repairOf(hosts, 1);

@@ -40,7 +40,10 @@ test("a failure is one line, with 2 for bad input and 1 otherwise", async () => 
     [2, /has 8-bit symbols/, ...demo, "--lost", "0", "--set", "coding.symbolBits=16"],
     [2, /reads 3 survivors/, ...demo, "--lost", "0", "--set", "coding.maxSenders=2"],
     [1, /too few survivors .* needs 3, and there are 2/, ...demo, "--lost", "0,1"],
-    [1, /p4c-bm2-ss .* is not on PATH/, ...demo, "--lost", "0"],
+    [1, /p4c-bm2-ss .* is not on PATH/, ...demo, "--lost", "0", "--switch", "bmv2"],
+    [2, /--links grpc is for BMv2/, "demo", "--switch", "embedded", "--links", "grpc"],
+    [2, /--pcap cannot record in namespaces/, "demo", "--pcap", "x", "--links", "namespaces"],
+    [2, /--pcap .*no such file or directory/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "none", "x")],
   ]) {
     const outcome = await netec(args, NO_TOOLS);
     assert.equal(outcome.status, status, outcome.stderr);

@@ -5,6 +5,7 @@ import type { UdpAddress } from "../core/addresses.js";
 import { InputError, NetecError } from "../core/errors.js";
 import { Epochs } from "./epochs.js";
 import { checkPort, fixedEntities } from "./forwarder.js";
+import type { ClientListeners } from "./p4runtime/client.js";
 import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index.js";
 import { RangePool } from "./range-pool.js";
 import { installLogExpTables } from "./table-multiplier.js";
@@ -12,6 +13,22 @@ import { type Attachment, TASK_TABLES, type TaskSpec, taskEntities } from "./tas
 
 /** The latest attachment through each client. */
 const attached = new WeakMap<object, NetecSwitch>();
+
+/** The part of a P4Runtime client that a NetecSwitch uses. */
+export type SwitchClient = ClientListeners &
+  Pick<
+    P4RuntimeClient,
+    | "isPrimary"
+    | "getPipeline"
+    | "setPipeline"
+    | "write"
+    | "insert"
+    | "delete"
+    | "sendPacket"
+    | "readTable"
+    | "readMulticastGroups"
+    | "readCounter"
+  >;
 
 export interface SwitchConfig {
   /** A spare address on the hosts' subnet, at which the switch takes NetEC packets. */
@@ -35,7 +52,7 @@ export interface Task {
 export class NetecSwitch {
   readonly manifest: Manifest;
   readonly service: UdpAddress;
-  readonly #client: P4RuntimeClient;
+  readonly #client: SwitchClient;
   readonly #epochs: Epochs;
   readonly #taskIds: RangePool;
   readonly #slots: RangePool;
@@ -52,7 +69,7 @@ export class NetecSwitch {
   };
 
   /** Loads the program unless it is running already, ends any earlier controller's tasks, and installs the rest. */
-  static async attach(client: P4RuntimeClient, program: CompiledProgram, config: SwitchConfig): Promise<NetecSwitch> {
+  static async attach(client: SwitchClient, program: CompiledProgram, config: SwitchConfig): Promise<NetecSwitch> {
     const { manifest } = program;
     if (!client.isPrimary)
       throw new NetecError("another controller, with a greater election ID, is the switch's primary");
@@ -71,7 +88,7 @@ export class NetecSwitch {
     return new NetecSwitch(client, manifest, config, await Epochs.resume(client, (config.now ?? Date.now)()));
   }
 
-  private constructor(client: P4RuntimeClient, manifest: Manifest, config: SwitchConfig, epochs: Epochs) {
+  private constructor(client: SwitchClient, manifest: Manifest, config: SwitchConfig, epochs: Epochs) {
     this.#client = client;
     this.#epochs = epochs;
     this.#taskIds = new RangePool(manifest.tasks);

@@ -3,6 +3,7 @@ import { range } from "../core/arrays.js";
 import { deferred } from "../core/deferred.js";
 import { NetecError } from "../core/errors.js";
 import { GaloisField } from "../core/galois.js";
+import type { ClientListeners } from "./p4runtime/client.js";
 import type { P4RuntimeClient, PacketIn } from "./p4runtime/index.js";
 import { swapForWire } from "./wire-symbols.js";
 
@@ -11,7 +12,7 @@ const BLOCKS_IN_FLIGHT = 32;
 const RETRY_MS = 250;
 const TRIES = 20;
 
-export type PacketIo = Pick<P4RuntimeClient, "sendPacket" | "on" | "off">;
+export type PacketIo = ClientListeners & Pick<P4RuntimeClient, "sendPacket">;
 
 /** A coefficient as `table-multiplier.p4` takes it. */
 export function tableParams(field: GaloisField, coefficient: number): Record<string, number> {

@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { Writable } from "node:stream";
 import { test } from "node:test";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { range } from "../core/arrays.js";
 import { dotProduct, GaloisField, Scaler } from "../core/galois.js";
 import { randomBytes, seededRandom } from "../core/random.js";
+import { VirtualClock } from "../core/virtual-clock.js";
 import { decodePacket, Kind } from "../core/wire.js";
 import { Receiver } from "./receiver.js";
 import { SendWindow } from "./send-window.js";
@@ -14,34 +14,9 @@ import { Sender } from "./sender.js";
 const field = GaloisField.of(8);
 const address = (udpPort) => ({ ip: "127.0.0.1", udpPort });
 
-function virtualClock() {
-  const timers = new Set();
-  let time = 0;
-  return {
-    now: () => time,
-    after(ms, callback) {
-      const timer = { time: time + ms, callback };
-      timers.add(timer);
-      return () => timers.delete(timer);
-    },
-    async runUntil(promise) {
-      let settled = false;
-      promise.finally(() => (settled = true)).catch(() => {});
-      for (await nextTurn(); !settled; await nextTurn()) {
-        const [timer] = [...timers].sort((a, b) => a.time - b.time);
-        assert.ok(timer, "everything is waiting, with no timer set");
-        timers.delete(timer);
-        time = timer.time;
-        timer.callback();
-      }
-      return promise;
-    },
-  };
-}
-
 /** `delays` gives the arrival times of a packet's copies, and `writeMs` the time that the nth write takes. */
 async function transfer({ shards, slots = 8, delays = () => [1], writeMs = () => 0, stallMs = 60_000 }) {
-  const clock = virtualClock();
+  const clock = new VirtualClock();
   const listeners = [];
   const socket = (udpPort) => ({
     udpPort,

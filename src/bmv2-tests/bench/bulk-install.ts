@@ -20,7 +20,7 @@ const PROBE = `
 
 export function bulkInstall(): Promise<Row[]> {
   return withTeardown(async (teardown) => {
-    const pipeline = await buildProbe(PROBE);
+    const pipeline = await buildProbe("bmv2", PROBE);
     const { p4runtimeAddress: address } = teardown.keep(await startBmv2({ cpuPort: 510 }));
     const client = teardown.keep(await P4RuntimeClient.connect({ address }));
     const channel = teardown.keep(new RpcChannel(address, 30_000));

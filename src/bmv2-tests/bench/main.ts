@@ -3,10 +3,12 @@ import { withoutBmv2, withoutNamespaces } from "../support/availability.js";
 import { bulkInstall } from "./bulk-install.js";
 import { commands } from "./commands.js";
 import { switchCpu } from "./switch-cpu.js";
+import { switches } from "./switches.js";
 
 const benchmarks = [
   [switchCpu, await withoutNamespaces()],
   [bulkInstall, withoutBmv2],
+  [switches, withoutBmv2],
   [commands, false],
 ] as const;
 

@@ -41,7 +41,9 @@ export function switchCpu(): Promise<Row[]> {
     };
     // Behind the plain switch a host has the service address, so that the frames can be the same.
     const plain = await start({ ...SERVICE, port: 2 });
-    await plain.client.setPipeline(await buildProbe("apply { standard.egress_spec = standard.ingress_port ^ 3; }"));
+    await plain.client.setPipeline(
+      await buildProbe("bmv2", "apply { standard.egress_spec = standard.ingress_port ^ 3; }"),
+    );
     const coding = await start(sink);
     const device = await NetecSwitch.attach(coding.client, program, { service: SERVICE, hosts: [source, sink] });
 

@@ -1,13 +1,13 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { findTool } from "../../core/tools.js";
 import { namespaceObstacle } from "../../testbed/namespace.js";
+import { missingTools } from "../../testbed/switches.js";
 
 /** Each of these is false, or the notice with which the tests that need the thing are skipped. */
 export type Skip = string | false;
 
-const missing = (["p4c-bm2-ss", "simple_switch_grpc"] as const).filter((tool) => !findTool(tool));
+const missing = missingTools("bmv2");
 if (missing.length > 0 && process.env.NETEC_REQUIRE_BMV2 === "1") {
   throw new Error(`NETEC_REQUIRE_BMV2 is set, but PATH lacks ${missing.join(" and ")}`);
 }

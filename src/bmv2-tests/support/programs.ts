@@ -1,11 +1,16 @@
-import { compileProgram, readPipeline, runP4c } from "../../codegen/compiler.js";
-import { renderProgram, writeProgram } from "../../codegen/generate.js";
+import type { CompiledProgram } from "../../codegen/compiler.js";
+import { renderProgram } from "../../codegen/generate.js";
+import { manifestOf } from "../../codegen/manifest.js";
 import { loadProfile } from "../../codegen/profile.js";
 import { readTemplate, TOP_FILE } from "../../codegen/render.js";
 import { sizeProfile } from "../../codegen/sizing/plan.js";
 import type { Pipeline } from "../../controlplane/p4runtime/index.js";
-import { withTeardown } from "../../core/teardown.js";
-import { scratchDirectory } from "../../testbed/scratch.js";
+import { SWITCHES, type SwitchName } from "../../testbed/switches.js";
+
+export interface TestProgram extends CompiledProgram {
+  readonly on: SwitchName;
+  readonly warnings: string;
+}
 
 /** Replaces text that stands exactly once in a template. */
 export interface Edit {
@@ -24,28 +29,25 @@ function editedTemplate(template: string, edits: readonly Edit[]): string {
     }, readTemplate(template));
 }
 
-export function buildProgram(
-  profile: string,
+export async function buildProgram(
+  on: SwitchName,
   settings: readonly string[],
   edits: readonly Edit[] = [],
-): ReturnType<typeof compileProgram> {
-  return withTeardown(async (teardown) => {
-    const directory = await scratchDirectory(teardown);
-    const plan = sizeProfile(loadProfile(profile, settings));
-    await writeProgram(
-      directory,
-      renderProgram(plan, (template) => editedTemplate(template, edits)),
-    );
-    return compileProgram(directory);
-  });
+  profile?: string,
+): Promise<TestProgram> {
+  const plan = sizeProfile(loadProfile(profile, settings));
+  const files = renderProgram(plan, (template) => editedTemplate(template, edits));
+  return { on, manifest: manifestOf(plan), ...(await SWITCHES[on].compile(files)) };
 }
 
-/** A program that parses only Ethernet, around an ingress control's body. */
-export function buildProbe(ingress: string): Promise<Pipeline> {
+const ETHERNET = "bit<48> destination; bit<48> source; bit<16> ethertype;";
+
+/** A program that parses only one header, around an ingress control's body. */
+export function buildProbe(on: SwitchName, ingress: string, fields: string = ETHERNET): Promise<Pipeline> {
   const source = `
 #include <core.p4>
 #include <v1model.p4>
-header ethernet_h { bit<48> destination; bit<48> source; bit<16> ethertype; }
+header ethernet_h { ${fields} }
 struct headers_t { ethernet_h ethernet; }
 struct metadata_t { }
 parser ProbeParser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
@@ -57,10 +59,5 @@ control Nothing(inout headers_t hdr, inout metadata_t meta) { apply { } }
 control ProbeDeparser(packet_out packet, in headers_t hdr) { apply { packet.emit(hdr.ethernet); } }
 V1Switch(ProbeParser(), Nothing(), ProbeIngress(), ProbeEgress(), Nothing(), ProbeDeparser()) main;
 `;
-  return withTeardown(async (teardown) => {
-    const directory = await scratchDirectory(teardown);
-    await writeProgram(directory, new Map([[TOP_FILE, source]]));
-    await runP4c(directory);
-    return readPipeline(directory);
-  });
+  return SWITCHES[on].compile(new Map([[TOP_FILE, source]]));
 }

@@ -1,6 +1,5 @@
-/** Real BMv2, driven one frame at a time. */
+/** A switch, driven one frame at a time. */
 import assert from "node:assert/strict";
-import type { CompiledProgram } from "../../codegen/compiler.js";
 import { NetecSwitch, type Task } from "../../controlplane/netec-switch.js";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import type { Endpoint } from "../../controlplane/task-entries.js";
@@ -9,10 +8,11 @@ import { deferred, unlessAborted } from "../../core/deferred.js";
 import { randomBytes, seededRandom } from "../../core/random.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import { type AckPacket, decodePacket, encodePacket, Kind, type Packet, SERVICE_PORT } from "../../core/wire.js";
-import { type Bmv2, startBmv2 } from "../../testbed/bmv2.js";
 import { decodeFrame, encodeFrame, type Station } from "../../testbed/frames.js";
-import { connectPorts, type Ports } from "../../testbed/grpc-ports.js";
 import { attachmentAt, SERVICE } from "../../testbed/network.js";
+import type { Ports, RunningSwitch } from "../../testbed/running-switch.js";
+import { SWITCHES } from "../../testbed/switches.js";
+import type { TestProgram } from "./programs.js";
 import { referenceSum } from "./reference.js";
 
 const BARRIER = Buffer.from("barrier!");
@@ -58,10 +58,10 @@ export function packetOf({ port, frame }: PortFrame): Packet {
 }
 
 export class Rig {
-  readonly program: CompiledProgram;
+  readonly program: TestProgram;
   client!: P4RuntimeClient;
   device!: NetecSwitch;
-  readonly #bmv2: Bmv2;
+  readonly #running: RunningSwitch;
   readonly #teardown: Teardown;
   #ports!: Ports;
   #emitted: PortFrame[] = [];
@@ -69,13 +69,13 @@ export class Rig {
   #controllers = 0n;
   #tasks = 0;
 
-  static run(program: CompiledProgram, test: (rig: Rig) => Promise<void>): Promise<void> {
+  static run(program: TestProgram, test: (rig: Rig) => Promise<void>): Promise<void> {
     return withTeardown(async (teardown) => {
-      const bmv2 = teardown.keep(await startBmv2({ cpuPort: program.manifest.cpuPort }));
-      const rig = new Rig(program, bmv2, teardown);
+      const running = teardown.keep(await SWITCHES[program.on].start({ cpuPort: program.manifest.cpuPort }));
+      const rig = new Rig(program, running, teardown);
       await rig.startController();
       rig.#ports = teardown.keep(
-        await connectPorts(bmv2.dataplaneAddress, (port, frame) => {
+        await running.connectPorts((port, frame) => {
           if (frame.subarray(-BARRIER.length).equals(BARRIER)) rig.#onBarrier();
           else rig.#emitted.push({ port, frame });
         }),
@@ -84,9 +84,9 @@ export class Rig {
     });
   }
 
-  private constructor(program: CompiledProgram, bmv2: Bmv2, teardown: Teardown) {
+  private constructor(program: TestProgram, running: RunningSwitch, teardown: Teardown) {
     this.program = program;
-    this.#bmv2 = bmv2;
+    this.#running = running;
     this.#teardown = teardown;
   }
 
@@ -94,7 +94,7 @@ export class Rig {
   async startController(): Promise<void> {
     const electionId = ++this.#controllers;
     this.client = this.#teardown.keep(
-      await P4RuntimeClient.connect({ address: this.#bmv2.p4runtimeAddress, electionId }),
+      await P4RuntimeClient.connect({ address: this.#running.p4runtimeAddress, electionId }),
     );
     this.device = await NetecSwitch.attach(this.client, this.program, {
       service: SERVICE,
@@ -138,7 +138,9 @@ export class Rig {
   async send(...frames: readonly PortFrame[]): Promise<PortFrame[]> {
     for (const { port, frame } of frames) {
       this.#ports.send(port, frame);
-      for (let pass = 0; pass < this.program.manifest.passes; pass++) await this.#barrier();
+      for (let pass = 1; pass < this.program.manifest.passes; pass++)
+        await this.#barrier([host(port <= HOSTS.length ? port : 1)]);
+      await this.#barrier(HOSTS);
     }
     return this.#emitted.splice(0).sort((a, b) => a.port - b.port);
   }
@@ -170,14 +172,15 @@ export class Rig {
     assert.equal((await this.device.readEvents())[event], (before[event] as bigint) + 1n, label);
   }
 
-  /** Ingress and each port's queue keep their order, so a frame forwarded to every port flushes one pass: no sleeping. */
-  async #barrier(): Promise<void> {
+  /** Ingress and each port's queue keep their order, so a forwarded frame flushes a port. Recirculation uses the sender's. */
+  async #barrier(hosts: readonly Endpoint[]): Promise<void> {
     const flushed = deferred();
-    let awaited = HOSTS.length;
+    let awaited = hosts.length;
     this.#onBarrier = () => {
       if (--awaited === 0) flushed.resolve();
     };
-    for (const to of HOSTS) this.#ports.send(BYSTANDER.port, encodeFrame({ from: BYSTANDER, to, payload: BARRIER }));
-    await unlessAborted(unlessAborted(flushed.promise, this.#bmv2.died), AbortSignal.timeout(PATIENCE_MS));
+    for (const to of hosts) this.#ports.send(BYSTANDER.port, encodeFrame({ from: BYSTANDER, to, payload: BARRIER }));
+    const timer = setTimeout(flushed.reject, PATIENCE_MS, new Error("the switch forwards nothing"));
+    await unlessAborted(flushed.promise, this.#running.died).finally(() => clearTimeout(timer));
   }
 }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
-import { describe, it } from "node:test";
-import { withoutBmv2 } from "./availability.js";
+import { describe } from "node:test";
+import type { SwitchName } from "../../testbed/switches.js";
+import { onEachSwitch } from "./each-switch.js";
 import { buildProgram, type Edit } from "./programs.js";
 import { Rig } from "./rig.js";
 
@@ -25,22 +26,27 @@ export interface Scenario {
 
 const programs = new Map<string, ReturnType<typeof buildProgram>>();
 
-function programFor(settings: readonly string[], edits: readonly Edit[]): ReturnType<typeof buildProgram> {
-  const key = JSON.stringify([settings, edits]);
-  const program = programs.get(key) ?? buildProgram("bmv2", [...SMALL, ...settings], edits);
+function programFor(
+  on: SwitchName,
+  settings: readonly string[],
+  edits: readonly Edit[],
+): ReturnType<typeof buildProgram> {
+  const key = JSON.stringify([on, settings, edits]);
+  const program = programs.get(key) ?? buildProgram(on, [...SMALL, ...settings], edits);
   programs.set(key, program);
   return program;
 }
 
 export function scenario(name: string, { settings = [], hooks = [], guards, test }: Scenario): void {
   describe(name, () => {
-    it("holds", { skip: withoutBmv2 }, async () => Rig.run(await programFor(settings, hooks), test));
+    onEachSwitch("holds", async (on) => Rig.run(await programFor(on, settings, hooks), test));
     for (const [guard, removal] of Object.entries(guards)) {
-      it(`fails without ${guard}`, { skip: withoutBmv2 }, async () => {
-        // The broken program must compile and load, and then fail one of the test's own assertions.
-        const program = await programFor(settings, [...hooks, removal]);
-        await Rig.run(program, (rig) => assert.rejects(test(rig), assert.AssertionError));
-      });
+      // The broken program must compile and load, and then fail one of the test's own assertions.
+      onEachSwitch(`fails without ${guard}`, async (on) =>
+        Rig.run(await programFor(on, settings, [...hooks, removal]), (rig) =>
+          assert.rejects(test(rig), assert.AssertionError),
+        ),
+      );
     }
   });
 }

@@ -71,6 +71,8 @@ export interface ClientEvents {
   disconnect: [error: P4RuntimeError];
 }
 
+export type ClientListeners = Pick<EventEmitter<ClientEvents>, "on" | "off">;
+
 type StreamResponse = messages.StreamResponseMessage;
 
 /** One connection to one P4Runtime device. Entries are given by name, and checked against the P4Info. */

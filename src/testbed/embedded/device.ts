@@ -177,8 +177,7 @@ export class Device {
     const key = this.#keyOf(table, entry);
     change(entries, type, key.join(), () => {
       const call = this.#callOf(table, entry);
-      if (type === UPDATE_TYPES.insert && entries.size >= layout.size)
-        refuse("RESOURCE_EXHAUSTED", "the table is full");
+      if (type === UPDATE_TYPES.insert && entries.size >= layout.size) refuse("UNKNOWN", "the table is full");
       return table.entryFor(key, call);
     });
   }

@@ -1,0 +1,49 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { range } from "../../core/arrays.js";
+import { simulate } from "./schedule.js";
+
+test("[embedded] 400 simulated schedules end with no wrong byte and no stall", async () => {
+  const tally = await simulate(range(400));
+  for (const event of [
+    "completed",
+    "aborted",
+    "restarts",
+    "stale",
+    "duplicate",
+    "unauthorised",
+    "bad_checksum",
+    "malformed",
+    "recirculated",
+  ]) {
+    assert.ok(tally[event] > 50, `${event} happened only ${tally[event]} times`);
+  }
+});
+
+test("[embedded] a seed gives the same schedule, whatever ran before it", async () => {
+  assert.deepEqual(await simulate([7, 8, 9]), await simulate([9, 8, 7]));
+});
+
+for (const [fault, template, from, to] of [
+  ["counting a sender twice", "progress-tracker", "true): read_only();", "true): count_sender();"],
+  ["taking an older lap", "progress-tracker", "is_older = meta.stamp < held;", "is_older = false;"],
+  ["forgetting an unfinished pass", "progress-tracker", "verdict.apply();", "verdict.apply(); meta.unfinished = 0;"],
+  ["leaving the epoch out of the stamp", "admission", "hdr.netec.epoch ++", "48w1 ++"],
+  ["trusting a damaged payload", "validator", " && udp_sum == 0", ""],
+  [
+    "keeping a finished sum to itself",
+    "next-step-selector",
+    "} else if (meta.unfinished == 0) {",
+    "} else if (meta.unfinished == 0 && meta.update != UPDATE_NONE) {",
+  ],
+]) {
+  test(`[embedded] the simulation catches a switch ${fault}, and names a seed that replays it`, async () => {
+    const edits = [{ template, from, to }];
+    const { message } = await simulate(range(400), edits).then(
+      () => assert.fail("it was not caught"),
+      (error) => error,
+    );
+    assert.match(message, /^seed \d+: .*(wrong bytes|stalled)/);
+    await assert.rejects(simulate([Number(/\d+/.exec(message)[0])], edits), { message });
+  });
+}

@@ -1,0 +1,204 @@
+/** One seeded run of the real control plane, senders, receiver and generated P4, on a virtual clock. */
+import { Writable } from "node:stream";
+import type { CompiledProgram } from "../../codegen/compiler.js";
+import { NetecSwitch } from "../../controlplane/netec-switch.js";
+import { P4Info } from "../../controlplane/p4runtime/index.js";
+import { at, range } from "../../core/arrays.js";
+import { messageOf } from "../../core/errors.js";
+import { GaloisField, Scaler } from "../../core/galois.js";
+import { type Random, randomBytes, seededRandom } from "../../core/random.js";
+import { VirtualClock } from "../../core/virtual-clock.js";
+import { decodePacket, Kind } from "../../core/wire.js";
+import { Receiver } from "../../hosts/receiver.js";
+import { Sender } from "../../hosts/sender.js";
+import { loadImage } from "../../testbed/embedded/image.js";
+import type { Program } from "../../testbed/embedded/p4/compile.js";
+import { FrameHosts } from "../../testbed/frame-hosts.js";
+import { FRAME_HEADER_BYTES } from "../../testbed/frames.js";
+import { attachmentAt, SERVICE } from "../../testbed/network.js";
+import { buildProgram, type Edit } from "../support/programs.js";
+import { referenceSum } from "../support/reference.js";
+import { directClient } from "./direct-client.js";
+import { pick, Weather } from "./weather.js";
+
+const MAX_SENDERS = 4;
+const HOSTS = range(MAX_SENDERS + 1).map((index) => attachmentAt(index + 1));
+const STALL_MS = 600_000;
+
+/** Small passes and two task IDs, with 16-bit tables only now and then: loading them costs more than a schedule does. */
+const PROFILES = range(4).flatMap((recirculations) =>
+  [
+    ["coding.multiply=both", "coding.tableBytes=2", "coding.bitmatrixBytes=3"],
+    ["coding.multiply=table", "coding.tableBytes=4"],
+    ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=6", "coding.symbolBits=16"],
+    ["coding.multiply=sender", "budget.parsableBytes=5"],
+  ].map((settings) => [...settings, `packet.recirculations=${recirculations}`]),
+);
+const RARE_PROFILE = [
+  "coding.multiply=both",
+  "coding.symbolBits=16",
+  "coding.tableBytes=2",
+  "coding.bitmatrixBytes=2",
+  "packet.recirculations=1",
+];
+const RARE_CHANCE = 0.01;
+
+interface Loaded {
+  readonly compiled: CompiledProgram;
+  readonly program: Program;
+  readonly info: P4Info;
+}
+
+/** How often each thing happened, which shows that the schedules reach what they are meant to. */
+export type Tally = Record<string, number>;
+
+class Schedule {
+  readonly #random: Random;
+  readonly #clock = new VirtualClock();
+  readonly #loaded: Loaded;
+  readonly #tally: Tally;
+  readonly #network: FrameHosts;
+  readonly #client: ReturnType<typeof directClient>["client"];
+  /** The right sum for each epoch. */
+  readonly #sums = new Map<number, Buffer>();
+
+  constructor(random: Random, loaded: Loaded, tally: Tally) {
+    this.#random = random;
+    this.#loaded = loaded;
+    this.#tally = tally;
+    const weather = new Weather(random, this.#clock);
+    const { client, device } = directClient(loaded.program, loaded.info, loaded.compiled.manifest.cpuPort, {
+      recirculate: (resume) => weather.goRound(resume),
+      transmit: (port, frame) => {
+        this.#checkResult(frame);
+        weather.cross(frame, (arrived) => this.#network.receive(port, arrived));
+      },
+    });
+    this.#client = client;
+    this.#network = new FrameHosts(HOSTS, (port, frame) =>
+      weather.cross(frame, (arrived) => device.receive(port, arrived)),
+    );
+  }
+
+  run(): Promise<void> {
+    return this.#clock.runUntil(this.#runTasks());
+  }
+
+  /** One or two series of tasks at once. The controller's clock stands still, so only the switch keeps epochs apart. */
+  async #runTasks(): Promise<void> {
+    const attach = (): Promise<NetecSwitch> =>
+      NetecSwitch.attach(this.#client, this.#loaded.compiled, { service: SERVICE, hosts: HOSTS, now: () => 1 });
+    let device = await attach();
+    const series = pick(this.#random, [1, 1, 2]);
+    await Promise.all(
+      range(series).map(async () => {
+        for (let left = pick(this.#random, [1, 2, 3]); left > 0; left--) {
+          const release = await this.#runTask(device, left > 1 && this.#random() < 0.6);
+          if (series > 1 || this.#random() < 0.75) await release();
+          else {
+            device = await attach();
+            this.#count("restarts");
+          }
+        }
+      }),
+    );
+    for (const [event, packets] of Object.entries(await device.readEvents())) this.#count(event, Number(packets));
+  }
+
+  async #runTask(device: NetecSwitch, mayAbort: boolean): Promise<() => Promise<void>> {
+    const [random, clock] = [this.#random, this.#clock];
+    const { payloadBytes, symbolBits, xorBytes } = device.manifest;
+    const field = GaloisField.of(symbolBits);
+    const slots = pick(random, [2, 4, 6, 8]);
+    const bytes = payloadBytes * (1 + Math.floor(random() * 3 * slots));
+    const terms = range(1 + Math.floor(random() * MAX_SENDERS)).map((): [number, Buffer] => [
+      pick(random, [0, 1, field.order, ...range(5).map(() => Math.floor(random() * field.order))]),
+      randomBytes(random, bytes).fill(0, Math.floor(random() * 3 * bytes) % bytes, random() < 0.3 ? bytes : 0),
+    ]);
+    const sockets = await Promise.all(this.#network.hosts.map((host) => host.openSocket()));
+    const endpoint = (index: number) => ({ ...at(HOSTS, index), udpPort: at(sockets, index).udpPort });
+    const { task, epoch, release } = await device.openTask({
+      slots,
+      senders: terms.map(([coefficient], index) => ({ ...endpoint(index), coefficient })),
+      receiver: endpoint(MAX_SENDERS),
+    });
+    const sum = referenceSum(symbolBits, terms);
+    this.#sums.set(epoch, sum);
+
+    const shared = { clock, transfer: { task, epoch, slots, payloadBytes, bytes, stallMs: STALL_MS } };
+    const senders = terms.map(([coefficient, shard], index) => {
+      const scaler = xorBytes > 0 ? new Scaler(field, coefficient) : undefined;
+      return new Sender({ ...shared, index, socket: at(sockets, index), to: device.service, source: [shard], scaler });
+    });
+    const written: Buffer[] = [];
+    const sink = new Writable({
+      highWaterMark: payloadBytes,
+      write(chunk: Buffer, _, done) {
+        written.push(chunk);
+        if (random() < 0.05) clock.after(random() * 100, done);
+        else done();
+      },
+    });
+    const receiver = new Receiver({
+      ...shared,
+      socket: at(sockets, MAX_SENDERS),
+      streams: [{ from: device.service }],
+      sink,
+    });
+    const finished = receiver.done.then(() => new Promise((resolve) => sink.end(resolve))).then(() => true);
+    const isComplete = await Promise.race([
+      finished,
+      ...(mayAbort ? [clock.sleep(random() ** 2 * 100).then(() => false)] : []),
+    ]);
+
+    // There is no fingerprint here to stand between a fault and this comparison.
+    const received = Buffer.concat(written);
+    if (!received.equals(isComplete ? sum : sum.subarray(0, received.length)))
+      throw new Error("the receiver wrote wrong bytes");
+    this.#count(isComplete ? "completed" : "aborted");
+    // The hosts hear late that their task is over, and go on sending into its successor's time.
+    clock.after(random() * 300, () => {
+      for (const host of [receiver, ...senders]) host.close();
+    });
+    return release;
+  }
+
+  /** Every result counts, also one that is lost or that the receiver has no more use for. */
+  #checkResult(frame: Buffer): void {
+    const packet = decodePacket(frame.subarray(FRAME_HEADER_BYTES));
+    if (packet?.kind !== Kind.result) return;
+    const start = packet.seq * packet.payload.length;
+    if (
+      !this.#sums
+        .get(packet.epoch)
+        ?.subarray(start, start + packet.payload.length)
+        .equals(packet.payload)
+    ) {
+      throw new Error(`the switch emitted wrong bytes for packet ${packet.seq}`);
+    }
+  }
+
+  #count(what: string, times: number = 1): void {
+    this.#tally[what] = (this.#tally[what] ?? 0) + times;
+  }
+}
+
+/** Runs the schedules with these seeds, and throws at the first wrong byte or stall. */
+export async function simulate(seeds: Iterable<number>, edits: readonly Edit[] = []): Promise<Tally> {
+  const programs = new Map<readonly string[], Loaded>();
+  const load = async (settings: readonly string[]): Promise<Loaded> => {
+    const compiled = await buildProgram("embedded", [...settings, "workload.tasks=2", "workload.rtt=20us"], edits);
+    return { compiled, program: loadImage(compiled), info: new P4Info(compiled.p4info) };
+  };
+  const tally: Tally = {};
+  for (const seed of seeds) {
+    const random = seededRandom(seed);
+    const settings = random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
+    const loaded = programs.get(settings) ?? (await load(settings));
+    programs.set(settings, loaded);
+    await new Schedule(random, loaded, tally).run().catch((cause) => {
+      throw new Error(`seed ${seed}: ${messageOf(cause)}; replay it with: npm run simulate -- ${seed} 1`, { cause });
+    });
+  }
+  return tally;
+}
