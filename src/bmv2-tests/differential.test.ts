@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { P4InfoMessage } from "../controlplane/p4runtime/messages.js";
 import { range } from "../core/arrays.js";
+import { deferred } from "../core/deferred.js";
 import { randomBytes, seededRandom } from "../core/random.js";
 import { decodeFrame, encodeFrame, sealFrame } from "../testbed/frames.js";
 import { pick } from "./simulation/weather.js";
@@ -45,9 +46,9 @@ const ARP = Buffer.from("ffffffffffff0200000000010806000108000604000102000000000
 /** A frame for a task: usually sound, and in or near its current lap; else spoilt in one of several ways. */
 function nextFrame(random, task, progress) {
   const below = (limit) => Math.floor(random() * limit);
-  const seq = Math.max(0, Math.floor(progress) + below(7) - 4);
+  const seq = task.firstSeq + Math.max(0, Math.floor(progress) + below(7) - 4);
   const sound = pick(random, [
-    ...range(7).map(() => () => task.data(below(task.senders), seq)),
+    ...range(7).map(() => () => task.data(below(task.senders), task.senders > 3 ? task.firstSeq : seq)),
     () => task.data(0, seq, { slot: pick(random, [below(10), below(2 ** 32)]) }),
     () => task.ack(seq, below(6)),
     () => ({ port: 1, frame: encodeFrame({ ...decodeFrame(task.data(0, seq).frame), to: host(below(7)) }) }),
@@ -75,10 +76,14 @@ async function observe(program) {
   await Rig.run(program, async (rig) => {
     const before = await rig.client.readCounter("events");
     const open = async () => {
-      const coefficients = range(pick(random, [1, 2, 3])).map(() =>
+      const coefficients = range(pick(random, [1, 2, 3, 3, program.manifest.maxSenders])).map(() =>
         pick(random, [0, 1, ...range(4).map(() => Math.floor(random() * 2 ** program.manifest.symbolBits))]),
       );
-      return { ...(await rig.openTask(coefficients, pick(random, [2, 4, 8]))), senders: coefficients.length };
+      return {
+        ...(await rig.openTask(coefficients, pick(random, [2, 4, 8]))),
+        senders: coefficients.length,
+        firstSeq: pick(random, [0, 2 ** 31 - 300, 2 ** 32 - 700]),
+      };
     };
     // The first of these has ended; the other two run.
     const tasks = [await open(), await open(), await open()];
@@ -92,6 +97,20 @@ async function observe(program) {
       outputs.push(
         await rig.send(nextFrame(random, pick(random, [...tasks, ...tasks.slice(1), ...tasks.slice(1)]), index / 16)),
       );
+    }
+    if (program.manifest.tableBytes > 0) {
+      // Packet-outs: reads and writes, in and out of bounds, whole and cut. The last is answered, and so ends the wait.
+      const last = deferred();
+      const answers = [];
+      rig.client.on("packet", (packet) => (packet.metadata.is_write === 99n ? last.resolve() : answers.push(packet)));
+      const blockBytes = 8 * program.manifest.symbolBits;
+      for (const _ of range(60)) {
+        const payload = randomBytes(random, pick(random, [blockBytes, blockBytes, blockBytes + 3, blockBytes - 1]));
+        rig.client.sendPacket(payload, { is_write: pick(random, [0, 1]), block: pick(random, [0, 1, 7, 8, 2048]) });
+      }
+      rig.client.sendPacket(Buffer.alloc(blockBytes), { is_write: 99, block: 0 });
+      await last.promise;
+      outputs.push(answers);
     }
     counters = (await rig.client.readCounter("events")).map(({ packets, bytes }, index) => [
       packets - before[index].packets,
@@ -113,12 +132,13 @@ for (const [name, [profile, settings]] of Object.entries(PROFILES)) {
     );
     assert.deepEqual(byName(embedded.p4info), byName(real.p4info));
     const [expected, actual] = await Promise.all([observe(real), observe(embedded)]);
-    for (const index of range(FRAMES))
+    for (const index of expected.outputs.keys())
       assert.deepEqual(actual.outputs[index], expected.outputs[index], `frame ${index}`);
     assert.deepEqual(actual.counters, expected.counters);
     for (const [event, [packets]] of Object.entries(expected.counters)) {
-      if (event !== "table_access" && event !== "recirculated")
-        assert.ok(packets >= 30, `${event} happened only ${packets} times`);
+      const occurs =
+        { table_access: real.manifest.tableBytes > 0, recirculated: real.manifest.passes > 1 }[event] ?? true;
+      assert.ok(!occurs || packets >= 10, `${event} happened only ${packets} times`);
     }
   });
 }

@@ -79,6 +79,8 @@ onEachSwitch("refusals of the P4Runtime server", (on) =>
       ["no key", "INVALID_ARGUMENT", "insert", entry([2], { match: [] })],
       ["a parameter that is too wide", "INVALID_ARGUMENT", "insert", entry([2], { action: call("send", [2, 0]) })],
       ["no parameter", "INVALID_ARGUMENT", "insert", entry([2], { action: call("send") })],
+      ["an unknown table", "INVALID_ARGUMENT", "insert", entry([2], { tableId: table.id + 1 })],
+      ["a replica with no port", "INVALID_ARGUMENT", "insert", group(4, undefined)],
       ["a priority", "INVALID_ARGUMENT", "insert", entry([2], { priority: 1 })],
       ["a default-only action", "PERMISSION_DENIED", "insert", entry([2], { action: call("NoAction") })],
       ["a constant default", "PERMISSION_DENIED", "modify", entry([2], { match: [], isDefaultAction: true })],

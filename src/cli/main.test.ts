@@ -22,6 +22,7 @@ test("size prints JSON, and exits 1 for a misfit", async () => {
 test("a failure is one line, with 2 for bad input and 1 otherwise", async () => {
   const stripe = temporaryDirectory();
   for (const shard of [1, 2, 3]) writeFileSync(join(stripe, `shard-${shard}`), "data");
+  writeFileSync(join(stripe, "notes"), "mine");
   const demo = ["demo", "--stripe", stripe, "--code", "rs-3-2", "--out", temporaryDirectory()];
   for (const [status, cause, ...args] of [
     [2, /name a command/],
@@ -42,6 +43,8 @@ test("a failure is one line, with 2 for bad input and 1 otherwise", async () => 
     [1, /too few survivors .* needs 3, and there are 2/, ...demo, "--lost", "0,1"],
     [1, /p4c-bm2-ss .* is not on PATH/, ...demo, "--lost", "0", "--switch", "bmv2"],
     [2, /--links grpc is for BMv2/, "demo", "--switch", "embedded", "--links", "grpc"],
+    [2, /that is a shard's name/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "shard-1")],
+    [2, /is not a capture/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "notes")],
     [2, /--pcap cannot record in namespaces/, "demo", "--pcap", "x", "--links", "namespaces"],
     [2, /--pcap .*no such file or directory/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "none", "x")],
   ]) {

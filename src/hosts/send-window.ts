@@ -6,7 +6,9 @@ const INITIAL_RTT_MS = 100;
 const MIN_REORDER_MS = 3;
 /** Patience with a silence, which may be no more than a slow sender or a busy switch. */
 const MIN_SILENCE_MS = 25;
-const MAX_BACKOFF = 8;
+/** A gap shows that the path works, and holds the whole window up, so it is retried briskly. */
+const MAX_GAP_BACKOFF = 2;
+const MAX_SILENCE_BACKOFF = 8;
 /** A round trip includes the wait for the slowest sender. However long that was, this many tries come before a stall. */
 const TRIES_BEFORE_STALL = 10;
 
@@ -59,7 +61,8 @@ export class SendWindow<Item> {
     this.#limit = Math.max(this.#limit, seq + Math.min(used + window, this.#slots));
 
     const newest = this.#flights.get(latest - 1);
-    if (newest?.retries === 0) this.#measure(now - newest.sentAt);
+    // A packet that was overtaken has waited for some sender's retransmission. Timing it would lengthen the next wait.
+    if (newest?.retries === 0 && latest > this.#arrived) this.#measure(now - newest.sentAt);
     const before = this.#flights.size;
     for (const number of this.#flights.keys()) {
       if (number >= seq) break;
@@ -76,8 +79,8 @@ export class SendWindow<Item> {
   /** The packets to send again now, and when to ask next. */
   retransmit(now: number): { items: Item[]; askAgainAt: number } {
     const rtt = this.#rtt ?? INITIAL_RTT_MS;
-    const backOff = (wait: number, tries: number): number =>
-      Math.min(this.#longestWait, wait * Math.min(MAX_BACKOFF, 1.5 ** tries));
+    const backOff = (wait: number, tries: number, most: number): number =>
+      Math.min(this.#longestWait, wait * Math.min(most, 1.5 ** tries));
     const items: Item[] = [];
     const resend = (flight: Flight<Item>): void => {
       flight.sentAt = now;
@@ -88,7 +91,8 @@ export class SendWindow<Item> {
     let askAgainAt = Number.POSITIVE_INFINITY;
     for (const [number, flight] of this.#flights) {
       if (number >= this.#arrived) break;
-      const dueAt = (): number => flight.sentAt + backOff(rtt + Math.max(MIN_REORDER_MS, rtt / 4), flight.retries);
+      const dueAt = (): number =>
+        flight.sentAt + backOff(rtt + Math.max(MIN_REORDER_MS, rtt / 4), flight.retries, MAX_GAP_BACKOFF);
       if (dueAt() <= now) resend(flight);
       askAgainAt = Math.min(askAgainAt, dueAt());
     }
@@ -97,7 +101,8 @@ export class SendWindow<Item> {
     const last = this.#flights.get(this.#next - 1);
     if (last) {
       const dueAt = (): number =>
-        this.#quietSince + backOff(Math.max(MIN_SILENCE_MS, rtt + 4 * this.#rttSpread), this.#silences);
+        this.#quietSince +
+        backOff(Math.max(MIN_SILENCE_MS, rtt + 4 * this.#rttSpread), this.#silences, MAX_SILENCE_BACKOFF);
       if (dueAt() <= now) {
         resend(last);
         this.#quietSince = now;

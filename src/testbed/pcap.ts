@@ -1,4 +1,5 @@
-import { closeSync, openSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, readSync, statSync, writeFileSync } from "node:fs";
+import { basename } from "node:path";
 import { causeOf, InputError, NetecError } from "../core/errors.js";
 
 const MAGIC = 0xa1b2c3d4;
@@ -13,6 +14,18 @@ function words(...values: number[]): Buffer {
   return bytes;
 }
 
+/** A capture replaces only an earlier capture: the path may be a slip for a shard's. */
+function checkReplaceable(path: string): void {
+  if (/^shard-\d+$/.test(basename(path))) throw new Error("that is a shard's name");
+  const existing = statSync(path, { throwIfNoEntry: false });
+  if (existing?.isFIFO()) throw new Error("a pipe would hold the run up; give a file");
+  if (!existing?.isFile() || existing.size === 0) return;
+  const [file, start] = [openSync(path, "r"), Buffer.alloc(4)];
+  readSync(file, start);
+  closeSync(file);
+  if (!start.equals(words(MAGIC))) throw new Error("the file exists, and is not a capture");
+}
+
 /** A capture in the classic pcap format. Frames go straight to the file, so an interrupted run leaves a good one. */
 export class PcapFile {
   readonly #path: string;
@@ -22,6 +35,7 @@ export class PcapFile {
   constructor(path: string) {
     this.#path = path;
     try {
+      checkReplaceable(path);
       this.#file = openSync(path, "w");
     } catch (error) {
       throw new InputError(`--pcap ${path}: ${causeOf(error)}`);

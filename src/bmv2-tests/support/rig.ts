@@ -19,7 +19,7 @@ const BARRIER = Buffer.from("barrier!");
 const PATIENCE_MS = 30_000;
 
 export const SWITCH: Station = { ...SERVICE, udpPort: SERVICE_PORT };
-/** Senders are on ports 1 to 3, the receiver on 4, and a host with no part in any task on 5. */
+/** Senders take turns on ports 1 to 3, the receiver on 4, and a host with no part in any task on 5. */
 export const host = (port: number): Endpoint => ({ ...attachmentAt(port), udpPort: 5000 + port });
 export const RECEIVER: Endpoint = host(4);
 export const BYSTANDER: Endpoint = host(5);
@@ -99,12 +99,12 @@ export class Rig {
     this.device = await NetecSwitch.attach(this.client, this.program, {
       service: SERVICE,
       hosts: HOSTS,
-      now: () => 1000,
+      now: () => Date.UTC(2100, 0),
     });
   }
 
   async openTask(coefficients: readonly number[], slots: number = 4): Promise<RigTask> {
-    const senders = coefficients.map((coefficient, index) => ({ ...at(HOSTS, index), coefficient }));
+    const senders = coefficients.map((coefficient, index) => ({ ...at(HOSTS, index % 3), coefficient }));
     const opened = await this.device.openTask({ senders, receiver: RECEIVER, slots });
     const { task, epoch } = opened;
     const { payloadBytes, symbolBits } = this.program.manifest;
@@ -114,7 +114,7 @@ export class Rig {
     return {
       ...opened,
       data: (sender, seq, changes) =>
-        toSwitch(at(HOSTS, sender), {
+        toSwitch(at(HOSTS, sender % 3), {
           kind: Kind.data,
           task,
           epoch,

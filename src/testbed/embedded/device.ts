@@ -96,7 +96,7 @@ export class Device {
       if (id >= GROUP_LIMIT) refuse("OUT_OF_RANGE", `a multicast group's ID is below ${GROUP_LIMIT}`);
       change(this.#pipeline.groups, type, id, () => {
         const list = replicas.map(({ egressPort, port, instance = 0 }) => ({
-          port: egressPort ?? Number(decodeValue(port)),
+          port: egressPort ?? Number(decodeValue(port ?? refuse("INVALID_ARGUMENT", "a replica has no port"))),
           instance,
         }));
         if (new Set(list.map(({ port, instance }) => `${port} ${instance}`)).size < list.length)
@@ -115,6 +115,11 @@ export class Device {
         this.#readEntries({ ...tableEntry, tableId }),
       );
     }
+    if (counterEntry && !counterEntry.counterId) {
+      return this.#layout.counters.flatMap((_, index) =>
+        this.read({ counterEntry: { counterId: idOf("counter", index) } }),
+      );
+    }
     if (counterEntry) {
       const { counterId, index: wanted } = counterEntry;
       const counter =
@@ -128,6 +133,8 @@ export class Device {
     const filter =
       packetReplicationEngineEntry?.multicastGroupEntry ??
       refuse("UNIMPLEMENTED", "only tables, counters and multicast groups can be read");
+    if (filter.multicastGroupId && !this.#pipeline.groups.has(filter.multicastGroupId))
+      refuse("NOT_FOUND", "there is no such group");
     return [...this.#pipeline.groups]
       .filter(([id]) => !filter.multicastGroupId || id === filter.multicastGroupId)
       .map(([multicastGroupId, list]) => {
@@ -138,7 +145,7 @@ export class Device {
 
   #table({ tableId }: TableEntryMessage): Table {
     const table = this.#pipeline.state.tables[indexOf("table", tableId)];
-    return table && !table.layout.hidden ? table : refuse("NOT_FOUND", "there is no such table");
+    return table && !table.layout.hidden ? table : refuse("INVALID_ARGUMENT", "there is no such table");
   }
 
   #keyOf({ layout }: Table, { match = [] }: TableEntryMessage): bigint[] {
@@ -172,7 +179,7 @@ export class Device {
       table.defaultEntry = table.entryFor([], entry.action ? this.#callOf(table, entry) : layout.defaultCall);
       return;
     }
-    if (layout.constantEntries) refuse("PERMISSION_DENIED", "the table's entries are constant");
+    if (layout.constantEntries) refuse("UNKNOWN", "the table's entries are constant");
     if (entry.priority) refuse("INVALID_ARGUMENT", "an exact match takes no priority");
     const key = this.#keyOf(table, entry);
     change(entries, type, key.join(), () => {

@@ -36,10 +36,11 @@ export class Pipeline {
     code.parse(packet, headers, metadata, standard);
     code.verifyChecksum(headers, metadata);
     code.ingress(headers, metadata, standard);
+    standard.$packet_length = frame.length;
     const unparsed = frame.subarray(packet.offset);
     if (standard.$mcast_grp === 0) {
       if (standard.$egress_spec !== DROP_PORT)
-        this.#egress({ port: standard.$egress_spec, instance: 0 }, headers, metadata, standard, unparsed);
+        this.#egress(standard.$egress_spec, headers, metadata, standard, unparsed);
       return;
     }
     for (const replica of this.groups.get(standard.$mcast_grp) ?? []) {
@@ -47,14 +48,19 @@ export class Pipeline {
         code.headers.assign(code.headers.make(), headers),
         code.metadata.assign(code.metadata.make(), metadata),
       ];
-      this.#egress(replica, headersCopy, metadataCopy, { ...standard }, unparsed);
+      this.#egress(
+        replica.port & DROP_PORT,
+        headersCopy,
+        metadataCopy,
+        { ...standard, $egress_rid: replica.instance & 0xffff },
+        unparsed,
+      );
     }
   }
 
-  #egress({ port, instance }: Replica, headers: object, metadata: object, standard: Standard, unparsed: Buffer): void {
+  #egress(port: number, headers: object, metadata: object, standard: Standard, unparsed: Buffer): void {
     const code = this.#code;
     standard.$egress_port = port;
-    standard.$egress_rid = instance;
     standard.$egress_spec = 0;
     this.state.recirculation = undefined;
     code.egress(headers, metadata, standard);

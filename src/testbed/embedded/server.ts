@@ -16,8 +16,8 @@ import { Arbitration } from "./arbitration.js";
 import { Device, refuse } from "./device.js";
 import { loadImage } from "./image.js";
 
-/** Packets that may wait for the pipeline, as many as on BMv2. */
-const BACKLOG = 1024;
+/** Packets that may wait for the pipeline. BMv2 makes its ports wait instead, so this is more than hosts ever have in flight. */
+const BACKLOG = 65_536;
 
 type Stream = ServerDuplexStream<ValueOf<typeof messages.StreamRequest>, messages.StreamResponseMessage>;
 
@@ -63,6 +63,7 @@ class EmbeddedSwitch {
   readonly #arbitration = new Arbitration();
   #loaded: { device: Device; config: ValueOf<typeof messages.GetPipelineResponse>["config"] } | undefined;
   #backlog: (() => void)[] = [];
+  readonly death = new AbortController();
   transmit: (port: number, frame: Buffer) => void = () => {};
 
   constructor(cpuPort: number) {
@@ -93,7 +94,7 @@ class EmbeddedSwitch {
   }
 
   getPipeline(): ValueOf<typeof messages.GetPipelineResponse> {
-    return { config: this.#loaded?.config };
+    return { config: this.#loaded?.config ?? refuse("FAILED_PRECONDITION", "no pipeline is loaded") };
   }
 
   write({ electionId, updates = [] }: ValueOf<typeof messages.WriteRequest>): object {
@@ -139,7 +140,12 @@ class EmbeddedSwitch {
   #enqueue(work: () => void): void {
     if (this.#backlog.length >= BACKLOG || this.#backlog.push(work) > 1) return;
     setImmediate(() => {
-      for (const waiting of this.#backlog.splice(0)) waiting();
+      try {
+        for (const waiting of this.#backlog.splice(0)) waiting();
+      } catch (error) {
+        this.stop();
+        this.death.abort(new NetecError(`the embedded switch failed: ${messageOf(error)}`, { cause: error }));
+      }
     });
   }
 }
@@ -191,7 +197,7 @@ export async function startEmbeddedSwitch({ cpuPort }: { cpuPort: number }): Pro
   );
   return {
     p4runtimeAddress: `127.0.0.1:${port}`,
-    died: new AbortController().signal,
+    died: embedded.death.signal,
     async connectPorts(receive) {
       embedded.transmit = receive;
       return { send: (port, frame) => embedded.receive(port, frame), close: () => {} };

@@ -16,6 +16,8 @@ const MAX_STATES = 256;
 export function declareAction(scope: Scope, { at, params: declared, body }: Action, path?: string): void {
   const inner = new Scope(scope);
   const params = declareParameters(inner, declared);
+  // An action also sees its control's variables, so a reference would not behave like the copy that P4 passes.
+  if (params.some(({ type }) => type.kind !== "bit")) unsupported(at, "action parameters that are not bit strings");
   const code = scope.output.define(at, `() => {\n${compileStatement(inner, body)}\n}`);
   const layout = declared.some(({ direction }) => direction)
     ? undefined

@@ -26,7 +26,14 @@ function checkArity({ at, args }: Call, count: number): Expression[] {
     : unsupported(at, `${quote(at.text)} with ${args.length} arguments; it expects ${count}`);
 }
 
-/** Copies in and out, except that headers and structs go by reference. That differs only if arguments overlap. */
+function isWithin(part: Expression, whole: Expression): boolean {
+  return part.kind === "slice" ? isWithin(part.of, whole) : `${pathOf(part)}.`.startsWith(`${pathOf(whole)}.`);
+}
+
+/**
+ * Copies in and out, except that a control's headers and structs go by reference. A control sees nothing of its
+ * caller's but its arguments, so that differs only if they overlap.
+ */
 function callRoutine(scope: Scope, routine: Routine, call: Call): string {
   const args = checkArity(call, routine.params.length);
   const before: string[] = [];
@@ -36,10 +43,8 @@ function callRoutine(scope: Scope, routine: Routine, call: Call): string {
     const value = compileAs(scope, type, arg);
     const store = direction === "out" || direction === "inout" ? compileTarget(scope, arg).store : undefined;
     if (isAggregate(type)) {
-      const overlaps = (other: Expression): boolean =>
-        `${compileValue(scope, other).code}.`.startsWith(`${value.code}.`);
       const isShared = routine.params.some(
-        (param, i) => i !== index && (store || param.direction !== "in") && overlaps(item(args, i)),
+        (other, i) => i !== index && (store || other.direction !== "in") && isWithin(item(args, i), arg),
       );
       if (isShared || direction === "out")
         unsupported(arg.at, `${direction === "out" ? "an out" : "an overlapping"} header or struct argument`);
@@ -72,7 +77,13 @@ const hash: Extern = (scope, result, algorithm, base, data, modulus) => {
 
 const FUNCTIONS: ReadonlyMap<string, Extern> = new Map<string, Extern>([
   ["hash", hash],
-  ["recirculate_preserving_field_list", (scope, index) => `state.recirculation = ${compileCount(scope, index)};`],
+  [
+    "recirculate_preserving_field_list",
+    (scope, index) =>
+      scope.output.isEgress
+        ? `state.recirculation = ${compileCount(scope, index)};`
+        : unsupported(index.at, "recirculation outside egress"),
+  ],
   [
     "mark_to_drop",
     (scope, argument) => {

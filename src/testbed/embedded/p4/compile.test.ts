@@ -40,7 +40,10 @@ test("what lies outside the subset is refused with file, line and construct", ()
     ["locals", "table t { implementation = x; }", 'table property "implementation"'],
     ["locals", "meter(4, MeterType.bytes) x;", '"meter"'],
     ["locals", "@atomic action x() { }", "@atomic"],
-    ["locals", "action x(inout H all, in h_t one) { } action y() { x(hdr, hdr.h); }", "overlapping"],
+    ["locals", "action x(in h_t old) { }", "not bit strings"],
+    ["top", "// goes on \\", "a backslash"],
+    ["apply", "packet_in q;", "a variable of packet_in"],
+    ["apply", "recirculate_preserving_field_list(1);", "outside egress"],
     ["apply", "exit;", '"exit"'],
     ["apply", "switch (hdr.h.a) { }", '"switch"'],
     ["apply", "clone(CloneType.I2E, 1);", '"clone"'],
@@ -67,6 +70,12 @@ test("what lies outside the subset is refused with file, line and construct", ()
       code.slice(0, 60),
     );
   }
+});
+
+test("arguments that overlap are refused, since structs go by reference", () => {
+  const top = "control K(inout bit<4> x, inout h_t h) { apply { } }";
+  const sources = new Map([["a.p4", program({ top, locals: "K() k;", apply: "k.apply(hdr.h.a[3:0], hdr.h);" })]]);
+  assert.throws(() => compile(sources, "a.p4"), /a.p4:8: .*overlapping/);
 });
 
 test("a file that includes itself, and a control that contains itself, are refused", () => {

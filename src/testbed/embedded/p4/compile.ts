@@ -42,6 +42,7 @@ function compileMain(scope: Scope, { at, of, args }: Instance): string {
   const structs = new Map<string, AggregateType>();
   const blocks = Object.entries(BLOCKS).map(([role, wanted], index) => {
     const type = item(args, index).at;
+    scope.output.isEgress = role === "egress";
     const { code, params } = instantiate(scope, type, type.text);
     for (const [position, name] of wanted.entries()) {
       const actual = params[position]?.type;

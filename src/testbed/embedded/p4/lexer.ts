@@ -39,6 +39,9 @@ export function tokenize(sources: Sources, top: string): Token[] {
     if (characters > MAX_SOURCE_CHARACTERS)
       unsupported(from, `more than ${MAX_SOURCE_CHARACTERS} characters of source`);
     if (depth > MAX_INCLUDE_DEPTH) unsupported(from, `includes more than ${MAX_INCLUDE_DEPTH} deep`);
+    const joined = /\\\r?\n/.exec(text);
+    if (joined)
+      unsupported({ file, line: text.slice(0, joined.index).split("\n").length }, "a backslash at the end of a line");
     const pattern = new RegExp(PATTERN);
     let line = 1;
     for (let match = pattern.exec(text); match; match = pattern.exec(text)) {

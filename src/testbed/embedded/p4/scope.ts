@@ -46,6 +46,8 @@ export type Meaning =
 /** The JavaScript and the layout that are being built. */
 export class Output {
   readonly definitions: string[] = [];
+  /** Whether the code now being compiled is part of egress. */
+  isEgress = false;
   readonly layout: Layout = { tables: [], registers: [], counters: [], controllerHeaders: [] };
 
   /** Defines a top-level JavaScript variable, and returns its name. No name in the P4 becomes a bare identifier. */

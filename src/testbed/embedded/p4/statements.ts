@@ -1,6 +1,6 @@
 import { compileCall } from "./calls.js";
 import { compileAs, compileConstant, compileTarget } from "./expressions.js";
-import { fail } from "./lexer.js";
+import { fail, unsupported } from "./lexer.js";
 import { type Routine, Scope } from "./scope.js";
 import type { Parameter, Statement, Variable } from "./syntax.js";
 import { BOOL, constantOf, initialValue, newVariable } from "./values.js";
@@ -8,6 +8,7 @@ import { BOOL, constantOf, initialValue, newVariable } from "./values.js";
 /** Declares a variable or constant, and returns the code that gives it its first value. */
 export function compileVariable(scope: Scope, { kind, at, type: typeName, value }: Variable): string {
   const type = scope.resolve(typeName);
+  if (type.kind === "packet_in" || type.kind === "packet_out") unsupported(at, `a variable of ${type.kind}`);
   if (kind === "constant") {
     const constant = compileConstant(scope, type, value ?? fail(at, "a constant needs a value"));
     scope.declare(at, { kind: "value", value: constantOf(type, constant) });
