@@ -26,7 +26,7 @@ import * as messages from "./messages.js";
 import { type FieldInfo, P4Info } from "./p4info.js";
 import { decodeFields, encodeValue, refuseUnknown, type Value } from "./values.js";
 
-/** A failed batch reports on every update in one HTTP/2 header, and Node drops the connection on one over 64 KB. */
+/** A failed batch reports on every update in one HTTP/2 header. If that is too large, the call only times out. */
 export const BATCH_UPDATES = 256;
 /** Enough to keep the switch busy while an answer and the next request are on their way. */
 const BATCHES_IN_FLIGHT = 4;
