@@ -1,8 +1,14 @@
-// Builds dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
+// Builds the types of the gRPC services, then dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 
-rmSync("dist", { recursive: true, force: true });
+for (const built of ["dist", "src/core/generated"]) rmSync(built, { recursive: true, force: true });
+// These options describe what `LOADING` in src/core/services.ts gives at run time.
+execSync(
+  "proto-loader-gen-types --longs=Number --enums=String --defaults --oneofs --importFileExtension=.js " +
+    "--grpcLib=@grpc/grpc-js -I proto -O src/core/generated netec/v1/controller.proto netec/v1/agent.proto",
+  { stdio: "inherit" },
+);
 execSync("tsc --project tsconfig.build.json", { stdio: "inherit" });
 cpSync("src/p4-templates", "dist/p4-templates", { recursive: true });
 chmodSync("dist/cli/main.js", 0o755);

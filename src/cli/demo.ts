@@ -1,4 +1,6 @@
 import type { CommandModule } from "yargs";
+import { describeWay } from "../controlplane/client/reports.js";
+import { VIAS } from "../controlplane/service/enums.js";
 import { formatBytes, parseBytes, parseProbability, parseRate } from "../core/units.js";
 import type { DemoOptions, DemoResult } from "../testbed/demo.js";
 import { interruptible } from "./interrupt.js";
@@ -17,10 +19,8 @@ interface DemoArguments
 }
 
 function summarise({ switch: name, repairs, seconds, linkBytes, confirmed }: DemoResult): string {
-  const verdict = confirmed ? " and verified" : ", taking the code and the survivors on trust";
-  const where = { switch: "in the switch", host: "on the host" };
   return [
-    ...repairs.map(({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} rebuilt ${where[via]}${verdict}.`),
+    ...repairs.map(({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} ${describeWay(via, confirmed)}.`),
     `${seconds.toFixed(2)} s on ${name === "bmv2" ? "BMv2" : "the embedded switch"}, with ${formatBytes(linkBytes)} on the links.`,
   ].join("\n");
 }
@@ -36,7 +36,7 @@ export const demoCommand: CommandModule<object, DemoArguments> = {
       length: value("length", "A short lost shard's length, or one length for each lost shard", listOf(parseBytes)),
       out: value("out", "The directory for the rebuilt shards", String),
       switch: choice("switch", "The switch", ["auto", "bmv2", "embedded"]),
-      via: choice("via", "Where to decode", ["auto", "switch", "host"]),
+      via: choice("via", "Where to decode", VIAS),
       transport: choice("transport", "The transport", ["udp"]),
       links: choice("links", "How hosts reach BMv2", ["auto", "namespaces", "grpc"]),
       "link-rate": value("link-rate", "The rate of every link, such as 20Mbit/s", parseRate),

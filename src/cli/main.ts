@@ -2,14 +2,21 @@
 import { readFileSync } from "node:fs";
 import yargs from "yargs";
 import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
+import { agentCommand } from "./agent.js";
+import { controllerCommand } from "./controller.js";
 import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
 import { generateCommand } from "./generate.js";
+import { repairCommand } from "./repair.js";
 import { sizeCommand } from "./size.js";
+import { statusCommand } from "./status.js";
 
 const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
   version: string;
 };
+
+// gRPC prints some errors as well as returning them, which would put stray lines among ours.
+process.env.GRPC_VERBOSITY ??= "NONE";
 
 process.stderr.on("error", () => {});
 process.stdout.on("error", (error) => {
@@ -29,8 +36,12 @@ try {
     .command(sizeCommand)
     .command(generateCommand)
     .command(demoCommand)
+    .command(controllerCommand)
+    .command(agentCommand)
+    .command(repairCommand)
+    .command(statusCommand)
     .command(doctorCommand)
-    .demandCommand(1, "name a command: size, generate, demo or doctor")
+    .demandCommand(1, "name a command: size, generate, demo, controller, agent, repair, status or doctor")
     .recommendCommands()
     .strict()
     .alias("help", "h")

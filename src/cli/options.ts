@@ -1,5 +1,6 @@
 import type { Argv } from "yargs";
 import { InputError, messageOf, quote } from "../core/errors.js";
+import type { Security } from "../core/security.js";
 
 interface ValueOption<T> {
   readonly type: "string";
@@ -39,6 +40,14 @@ export function wholeNumber(text: string): number {
   throw new InputError(`expected a whole number, not ${quote(text)}`);
 }
 
+export function between(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const number = wholeNumber(text);
+    if (number >= least && number <= most) return number;
+    throw new InputError(`expected ${least} to ${most}, not ${number}`);
+  };
+}
+
 export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
   return (text) => text.split(",").map(parse);
 }
@@ -57,4 +66,23 @@ export function withProfile<T>(parser: Argv<T>): Argv<T & ProfileArguments> {
       describe: "Change one setting, as KEY=VALUE; may be repeated",
       coerce: (given: string | string[]): string[] => [given].flat(),
     });
+}
+
+export interface SecurityArguments {
+  tls: string | undefined;
+  insecure: boolean | undefined;
+}
+
+export function withSecurity<T>(parser: Argv<T>): Argv<T & SecurityArguments> {
+  return parser
+    .option("tls", value("tls", "Use mutual TLS, with ca.crt, tls.crt and tls.key from this directory", String))
+    .option("insecure", {
+      type: "boolean",
+      describe: "Allow plain text beyond loopback, with no check of who is there",
+    });
+}
+
+export async function securityOf({ tls, insecure }: SecurityArguments): Promise<Security> {
+  const { readTls } = await import("../core/security.js");
+  return { tls: tls === undefined ? undefined : readTls(tls), insecure };
 }

@@ -13,16 +13,24 @@ export class ProgressBar {
     this.#stream = stream;
   }
 
-  update(label: string, done: number, total: number): void {
+  update(label: string, done: number, total: number, whole: string = formatBytes(total)): void {
     const steps = this.#stream.isTTY ? 100 : 4;
     const fraction = Math.floor((steps * done) / total) / steps;
     const bar = "#".repeat(Math.floor(WIDTH * fraction)).padEnd(WIDTH, "-");
-    const line = `${label} [${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% of ${formatBytes(total)}`;
+    const line = `${label} [${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% of ${whole}`;
     if (line === this.#drawn) return;
     this.#drawn = line;
     this.#stream.write(this.#stream.isTTY ? `\r${line}` : line);
     this.#lineIsOpen = true;
     if (!this.#stream.isTTY || done === total) this.endLine();
+  }
+
+  /** Makes room for a line of text. The next update draws the bar again below it. */
+  clearLine(): void {
+    if (!this.#lineIsOpen) return;
+    this.#stream.write(`\r${" ".repeat(this.#drawn.length)}\r`);
+    this.#drawn = "";
+    this.#lineIsOpen = false;
   }
 
   endLine(): void {

@@ -9,13 +9,18 @@ const MATCH = { version: WIRE_VERSION };
 
 type Tables = Pick<P4RuntimeClient, "readTable" | "write">;
 
+async function limitIn(client: Tables): Promise<number> {
+  const [entry] = await client.readTable("epochs");
+  return Number(entry?.params?.limit ?? 0);
+}
+
 /**
  * Gives each task a greater epoch than every task before it. The limit kept in the switch carries that across a restart
  * of the controller, whatever its clock says. The clock carries it across a restart of the switch, after which only
  * packets still in flight remember the old epochs.
  */
 export class Epochs {
-  readonly #client: Tables;
+  #client: Tables;
   #next: number;
   #limit = 0;
   #reserving: Promise<void> = Promise.resolve();
@@ -41,9 +46,15 @@ export class Epochs {
     return epoch;
   }
 
+  /** Goes on through a new client, unless the switch has restarted or has given epochs to another controller. */
+  async reconnect(client: Tables): Promise<boolean> {
+    if (this.#limit === 0 || (await limitIn(client)) !== this.#limit) return false;
+    this.#client = client;
+    return true;
+  }
+
   async #readLimit(): Promise<void> {
-    const [entry] = await this.#client.readTable("epochs");
-    this.#limit = Number(entry?.params?.limit ?? 0);
+    this.#limit = await limitIn(this.#client);
   }
 
   async #reserve(epoch: number): Promise<void> {

@@ -8,7 +8,9 @@ import type { Attachment } from "./task-entries.js";
 /** Ports have 9 bits, and 511 means drop. */
 const LAST_PORT = 510;
 
-export function checkPort({ cpuPort }: Manifest, { port, ip }: Attachment): void {
+export const FIXED_TABLES = ["service_address", "forwarding"] as const;
+
+export function checkPort({ cpuPort }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
   if (Number.isInteger(port) && port >= 0 && port <= LAST_PORT && port !== cpuPort) return;
   throw new InputError(`${ip} cannot be on port ${port}: ports are 0 to ${LAST_PORT}, and ${cpuPort} is the CPU's`);
 }
@@ -18,6 +20,7 @@ export function fixedEntities(
   manifest: Manifest,
   service: Omit<Attachment, "port">,
   hosts: readonly Attachment[],
+  floodPorts: readonly number[] = hosts.map(({ port }) => port),
 ): Entity[] {
   if (hosts.length > FORWARDING_ENTRIES)
     throw new InputError(`the switch forwards to at most ${FORWARDING_ENTRIES} hosts`);
@@ -27,8 +30,9 @@ export function fixedEntities(
     if (macs.has(macToNumber(host.mac))) throw new InputError(`the MAC address ${host.mac} is used twice`);
     macs.add(macToNumber(host.mac));
   }
+  for (const port of floodPorts) checkPort(manifest, { port, ip: "a broadcast" });
   return [
-    { group: manifest.floodGroup, replicas: [...new Set(hosts.map(({ port }) => port))].map((port) => ({ port })) },
+    { group: manifest.floodGroup, replicas: [...new Set(floodPorts)].map((port) => ({ port })) },
     ...hosts.map(({ mac, port }) => ({
       table: "forwarding",
       match: { mac: macToNumber(mac) },

@@ -4,12 +4,15 @@ import type { Manifest } from "../codegen/manifest.js";
 import type { UdpAddress } from "../core/addresses.js";
 import { InputError, NetecError } from "../core/errors.js";
 import { Epochs } from "./epochs.js";
-import { checkPort, fixedEntities } from "./forwarder.js";
+import { checkPort, FIXED_TABLES, fixedEntities } from "./forwarder.js";
 import type { ClientListeners } from "./p4runtime/client.js";
 import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index.js";
 import { RangePool } from "./range-pool.js";
+import { reconcile } from "./reconcile.js";
 import { installLogExpTables } from "./table-multiplier.js";
 import { type Attachment, TASK_TABLES, type TaskSpec, taskEntities } from "./task-entries.js";
+
+const TABLES = [...TASK_TABLES, ...FIXED_TABLES];
 
 /** The latest attachment through each client. */
 const attached = new WeakMap<object, NetecSwitch>();
@@ -35,6 +38,8 @@ export interface SwitchConfig {
   readonly service: { readonly ip: string; readonly mac: string };
   /** The hosts between which ordinary frames are forwarded. */
   readonly hosts: readonly Attachment[];
+  /** Where broadcasts go. The default is every host's port, which suits a network with no loop. */
+  readonly floodPorts?: readonly number[];
   /** Milliseconds since 1970. */
   readonly now?: () => number;
 }
@@ -48,11 +53,23 @@ export interface Task {
   release(): Promise<void>;
 }
 
+/** @internal A task ID and a slot array, held while a task's hosts open their sockets. */
+export interface Reservation {
+  readonly task: number;
+  readonly slots: number;
+  /** Installs the task, and returns its epoch. After a failure, `release` undoes whatever took effect. */
+  install(spec: TaskSpec): Promise<number>;
+  release(): Promise<void>;
+}
+
 /** The control plane of one switch that runs a generated program. */
 export class NetecSwitch {
   readonly manifest: Manifest;
   readonly service: UdpAddress;
-  readonly #client: SwitchClient;
+  #client: SwitchClient;
+  readonly #cookie: bigint;
+  /** What the switch should hold: the fixed entries, and each running task's. */
+  readonly #wanted: Set<readonly Entity[]>;
   readonly #epochs: Epochs;
   readonly #taskIds: RangePool;
   readonly #slots: RangePool;
@@ -73,30 +90,57 @@ export class NetecSwitch {
     const { manifest } = program;
     if (!client.isPrimary)
       throw new NetecError("another controller, with a greater election ID, is the switch's primary");
-    const wanted = fixedEntities(manifest, config.service, config.hosts);
+    const wanted = fixedEntities(manifest, config.service, config.hosts, config.floodPorts);
     const cookie = createHash("sha256").update(program.p4info).update(program.deviceConfig).digest().readBigUInt64BE();
     const earlier = attached.get(client);
     if (earlier) earlier.#supersede();
     const running = await client.getPipeline();
-    // Groups go first: across a change of program BMv2 forgets that it has them, but goes on replicating to them.
-    if (running) await client.delete(await client.readMulticastGroups());
-    if (running?.cookie !== cookie) await client.setPipeline({ ...program, cookie });
-    for (const table of [...TASK_TABLES, "service_address", "forwarding"])
-      await client.delete(await client.readTable(table));
-    await client.insert(wanted);
+    if (running?.cookie !== cookie) {
+      // Across a change of program BMv2 forgets that it has groups, but goes on replicating to them.
+      if (running) await client.delete(await client.readMulticastGroups());
+      await client.setPipeline({ ...program, cookie });
+    }
+    await reconcile(client, TABLES, wanted);
     if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
-    return new NetecSwitch(client, manifest, config, await Epochs.resume(client, (config.now ?? Date.now)()));
+    const epochs = await Epochs.resume(client, (config.now ?? Date.now)());
+    return new NetecSwitch(client, manifest, config, { epochs, cookie, wanted });
   }
 
-  private constructor(client: SwitchClient, manifest: Manifest, config: SwitchConfig, epochs: Epochs) {
+  private constructor(
+    client: SwitchClient,
+    manifest: Manifest,
+    config: SwitchConfig,
+    state: { epochs: Epochs; cookie: bigint; wanted: readonly Entity[] },
+  ) {
     this.#client = client;
-    this.#epochs = epochs;
+    this.#epochs = state.epochs;
+    this.#cookie = state.cookie;
+    this.#wanted = new Set([state.wanted]);
     this.#taskIds = new RangePool(manifest.tasks);
     this.#slots = new RangePool(manifest.slots);
     this.manifest = manifest;
     this.service = { ip: config.service.ip, udpPort: manifest.servicePort };
     attached.set(client, this);
     client.on("arbitration", this.#onArbitration);
+  }
+
+  /**
+   * @internal Carries on through a new connection, with the running tasks undisturbed. If the switch has restarted or
+   * served another controller meanwhile, this attachment is void, and the answer is false.
+   */
+  async reconnect(client: SwitchClient): Promise<boolean> {
+    const isSame = !this.#isSuperseded && (await client.getPipeline())?.cookie === this.#cookie;
+    if (!isSame || !(await this.#epochs.reconnect(client))) {
+      this.#supersede();
+      return false;
+    }
+    client.on("arbitration", this.#onArbitration);
+    // Until this is done, releases fail on the old client and wait their turn, so none can cross these writes.
+    await reconcile(client, TABLES, [...this.#wanted].flat());
+    this.#client = client;
+    attached.set(client, this);
+    await this.retryReleases();
+    return !this.#isSuperseded;
   }
 
   get free(): { readonly tasks: number; readonly slots: number } {
@@ -107,48 +151,83 @@ export class NetecSwitch {
   async openTask(spec: TaskSpec): Promise<Task> {
     const slots = spec.slots ?? this.manifest.slotsPerTask;
     this.#check(spec, slots);
-    if (this.#unreleased.size > 0) await Promise.allSettled([...this.#unreleased].map((release) => release()));
+    if (this.#unreleased.size > 0) await this.retryReleases();
     this.#checkCurrent();
-    const id = this.#taskIds.allocate(1);
-    if (!id) throw new NetecError(`all ${this.manifest.tasks} task IDs are in use`);
-    const ring = this.#slots.allocate(slots);
-    if (!ring) {
-      this.#taskIds.release(id);
-      throw new NetecError(`the switch has no free array of ${slots} slots`);
-    }
-
-    let entities: Entity[] = [];
-    let releasing: Promise<void> | undefined;
-    const release = (): Promise<void> => {
-      releasing ??= this.#deleteIfPresent(entities).then(
-        () => {
-          this.#unreleased.delete(release);
-          this.#taskIds.release(id);
-          this.#slots.release(ring);
-        },
-        (error) => {
-          releasing = undefined;
-          this.#unreleased.add(release);
-          throw error;
-        },
+    const reservation = this.reserve(slots);
+    if (!reservation) {
+      throw new NetecError(
+        this.#taskIds.fits(1)
+          ? `the switch has no free array of ${slots} slots`
+          : `all ${this.manifest.tasks} task IDs are in use`,
       );
-      return releasing;
-    };
-
+    }
+    const { task, install, release } = reservation;
     try {
-      // Taken in the same turn as the ring, so that it exceeds the epoch of every earlier task in those slots.
-      const epoch = await this.#epochs.take();
-      this.#checkCurrent();
-      entities = taskEntities(this.manifest, spec, id.first, epoch, ring);
-      await this.#client.insert(entities);
-      return { task: id.first, epoch, slots, release };
+      return { task, epoch: await install(spec), slots, release };
     } catch (error) {
-      // Bad input is refused before anything is sent, and would be refused again in a delete.
-      if (error instanceof InputError) entities = [];
       // If the undoing fails too, the ID and the slots stay out of use until it succeeds.
       await release().catch(() => {});
       throw error;
     }
+  }
+
+  /** @internal The first half of `openTask`, or nothing if there is no room. */
+  reserve(slots: number): Reservation | undefined {
+    const ring = this.#taskIds.fits(1) ? this.#slots.allocate(slots) : undefined;
+    const id = ring && this.#taskIds.allocate(1);
+    if (!ring || !id) return undefined;
+
+    let entities: Entity[] = [];
+    let installing: Promise<unknown> | undefined;
+    let releasing: Promise<void> | undefined;
+    const install = async (spec: TaskSpec): Promise<number> => {
+      this.#check(spec, slots);
+      // Taken after the ring, so it exceeds the epoch of every earlier task in those slots.
+      const epoch = await this.#epochs.take();
+      this.#checkCurrent();
+      entities = taskEntities(this.manifest, spec, id.first, epoch, ring);
+      this.#wanted.add(entities);
+      await this.#client.insert(entities).catch((error) => {
+        // Bad input is refused before anything is sent, and would be refused again in a delete.
+        if (error instanceof InputError && this.#wanted.delete(entities)) entities = [];
+        throw error;
+      });
+      return epoch;
+    };
+    const undo = async (): Promise<void> => {
+      // A deletion must not overtake the write that it undoes.
+      await installing?.catch(() => {});
+      this.#wanted.delete(entities);
+      try {
+        await this.#deleteIfPresent(entities);
+      } catch (error) {
+        releasing = undefined;
+        this.#unreleased.add(release);
+        throw error;
+      }
+      this.#unreleased.delete(release);
+      this.#taskIds.release(id);
+      this.#slots.release(ring);
+    };
+    const release = (): Promise<void> => {
+      releasing ??= undo();
+      return releasing;
+    };
+    return {
+      task: id.first,
+      slots,
+      release,
+      install(spec) {
+        const epoch = install(spec);
+        installing = epoch;
+        return epoch;
+      },
+    };
+  }
+
+  /** @internal */
+  async retryReleases(): Promise<void> {
+    await Promise.allSettled([...this.#unreleased].map((release) => release()));
   }
 
   /** Packets for each of the manifest's events, since the program was loaded. */

@@ -16,6 +16,10 @@ export class RangePool {
     return this.#free.reduce((total, span) => total + span.count, 0);
   }
 
+  fits(count: number): boolean {
+    return this.#free.some((span) => span.count >= count);
+  }
+
   /** Takes from the tightest gap, which keeps the large ones for large arrays. */
   allocate(count: number): Span | undefined {
     const [gap] = this.#free.filter((span) => span.count >= count).sort((a, b) => a.count - b.count);

@@ -66,8 +66,9 @@ export function codeFromMatrix(matrix: CodeMatrix, name: string = "matrix"): Cod
   return checkMatrix(name, matrix);
 }
 
-function namedCode(text: string): Code | undefined {
-  const parts = /^([a-z][a-z0-9-]*?)-(\d+)-(\d+)(?:-\d+k)?$/.exec(text.trim().toLowerCase());
+/** The built-in code of this name, if there is one. */
+export function namedCode(text: string): Code | undefined {
+  const parts = /^([a-z][a-z0-9-]{0,40}?)-(\d+)-(\d+)(?:-\d+k)?$/.exec(text.trim().toLowerCase());
   if (!parts) return undefined;
   const [prefix, k, r] = [at(parts, 1), Number(parts[2]), Number(parts[3])];
   if (prefix === "rs-legacy")
@@ -84,17 +85,28 @@ function namedCode(text: string): Code | undefined {
   return systematic(`${familyName}-${k}-${r}`, field, family.parityRows(field, k, r));
 }
 
+function unknownCode(name: string): InputError {
+  const families = [...FAMILIES.keys()];
+  return new InputError(
+    `unknown code ${quote(name)}${didYouMean(name.slice(0, 100).replace(/(-\d+k?)+$/, ""), families)}: use FAMILY-K-R ` +
+      `(${families.join(", ")}), an HDFS policy such as RS-6-3-1024k, or a matrix file`,
+  );
+}
+
+/** Like `loadCode`, but it opens no file, and so is fit for a name that came over the network. */
+export function codeByName(name: string): Code {
+  const named = namedCode(name);
+  if (named) return named;
+  throw unknownCode(name);
+}
+
 /** The code for `FAMILY-K-R`, an HDFS policy name such as `RS-6-3-1024k`, or the path of a matrix file. */
 export function loadCode(nameOrFile: string): Code {
   const named = namedCode(nameOrFile);
   if (named) return named;
   if (existsSync(nameOrFile)) return checkMatrix(nameOrFile, readDocument(nameOrFile));
   if (/[/\\]|\.(ya?ml|json)$/i.test(nameOrFile)) throw new InputError(`${nameOrFile}: there is no such file`);
-  const families = [...FAMILIES.keys()];
-  throw new InputError(
-    `unknown code ${quote(nameOrFile)}${didYouMean(nameOrFile.replace(/(-\d+k?)+$/, ""), families)}: use FAMILY-K-R ` +
-      `(${families.join(", ")}), an HDFS policy such as RS-6-3-1024k, or a matrix file`,
-  );
+  throw unknownCode(nameOrFile);
 }
 
 /** Whether a shard holds plain data. Only such a shard may be shorter than its stripe. */

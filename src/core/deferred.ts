@@ -26,3 +26,14 @@ export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | u
     signal?.removeEventListener("abort", abort);
   }
 }
+
+/** The result of `work`, or nothing if it takes longer than this. */
+export async function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
+  const late = deferred<undefined>();
+  const timer = setTimeout(late.resolve, milliseconds, undefined);
+  try {
+    return await Promise.race([work, late.promise]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,6 +1,14 @@
-import { type ChannelCredentials, Client, type ClientDuplexStream, credentials } from "@grpc/grpc-js";
+import {
+  type ChannelCredentials,
+  type ChannelOptions,
+  Client,
+  type ClientDuplexStream,
+  credentials,
+  status,
+} from "@grpc/grpc-js";
 import { NetecError } from "./errors.js";
 import type { MessageType } from "./protobuf.js";
+import { CHANNEL_DEFAULTS, detailsOf } from "./rpc-client.js";
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
@@ -10,29 +18,32 @@ export class RpcChannel {
   readonly #address: string;
   readonly #timeoutMs: number;
 
-  constructor(address: string, timeoutMs: number, security: ChannelCredentials = credentials.createInsecure()) {
+  constructor(
+    address: string,
+    timeoutMs: number,
+    security: ChannelCredentials = credentials.createInsecure(),
+    options: ChannelOptions = {},
+  ) {
     this.#address = address;
     this.#timeoutMs = timeoutMs;
     this.#client = new Client(address, security, {
       // A pipeline or a table read can exceed the default of 4 MB.
       "grpc.max_receive_message_length": -1,
       "grpc.max_send_message_length": -1,
-      // A switch that is starting listens within milliseconds; the default would wait a second.
-      "grpc.initial_reconnect_backoff_ms": 20,
-      "grpc.max_reconnect_backoff_ms": 1000,
-      "grpc.use_local_subchannel_pool": 1,
-      "grpc.enable_http_proxy": 0,
-      "grpc.enable_channelz": 0,
+      ...CHANNEL_DEFAULTS,
+      ...options,
     });
   }
 
-  ready(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.#client.waitForReady(this.#deadline(), (error) => {
-        if (error) reject(new NetecError(`nothing answered at ${this.#address} within ${this.#timeoutMs} ms`));
-        else resolve();
-      });
-    });
+  async ready(timeoutMs: number = this.#timeoutMs): Promise<void> {
+    if (!(await new Promise((resolve) => this.#client.waitForReady(Date.now() + timeoutMs, resolve)))) return;
+    // Only a call learns why there is no connection.
+    const cause = await new Promise<string>((resolve) =>
+      this.#client.makeUnaryRequest("/", asIs, asIs, Buffer.alloc(0), { deadline: Date.now() + 50 }, (error) =>
+        resolve(error?.code === status.UNAVAILABLE ? ` (${detailsOf(error)})` : ""),
+      ),
+    );
+    throw new NetecError(`nothing answered at ${this.#address} within ${timeoutMs} ms${cause}`);
   }
 
   /** Takes the request encoded, so that a caller can check a whole series before it sends any. */

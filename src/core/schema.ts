@@ -56,8 +56,8 @@ export function formatVersion<const Version extends number>(version: Version): z
 }
 
 /** A number or text that `parse` turns into a value, or refuses with an InputError. */
-export function parsed<T>(parse: (value: unknown) => T): z.ZodType<T> {
-  return z.union([z.string(), z.number()], { error: "expected an amount" }).transform((value, context) => {
+export function parsed<T>(parse: (value: string | number) => T, what: string = "an amount"): z.ZodType<T> {
+  return z.union([z.string(), z.number()], { error: `expected ${what}` }).transform((value, context) => {
     try {
       return parse(value);
     } catch (error) {
@@ -68,13 +68,32 @@ export function parsed<T>(parse: (value: unknown) => T): z.ZodType<T> {
   });
 }
 
+/** Text that `parse` turns into a value, or refuses with an InputError. Spaces around it are dropped. */
+export function text<T>(parse: (value: string) => T): z.ZodType<T> {
+  return parsed((value) => {
+    // YAML has made a number of it, and may have dropped zeros.
+    if (typeof value === "number") throw new InputError(`expected text, not the number ${value}; put it in quotes`);
+    if (value.trim() === "") throw new InputError("it is empty");
+    return parse(value.trim());
+  }, "text");
+}
+
+/** A key that may be left out, or left without a value. */
+export function optional<T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | undefined>> {
+  return z.preprocess((value) => value ?? undefined, schema.optional()).optional();
+}
+
 function shapeOf(schema: unknown): Record<string, unknown> {
   if (schema instanceof z.ZodOptional || schema instanceof z.ZodNullable) return shapeOf(schema.unwrap());
   return schema instanceof z.ZodObject ? schema.shape : {};
 }
 
+function memberOf(schema: unknown, step: string): unknown {
+  return schema instanceof z.ZodArray ? schema.element : shapeOf(schema)[step];
+}
+
 function describeUnknownKey(schema: z.ZodType, path: string[], key: string): string {
-  const known = Object.keys(path.reduce((shape, step) => shapeOf(shape[step]), shapeOf(schema)));
+  const known = Object.keys(shapeOf(path.reduce(memberOf, schema)));
   const home = Object.entries(shapeOf(schema)).find(([, section]) => Object.hasOwn(shapeOf(section), key));
   const hint = home ? ` (did you mean "${home[0]}.${key}"?)` : didYouMean(key, known);
   return `unknown key ${quote([...path, key].join("."))}${hint || `; the keys here are ${known.join(", ")}`}`;

@@ -12,6 +12,7 @@ export const TOOLS = {
   "p4c-bm2-ss": { purpose: "p4c's compiler for BMv2", source: "https://github.com/p4lang/p4c" },
   simple_switch_grpc: { purpose: "BMv2 with P4Runtime", source: "https://github.com/p4lang/behavioral-model" },
   ip: { purpose: "links between namespaces", source: "the iproute2 package" },
+  tc: { purpose: "limits the rate of those links, in tests", source: "the iproute2 package" },
   ethtool: { purpose: "turns checksum offload off", source: "the ethtool package" },
   unshare: { purpose: "makes namespaces", source: "the util-linux package" },
   nsenter: { purpose: "enters namespaces", source: "the util-linux package" },

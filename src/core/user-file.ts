@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { Lexer, parseDocument } from "yaml";
-import { causeOf, InputError, messageOf } from "./errors.js";
+import { type Document, isScalar, Lexer, parseDocument, visit } from "yaml";
+import { causeOf, InputError, messageOf, quote } from "./errors.js";
 
 const MAX_FILE_BYTES = 1_000_000;
 const MAX_DEPTH = 16;
@@ -48,8 +48,8 @@ function decode(bytes: Buffer, path: string): string {
   return text;
 }
 
-/** The parser recurses on nesting and compares keys pairwise, so both are limited before it runs. */
-function checkShape(text: string, path: string): void {
+/** The parser recurses on nesting, so that is limited before it runs, and its work with it. */
+function checkShape(text: string, path: string, maxKeys: number): void {
   let brackets = 0;
   let keys = 0;
   let indents: number[] = [];
@@ -63,15 +63,30 @@ function checkShape(text: string, path: string): void {
     column = token === "\n" ? 0 : column + (/^( +|[-?:])$/.test(token) ? token.length : 0);
     if (brackets + indents.length > MAX_DEPTH)
       throw new InputError(`${path}: nested more than ${MAX_DEPTH} levels deep`);
-    if (token === ":" && ++keys > MAX_KEYS) throw new InputError(`${path}: more than ${MAX_KEYS} keys`);
+    if (token === ":" && ++keys > maxKeys) throw new InputError(`${path}: more than ${maxKeys} keys`);
   }
 }
 
+/** The parser's own check compares keys pairwise. */
+function checkKeys(document: Document, text: string, path: string): void {
+  visit(document, {
+    Map(_, { items }) {
+      const seen = new Set<unknown>();
+      for (const key of items.map((pair) => pair.key).filter(isScalar)) {
+        const line = (): number => text.slice(0, key.range?.[0]).split("\n").length;
+        if (seen.has(key.value))
+          throw new InputError(`${path}: keys must be unique, and line ${line()} repeats ${quote(key.value)}`);
+        seen.add(key.value);
+      }
+    },
+  });
+}
+
 /** The data in a YAML or JSON file that a person wrote, in UTF-8 or UTF-16, with any line endings. */
-export function readDocument(path: string): unknown {
+export function readDocument(path: string, maxKeys: number = MAX_KEYS): unknown {
   const text = decode(readBounded(path), path);
-  checkShape(text, path);
-  const document = parseDocument(text, { merge: true, logLevel: "error" });
+  checkShape(text, path, maxKeys);
+  const document = parseDocument(text, { merge: true, uniqueKeys: false, logLevel: "error" });
   const problem = document.errors[0] ?? document.warnings[0];
   if (problem?.code === "MULTIPLE_DOCS") throw new InputError(`${path}: the file holds more than one YAML document`);
   const stray = problem && STRAYS.find(([pattern]) => pattern.test(text));
@@ -80,6 +95,7 @@ export function readDocument(path: string): unknown {
       `${path}: line ${text.split("\n").findIndex((line) => stray[0].test(line)) + 1} has ${stray[1]}`,
     );
   if (problem) throw new InputError(`${path}: ${problem.message.split("\n")[0]?.replace(/:$/, "")}`);
+  checkKeys(document, text, path);
   if (document.contents === null) throw new InputError(`${path}: the file is empty`);
   try {
     const data: unknown = document.toJS({ maxAliasCount: 100 });

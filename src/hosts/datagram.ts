@@ -1,5 +1,7 @@
-import type { Socket } from "node:dgram";
-import type { UdpAddress } from "../core/addresses.js";
+import { createSocket, type Socket } from "node:dgram";
+import { once } from "node:events";
+import { ipToNumber, type UdpAddress } from "../core/addresses.js";
+import { codeOf, messageOf, NetecError } from "../core/errors.js";
 
 export type DatagramListener = (datagram: Buffer, from: UdpAddress) => void;
 
@@ -31,6 +33,24 @@ export function fromUdpSocket(socket: Socket): DatagramSocket {
       open = false;
     },
   };
+}
+
+/** A socket on a free port of one of this machine's own addresses. */
+export async function openUdpSocket(ip: string): Promise<DatagramSocket> {
+  if (ipToNumber(ip) === 0) throw new NetecError("0.0.0.0 is no host's address");
+  // Every address here is numeric, and the default look-up would put each datagram off for a tick.
+  const socket = createSocket({ type: "udp4", lookup: (address, _, found) => found(null, address, 4) });
+  try {
+    await Promise.all([once(socket, "listening"), socket.bind(0, ip)]);
+    return fromUdpSocket(socket);
+  } catch (error) {
+    socket.close();
+    throw new NetecError(
+      codeOf(error) === "EADDRNOTAVAIL"
+        ? `this machine does not have the address ${ip}, which the fabric file gives it`
+        : `cannot open a UDP socket on ${ip}: ${messageOf(error)}`,
+    );
+  }
 }
 
 export function sameAddress(a: UdpAddress, b: UdpAddress): boolean {

@@ -16,6 +16,9 @@ const ACK_DELAY_MS = 2;
 const REPEAT_MS = 20;
 const MAX_REPEAT_MS = 200;
 
+/** Nothing new has arrived for too long. */
+export class Stall extends NetecError {}
+
 /** The switch's results or, with a scaler, one survivor's own packets for this host to multiply and add. */
 export interface Stream {
   readonly from: UdpAddress;
@@ -138,12 +141,15 @@ export class Receiver {
   }
 
   #ring(inflow: Inflow): void {
+    const { sink } = this.#options;
     const { stallMs } = this.#options.transfer;
     if (this.#written < this.#packets && this.#clock.now() - this.#heardAt >= stallMs) {
       this.#fail(
-        new NetecError(
-          `the transfer stalled: nothing new for ${stallMs / 1000} s, after ${this.#written} of ${this.#packets} packets`,
-        ),
+        sink.writableNeedDrain
+          ? new NetecError(`the disk has taken nothing for ${stallMs / 1000} s`)
+          : new Stall(
+              `the transfer stalled: nothing new for ${stallMs / 1000} s, after ${this.#written} of ${this.#packets} packets`,
+            ),
       );
       return;
     }

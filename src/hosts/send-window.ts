@@ -31,10 +31,13 @@ export class SendWindow<Item> {
   #limit = 0;
   /** One past the greatest packet known to have arrived. A packet in flight below it is a gap. */
   #arrived = 0;
+  #acknowledged = 0;
   #rtt: number | undefined;
   #rttSpread = INITIAL_RTT_MS / 2;
   #quietSince = 0;
   #silences = 0;
+  /** The most packets in flight, where that is to be fewer than the ring allows. */
+  cap: number = Number.POSITIVE_INFINITY;
 
   constructor({ slots, stallMs }: Pick<Transfer, "slots" | "stallMs">) {
     this.#slots = slots;
@@ -46,7 +49,7 @@ export class SendWindow<Item> {
   }
 
   get isOpen(): boolean {
-    return this.#next < this.#limit;
+    return this.#next < Math.min(this.#limit, this.#acknowledged + this.cap);
   }
 
   /** Records the first sending of packet `next`. */
@@ -59,6 +62,7 @@ export class SendWindow<Item> {
     if (seq > this.#next || latest > this.#next) return;
     // Slots that a faster sender has opened are free to fill; without that, the slowest could never catch up.
     this.#limit = Math.max(this.#limit, seq + Math.min(used + window, this.#slots));
+    this.#acknowledged = Math.max(this.#acknowledged, seq);
 
     const newest = this.#flights.get(latest - 1);
     // A packet that was overtaken has waited for some sender's retransmission. Timing it would lengthen the next wait.

@@ -24,10 +24,10 @@ export interface SenderOptions {
   readonly clock?: Clock;
 }
 
-/** Cuts the source into payloads, and goes on with zeros to the end of the transfer. */
+/** Cuts the source into payloads, and goes on with zeros to the end of the transfer. They all share one buffer. */
 async function* payloadsOf(source: Source, transfer: Transfer): AsyncGenerator<Uint8Array> {
   const { payloadBytes } = transfer;
-  let payload = Buffer.alloc(payloadBytes);
+  const payload = Buffer.alloc(payloadBytes);
   let offset = 0;
   for await (const piece of source) {
     if (offset + piece.length > transfer.bytes) throw new NetecError("a survivor is longer than its stripe");
@@ -36,22 +36,22 @@ async function* payloadsOf(source: Source, transfer: Transfer): AsyncGenerator<U
       payload.set(part, offset % payloadBytes);
       taken += part.length;
       offset += part.length;
-      if (offset % payloadBytes === 0) {
-        yield payload;
-        payload = Buffer.alloc(payloadBytes);
-      }
+      if (offset % payloadBytes === 0) yield payload;
     }
   }
+  payload.fill(0, offset % payloadBytes);
   for (let seq = Math.floor(offset / payloadBytes); seq < packetsOf(transfer); seq++) {
     yield payload;
-    payload = Buffer.alloc(payloadBytes);
+    payload.fill(0);
   }
 }
 
 /** Streams one survivor as fast as the ACKs allow, and retransmits until it is closed. */
 export class Sender {
-  /** The fingerprint of the unscaled stream, once all of it has been sent. */
+  /** The fingerprint of the unscaled stream, without what fills the last packet, once all of it has been sent. */
   readonly fingerprint: Promise<Uint8Array>;
+  /** When the last ACK came, or else when the sender started. */
+  acknowledgedAt: number;
   readonly #options: SenderOptions;
   readonly #clock: Clock;
   readonly #window: SendWindow<Buffer>;
@@ -62,11 +62,18 @@ export class Sender {
   constructor(options: SenderOptions) {
     this.#options = options;
     this.#clock = options.clock ?? systemClock;
+    this.acknowledgedAt = this.#clock.now();
     this.#window = new SendWindow(options.transfer);
     this.#alarm = new Alarm(this.#clock, () => this.#retransmit());
     options.socket.listen((datagram, from) => this.#receive(datagram, from));
     this.fingerprint = this.#stream();
     this.fingerprint.catch(() => {}); // After `close`, nobody may be waiting.
+  }
+
+  /** Keeps at most this many packets in flight, so that other transfers get their share of a link. 0 lifts the limit. */
+  limitWindow(packets: number): void {
+    this.#window.cap = packets || Number.POSITIVE_INFINITY;
+    if (this.#window.isOpen) this.#opened?.resolve();
   }
 
   close(): void {
@@ -79,9 +86,10 @@ export class Sender {
     const { transfer, index, socket, to, source, scaler } = this.#options;
     const { task, epoch, slots } = transfer;
     const fingerprint = new Fingerprint();
+    const scaled = new Uint8Array(transfer.payloadBytes);
     for await (const plain of payloadsOf(source, transfer)) {
-      fingerprint.update(plain);
-      const payload = scaler ? new Uint8Array(plain.length) : plain;
+      fingerprint.update(plain.subarray(0, transfer.bytes - this.#window.next * plain.length));
+      const payload = scaler ? scaled.fill(0) : plain;
       scaler?.addTo(payload, plain);
       while (!this.#window.isOpen && !this.#closed) {
         this.#opened = deferred();
@@ -102,7 +110,8 @@ export class Sender {
     const packet = decodePacket(datagram);
     if (this.#closed || packet?.kind !== Kind.ack || !sameAddress(from, to)) return;
     if (packet.task !== transfer.task || packet.epoch !== transfer.epoch) return;
-    this.#window.acknowledge(packet, this.#clock.now());
+    this.acknowledgedAt = this.#clock.now();
+    this.#window.acknowledge(packet, this.acknowledgedAt);
     this.#retransmit();
     if (this.#window.isOpen) this.#opened?.resolve();
   }

@@ -1,27 +1,81 @@
-import { createReadStream } from "node:fs";
-import { causeOf, NetecError } from "../core/errors.js";
+import type { FileHandle } from "node:fs/promises";
+import { InputError } from "../core/errors.js";
+import { Fingerprint } from "../core/fingerprint.js";
+import type { Extent__Output as Extent } from "../core/generated/netec/v1/Extent.js";
+import { cannot, type ShardRoot, StorageError } from "./shard-root.js";
 
-export interface ShardFile {
-  readonly path: string;
-  readonly bytes: number;
-}
+const PIECE_BYTES = 128 * 1024;
 
-/** A shard could not be read or stored as asked, which no other way across the network would cure. */
-export class StorageError extends NetecError {
-  override name: string = "StorageError";
-}
+const changed = (path: string): StorageError => new StorageError(`${path} changed its length during the repair`);
 
-/** A shard in pieces, read as they are needed. It fails if the file no longer has the length that it had. */
-export async function* readShard({ path, bytes }: ShardFile): AsyncGenerator<Uint8Array> {
-  let count = 0;
-  try {
-    for await (const piece of createReadStream(path) as AsyncIterable<Buffer>) {
-      count += piece.length;
-      if (count > bytes) break;
+/** Part of a survivor, read as it is needed. It fails if the file no longer has the length that it had. */
+export class ShardSource {
+  readonly #extent: Extent;
+  readonly #file: FileHandle;
+  /** When the wait for the disk began, if there is one now. */
+  waitingSince: number | undefined;
+
+  static async open(root: ShardRoot, extent: Extent): Promise<ShardSource> {
+    if (!Number.isSafeInteger(extent.offset + extent.bytes)) throw new InputError("the extent is too large");
+    const { file, bytes } = await root.openShard(extent.path);
+    if (bytes === extent.fileBytes) return new ShardSource(extent, file);
+    await file.close();
+    throw changed(extent.path);
+  }
+
+  private constructor(extent: Extent, file: FileHandle) {
+    this.#extent = extent;
+    this.#file = file;
+  }
+
+  /** The extent, with zeros past the file's end. A piece is good only until the next is asked for. */
+  async *pieces(): AsyncGenerator<Uint8Array> {
+    const { path, fileBytes, offset, bytes } = this.#extent;
+    const end = offset + bytes;
+    // The disk fills one buffer while the other is in use.
+    const size = Math.min(PIECE_BYTES, bytes);
+    let [buffer, spare] = [Buffer.allocUnsafeSlow(size), Buffer.allocUnsafeSlow(size)];
+    const readAt = (position: number): Promise<Buffer> => {
+      [buffer, spare] = [spare, buffer];
+      const reading = this.#fill(buffer.subarray(0, Math.min(size, end - position)), position);
+      reading.catch(() => {}); // The reader may stop before it asks for this piece.
+      return reading;
+    };
+    let next = readAt(offset);
+    for (let position = offset; position < end; ) {
+      this.waitingSince = performance.now();
+      const piece = await next;
+      this.waitingSince = undefined;
+      position += piece.length;
+      if (position < end) next = readAt(position);
       yield piece;
     }
-  } catch (error) {
-    throw new StorageError(`cannot read ${path}: ${causeOf(error)}`);
+    if ((await this.#file.stat()).size !== fileBytes) throw changed(path);
   }
-  if (count !== bytes) throw new StorageError(`${path} changed its length during the repair`);
+
+  async fingerprint(signal: AbortSignal): Promise<Uint8Array> {
+    const fingerprint = new Fingerprint();
+    for await (const piece of this.pieces()) {
+      signal.throwIfAborted();
+      fingerprint.update(piece);
+    }
+    return fingerprint.digest();
+  }
+
+  close(): Promise<void> {
+    return this.#file.close();
+  }
+
+  async #fill(piece: Buffer, position: number): Promise<Buffer> {
+    const { path, fileBytes } = this.#extent;
+    const stored = Math.max(0, Math.min(piece.length, fileBytes - position));
+    for (let filled = 0; filled < stored; ) {
+      const { bytesRead } = await this.#file
+        .read(piece, filled, stored - filled, position + filled)
+        .catch((error) => Promise.reject(cannot("read", path, error)));
+      if (bytesRead === 0) throw changed(path);
+      filled += bytesRead;
+    }
+    return piece.fill(0, stored);
+  }
 }

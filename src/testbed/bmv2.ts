@@ -1,6 +1,5 @@
-import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, NetecError } from "../core/errors.js";
@@ -8,11 +7,10 @@ import { bringUp } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
 import { connectPorts } from "./grpc-ports.js";
 import type { RunningSwitch } from "./running-switch.js";
-import { scratchDirectory } from "./scratch.js";
+import { socketDirectory } from "./scratch.js";
+import { spawnWatched } from "./watched-process.js";
 
 const START_MS = 20_000;
-/** Becomes the command, beside a shell that kills it when our pipe closes: so even `kill -9` of netec leaves no switch. */
-const WATCHDOG = 'exec 3<&0; (read -r _ <&3; kill -9 $$) >/dev/null 2>&1 & exec "$@" </dev/null';
 
 export interface Bmv2Options {
   readonly cpuPort: number;
@@ -20,6 +18,8 @@ export interface Bmv2Options {
   readonly interfaces?: ReadonlyMap<number, string>;
   /** A command to run the switch under, such as one that enters a namespace. */
   readonly prefix?: readonly string[];
+  /** For its sockets. The default is a new one. */
+  readonly directory?: string;
 }
 
 export interface Bmv2 extends RunningSwitch {
@@ -27,12 +27,12 @@ export interface Bmv2 extends RunningSwitch {
 }
 
 /** Starts `simple_switch_grpc` with no program. It listens only on Unix sockets in a private directory. */
-export function startBmv2({ cpuPort, interfaces, prefix = [] }: Bmv2Options): Promise<Bmv2> {
+export function startBmv2({ cpuPort, interfaces, prefix = [], ...options }: Bmv2Options): Promise<Bmv2> {
   return bringUp(async (teardown) => {
     const tool = requireTool("simple_switch_grpc");
-    // A socket's path is limited to about 100 bytes, and gRPC reads it as a URI.
-    const directory = await scratchDirectory(teardown, /^\/[\w/.-]{1,70}$/.test(tmpdir()) ? tmpdir() : "/tmp");
+    const directory = options.directory ?? (await socketDirectory(teardown));
     const [control, dataplane] = [join(directory, "control"), join(directory, "dataplane")];
+    await rm(control, { force: true });
     const command = [
       ...prefix,
       ...[tool, "--no-p4", "--device-id", "0"],
@@ -40,8 +40,7 @@ export function startBmv2({ cpuPort, interfaces, prefix = [] }: Bmv2Options): Pr
       ...["--", "--grpc-server-addr", `unix:${control}`, "--cpu-port", String(cpuPort)],
       ...(interfaces ? [] : ["--dp-grpc-server-addr", `unix:${dataplane}`]),
     ];
-    // In its own process group, so that Ctrl-C reaches netec alone and the teardown keeps its order.
-    const child = spawn("/bin/sh", ["-c", WATCHDOG, "sh", ...command], { cwd: directory, detached: true });
+    const child = spawnWatched(command, directory);
     let lastWords = "";
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding("utf8").on("data", (text: string) => {

@@ -6,13 +6,15 @@ import { type Code, isDataShard, loadCode } from "../core/codes.js";
 import { InputError, messageOf, NetecError } from "../core/errors.js";
 import { dotProduct } from "../core/galois.js";
 import { checkShardIndex, planRepair, type RepairTerm } from "../core/repair-plan.js";
-import { type Notify, type Stripe, shardPath, surveyStripe } from "../hosts/stripe.js";
+import { lengthObstacle, suitsStripe } from "../core/stripe-length.js";
+import { type Notify, type Stripe, shardPath, surveyStripe } from "./stripe-directory.js";
 
 const OWN_SHARD_BYTES = 1_000_000;
 
 export interface Job {
   readonly shard: number;
-  readonly bytes: number;
+  /** If the user gave one. */
+  readonly length?: number;
   readonly terms: readonly RepairTerm[];
   readonly sha256?: string;
 }
@@ -30,27 +32,19 @@ function checkLost(code: Code, lost: readonly number[]): void {
   }
 }
 
-function lengthsOf(stripe: Stripe, lost: readonly number[], lengths: readonly number[], notify: Notify): number[] {
+function lengthsOf(stripe: Stripe, lost: readonly number[], lengths: readonly number[]): (number | undefined)[] {
   const isData = (shard: number): boolean => isDataShard(stripe.code, shard);
   if (lengths.length > 1 && lengths.length !== lost.length) {
     throw new InputError(
       `--length gives ${lengths.length} lengths for ${lost.length} lost shards; give one, or one for each`,
     );
   }
-  const isRagged = [...stripe.survivors.values()].some((file) => file.bytes !== stripe.bytes);
   return lost.map((shard, index) => {
     // A single length is meant for the data shards, since parity is never short.
     const given = lengths.length > 1 ? lengths[index] : isData(shard) || !lost.some(isData) ? lengths[0] : undefined;
-    if (given === undefined && isRagged && isData(shard)) {
-      notify(
-        `the survivors differ in length; shard ${shard} gets the stripe's ${stripe.bytes} B, unless --length gives its own`,
-      );
-    }
-    if (given !== undefined && (isData(shard) ? given > stripe.bytes : given !== stripe.bytes)) {
-      const rule = isData(shard) ? "can have at most" : "is parity, and has";
-      throw new InputError(`--length is ${given} B, but shard ${shard} ${rule} the stripe's ${stripe.bytes} B`);
-    }
-    return given ?? stripe.bytes;
+    const obstacle = given === undefined ? undefined : lengthObstacle(stripe.code, shard, given, stripe.bytes);
+    if (obstacle) throw new InputError(`--length ${obstacle}`);
+    return given;
   });
 }
 
@@ -63,7 +57,9 @@ export async function jobsForStripe(
 ): Promise<Jobs> {
   checkLost(code, lost);
   const stripe = await surveyStripe(directory, code, lost, notify);
-  const present = [...stripe.survivors.keys()];
+  const present = stripe.files
+    .filter((file) => suitsStripe(code, file.shard, file.bytes, stripe.bytes))
+    .map(({ shard }) => shard);
   const plans = lost.map((shard) => {
     try {
       return planRepair(code, shard, present);
@@ -77,8 +73,8 @@ export async function jobsForStripe(
       throw new NetecError(`${messageOf(error)}${absent.length > 0 ? ` (${directory} has no usable ${names})` : ""}`);
     }
   });
-  const bytes = lengthsOf(stripe, lost, lengths, notify);
-  return { stripe, jobs: lost.map((shard, index) => ({ shard, bytes: at(bytes, index), terms: at(plans, index) })) };
+  const given = lengthsOf(stripe, lost, lengths);
+  return { stripe, jobs: lost.map((shard, index) => ({ shard, length: given[index], terms: at(plans, index) })) };
 }
 
 /** Encodes random data into a directory, leaves the lost shards out, and remembers their checksums. */

@@ -5,24 +5,19 @@ import { loadProfile, parseSettings } from "../codegen/profile.js";
 import { MAX_SENDERS, type Profile } from "../codegen/profile-schema.js";
 import { describeSplit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
-import { type Repair, repairShard, type Via } from "../controlplane/repair.js";
-import { at } from "../core/arrays.js";
+import type { Via } from "../controlplane/repair/job.js";
 import { loadCode } from "../core/codes.js";
 import { causeOf, InputError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
-import { crossCheck } from "../hosts/cross-check.js";
-import type { ShardFile } from "../hosts/shard-source.js";
-import { type Notify, shardPath } from "../hosts/stripe.js";
 import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
+import { place, repairOn } from "./demo-repairs.js";
 import { checkLinkSettings, type LinkSettings } from "./link.js";
 import { PcapFile } from "./pcap.js";
 import { scratchDirectory } from "./scratch.js";
+import { chooseSetup, type Setup } from "./setup.js";
+import { type Notify, shardPath } from "./stripe-directory.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
-import { chooseSetup, type Setup, startTestbed } from "./testbed.js";
-
-/** BMv2's queues hold 64 packets. With more in flight, as a ring sized for hardware allows, it only drops them. */
-const MAX_SLOTS = 96;
-const STALL_MS = 10_000;
+import { startTestbed } from "./testbed.js";
 
 export interface DemoOptions {
   /** A directory of `shard-N` files. It needs `code`, `lost` and `out`. Without it, the demo makes a stripe. */
@@ -104,16 +99,6 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
   const files = renderProgram(plan);
   const setup = await chooseSetup(options.switch ?? "auto", options.links ?? "auto", options.pcap !== undefined);
-  // The demo's own stripe is checked against the lost shards' checksums instead.
-  const doubt =
-    options.stripe === undefined
-      ? undefined
-      : await crossCheck(
-          stripe,
-          jobs.flatMap(({ terms }) => terms),
-          options.signal,
-        );
-  if (doubt) notify(`warning: ${doubt}`);
   const out = options.out ?? (await scratchDirectory(teardown));
   await mkdir(out, { recursive: true })
     .then(() => access(out, constants.W_OK))
@@ -125,44 +110,27 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   notify("generated the P4; compiling it");
   const program = { manifest: manifestOf(plan), ...(await SWITCHES[setup.switch].compile(files, options.signal)) };
   const tap = capture?.record.bind(capture);
+  const placement = place(stripe, out);
   const testbed = teardown.keep(
-    await startTestbed({ ...setup, program, hosts: senders + 1, link, seed: options.seed, tap }),
+    await startTestbed({ ...setup, program, roots: placement.roots, link, seed: options.seed, tap }),
   );
   notify(`loaded it over P4Runtime; repairing from ${senders} ${senders === 1 ? "sender" : "senders"}`);
 
-  const slots = Math.min(plan.slotsPerTask, MAX_SLOTS);
-  const shared = {
-    via,
-    slots,
-    field: stripe.code.field,
-    receiver: at(testbed.hosts, senders),
-    stripeBytes: stripe.bytes,
-    overwrite: true,
-    // On a slow link, a full queue can take longer than that to drain.
-    stallMs: STALL_MS + Math.round((1000 * slots * program.manifest.mtu) / (link.rate ?? Number.POSITIVE_INFINITY)),
-    signal: AbortSignal.any([testbed.died, ...(options.signal ? [options.signal] : [])]),
-    onFallback: (reason: string) => notify(`${reason}; decoding on the host instead`),
-  } satisfies Partial<Repair>;
   const repairs: DemoResult["repairs"][number][] = [];
   let seconds = 0;
-  for (const { shard, bytes, terms, sha256 } of jobs) {
-    const result = await repairShard(testbed.device, {
-      ...shared,
-      survivors: terms.map(({ shard, coefficient }, index) => ({
-        host: at(testbed.hosts, index),
-        file: stripe.survivors.get(shard) as ShardFile,
-        coefficient,
-      })),
-      output: { path: shardPath(out, shard), bytes },
-      sha256,
-      onProgress: (done) => options.onProgress?.(shard, done, stripe.bytes),
-    });
+  let confirmed = true;
+  for (const job of jobs) {
+    const { shard } = job;
+    const onProgress = (done: number, total: number): void => options.onProgress?.(shard, done, total);
+    const report = await repairOn(testbed, stripe, placement, job, { via, signal: options.signal, notify, onProgress });
+    if (report.doubt) notify(`warning: ${report.doubt}`);
     if (options.out !== undefined) notify(`wrote ${shardPath(out, shard)}`);
-    seconds += result.seconds;
-    repairs.push({ shard, via: result.via, bytes });
+    seconds += report.seconds;
+    confirmed &&= report.confirmed;
+    repairs.push({ shard, via: report.via as Via, bytes: report.bytes });
   }
   capture?.check();
-  return { ...setup, seconds, linkBytes: testbed.linkBytes(), confirmed: !doubt, repairs };
+  return { ...setup, seconds, linkBytes: testbed.linkBytes(), confirmed, repairs };
 }
 
 /** Sizes, generates and compiles a program, rebuilds shards through it on a switch, and leaves nothing running. */

@@ -1,8 +1,7 @@
-import type { Host } from "../controlplane/repair.js";
 import type { Attachment } from "../controlplane/task-entries.js";
 import type { DatagramListener, DatagramSocket } from "../hosts/datagram.js";
 import { decodeFrame, encodeFrame } from "./frames.js";
-import { SERVICE } from "./network.js";
+import type { Host } from "./network.js";
 import type { FrameListener } from "./running-switch.js";
 
 const FIRST_UDP_PORT = 32_768;
@@ -15,8 +14,8 @@ export class FrameHosts {
   readonly #send: FrameListener;
   #opened = 0;
 
-  constructor(attachments: readonly Attachment[], send: FrameListener) {
-    this.#macs = new Map([SERVICE, ...attachments].map(({ ip, mac }) => [ip, mac]));
+  constructor(attachments: readonly Attachment[], services: readonly Omit<Attachment, "port">[], send: FrameListener) {
+    this.#macs = new Map([...services, ...attachments].map(({ ip, mac }) => [ip, mac]));
     this.#send = send;
     this.hosts = attachments.map((host) => ({ ...host, openSocket: async () => this.#open(host) }));
   }

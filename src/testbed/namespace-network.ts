@@ -1,14 +1,15 @@
-import type { Host } from "../controlplane/repair.js";
 import type { Attachment } from "../controlplane/task-entries.js";
+import { at } from "../core/arrays.js";
 import type { Teardown } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
 import { fromUdpSocket } from "../hosts/datagram.js";
 import { type Bmv2, startBmv2 } from "./bmv2.js";
 import { Namespace } from "./namespace.js";
-import { PREFIX_LENGTH } from "./network.js";
+import { type Host, PREFIX_LENGTH } from "./network.js";
+import { socketDirectory } from "./scratch.js";
 
-const HOST_INTERFACE = "eth0";
-const switchInterface = (port: number): string => `port${port}`;
+export const HOST_INTERFACE = "eth0";
+export const switchInterface = (port: number): string => `port${port}`;
 
 async function wire(switchSide: Namespace, hostSide: Namespace, host: Attachment, mtu: number): Promise<Host> {
   const name = switchInterface(host.port);
@@ -23,14 +24,26 @@ async function wire(switchSide: Namespace, hostSide: Namespace, host: Attachment
   return { ...host, openSocket: async () => fromUdpSocket(await hostSide.openSocket(host.ip)) };
 }
 
+export interface NamespaceNetwork {
+  readonly bmv2: Bmv2;
+  readonly hosts: readonly Host[];
+  readonly switchSide: Namespace;
+  readonly hostSides: readonly Namespace[];
+  /** Starts another BMv2 in the first one's place, once that has ended. */
+  restart(): Promise<Bmv2>;
+}
+
 /** BMv2 and each host in a namespace of its own, joined by veth pairs. The machine's own network is untouched. */
 export async function namespaceNetwork(
   { hosts, mtu, cpuPort }: { hosts: readonly Attachment[]; mtu: number; cpuPort: number },
   teardown: Teardown,
-): Promise<{ bmv2: Bmv2; hosts: Host[] }> {
+): Promise<NamespaceNetwork> {
   const switchSide = teardown.keep(new Namespace());
-  const wired = await Promise.all(hosts.map((host) => wire(switchSide, teardown.keep(new Namespace()), host, mtu)));
+  const hostSides = hosts.map(() => teardown.keep(new Namespace()));
+  const wired = await Promise.all(hosts.map((host, index) => wire(switchSide, at(hostSides, index), host, mtu)));
   const interfaces = new Map(hosts.map(({ port }) => [port, switchInterface(port)]));
   const prefix = [requireTool("nsenter"), ...(await switchSide.entry())];
-  return { bmv2: teardown.keep(await startBmv2({ cpuPort, interfaces, prefix })), hosts: wired };
+  const directory = await socketDirectory(teardown);
+  const restart = async (): Promise<Bmv2> => teardown.keep(await startBmv2({ cpuPort, interfaces, prefix, directory }));
+  return { bmv2: await restart(), hosts: wired, switchSide, hostSides, restart };
 }

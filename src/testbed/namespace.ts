@@ -64,8 +64,9 @@ export class Namespace {
     return [`--net=/proc/${await this.pid()}/ns/net`];
   }
 
-  async run(tool: ToolName, command: readonly (string | number)[]): Promise<void> {
-    await runTool("nsenter", [...(await this.entry()), requireTool(tool), ...command.map(String)]);
+  /** Returns what the tool printed. */
+  async run(tool: ToolName, command: readonly (string | number)[]): Promise<string> {
+    return (await runTool("nsenter", [...(await this.entry()), requireTool(tool), ...command.map(String)])).stdout;
   }
 
   async openSocket(ip: string): Promise<Socket> {

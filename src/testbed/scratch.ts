@@ -12,3 +12,8 @@ export async function scratchDirectory(teardown: Teardown, parent: string = tmpd
   teardown.add(() => rm(directory, { recursive: true, force: true }));
   return directory;
 }
+
+/** A scratch directory for Unix sockets, whose paths are limited to about 100 bytes, and which gRPC reads as URIs. */
+export function socketDirectory(teardown: Teardown): Promise<string> {
+  return scratchDirectory(teardown, /^\/[\w/.-]{1,70}$/.test(tmpdir()) ? tmpdir() : "/tmp");
+}

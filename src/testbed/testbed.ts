@@ -1,118 +1,106 @@
+/** Switches, links and hosts, with the real controller and agents on them. All of netec's parts share this process. */
+import { join } from "node:path";
 import type { CompiledProgram } from "../codegen/compiler.js";
-import { NetecSwitch } from "../controlplane/netec-switch.js";
-import { P4RuntimeClient } from "../controlplane/p4runtime/index.js";
-import type { Host } from "../controlplane/repair.js";
-import type { Attachment } from "../controlplane/task-entries.js";
-import { range, sum } from "../core/arrays.js";
+import { ControllerClient } from "../controlplane/client/client.js";
+import { buildFabric } from "../controlplane/fabric/fabric.js";
+import { startController } from "../controlplane/service/controller.js";
+import { formatAddress } from "../core/addresses.js";
+import { at, range, sum } from "../core/arrays.js";
 import { systemClock } from "../core/clock.js";
-import { InputError, NetecError } from "../core/errors.js";
+import { unlessAborted } from "../core/deferred.js";
+import { NetecError } from "../core/errors.js";
+import { openLog } from "../core/log.js";
 import { seededRandom } from "../core/random.js";
 import { bringUp, type Teardown } from "../core/teardown.js";
-import { requireTool } from "../core/tools.js";
-import { FrameHosts } from "./frame-hosts.js";
+import { type Agent, startAgent } from "../hosts/agent.js";
+import { frameNetwork } from "./frame-network.js";
 import { behindLink, type LinkSettings, Wire } from "./link.js";
-import { namespaceObstacle } from "./namespace.js";
 import { namespaceNetwork } from "./namespace-network.js";
-import { attachmentAt, SERVICE } from "./network.js";
+import { attachmentAt, fabricDocument, type Host, type Layout, switchCount } from "./network.js";
 import type { RunningSwitch } from "./running-switch.js";
-import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
-
-/** BMv2 is reached through namespaces or its gRPC data plane, and the embedded switch directly. */
-export type Links = "namespaces" | "grpc" | "direct";
-
-export interface Setup {
-  readonly switch: SwitchName;
-  readonly links: Links;
-}
+import { socketDirectory } from "./scratch.js";
+import type { Setup } from "./setup.js";
+import { SWITCHES } from "./switches.js";
 
 export interface TestbedOptions extends Setup {
   readonly program: CompiledProgram;
-  readonly hosts: number;
+  /** A host for each of these, with its agent's root there. */
+  readonly roots: readonly string[];
+  /** The default is one switch, which is all that namespaces offer. */
+  readonly layout?: Layout;
   readonly link?: LinkSettings;
   readonly seed?: number;
-  /** Sees every frame that enters or leaves the switch. Namespaces do not offer this. */
+  /** Sees every frame that enters or leaves a switch. Namespaces do not offer this. */
   readonly tap?: (frame: Buffer) => void;
+  readonly stallMs?: number;
+  readonly queue?: number;
 }
 
-/** One switch that runs the program, its control plane, and hosts on ports 1 and up. */
 export interface Testbed {
+  /** Aborts if a switch dies. */
   readonly died: AbortSignal;
-  readonly client: P4RuntimeClient;
-  readonly device: NetecSwitch;
-  readonly hosts: readonly Host[];
+  readonly switches: readonly RunningSwitch[];
+  readonly agents: readonly Agent[];
+  /** Each host's link, toward the switch and from it. */
+  readonly wires: readonly (readonly [up: Wire, down: Wire])[];
+  readonly controller: ControllerClient;
   linkBytes(): number;
   close(): Promise<void>;
 }
 
-/** BMv2 if it is installed, and namespaces if they can be had, unless the caller insists on something. */
-export async function chooseSetup(
-  name: SwitchName | "auto",
-  links: "namespaces" | "grpc" | "auto",
-  needsTap: boolean,
-): Promise<Setup> {
-  if (name === "embedded" && links !== "auto")
-    throw new InputError(`--links ${links} is for BMv2, not the embedded switch`);
-  if (needsTap && links === "namespaces") throw new InputError("--pcap cannot record in namespaces; leave --links out");
-  if (name === "embedded" || (name === "auto" && links === "auto" && missingTools("bmv2").length > 0)) {
-    return { switch: "embedded", links: "direct" };
-  }
-  for (const tool of SWITCHES.bmv2.tools) requireTool(tool);
-  if (links === "grpc" || needsTap) return { switch: "bmv2", links: "grpc" };
-  const obstacle = await namespaceObstacle();
-  if (obstacle && links === "namespaces") throw new NetecError(`cannot use network namespaces: ${obstacle}`);
-  return { switch: "bmv2", links: obstacle ? "grpc" : "namespaces" };
-}
-
-async function connectHosts(
-  running: RunningSwitch,
-  attachments: readonly Attachment[],
+async function startNetwork(
+  options: TestbedOptions,
+  layout: Layout,
   teardown: Teardown,
-  tap: TestbedOptions["tap"],
-): Promise<readonly Host[]> {
-  const network = new FrameHosts(attachments, (port, frame) => {
-    tap?.(frame);
-    ports.send(port, frame);
-  });
-  const ports = teardown.keep(
-    await running.connectPorts((port, frame) => {
-      tap?.(frame);
-      network.receive(port, frame);
-    }),
-  );
-  return network.hosts;
+): Promise<{ switches: readonly RunningSwitch[]; hosts: readonly Host[]; connect?(): Promise<void> }> {
+  const { mtu, cpuPort } = options.program.manifest;
+  if (options.links === "namespaces") {
+    const attachments = layout.homes.map((_, index) => attachmentAt(index + 1));
+    const { bmv2, hosts } = await namespaceNetwork({ hosts: attachments, mtu, cpuPort }, teardown);
+    return { switches: [bmv2], hosts };
+  }
+  const switches: RunningSwitch[] = [];
+  for (const _ of range(switchCount(layout)))
+    switches.push(teardown.keep(await SWITCHES[options.switch].start({ cpuPort })));
+  return { switches, ...frameNetwork(layout, switches, teardown, options.tap) };
 }
 
 export function startTestbed(options: TestbedOptions): Promise<Testbed> {
   return bringUp(async (teardown) => {
-    const { program, link = {}, seed = 1 } = options;
-    const { mtu, cpuPort } = program.manifest;
-    const attachments = range(options.hosts).map((index) => attachmentAt(index + 1));
-    const wired =
-      options.links === "namespaces"
-        ? await namespaceNetwork({ hosts: attachments, mtu, cpuPort }, teardown)
-        : undefined;
-    const running = wired?.bmv2 ?? teardown.keep(await SWITCHES[options.switch].start({ cpuPort }));
-    const client = teardown.keep(await P4RuntimeClient.connect({ address: running.p4runtimeAddress }));
-    const device = await NetecSwitch.attach(client, program, { service: SERVICE, hosts: attachments });
-    const hosts = wired?.hosts ?? (await connectHosts(running, attachments, teardown, options.tap));
+    const { program, roots, link = {}, seed = 1, stallMs, queue } = options;
+    const { layout = { homes: roots.map(() => 0), trunks: [] } } = options;
+    const { switches, hosts, connect } = await startNetwork(options, layout, teardown);
+    const died = AbortSignal.any(switches.map((running) => running.died));
+    const sockets = await socketDirectory(teardown);
+    const daemon = (name: string) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });
 
     const seeds = seededRandom(seed);
-    const wires: Wire[] = [];
-    const newWire = (): Wire => {
-      const wire = teardown.keep(new Wire(link, seededRandom(seeds() * 2 ** 32), systemClock));
-      wires.push(wire);
-      return wire;
-    };
-    const linked = hosts.map((host): Host => {
-      const [up, down] = [newWire(), newWire()];
-      return { ...host, openSocket: async () => behindLink(await host.openSocket(), up, down) };
+    const newWire = (): Wire => teardown.keep(new Wire(link, seededRandom(seeds() * 2 ** 32), systemClock));
+    const wires = hosts.map(() => [newWire(), newWire()] as const);
+    const agents: Agent[] = [];
+    for (const [index, host] of hosts.entries()) {
+      const openSocket = async () => behindLink(await host.openSocket(), ...at(wires, index));
+      agents.push(teardown.keep(await startAgent({ ...daemon(`agent${index}`), root: at(roots, index), openSocket })));
+    }
+
+    const document = fabricDocument({
+      ...{ layout, program: ".", rate: link.rate },
+      switches: switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
+      agents: agents.map(({ address }) => formatAddress(address)),
     });
+    const fabric = await buildFabric(document, "the testbed", async () => program);
+    const { address, ready } = teardown.keep(
+      await startController({ ...daemon("controller"), fabric, stallMs, queue }),
+    );
+    const controller = teardown.keep(new ControllerClient(address, {}));
+    await unlessAborted(ready, died);
+    const down = (await controller.status()).switches.find(({ role }) => role !== "primary");
+    died.throwIfAborted();
+    if (down) throw new NetecError(`the switch did not come up: ${down.error}`);
+    await connect?.();
     return {
-      died: running.died,
-      client,
-      device,
-      hosts: linked,
-      linkBytes: () => sum(wires.map((wire) => wire.bytes)),
+      ...{ died, switches, agents, wires, controller },
+      linkBytes: () => sum(wires.flat().map((wire) => wire.bytes)),
       close: () => teardown.close(),
     };
   });

@@ -75,7 +75,7 @@ class Schedule {
       },
     });
     this.#client = client;
-    this.#network = new FrameHosts(HOSTS, (port, frame) =>
+    this.#network = new FrameHosts(HOSTS, [SERVICE], (port, frame) =>
       weather.cross(frame, (arrived) => device.receive(port, arrived)),
     );
   }

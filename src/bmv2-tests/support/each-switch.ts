@@ -1,6 +1,6 @@
 import { type TestContext, test } from "node:test";
+import type { Setup } from "../../testbed/setup.js";
 import type { SwitchName } from "../../testbed/switches.js";
-import type { Setup } from "../../testbed/testbed.js";
 import { type Skip, withoutBmv2 } from "./availability.js";
 
 /** The setups that need no privileges. */

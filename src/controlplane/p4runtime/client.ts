@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
-import type { ChannelCredentials, ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
+import type { ChannelCredentials, ChannelOptions, ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
 import { at, range } from "../../core/arrays.js";
-import { deferred } from "../../core/deferred.js";
+import { deferred, unlessAborted } from "../../core/deferred.js";
 import { InputError, messageOf } from "../../core/errors.js";
 import type { MessageType, ValueOf } from "../../core/protobuf.js";
 import { RpcChannel } from "../../core/rpc-channel.js";
@@ -40,8 +40,14 @@ export interface ConnectOptions {
   readonly electionId?: bigint;
   /** The deadline for connecting and for each call. The default is 30 s. */
   readonly timeoutMs?: number;
+  /** A deadline of its own for connecting. */
+  readonly connectMs?: number;
+  /** Gives up connecting. */
+  readonly signal?: AbortSignal;
   /** The default is plain text. */
   readonly credentials?: ChannelCredentials;
+  /** Passed on to gRPC, as for `grpc.ssl_target_name_override`. */
+  readonly channelOptions?: ChannelOptions;
 }
 
 export interface Pipeline {
@@ -82,29 +88,31 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   readonly #identity: { deviceId: bigint; electionId: { high: bigint; low: bigint } };
   #info: P4Info | undefined;
   #isPrimary = false;
+  #vacancy: bigint | undefined;
   #closed = false;
 
   /** Connects and takes part in arbitration. A backup client can read but not write. */
   static async connect(options: ConnectOptions): Promise<P4RuntimeClient> {
-    const { address, deviceId = 0n, electionId = 1n, timeoutMs = 30_000 } = options;
+    const { address, deviceId = 0n, electionId = 1n, timeoutMs = 30_000, connectMs = timeoutMs, signal } = options;
     if (BigInt.asUintN(64, deviceId) !== deviceId || BigInt.asUintN(128, electionId) !== electionId) {
       throw new InputError("a device ID has at most 64 bits and an election ID 128, and neither is negative");
     }
-    const channel = new RpcChannel(address, timeoutMs, options.credentials);
-    await channel.ready().catch((error) => {
+    const channel = new RpcChannel(address, timeoutMs, options.credentials, options.channelOptions);
+    await unlessAborted(channel.ready(connectMs), signal).catch((error) => {
       channel.close();
+      signal?.throwIfAborted();
       throw new P4RuntimeError("UNAVAILABLE", messageOf(error));
     });
     const client = new P4RuntimeClient(channel, deviceId, electionId);
     const answered = deferred<unknown>();
     const late = new P4RuntimeError(
       "DEADLINE_EXCEEDED",
-      `${address} did not answer arbitration within ${timeoutMs} ms`,
+      `${address} did not answer arbitration within ${connectMs} ms`,
     );
-    const timer = setTimeout(answered.reject, timeoutMs, late);
+    const timer = setTimeout(answered.reject, connectMs, late);
     client.once("arbitration", answered.resolve).once("disconnect", answered.reject);
     try {
-      await answered.promise;
+      await unlessAborted(answered.promise, signal);
       return client;
     } catch (error) {
       client.close();
@@ -129,6 +137,11 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
 
   get isPrimary(): boolean {
     return this.#isPrimary;
+  }
+
+  /** If the device has no primary and waits for one: the greatest election ID that it has seen, which must be passed. */
+  get vacancy(): bigint | undefined {
+    return this.#vacancy;
   }
 
   get info(): P4Info {
@@ -261,6 +274,8 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   #receive({ arbitration, packet, error }: StreamResponse): void {
     if (arbitration) {
       this.#isPrimary = !arbitration.status?.code;
+      const { high = 0n, low = 0n } = arbitration.electionId ?? {};
+      this.#vacancy = statusName(arbitration.status?.code) === "NOT_FOUND" ? (high << 64n) | low : undefined;
       this.emit("arbitration", this.#isPrimary);
     } else if (packet) {
       const pairs = (packet.metadata ?? []).map(({ metadataId, value }) => [metadataId, value] as const);

@@ -1,0 +1,185 @@
+/** What an operator would run: BMv2, `netec controller` and a `netec agent` for each host, all separate processes. */
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { CPU_PORT, FLOOD_GROUP } from "../../codegen/tables.js";
+import { ControllerClient } from "../../controlplane/client/client.js";
+import { type Entity, P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
+import { TASK_TABLES } from "../../controlplane/task-entries.js";
+import { at, range } from "../../core/arrays.js";
+import { type Teardown, withTeardown } from "../../core/teardown.js";
+import { requireTool } from "../../core/tools.js";
+import type { Bmv2 } from "../../testbed/bmv2.js";
+import {
+  HOST_INTERFACE,
+  type NamespaceNetwork,
+  namespaceNetwork,
+  switchInterface,
+} from "../../testbed/namespace-network.js";
+import { attachmentAt, fabricDocument } from "../../testbed/network.js";
+import { scratchDirectory, socketDirectory } from "../../testbed/scratch.js";
+import { CLI, netec, temporaryDirectory } from "./cli.js";
+import { Daemon } from "./daemon.js";
+
+const MTU = 1500;
+/** Two frames, so that no burst hides the rate, and a queue of 256, as in the demo's links. */
+const SHAPING = ["burst", 2 * (MTU + 14), "limit", 256 * (MTU + 14)];
+const MOUNT_SMALL_DISK = 'mount -t tmpfs -o "size=$1" disk "$2" && shift 2 && exec "$@"';
+
+let compiled: Promise<string> | undefined;
+
+function defaultProgram(): Promise<string> {
+  const directory = temporaryDirectory();
+  compiled ??= netec(["generate", "--compile", "--out", directory]).then(({ status, stderr }) =>
+    status === 0 ? directory : Promise.reject(new Error(stderr)),
+  );
+  return compiled;
+}
+
+export interface DeploymentOptions {
+  readonly hosts: number;
+  /** Of every link, in bytes a second, kept by the kernel. */
+  readonly rate?: number;
+  readonly controllerFlags?: readonly string[];
+}
+
+export interface RunningController {
+  readonly daemon: Daemon;
+  readonly address: string;
+  readonly client: ControllerClient;
+}
+
+export class Deployment {
+  readonly roots: readonly string[];
+  readonly agents: Daemon[] = [];
+  readonly network: NamespaceNetwork;
+  bmv2: Bmv2;
+  controller!: RunningController;
+  readonly #options: DeploymentOptions;
+  readonly #teardown: Teardown;
+  readonly #sockets: string;
+
+  static run<T>(options: DeploymentOptions, work: (deployment: Deployment) => Promise<T>): Promise<T> {
+    return withTeardown(async (teardown) => {
+      const hosts = range(options.hosts);
+      const attachments = hosts.map((host) => attachmentAt(host + 1));
+      const network = await namespaceNetwork({ hosts: attachments, mtu: MTU, cpuPort: CPU_PORT }, teardown);
+      const [sockets, disks] = [await socketDirectory(teardown), await scratchDirectory(teardown)];
+      const deployment = new Deployment(
+        options,
+        teardown,
+        network,
+        sockets,
+        hosts.map((host) => join(disks, `${host}`)),
+      );
+      const document = fabricDocument({
+        ...{ layout: { homes: hosts.map(() => 0), trunks: [] }, program: await defaultProgram(), rate: options.rate },
+        ...{ switches: [network.bmv2.p4runtimeAddress], agents: hosts.map((host) => `unix:${sockets}/agent${host}`) },
+      });
+      writeFileSync(join(sockets, "fabric.json"), JSON.stringify(document));
+      const { rate } = options;
+      if (rate) await Promise.all(hosts.map((host) => deployment.throttle(host, rate)));
+      await Promise.all(hosts.map((host) => deployment.startAgent(host)));
+      deployment.controller = await deployment.startController("controller");
+      await deployment.controller.daemon.logged({ role: "primary" });
+      return work(deployment);
+    });
+  }
+
+  private constructor(
+    options: DeploymentOptions,
+    teardown: Teardown,
+    network: NamespaceNetwork,
+    sockets: string,
+    roots: readonly string[],
+  ) {
+    this.#options = options;
+    this.#teardown = teardown;
+    this.#sockets = sockets;
+    this.network = network;
+    this.bmv2 = network.bmv2;
+    this.roots = roots;
+    for (const root of roots) mkdirSync(root);
+  }
+
+  get client(): ControllerClient {
+    return this.controller.client;
+  }
+
+  /** With `diskBytes`, the root is an empty disk of that size, which only the agent sees. */
+  async startAgent(host: number, diskBytes?: number): Promise<Daemon> {
+    const root = at(this.roots, host);
+    const disk = diskBytes
+      ? [requireTool("unshare"), "--mount", "/bin/sh", "-c", MOUNT_SMALL_DISK, "sh", `${diskBytes}`, root]
+      : [];
+    const agent = this.#teardown.keep(
+      new Daemon([
+        ...[requireTool("nsenter"), ...(await at(this.network.hostSides, host).entry()), ...disk],
+        ...[process.execPath, CLI, "agent", "--root", root, "--listen", `unix:${this.#sockets}/agent${host}`],
+      ]),
+    );
+    this.agents[host] = agent;
+    await agent.logged({ msg: "listening" });
+    return agent;
+  }
+
+  async startController(name: string, flags: readonly string[] = []): Promise<RunningController> {
+    const path = join(this.#sockets, name);
+    const address = `unix:${path}`;
+    const daemon = this.#teardown.keep(
+      new Daemon([
+        ...[process.execPath, CLI, "controller", "--fabric", join(this.#sockets, "fabric.json"), "--listen", address],
+        ...[...(this.#options.controllerFlags ?? []), ...flags],
+      ]),
+    );
+    await daemon.logged({ msg: "listening" });
+    return { daemon, address, client: this.#teardown.keep(new ControllerClient({ path }, {})) };
+  }
+
+  async restartSwitch(): Promise<void> {
+    this.bmv2 = await this.network.restart();
+  }
+
+  /** Limits both directions of a host's link, in bytes a second. */
+  async throttle(host: number, rate: number): Promise<void> {
+    const shape = (device: string) => [
+      "qdisc",
+      "replace",
+      "dev",
+      device,
+      "root",
+      "handle",
+      "1:",
+      "tbf",
+      "rate",
+      `${rate}bps`,
+      ...SHAPING,
+    ];
+    await at(this.network.hostSides, host).run("tc", shape(HOST_INTERFACE));
+    await this.network.switchSide.run("tc", shape(switchInterface(host + 1)));
+  }
+
+  /** The bytes that each host has put on its link, by the kernel's count. */
+  sentBytes(): number[] {
+    const table = readFileSync(`/proc/${this.bmv2.pid}/net/dev`, "utf8");
+    return this.roots.map((_, host) => Number(new RegExp(`${switchInterface(host + 1)}:\\s*(\\d+)`).exec(table)?.[1]));
+  }
+
+  /** Frames that any link's queue had no room for. */
+  async droppedFrames(): Promise<number> {
+    const { switchSide, hostSides } = this.network;
+    const reports = await Promise.all([switchSide, ...hostSides].map((side) => side.run("tc", ["-s", "qdisc"])));
+    return [...reports.join().matchAll(/dropped (\d+)/g)].reduce((total, [, count]) => total + Number(count), 0);
+  }
+
+  /** What tasks hold in the switch, asked of the switch itself. */
+  async taskEntities(): Promise<Entity[]> {
+    const client = await P4RuntimeClient.connect({ address: this.bmv2.p4runtimeAddress });
+    try {
+      await client.getPipeline();
+      const entries = await Promise.all(TASK_TABLES.map((table) => client.readTable(table)));
+      return [...entries.flat(), ...(await client.readMulticastGroups()).filter(({ group }) => group !== FLOOD_GROUP)];
+    } finally {
+      client.close();
+    }
+  }
+}

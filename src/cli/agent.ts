@@ -1,0 +1,18 @@
+import type { CommandModule } from "yargs";
+import { AGENT_PORT } from "../core/addresses.js";
+import { type DaemonArguments, runDaemon, withDaemon } from "./daemon.js";
+import { value } from "./options.js";
+
+export const agentCommand: CommandModule<object, DaemonArguments & { root: string }> = {
+  command: "agent",
+  describe: "Serve a storage node's shards to the controller",
+  builder: (parser) =>
+    withDaemon(parser, AGENT_PORT).option("root", {
+      ...value("root", "The directory of the shards; nothing outside it is touched", String),
+      demandOption: true,
+    }),
+  async handler(args) {
+    const { startAgent } = await import("../hosts/agent.js");
+    await runDaemon(args, AGENT_PORT, (options) => startAgent({ ...options, root: args.root, sweep: true }));
+  },
+};

@@ -1,0 +1,97 @@
+import type { CommandModule } from "yargs";
+import { describeRepair } from "../controlplane/client/reports.js";
+import { VIAS, type ViaWord } from "../controlplane/service/enums.js";
+import { InputError, quote } from "../core/errors.js";
+import { parseBytes } from "../core/units.js";
+import { type ConnectionArguments, withConnection, withController } from "./connection.js";
+import { interruptible } from "./interrupt.js";
+import { between, choice, value, wholeNumber } from "./options.js";
+import { printRange, printRepairs } from "./repair-output.js";
+
+const DEFAULT_PARALLEL = 64;
+
+interface RepairArguments extends ConnectionArguments {
+  shards?: string[];
+  code?: string;
+  lost?: number;
+  length?: number;
+  sha256?: string;
+  via?: ViaWord;
+  overwrite?: boolean;
+  "require-confirmation"?: boolean;
+  owner?: string;
+  file?: string;
+  parallel?: number;
+  read?: { offset: number; bytes?: number };
+  cancel?: string;
+}
+
+function byteRange(text: string): { offset: number; bytes?: number } {
+  const [offset = "", bytes, extra] = text.split("+");
+  if (offset === "" || bytes === "" || extra !== undefined)
+    throw new InputError(`expected OFFSET or OFFSET+BYTES, not ${quote(text)}`);
+  return { offset: parseBytes(offset), bytes: bytes === undefined ? undefined : parseBytes(bytes) };
+}
+
+const ONE_SHARD = ["code", "lost", "length", "sha256", "read"];
+
+export const repairCommand: CommandModule<object, RepairArguments> = {
+  command: "repair [shards..]",
+  describe: "Have a controller rebuild a lost shard, or a file of them",
+  builder: (parser) =>
+    withConnection(parser)
+      .positional("shards", {
+        type: "string",
+        array: true,
+        describe: "HOST:PATH or none for each shard of the stripe, in order; the lost one's is where it is to go",
+      })
+      .options({
+        code: value("code", "FAMILY-K-R, an HDFS policy name, or a matrix file", String),
+        lost: value("lost", "The number of the shard to rebuild", wholeNumber),
+        length: value("length", "Its length, if it is shorter than its stripe", parseBytes),
+        sha256: value("sha256", "Its SHA-256, if known", String),
+        via: choice("via", "Where to decode", VIAS),
+        overwrite: { type: "boolean", describe: "Replace a file that is there, once the new one is verified" },
+        "require-confirmation": {
+          type: "boolean",
+          describe: "Fail unless a checksum or a spare survivor confirms the bytes",
+        },
+        owner: value("owner", "A label; owners take turns in the controller's queue", String),
+        file: value("file", "A YAML or JSON file of many repairs", String),
+        parallel: value(
+          "parallel",
+          `How many of them at a time (the default is ${DEFAULT_PARALLEL})`,
+          between(1, 4096),
+        ),
+        read: value("read", "Store nothing, and write OFFSET[+BYTES] of the shard to stdout", byteRange),
+        cancel: value("cancel", "Cancel the repair with this ID", String),
+      })
+      .conflicts({ file: ONE_SHARD, cancel: [...ONE_SHARD, "file"], read: ["sha256", "overwrite", "json"] })
+      .example("$0 repair --code rs-2-1 --lost 0 a:s/0 b:s/1 c:s/2", "Rebuild s/0 on host a"),
+  async handler(args) {
+    const { shards = [], code, lost, length, sha256, via, overwrite, owner, file, read, cancel, json } = args;
+    if ((file ?? cancel) && shards.length > 0) throw new InputError(`--${file ? "file" : "cancel"} takes no shards`);
+    if (cancel) {
+      const report = await withController(args, (client) => client.cancel(cancel));
+      return console.log(json ? JSON.stringify({ repairs: [report] }) : describeRepair(report));
+    }
+    const { readOrders, requestOf } = await import("../controlplane/client/orders.js");
+    const habits = { via, overwrite, owner, requireConfirmation: args["require-confirmation"] };
+    const one =
+      code !== undefined && lost !== undefined && requestOf({ ...habits, code, lost, shards, length, sha256 });
+    const requests = file ? readOrders(file, habits) : one && [one];
+    if (!requests) throw new InputError("give --code, --lost and the shards, or --file (see --help)");
+    await withController(args, (client) =>
+      interruptible((signal) =>
+        one && read
+          ? printRange(client, { shard: one.shard, ...read }, signal)
+          : printRepairs(client, requests, {
+              signal,
+              json,
+              isBatch: !!file,
+              parallel: args.parallel ?? DEFAULT_PARALLEL,
+            }),
+      ),
+    );
+  },
+};

@@ -1,0 +1,93 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { range } from "../../core/arrays.js";
+import { InputError, messageOf, NetecError } from "../../core/errors.js";
+import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
+import { type ControllerClient, ControllerUnavailable, QueueFull } from "./client.js";
+import type { RepairReport } from "./reports.js";
+
+const FULL_QUEUE_RETRY_MS = 250;
+
+export interface BatchOptions {
+  /** How many are with the controller at one time. */
+  readonly parallel: number;
+  /** Cancels the repairs that have started, and starts no more. */
+  readonly signal?: AbortSignal;
+  onChange?(index: number, report: RepairReport): void;
+}
+
+export interface BatchResult {
+  readonly reports: readonly RepairReport[];
+  /** Whether the controller refused some request as the caller's mistake. */
+  readonly hadBadInput: boolean;
+}
+
+function unstarted({ shard }: StartRepairRequest): RepairReport {
+  const { shard: index = 0, host = "", path = "" } = shard?.lost ?? {};
+  return {
+    ...{ id: "", state: "queued", shard: index, host, path, via: "auto", owner: shard?.owner ?? "" },
+    ...{ bytes: 0, bytesDone: 0, survivors: [], setbacks: [], confirmed: false, doubt: "", sha256: "" },
+    ...{ error: "", seconds: 0, setupSeconds: 0 },
+  };
+}
+
+/** Runs repairs to their ends. One that fails does not stop the others, and every one gets a final report. */
+export async function runBatch(
+  client: ControllerClient,
+  requests: readonly StartRepairRequest[],
+  { parallel, signal, onChange }: BatchOptions,
+): Promise<BatchResult> {
+  const reports = requests.map(unstarted);
+  const started = new Set<string>();
+  let hadBadInput = false;
+  let outage: ControllerUnavailable | undefined;
+  const cancel = (id: string): void => void client.cancel(id).catch(() => {});
+  const cancelAll = (): void => started.forEach(cancel);
+
+  const start = async (request: StartRepairRequest): Promise<RepairReport> => {
+    for (;;) {
+      if (outage) throw outage;
+      signal?.throwIfAborted();
+      try {
+        return await client.start(request);
+      } catch (error) {
+        if (!(error instanceof QueueFull)) throw error;
+        await sleep(FULL_QUEUE_RETRY_MS);
+      }
+    }
+  };
+  const run = async (index: number, request: StartRepairRequest): Promise<void> => {
+    let report = reports[index] as RepairReport;
+    const update = (next: RepairReport): void => {
+      report = next;
+      reports[index] = next;
+      onChange?.(index, next);
+    };
+    try {
+      update(await start(request));
+      started.add(report.id);
+      if (signal?.aborted) cancel(report.id);
+      await client.watch(report.id, update);
+    } catch (error) {
+      if (!(error instanceof NetecError)) throw error;
+      hadBadInput ||= error instanceof InputError;
+      if (error instanceof ControllerUnavailable) outage = error;
+      const fate = report.id ? "; the shard is either verified and whole, or absent" : "";
+      update({ ...report, state: error === signal?.reason ? "cancelled" : "failed", error: messageOf(error) + fate });
+    } finally {
+      started.delete(report.id);
+    }
+  };
+
+  const waiting = requests.entries();
+  signal?.addEventListener("abort", cancelAll);
+  try {
+    await Promise.all(
+      range(Math.min(parallel, requests.length)).map(async () => {
+        for (const [index, request] of waiting) await run(index, request);
+      }),
+    );
+  } finally {
+    signal?.removeEventListener("abort", cancelAll);
+  }
+  return { reports, hadBadInput };
+}

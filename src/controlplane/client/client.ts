@@ -1,0 +1,124 @@
+import { type ClientReadableStream, type ServiceError, status } from "@grpc/grpc-js";
+import { formatAddress, type ServerAddress } from "../../core/addresses.js";
+import { InputError, NetecError } from "../../core/errors.js";
+import type { Chunk__Output as Chunk } from "../../core/generated/netec/v1/Chunk.js";
+import type { ControllerClient as Stub } from "../../core/generated/netec/v1/Controller.js";
+import type { ListRepairsResponse__Output as Page } from "../../core/generated/netec/v1/ListRepairsResponse.js";
+import type { ReadRangeRequest } from "../../core/generated/netec/v1/ReadRangeRequest.js";
+import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
+import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
+import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
+import { answerTo, detailsOf, openClient } from "../../core/rpc-client.js";
+import type { Security } from "../../core/security.js";
+import { ControllerService } from "../../core/services.js";
+import { type RepairReport, reportOf } from "./reports.js";
+
+const CALL_MS = 30_000;
+
+/** The controller cannot be reached, or is not the one in charge. */
+export class ControllerUnavailable extends NetecError {}
+export class QueueFull extends NetecError {}
+
+const deadline = (): { deadline: number } => ({ deadline: Date.now() + CALL_MS });
+
+/** The calls of controller.proto, as promises and with netec's errors. */
+export class ControllerClient {
+  readonly address: string;
+  readonly #stub: Stub;
+
+  /** The first of these controllers that is in charge, or else the first that answers. */
+  static async find(addresses: readonly ServerAddress[], security: Security): Promise<ControllerClient> {
+    const clients = addresses.map((address) => new ControllerClient(address, security));
+    let chosen = clients.length === 1 ? clients[0] : undefined;
+    if (!chosen) {
+      const answers = clients.map((client) => client.status().then(({ standby }) => ({ client, standby })));
+      const inCharge = answers.map((answer) => answer.then((found) => (found.standby ? Promise.reject() : found)));
+      const found = await Promise.any(inCharge)
+        .catch(() => Promise.any(answers))
+        .catch(
+          ({ errors }: AggregateError) => new ControllerUnavailable(errors.map(({ message }) => message).join("; ")),
+        );
+      chosen = found instanceof Error ? undefined : found.client;
+      for (const client of clients) if (client !== chosen) client.close();
+      if (!chosen) throw found;
+    }
+    return chosen;
+  }
+
+  constructor(address: ServerAddress, security: Security) {
+    this.address = formatAddress(address);
+    this.#stub = openClient(ControllerService, address, security);
+  }
+
+  async start(request: StartRepairRequest): Promise<RepairReport> {
+    return reportOf(await this.#call<Repair>((reply) => this.#stub.startRepair(request, deadline(), reply)));
+  }
+
+  /** Follows a repair to its end, and returns that. */
+  async watch(id: string, onChange?: (report: RepairReport) => void): Promise<RepairReport> {
+    let last: RepairReport | undefined;
+    for await (const repair of this.#stream<Repair>(this.#stub.watchRepair({ id }))) {
+      last = reportOf(repair);
+      onChange?.(last);
+    }
+    return last as RepairReport;
+  }
+
+  async cancel(id: string): Promise<RepairReport> {
+    return reportOf(await this.#call<Repair>((reply) => this.#stub.cancelRepair({ id }, deadline(), reply)));
+  }
+
+  async list(unfinishedOnly: boolean): Promise<RepairReport[]> {
+    const reports: RepairReport[] = [];
+    for (let pageToken = ""; ; ) {
+      const page = await this.#call<Page>((reply) =>
+        this.#stub.listRepairs({ unfinishedOnly, pageToken }, deadline(), reply),
+      );
+      reports.push(...page.repairs.map(reportOf));
+      pageToken = page.nextPageToken;
+      if (!pageToken) return reports;
+    }
+  }
+
+  read(request: ReadRangeRequest, signal?: AbortSignal): AsyncGenerator<Chunk> {
+    return this.#stream<Chunk>(this.#stub.readRange(request), signal);
+  }
+
+  status(): Promise<Status> {
+    return this.#call<Status>((reply) => this.#stub.getStatus({}, deadline(), reply));
+  }
+
+  close(): void {
+    this.#stub.close();
+  }
+
+  #call<Response>(start: Parameters<typeof answerTo<Response>>[0]): Promise<Response> {
+    return answerTo(start).catch((error) => Promise.reject(this.#translate(error)));
+  }
+
+  async *#stream<Message>(stream: ClientReadableStream<Message>, signal?: AbortSignal): AsyncGenerator<Message> {
+    const cancel = (): void => stream.cancel();
+    signal?.addEventListener("abort", cancel);
+    try {
+      yield* stream.on("error", () => {});
+    } catch (error) {
+      signal?.throwIfAborted();
+      throw this.#translate(error as ServiceError);
+    } finally {
+      signal?.removeEventListener("abort", cancel);
+      cancel();
+    }
+  }
+
+  #translate(error: ServiceError): NetecError {
+    const details = detailsOf(error);
+    if (error.code === status.INVALID_ARGUMENT) return new InputError(details);
+    if (error.code === status.RESOURCE_EXHAUSTED && details.startsWith("the queue")) return new QueueFull(details);
+    const isAnswer = [status.ABORTED, status.ALREADY_EXISTS, status.NOT_FOUND, status.FAILED_PRECONDITION].includes(
+      error.code,
+    );
+    return isAnswer
+      ? new NetecError(details)
+      : new ControllerUnavailable(`the controller at ${this.address} is not available: ${details}`);
+  }
+}

@@ -1,0 +1,85 @@
+/** Repairs and status as the commands print them. The keys here are the commands' JSON. */
+import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
+import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
+import { formatBytes } from "../../core/units.js";
+import { type StateWord, stateOf, type ViaWord, viaOf } from "../service/enums.js";
+
+export interface RepairReport {
+  /** Empty if the controller never accepted it. */
+  readonly id: string;
+  readonly state: StateWord;
+  readonly shard: number;
+  readonly host: string;
+  readonly path: string;
+  readonly owner: string;
+  readonly bytes: number;
+  readonly bytesDone: number;
+  readonly via: ViaWord;
+  readonly survivors: readonly number[];
+  readonly setbacks: readonly { readonly reason: string; readonly shard?: number }[];
+  readonly confirmed: boolean;
+  readonly doubt: string;
+  readonly sha256: string;
+  readonly error: string;
+  readonly seconds: number;
+  readonly setupSeconds: number;
+}
+
+export function reportOf({ id, state, lost, via, setbacks, ...facts }: Repair): RepairReport {
+  const { shard = 0, host = "", path = "" } = lost ?? {};
+  return {
+    ...{ id, state: stateOf(state), shard, host, path, via: viaOf(via) ?? "auto", ...facts },
+    setbacks: setbacks.map(({ reason, shard }) => ({ reason, shard })),
+  };
+}
+
+export function describeWay(via: ViaWord, confirmed: boolean): string {
+  const verdict = confirmed ? " and verified" : ", taking the code and the survivors on trust";
+  return `rebuilt ${via === "switch" ? "in the switch" : "on the host"}${verdict}`;
+}
+
+export function describeRepair({
+  host,
+  path,
+  state,
+  bytes,
+  bytesDone,
+  via,
+  confirmed,
+  seconds,
+  error,
+}: RepairReport): string {
+  const news: Record<StateWord, string> = {
+    queued: "queued",
+    running: `${formatBytes(bytesDone)} of ${formatBytes(bytes)}${via === "auto" ? "" : `, via ${via}`}`,
+    done: `${formatBytes(bytes)} ${describeWay(via, confirmed)}, in ${seconds.toFixed(2)} s`,
+    failed: `failed: ${error}`,
+    cancelled: `stopped: ${error}`,
+  };
+  return `${host}:${path}: ${news[state]}`;
+}
+
+const MOST_LISTED = 20;
+
+export function describeStatus(status: Status, repairs: readonly RepairReport[]): string {
+  const lines = [status.standby ? "This controller stands by." : "This controller is in charge.", ""];
+  for (const { name, role, error, taskIds, taskIdsUsed, slots, slotsUsed, counters } of status.switches) {
+    const use = `${taskIdsUsed} of ${taskIds} tasks, ${slotsUsed} of ${slots} slots`;
+    lines.push(`Switch ${name}: ${role === "primary" ? `up, ${use}` : role === "down" ? `down: ${error}` : role}`);
+    const counted = Object.entries(counters).filter(([, packets]) => packets > 0);
+    if (counted.length > 0) lines.push(`  packets: ${counted.map((pair) => pair.join(" ")).join(", ")}`);
+  }
+  const unreachable = status.hosts.filter(({ reachable }) => !reachable);
+  lines.push(
+    `Agents: ${status.hosts.length - unreachable.length} of ${status.hosts.length} answer`,
+    ...unreachable.map(({ name, error }) => `  ${name}: ${error}`),
+    `Repairs: ${status.repairsRunning} running, ${status.repairsQueued} queued. Reads: ${status.reads}`,
+  );
+  const tasks = new Map(status.switches.flatMap(({ tasks }) => tasks).map((task) => [task.job, task]));
+  for (const repair of repairs.slice(0, MOST_LISTED)) {
+    const task = tasks.get(repair.id);
+    lines.push(`  ${repair.id} ${describeRepair(repair)}${task ? ` (task ${task.task}, ${task.slots} slots)` : ""}`);
+  }
+  if (repairs.length > MOST_LISTED) lines.push(`  and ${repairs.length - MOST_LISTED} more, which --json lists`);
+  return lines.join("\n");
+}

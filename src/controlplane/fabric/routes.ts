@@ -1,0 +1,59 @@
+import type { SwitchConfig } from "../netec-switch.js";
+import type { Fabric, FabricHost, FabricSwitch, Hop, Trunk } from "./fabric.js";
+
+/** For each other switch, the trunk by which it sends toward `root` on a shortest path. */
+function treeToward(root: FabricSwitch): Map<FabricSwitch, Trunk> {
+  const tree = new Map<FabricSwitch, Trunk>();
+  const reached = new Set([root]);
+  for (const near of reached) {
+    for (const { peer, peerPort } of near.trunks) {
+      if (reached.has(peer)) continue;
+      reached.add(peer);
+      tree.set(peer, peer.trunks.find(({ port }) => port === peerPort) as Trunk);
+    }
+  }
+  return tree;
+}
+
+/** Frames take the fewest links to their destination, and broadcasts follow one spanning tree. */
+export class Routes {
+  readonly #fabric: Fabric;
+  readonly #trees: ReadonlyMap<FabricSwitch, ReadonlyMap<FabricSwitch, Trunk>>;
+
+  constructor(fabric: Fabric) {
+    this.#fabric = fabric;
+    this.#trees = new Map(fabric.switches.map((device) => [device, treeToward(device)]));
+  }
+
+  /** The links that a host's frames cross to reach a switch, and the port by which they enter it. */
+  toSwitch(host: FabricHost, target: FabricSwitch): { hops: Hop[]; port: number } {
+    const hops = [host.up];
+    let { port } = host;
+    for (let trunk = this.#next(host.switch, target); trunk; trunk = this.#next(trunk.peer, target)) {
+      hops.push(trunk);
+      port = trunk.peerPort;
+    }
+    return { hops, port };
+  }
+
+  configOf(device: FabricSwitch): SwitchConfig {
+    const hosts = [...this.#fabric.hosts.values()];
+    const others = this.#fabric.switches.filter((other) => other !== device);
+    const spanning = [...this.#trees.values()][0] ?? new Map<FabricSwitch, Trunk>();
+    return {
+      service: device.service,
+      hosts: [
+        ...hosts.map(({ ip, mac, port, switch: home }) => ({ ip, mac, port: this.#next(device, home)?.port ?? port })),
+        ...others.map((other) => ({ ...other.service, port: (this.#next(device, other) as Trunk).port })),
+      ],
+      floodPorts: [
+        ...hosts.filter((host) => host.switch === device).map(({ port }) => port),
+        ...[...spanning].flatMap(([child, up]) => (child === device ? up.port : up.peer === device ? up.peerPort : [])),
+      ],
+    };
+  }
+
+  #next(from: FabricSwitch, target: FabricSwitch): Trunk | undefined {
+    return this.#trees.get(target)?.get(from);
+  }
+}

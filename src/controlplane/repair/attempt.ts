@@ -1,0 +1,169 @@
+/** One try at rebuilding some bytes: one set of survivors, one way across the network. */
+import { at } from "../../core/arrays.js";
+import { deferred, within } from "../../core/deferred.js";
+import { NetecError } from "../../core/errors.js";
+import type { Extent } from "../../core/generated/netec/v1/Extent.js";
+import type { ReceiveCommand } from "../../core/generated/netec/v1/ReceiveCommand.js";
+import type { ReceiveEvent__Output as ReceiveEvent } from "../../core/generated/netec/v1/ReceiveEvent.js";
+import type { SendCommand } from "../../core/generated/netec/v1/SendCommand.js";
+import type { SendEvent__Output as SendEvent } from "../../core/generated/netec/v1/SendEvent.js";
+import { type Teardown, withTeardown } from "../../core/teardown.js";
+import { Conversation } from "./conversation.js";
+import { type Job, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
+import { slowestOf } from "./pacing.js";
+import { type Route, type Term, throughSwitch, toHost } from "./route.js";
+
+/** A degraded read gets this many times a repair's share of a link. */
+const READ_WEIGHT = 16;
+const PROBE_MS = 1000;
+
+/** The part of the stripe to rebuild. */
+export interface Piece {
+  readonly offset: number;
+  readonly bytes: number;
+  /** How much of it belongs to the shard. */
+  readonly keptBytes: number;
+  /** Without this, the bytes come back to the controller. */
+  readonly store?: { readonly overwrite: boolean };
+}
+
+export type Received = NonNullable<ReceiveEvent["received"]>;
+
+/** Bytes that have arrived, and wait for a verdict. */
+export interface Arrival {
+  readonly received: Received;
+  /** Of what each term's sender read. */
+  readonly fingerprints: readonly Uint8Array[];
+  /** Gives a stored shard its name. */
+  commit(): Promise<void>;
+}
+
+type Sending = Conversation<SendCommand, SendEvent>;
+
+export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }: Piece): Extent => ({
+  path,
+  fileBytes,
+  offset,
+  bytes,
+});
+
+/** Asks the senders how they are. One that is unlike the others is at fault; if all are alike, the way between is. */
+async function blame(
+  stall: string,
+  terms: readonly Term[],
+  senders: readonly Sending[],
+  stallMs: number,
+): Promise<Error> {
+  const reports = await Promise.all(
+    senders.map((sender) => {
+      sender.tell({ probe: true });
+      return within(PROBE_MS, sender.hear("health"));
+    }),
+  );
+  const isHeard = reports.some((health) => health && health.quietMs < stallMs / 2);
+  const faults = reports.flatMap((health, index): [Term, string][] => {
+    const term = at(terms, index);
+    if (!health) return [[term, "its agent hangs"]];
+    if (health.readingMs >= stallMs / 2) return [[term, "its disk does not answer"]];
+    return isHeard && health.quietMs >= stallMs / 2 ? [[term, "it is cut off from the switch"]] : [];
+  });
+  return faults.length > 0 ? new SurvivorFault(faults) : new RouteFault(stall);
+}
+
+/**
+ * Carries a piece to the receiver. The senders and the switch are free again when this returns; the receiver holds
+ * the bytes until `outer` is torn down.
+ */
+export function attempt(
+  plant: Plant,
+  job: Job,
+  { via, terms, piece, onStarted }: { via: Via; terms: readonly Term[]; piece: Piece; onStarted(): void },
+  outer: Teardown,
+): Promise<Arrival> {
+  return withTeardown(async (teardown) => {
+    const failure = deferred<never>();
+    const step = <T>(work: Promise<T>): Promise<T> => Promise.race([failure.promise, work]);
+    const abort = (): void => failure.reject(job.signal.reason);
+    job.signal.addEventListener("abort", abort);
+    teardown.add(() => job.signal.removeEventListener("abort", abort));
+
+    job.onQueued?.(true);
+    const route = await (via === "switch"
+      ? throughSwitch(plant, job, terms, piece.bytes, teardown, failure.reject)
+      : toHost(plant, job, terms, teardown)
+    ).finally(() => job.onQueued?.(false));
+
+    const { host, path } = job.lost;
+    const receiverLost = deferred<string>();
+    const stream = plant.agentOf(host).receive();
+    stream.on("data", ({ progress }: ReceiveEvent) => progress !== undefined && job.onProgress?.(progress));
+    const receiver = outer.keep(
+      new Conversation<ReceiveCommand, ReceiveEvent>(stream, plant.stallMs, receiverLost.resolve),
+    );
+    receiverLost.promise.then((cause) => failure.reject(new NetecError(`${host.name}: ${cause}`)));
+    const senders: Sending[] = terms.map(
+      (term) =>
+        new Conversation(plant.agentOf(term.host).send(), plant.stallMs, (cause) =>
+          failure.reject(new SurvivorFault([[term, cause]])),
+        ),
+    );
+    // The slots need not wait for a sender's goodbye: its packets are refused once the task has gone.
+    teardown.add(() => {
+      const goodbyes = Promise.all(senders.map((sender) => sender.close()));
+      outer.add(() => goodbyes);
+    });
+
+    const lengths = { streamBytes: piece.bytes, keptBytes: piece.keptBytes };
+    const [udpPort, ...ports] = await step(
+      Promise.all([
+        receiver.ask({ open: { ip: host.ip, ...lengths, ...(piece.store && { ...piece.store, path }) } }, "udpPort"),
+        ...terms.map((term, index) =>
+          at(senders, index).ask({ open: { ip: term.host.ip, extent: extentOf(term, piece) } }, "udpPort"),
+        ),
+      ]),
+    );
+    const sockets = terms.map((term, index) => ({ ip: term.host.ip, udpPort: at(ports, index) }));
+    const { task, epoch, to, from } = await step(route.connect(sockets, { ip: host.ip, udpPort }));
+
+    let window: number | undefined;
+    const onWindow = (packets: number): void => {
+      if (window !== undefined) for (const sender of senders) sender.tell({ window: packets });
+      window = packets;
+    };
+    const { paths, fullWindow, slots, payloadBytes } = route;
+    const stallMs = plant.stallMs + drainMs(route);
+    teardown.add(plant.shares.join({ paths, fullWindow, weight: job.urgent ? READ_WEIGHT : 1, onWindow }));
+    const transfer = { task, epoch, slots, payloadBytes, stallMs, bytes: piece.bytes };
+    // The receiver goes last, since a sender that missed its first ACK would have to wait for the next.
+    await step(
+      Promise.all(
+        senders.map((sender, index) => sender.ask({ start: { transfer, index, window, to: to[index] } }, "started")),
+      ),
+    );
+    await step(receiver.ask({ start: { transfer, from: [...from] } }, "started"));
+    job.onStarted?.(
+      via,
+      terms.map(({ shard }) => shard),
+    );
+    onStarted();
+
+    receiver.hear("stalled").then(async (stall) => failure.reject(await blame(stall, terms, senders, stallMs)));
+    const received = await step(receiver.hear("received"));
+    const fingerprints = await step(Promise.all(senders.map((sender) => sender.expect("fingerprint"))));
+    return {
+      received,
+      fingerprints,
+      async commit() {
+        receiver.tell({ commit: true });
+        const cause = await Promise.race([receiverLost.promise, receiver.hear("committed")]);
+        if (typeof cause !== "string") return;
+        throw new NetecError(`${host.name}: ${cause}; the shard had been verified, and is either whole or absent`);
+      },
+    };
+  });
+}
+
+/** On a slow link, a full queue can take longer to drain than any fixed patience. */
+function drainMs({ paths, fullWindow, payloadBytes }: Route): number {
+  return Math.round((2000 * fullWindow * payloadBytes) / slowestOf([paths.last, ...paths.senders.flat()]));
+}

@@ -1,0 +1,71 @@
+/** What the steps of a repair or a degraded read have in common. */
+import type { Code } from "../../core/codes.js";
+import { NetecError } from "../../core/errors.js";
+import type { AgentClient } from "../../core/generated/netec/v1/Agent.js";
+import type { FabricHost, FabricSwitch } from "../fabric/fabric.js";
+import type { Routes } from "../fabric/routes.js";
+import type { Ticket } from "../fair-queue.js";
+import type { SwitchLink } from "../switch-link.js";
+import type { LinkShares } from "./pacing.js";
+import type { HostDecoders } from "./route.js";
+
+export type Via = "switch" | "host";
+
+/** Everything that the controller runs jobs on. */
+export interface Plant {
+  readonly routes: Routes;
+  readonly shares: LinkShares;
+  readonly decoders: HostDecoders;
+  /** How long a transfer may make no progress, or an agent give no answer. */
+  readonly stallMs: number;
+  linkTo(device: FabricSwitch): SwitchLink;
+  agentOf(host: FabricHost): AgentClient;
+}
+
+export interface Location {
+  readonly shard: number;
+  readonly host: FabricHost;
+  readonly path: string;
+}
+
+export interface Survivor extends Location {
+  readonly bytes: number;
+}
+
+/** A caller's request, checked. */
+export interface LostShard {
+  readonly code: Code;
+  readonly lost: Location;
+  readonly survivors: readonly Location[];
+  readonly length?: number;
+  readonly via: Via | "auto";
+  readonly requireConfirmation: boolean;
+  readonly owner: string;
+}
+
+export interface Job extends LostShard, Ticket {
+  readonly id: string;
+  onSetback(reason: string, shard?: number): void;
+  /** True when an attempt starts to wait its turn, and false when it has its share of the switch. */
+  onQueued?(isQueued: boolean): void;
+  /** Every host of an attempt has started. */
+  onStarted?(via: Via, shards: readonly number[]): void;
+  onProgress?(bytes: number): void;
+}
+
+/** An attempt failed because of these survivors, and may succeed without them. */
+export class SurvivorFault extends NetecError {
+  readonly causes: ReadonlyMap<number, string>;
+
+  constructor(faults: readonly (readonly [survivor: Location, cause: string])[]) {
+    const causes = new Map(faults.map(([survivor, cause]) => [survivor.shard, describeFault(survivor, cause)]));
+    super([...causes.values()].join("; "));
+    this.causes = causes;
+  }
+}
+
+/** An attempt failed, and no host is known to be at fault. */
+export class RouteFault extends NetecError {}
+
+export const describeFault = ({ shard, host }: Location, cause: string): string =>
+  `shard ${shard} on ${host.name}: ${cause}`;

@@ -1,0 +1,86 @@
+/** Hosts have no congestion control but their windows, so the controller sizes those, and shares each link out. */
+import type { Manifest } from "../../codegen/manifest.js";
+import { sum } from "../../core/arrays.js";
+import type { Hop } from "../fabric/fabric.js";
+
+/** What the default profile assumes, a link each side of the switch. */
+const DEFAULT_RTT = 2e-3;
+/** Packets that are in flight however short the path: on each link's wire, and waiting to share an ACK. */
+const SLACK_PACKETS = 8;
+/** BMv2's queues hold 64 packets. With more in flight, as a ring sized for hardware allows, it only drops them. */
+const BMV2_PACKETS = 48;
+/** With one, every loss would have to wait for a time-out. */
+const LEAST_WINDOW = 2;
+
+/** How the streams of one transfer travel. */
+export interface Paths {
+  /** From each sender to the receiver's switch. */
+  readonly senders: readonly (readonly Hop[])[];
+  readonly last: Hop;
+  /** How many streams cross the last link: one if the switch adds them up. */
+  readonly lastStreams: number;
+}
+
+function streamsByHop({ senders, last, lastStreams }: Paths): Map<Hop, number> {
+  const streams = new Map([[last, lastStreams]]);
+  for (const hop of senders.flat()) streams.set(hop, (streams.get(hop) ?? 0) + 1);
+  return streams;
+}
+
+export const slowestOf = (hops: Iterable<Hop>): number =>
+  Math.min(...[...hops].map(({ rate = Number.POSITIVE_INFINITY }) => rate));
+
+/** The packets in flight with which one stream fills the slowest link of the paths: its rate times their RTT. */
+export function fullWindow(paths: Paths, manifest: Manifest): number {
+  const hops = [...streamsByHop(paths).keys()];
+  const rate = slowestOf(hops);
+  const rttOf = (path: readonly Hop[]): number => sum(path.map(({ rtt = DEFAULT_RTT }) => rtt));
+  const rtt = Math.max(...paths.senders.map(rttOf)) + rttOf([paths.last]);
+  // Only figures that the user gave outweigh the workload for which the program was sized.
+  const isKnown = Number.isFinite(rate) && hops.every((hop) => hop.rtt !== undefined);
+  const most = Math.floor((isKnown ? manifest.slots : manifest.slotsPerTask) / 2);
+  const needed = Math.ceil((rate * rtt) / manifest.mtu) + SLACK_PACKETS;
+  return Math.min(needed, most, manifest.target === "bmv2" ? BMV2_PACKETS : most);
+}
+
+export interface Flow {
+  readonly paths: Paths;
+  /** The flow's window if one stream of it had the links to itself. */
+  readonly fullWindow: number;
+  readonly weight: number;
+  onWindow(packets: number): void;
+}
+
+/** Gives each running transfer a window in proportion to its weight on its most crowded link. */
+export class LinkShares {
+  readonly #loads = new Map<Hop, number>();
+  readonly #flows = new Map<Flow, { streams: Map<Hop, number>; slowest: number; window: number }>();
+
+  /** `onWindow` is called at once, and whenever the share changes. Returns the function that ends the flow. */
+  join(flow: Flow): () => void {
+    const streams = streamsByHop(flow.paths);
+    const load = (sign: number): void => {
+      for (const [hop, count] of streams)
+        this.#loads.set(hop, (this.#loads.get(hop) ?? 0) + sign * count * flow.weight);
+      this.#share();
+    };
+    this.#flows.set(flow, { streams, slowest: slowestOf(streams.keys()), window: 0 });
+    load(1);
+    return () => {
+      if (this.#flows.delete(flow)) load(-1);
+    };
+  }
+
+  #share(): void {
+    for (const [flow, state] of this.#flows) {
+      let part = 1;
+      for (const hop of state.streams.keys()) {
+        const headroom = hop.rate === undefined ? 1 : hop.rate / state.slowest;
+        part = Math.min(part, (headroom * flow.weight) / (this.#loads.get(hop) as number));
+      }
+      const window = Math.max(LEAST_WINDOW, Math.ceil(flow.fullWindow * part));
+      if (window !== state.window) flow.onWindow(window);
+      state.window = window;
+    }
+  }
+}

@@ -1,0 +1,104 @@
+/** The NetEC Manager: the API of controller.proto, served over a fabric. */
+import { once } from "node:events";
+import type { ServerWritableStream } from "@grpc/grpc-js";
+import type { ServerAddress } from "../../core/addresses.js";
+import { type DaemonOptions, listen } from "../../core/daemon.js";
+import type { ControllerHandlers } from "../../core/generated/netec/v1/Controller.js";
+import type { Repair } from "../../core/generated/netec/v1/Repair.js";
+import { Refusal, streaming, unary } from "../../core/rpc-server.js";
+import { ControllerService } from "../../core/services.js";
+import { bringUp } from "../../core/teardown.js";
+import { ControllerMetrics } from "./metrics.js";
+import { FabricPlant, type PlantOptions } from "./plant.js";
+import { Reads } from "./reads.js";
+import type { RepairRecord } from "./repair-record.js";
+import { Repairs } from "./repairs.js";
+import { checkCount, checkLostShard, checkSha256 } from "./requests.js";
+import { hostStatuses, switchStatuses } from "./status.js";
+
+const DEFAULT_QUEUE = 4096;
+const STOPPING = "the controller is stopping";
+
+export interface ControllerOptions extends DaemonOptions, PlantOptions {
+  /** The most unfinished repairs. */
+  readonly queue?: number;
+}
+
+export interface Controller {
+  readonly address: ServerAddress;
+  /** Resolves once each switch has been tried. Repairs are accepted before that, and wait. */
+  readonly ready: Promise<unknown>;
+  /** Cancels what is unfinished, and removes its tasks. The switches go on forwarding. */
+  close(): Promise<void>;
+}
+
+async function send<Message>(
+  call: ServerWritableStream<unknown, Message>,
+  message: Message,
+  signal: AbortSignal,
+): Promise<void> {
+  if (!call.write(message)) await once(call, "drain", { signal });
+}
+
+/** A caller that reads slowly misses states in between, and never the last. */
+async function watch(
+  record: RepairRecord,
+  call: ServerWritableStream<unknown, Repair>,
+  gone: AbortSignal,
+): Promise<void> {
+  for (;;) {
+    const { isOver, message } = record;
+    if (isOver) return send(call, message, gone);
+    await Promise.all([once(record, "change", { signal: gone }), send(call, message, gone)]);
+  }
+}
+
+export function startController(options: ControllerOptions): Promise<Controller> {
+  return bringUp(async (teardown) => {
+    const { fabric, log, queue = DEFAULT_QUEUE } = options;
+    const plant = new FabricPlant(options, teardown);
+    const metrics = new ControllerMetrics(plant, (state) => repairs.count(state));
+    const repairs: Repairs = new Repairs(plant, queue, log, (record) => metrics.countRepair(record));
+    const reads = new Reads(plant, log, (state, bytes) => metrics.countRead(state, bytes));
+    let isStopping = false;
+    const checkInCharge = (): void => {
+      if (isStopping) throw new Refusal("UNAVAILABLE", STOPPING);
+      if (plant.isStandby) throw new Refusal("UNAVAILABLE", "this controller stands by, and another has the switches");
+    };
+
+    const handlers: ControllerHandlers = {
+      StartRepair: unary(({ shard, sha256, overwrite }) => {
+        checkInCharge();
+        const order = { ...checkLostShard(fabric, shard, true), overwrite };
+        return repairs.start({ ...order, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
+      }),
+      WatchRepair: streaming(async (call, gone) => watch(repairs.get(call.request.id), call, gone)),
+      CancelRepair: unary(async ({ id }) => {
+        const record = repairs.get(id);
+        await record.cancel("it was cancelled");
+        return record.message;
+      }),
+      ListRepairs: unary((request) => repairs.list(request)),
+      ReadRange: streaming(async (call, gone) => {
+        checkInCharge();
+        const { shard, offset, bytes } = call.request;
+        const order = { ...checkLostShard(fabric, shard, false), offset: checkCount(offset, "the offset"), bytes };
+        await reads.read(order, gone, (chunk, signal) => send(call, chunk, signal));
+      }),
+      GetStatus: unary(async () => {
+        const hosts = await hostStatuses(plant);
+        return {
+          ...{ hosts, switches: await switchStatuses(plant), standby: plant.isStandby, reads: reads.count },
+          ...{ repairsQueued: repairs.count("queued"), repairsRunning: repairs.count("running") },
+        };
+      }),
+    };
+    // A controller that cannot listen must not have disturbed the switches.
+    const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);
+    teardown.add(() => {
+      isStopping = true;
+      return Promise.all([repairs.cancelAll(STOPPING), reads.cancelAll(STOPPING)]);
+    });
+    return { address, ready: plant.connect(), close: () => teardown.close() };
+  });
+}

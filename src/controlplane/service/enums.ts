@@ -1,0 +1,13 @@
+/** The API's enumerations, as the plain words that commands, logs and metrics use. */
+import type { State__Output as StateName } from "../../core/generated/netec/v1/State.js";
+import type { Via__Output as ViaName } from "../../core/generated/netec/v1/Via.js";
+
+export const VIAS = ["auto", "switch", "host"] as const;
+export type ViaWord = (typeof VIAS)[number];
+export type StateWord = "queued" | "running" | "done" | "failed" | "cancelled";
+
+export const viaName = (word: ViaWord): ViaName => `VIA_${word.toUpperCase()}` as ViaName;
+export const viaOf = (name: ViaName): ViaWord | undefined => VIAS.find((word) => viaName(word) === name);
+export const stateName = (word: StateWord): StateName => `STATE_${word.toUpperCase()}` as StateName;
+export const stateOf = (name: StateName): StateWord => String(name).slice("STATE_".length).toLowerCase() as StateWord;
+export const isFinal = (state: StateWord): boolean => state !== "queued" && state !== "running";

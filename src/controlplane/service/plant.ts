@@ -1,0 +1,85 @@
+import { randomInt } from "node:crypto";
+import { InputError, messageOf } from "../../core/errors.js";
+import type { AgentClient } from "../../core/generated/netec/v1/Agent.js";
+import type { Log } from "../../core/log.js";
+import { openClient } from "../../core/rpc-client.js";
+import { dialling, type Security } from "../../core/security.js";
+import { AgentService } from "../../core/services.js";
+import type { Teardown } from "../../core/teardown.js";
+import type { Fabric, FabricHost, FabricSwitch } from "../fabric/fabric.js";
+import { Routes } from "../fabric/routes.js";
+import type { Plant } from "../repair/job.js";
+import { LinkShares } from "../repair/pacing.js";
+import { HostDecoders } from "../repair/route.js";
+import { SwitchLink } from "../switch-link.js";
+
+const DEFAULT_STALL_MS = 10_000;
+
+export interface PlantOptions {
+  readonly fabric: Fabric;
+  readonly security: Security;
+  readonly log: Log;
+  /** Of several controllers the one with the highest is the primary, and among equals the one that started first. */
+  readonly priority?: number;
+  readonly stallMs?: number;
+}
+
+function electionIdOf(priority: number): bigint {
+  const seniority = 2n ** 47n - BigInt(Date.now());
+  return (BigInt(priority) << 64n) | (seniority << 16n) | BigInt(randomInt(2 ** 15));
+}
+
+/** The switches and agents of a fabric. Nothing is dialled until `connect`. */
+export class FabricPlant implements Plant {
+  readonly routes: Routes;
+  readonly shares: LinkShares = new LinkShares();
+  readonly decoders: HostDecoders = new HostDecoders();
+  readonly stallMs: number;
+  readonly links: Map<FabricSwitch, SwitchLink> = new Map();
+  readonly agents: Map<FabricHost, AgentClient> = new Map();
+  readonly connect: () => Promise<unknown>;
+
+  constructor({ fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS }: PlantOptions, teardown: Teardown) {
+    this.routes = new Routes(fabric);
+    this.stallMs = stallMs;
+    const about = <T>(what: string, work: () => T): T => {
+      try {
+        return work();
+      } catch (error) {
+        throw error instanceof InputError ? new InputError(`${fabric.source}: ${what}: ${messageOf(error)}`) : error;
+      }
+    };
+    for (const host of fabric.hosts.values()) {
+      const { agent, name } = host;
+      if (agent)
+        this.agents.set(
+          host,
+          teardown.keep(about(`the agent of ${name}`, () => openClient(AgentService, agent, security, name))),
+        );
+    }
+    const common = { electionId: electionIdOf(priority), patienceMs: stallMs, log };
+    const links = fabric.switches.map((device) => ({
+      ...{ ...common, device, config: this.routes.configOf(device) },
+      dialling: about(device.name, () => dialling(device.address, { ...security, tls: device.tls }, device.name)),
+    }));
+    teardown.add(() => Promise.all([...this.links.values()].map((link) => link.close())));
+    this.connect = () => {
+      // The first repair should not have to wait for handshakes.
+      for (const agent of this.agents.values()) agent.getChannel().getConnectivityState(true);
+      for (const options of links) this.links.set(options.device, new SwitchLink(options));
+      return Promise.all([...this.links.values()].map((link) => link.tried));
+    };
+  }
+
+  get isStandby(): boolean {
+    return [...this.links.values()].some((link) => link.isStandby);
+  }
+
+  linkTo(device: FabricSwitch): SwitchLink {
+    return this.links.get(device) as SwitchLink;
+  }
+
+  agentOf(host: FabricHost): AgentClient {
+    return this.agents.get(host) as AgentClient;
+  }
+}

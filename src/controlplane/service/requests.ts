@@ -1,0 +1,72 @@
+/** Checks what callers send. */
+import { at } from "../../core/arrays.js";
+import { type Code, codeByName, codeFromMatrix } from "../../core/codes.js";
+import { InputError, quote } from "../../core/errors.js";
+import type { SymbolBits } from "../../core/galois.js";
+import type { Location__Output as LocationMessage } from "../../core/generated/netec/v1/Location.js";
+import type { LostShard__Output as LostShardMessage } from "../../core/generated/netec/v1/LostShard.js";
+import { checkShardIndex } from "../../core/repair-plan.js";
+import { didYouMean } from "../../core/schema.js";
+import { splitShardPath } from "../../core/shard-path.js";
+import type { Fabric } from "../fabric/fabric.js";
+import type { Location, LostShard } from "../repair/job.js";
+import { viaOf } from "./enums.js";
+
+const MAX_OWNER_CHARACTERS = 64;
+
+export const placeOf = ({ host, path }: Location): string => `${host.name}:${path}`;
+
+export function checkCount<Count extends number | undefined>(count: Count, what: string): Count {
+  if (count === undefined || Number.isSafeInteger(count)) return count;
+  throw new InputError(`${what} is more than 2^53 - 1`);
+}
+
+export function checkSha256(text: string): string {
+  if (/^[\da-f]{64}$/i.test(text)) return text.toLowerCase();
+  throw new InputError(`a SHA-256 is 64 hex digits, unlike ${quote(text)}`);
+}
+
+function codeOf({ codeName, matrix }: LostShardMessage): Code {
+  if (codeName) return codeByName(codeName);
+  if (!matrix) throw new InputError("give code_name or matrix");
+  const generator = matrix.rows.map(({ coefficients }) => coefficients);
+  return codeFromMatrix(
+    { symbolBits: matrix.symbolBits as SymbolBits, generator },
+    matrix.name.slice(-100) || "the matrix",
+  );
+}
+
+/** A degraded read stores nothing, so its lost shard needs no path. */
+export function checkLostShard(fabric: Fabric, message: LostShardMessage | null, isStored: boolean): LostShard {
+  if (!message?.lost) throw new InputError("the request does not say which shard is lost");
+  const code = codeOf(message);
+  const { owner, requireConfirmation } = message;
+  const via = viaOf(message.via);
+  if (!via) throw new InputError(`unknown via ${quote(message.via)}`);
+  if (owner.length > MAX_OWNER_CHARACTERS)
+    throw new InputError(`an owner has at most ${MAX_OWNER_CHARACTERS} characters`);
+
+  const shards = new Set<number>();
+  const places = new Map<string, number>();
+  const locate = ({ shard, host: name, path }: LocationMessage, index: number): Location => {
+    checkShardIndex(code, shard);
+    if (shards.has(shard)) throw new InputError(`shard ${shard} is given twice`);
+    shards.add(shard);
+    const host = fabric.hosts.get(name);
+    if (!host)
+      throw new InputError(
+        `shard ${shard}: the fabric has no host ${quote(name)}${didYouMean(name, [...fabric.hosts.keys()])}`,
+      );
+    if (!host.agent) throw new InputError(`shard ${shard}: ${name} has no agent`);
+    if (index === 0 && !isStored) return { shard, host, path: "" };
+    const location = { shard, host, path: splitShardPath(path).join("/") };
+    const other = places.get(placeOf(location));
+    if (other !== undefined) throw new InputError(`shards ${other} and ${shard} are both at ${placeOf(location)}`);
+    places.set(placeOf(location), shard);
+    return location;
+  };
+  const locations = [message.lost, ...message.survivors].map(locate);
+  if (locations.length === 1) throw new InputError("the request lists no survivor");
+  const length = checkCount(message.length, "the length");
+  return { code, lost: at(locations, 0), survivors: locations.slice(1), length, via, requireConfirmation, owner };
+}

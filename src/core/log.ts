@@ -1,0 +1,20 @@
+import { destination, type Logger, pino, stdTimeFunctions } from "pino";
+
+export type Log = Logger;
+export type LogLevel = "info" | "debug" | "warn" | "error" | "silent";
+
+/** One JSON object a line, on stderr. */
+export function openLog(level: LogLevel): Log {
+  const stream = destination({ dest: 2, sync: true, maxLength: 2 ** 20 });
+  // A log that cannot be written, as on a full disk, is no reason to stop repairing.
+  stream.on("error", () => {});
+  return pino(
+    {
+      level,
+      base: undefined,
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+    },
+    stream,
+  );
+}

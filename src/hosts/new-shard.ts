@@ -1,0 +1,75 @@
+import { randomUUID } from "node:crypto";
+import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { codeOf } from "../core/errors.js";
+import { cannot, type Directory, type ShardRoot } from "./shard-root.js";
+
+const TAKEN = new Error("it exists already, and the repair did not ask to overwrite it");
+
+/** A shard on its way to disk: a hidden file beside its place, until `commit` gives it its name. */
+export class NewShard {
+  readonly #path: string;
+  readonly #overwrite: boolean;
+  readonly #directory: Directory;
+  readonly #names: { readonly partial: string; readonly final: string };
+  readonly #file: FileHandle;
+
+  static async create(root: ShardRoot, path: string, overwrite: boolean): Promise<NewShard> {
+    const { directory, name } = await root.makePlace(path);
+    const names = {
+      partial: join(directory.path, `.netec-${randomUUID()}.partial`),
+      final: join(directory.path, name),
+    };
+    try {
+      const existing = await lstat(names.final).catch((error) =>
+        codeOf(error) === "ENOENT" ? undefined : Promise.reject(error),
+      );
+      if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
+      if (existing && !overwrite) throw TAKEN;
+      return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx"));
+    } catch (error) {
+      await directory.handle.close();
+      throw cannot("write", path, error);
+    }
+  }
+
+  private constructor(
+    path: string,
+    overwrite: boolean,
+    directory: Directory,
+    names: { partial: string; final: string },
+    file: FileHandle,
+  ) {
+    this.#path = path;
+    this.#overwrite = overwrite;
+    this.#directory = directory;
+    this.#names = names;
+    this.#file = file;
+  }
+
+  append(bytes: Uint8Array): Promise<void> {
+    // Unlike `write`, this goes on after a short write.
+    return this.#file.writeFile(bytes).catch((error) => Promise.reject(cannot("write", this.#path, error)));
+  }
+
+  async commit(): Promise<void> {
+    const { partial, final } = this.#names;
+    try {
+      await this.#file.sync();
+      // A link, unlike a rename, fails if the name has been taken meanwhile.
+      await (this.#overwrite ? rename : link)(partial, final);
+      await rm(partial, { force: true });
+      await this.#directory.handle.sync();
+    } catch (error) {
+      throw cannot("write", this.#path, codeOf(error) === "EEXIST" ? TAKEN : error);
+    }
+  }
+
+  /** Removes the hidden file. Call it whether or not the shard was committed. */
+  close(): Promise<void> {
+    return this.#file
+      .close()
+      .finally(() => rm(this.#names.partial, { force: true }))
+      .finally(() => this.#directory.handle.close());
+  }
+}

@@ -1,0 +1,128 @@
+import { constants, existsSync } from "node:fs";
+import { type FileHandle, lstat, mkdir, open, opendir, realpath, rm, stat } from "node:fs/promises";
+import { join } from "node:path";
+import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
+import { PARTIAL_NAME, splitShardPath } from "../core/shard-path.js";
+
+const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK } = constants;
+/** Node has no openat(2), but on Linux a path through here starts at an open directory, wherever it has moved. */
+const DESCRIPTORS = "/proc/self/fd";
+const hasDescriptorPaths = existsSync(DESCRIPTORS);
+
+/** A shard could not be read or stored as asked, which no other way across the network would cure. */
+export class StorageError extends NetecError {
+  override name: string = "StorageError";
+}
+
+export const cannot = (verb: "read" | "write", path: string, error: unknown): StorageError =>
+  new StorageError(`cannot ${verb} ${path}: ${causeOf(error)}`);
+
+/** An open directory under the root. Names joined to `path` lie in it. */
+export interface Directory {
+  readonly path: string;
+  readonly handle: FileHandle;
+}
+
+async function openUnlessLink(path: string, flags: number): Promise<FileHandle> {
+  try {
+    // Without O_NONBLOCK, opening a FIFO would wait for a writer.
+    return await open(path, flags | O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
+  } catch (error) {
+    if (!(await lstat(path).catch(() => undefined))?.isSymbolicLink()) throw error;
+    throw new Error("its path has a symbolic link, which could lead out of the agent's root");
+  }
+}
+
+async function enter(path: string): Promise<Directory> {
+  const handle = await openUnlessLink(path, O_DIRECTORY);
+  return { handle, path: hasDescriptorPaths ? `${DESCRIPTORS}/${handle.fd}` : path };
+}
+
+/** The one directory tree that an agent may touch. It is walked a name at a time, and no symbolic link is followed. */
+export class ShardRoot {
+  readonly path: string;
+
+  static async open(directory: string): Promise<ShardRoot> {
+    const path = await realpath(directory).catch((error) =>
+      Promise.reject(new InputError(`${directory}: ${causeOf(error)}`)),
+    );
+    if (!(await stat(path)).isDirectory()) throw new InputError(`${directory} is not a directory`);
+    return new ShardRoot(path);
+  }
+
+  private constructor(path: string) {
+    this.path = path;
+  }
+
+  /** A regular file, open for reading. The caller closes it. */
+  async openShard(path: string): Promise<{ file: FileHandle; bytes: number }> {
+    const names = splitShardPath(path);
+    const name = names.pop() as string;
+    let file: FileHandle | undefined;
+    let directory: Directory | undefined;
+    try {
+      directory = names.length > 0 ? await this.#walk(names, false) : undefined;
+      file = await openUnlessLink(join(directory?.path ?? this.path, name), 0);
+      const found = await file.stat();
+      if (!found.isFile()) throw new Error("it is not a file");
+      return { file, bytes: found.size };
+    } catch (error) {
+      await file?.close();
+      throw cannot("read", path, error);
+    } finally {
+      await directory?.handle.close();
+    }
+  }
+
+  /** The directory for a new shard, made if need be, and the shard's name in it. The caller closes the directory. */
+  async makePlace(path: string): Promise<{ directory: Directory; name: string }> {
+    const names = splitShardPath(path);
+    const name = names.pop() as string;
+    const walk = names.length > 0 ? this.#walk(names, true) : enter(this.path);
+    return { directory: await walk.catch((error) => Promise.reject(cannot("write", path, error))), name };
+  }
+
+  /** Removes the unfinished shards that an earlier agent left when it was killed, and counts them. */
+  async sweep(before: number, signal: AbortSignal, path: string = this.path): Promise<number> {
+    let removed = 0;
+    const directory = await enter(path);
+    try {
+      for await (const entry of await opendir(directory.path, { bufferSize: 256 })) {
+        if (signal.aborted) break;
+        const member = join(directory.path, entry.name);
+        if (entry.isDirectory()) removed += await this.sweep(before, signal, member).catch(() => 0);
+        if (!entry.isFile() || !PARTIAL_NAME.test(entry.name)) continue;
+        const found = await lstat(member).catch(() => undefined);
+        if (found && found.mtimeMs < before)
+          removed += await rm(member).then(
+            () => 1,
+            () => 0,
+          );
+      }
+    } finally {
+      await directory.handle.close();
+    }
+    return removed;
+  }
+
+  async #walk(names: readonly string[], create: boolean): Promise<Directory> {
+    let directory: Directory | undefined;
+    for (const name of names) {
+      const parent = directory;
+      const path = join(parent?.path ?? this.path, name);
+      try {
+        directory = await enter(path).catch(async (error) => {
+          if (!create || codeOf(error) !== "ENOENT") throw error;
+          await mkdir(path).catch((error) => (codeOf(error) === "EEXIST" ? undefined : Promise.reject(error)));
+          // A shard is no more durable than the directories above it.
+          const above = parent?.handle ?? (await open(this.path));
+          await above.sync().finally(() => (parent ? undefined : above.close()));
+          return enter(path);
+        });
+      } finally {
+        await parent?.handle.close();
+      }
+    }
+    return directory as Directory;
+  }
+}

@@ -1,0 +1,36 @@
+import { at } from "../core/arrays.js";
+import type { Teardown } from "../core/teardown.js";
+import { FrameHosts } from "./frame-hosts.js";
+import { attachmentAt, type Host, type Layout, serviceOf, trunkPort } from "./network.js";
+import type { Ports, RunningSwitch } from "./running-switch.js";
+
+/** Hosts and trunks that hand frames to the switches' ports. `connect` must wait until the switches have programs. */
+export function frameNetwork(
+  { homes, trunks }: Layout,
+  switches: readonly RunningSwitch[],
+  teardown: Teardown,
+  tap?: (frame: Buffer) => void,
+): { hosts: readonly Host[]; connect(): Promise<void> } {
+  const ports: Ports[] = [];
+  const network = new FrameHosts(
+    homes.map((_, index) => attachmentAt(index + 1)),
+    switches.map((_, index) => serviceOf(index)),
+    (port, frame) => {
+      tap?.(frame);
+      ports[at(homes, port - 1)]?.send(port, frame);
+    },
+  );
+  const leave = (device: number, port: number, frame: Buffer): void => {
+    tap?.(frame);
+    const ends = trunks[port - trunkPort(0)];
+    if (ends?.includes(device)) ports[ends[0] === device ? ends[1] : ends[0]]?.send(port, frame);
+    else if (homes[port - 1] === device) network.receive(port, frame);
+  };
+  return {
+    hosts: network.hosts,
+    async connect() {
+      for (const [device, running] of switches.entries())
+        ports.push(teardown.keep(await running.connectPorts((port, frame) => leave(device, port, frame))));
+    },
+  };
+}

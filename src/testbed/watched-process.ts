@@ -1,0 +1,10 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+
+/** Becomes the command, beside a shell that kills it when our pipe closes: so even `kill -9` of netec leaves nothing. */
+const WATCHDOG = 'exec 3<&0; (read -r _ <&3; kill -9 $$) >/dev/null 2>&1 & exec "$@" </dev/null 3<&-';
+
+/** Starts a command that ends with this process at the latest. */
+export function spawnWatched(command: readonly string[], cwd: string): ChildProcessWithoutNullStreams {
+  // In its own process group, so that Ctrl-C reaches netec alone and the teardown keeps its order.
+  return spawn("/bin/sh", ["-c", WATCHDOG, "sh", ...command], { cwd, detached: true });
+}
