@@ -1,18 +1,16 @@
 /** Every method, both fields, 0 to 3 recirculations, and small and large budgets. */
 import assert from "node:assert/strict";
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { loadProfile } from "../codegen/profile.js";
 import { describeTables } from "../codegen/tables.js";
-import { repairShard } from "../controlplane/repair.js";
-import { GaloisField } from "../core/galois.js";
+import { matrixOf } from "../controlplane/client/orders.js";
+import { P4Info } from "../controlplane/p4runtime/index.js";
+import { codeFromMatrix } from "../core/codes.js";
 import { randomBytes, seededRandom } from "../core/random.js";
-import { withTeardown } from "../core/teardown.js";
-import { startTestbed } from "../testbed/testbed.js";
-import { temporaryDirectory } from "./support/cli.js";
 import { onEachSwitch } from "./support/each-switch.js";
 import { buildProgram } from "./support/programs.js";
 import { referenceSum } from "./support/reference.js";
+import { withService } from "./support/service.js";
+import { PlacedStripe, repair } from "./support/stripes.js";
 
 const BUDGETS = {
   small: [
@@ -53,35 +51,27 @@ async function compilesAndRepairs(setup, settings, seed) {
   assert.equal(program.warnings, "");
   const { symbolBits, payloadBytes } = program.manifest;
   const random = seededRandom(seed);
-  const directory = temporaryDirectory();
   // Several laps of the ring, and a last packet that is not full.
   const bytes = 2 * (12 * payloadBytes + 1);
-  const terms = [0, 1, 2 + Math.floor(random() * (2 ** symbolBits - 2)), 2 ** symbolBits - 1].map((coefficient) => [
+  const terms = [1, 2, 2 + Math.floor(random() * (2 ** symbolBits - 2)), 2 ** symbolBits - 1].map((coefficient) => [
     coefficient,
     randomBytes(random, bytes).fill(0, 100, 140),
   ]);
-  await withTeardown(async (teardown) => {
-    const link = { loss: 0.03, duplicate: 0.05, reorder: 0.1 };
-    const { client, device, hosts } = teardown.keep(await startTestbed({ program, hosts: 5, ...setup, link, seed }));
-    checkTables(client.info, loadProfile("bmv2", settings), program.manifest);
-    const survivors = terms.map(([coefficient, shard], index) => {
-      writeFileSync(join(directory, `${index}`), shard);
-      return { host: hosts[index], coefficient, file: { path: join(directory, `${index}`), bytes } };
-    });
-    const output = { path: join(directory, "out"), bytes };
-    const field = GaloisField.of(symbolBits);
-    await repairShard(device, {
-      field,
-      survivors,
-      receiver: hosts[4],
-      stripeBytes: bytes,
-      output,
-      via: "switch",
-      slots: 6,
-      stallMs: 30_000,
-    });
-    assert.deepEqual(readFileSync(output.path), referenceSum(symbolBits, terms));
-  });
+  checkTables(new P4Info(program.p4info), loadProfile("bmv2", settings), program.manifest);
+  const link = { loss: 0.03, duplicate: 0.05, reorder: 0.1 };
+  const manifest = { ...program.manifest, slotsPerTask: Math.min(6, program.manifest.slotsPerTask) };
+  await withService(
+    setup,
+    { program: { ...program, manifest }, hosts: 5, link, seed, stallMs: 30_000 },
+    async ({ controller }, roots) => {
+      const shards = [...terms.map(([, shard]) => shard), referenceSum(symbolBits, terms)];
+      const stripe = new PlacedStripe(roots, { code: "xor-4-1", shards, lost: 4 });
+      const matrix = matrixOf(codeFromMatrix({ symbolBits, parity: [terms.map(([coefficient]) => coefficient)] }));
+      const { codeName: _, ...shard } = stripe.request({ via: "switch" }).shard;
+      const { error, setbacks } = await repair(controller, { shard: { ...shard, matrix } });
+      assert.deepEqual([error, setbacks, stripe.outcome()], ["", [], "exact"]);
+    },
+  );
 }
 
 for (const [method, multiply] of ["table", "bitmatrix", "both", "sender"].entries()) {

@@ -8,6 +8,13 @@ import { messageOf } from "./errors.js";
 import { cannotListen, type Listener, removeStaleSocket } from "./rpc-server.js";
 import { checkListening, type Security } from "./security.js";
 
+export interface MetricAbout {
+  readonly name: string;
+  readonly help: string;
+  readonly labelNames: string[];
+  readonly registers: Registry[];
+}
+
 /** Serves `/metrics` for Prometheus, with the process's own figures added, under the same rules as a gRPC service. */
 export async function serveMetrics(registry: Registry, address: ServerAddress, security: Security): Promise<Listener> {
   checkListening(address, security);

@@ -1,4 +1,4 @@
-import type { ChannelCredentials, ChannelOptions, ClientUnaryCall, requestCallback, ServiceError } from "@grpc/grpc-js";
+import type { ChannelCredentials, ChannelOptions, ServiceError } from "@grpc/grpc-js";
 import { formatAddress, type ServerAddress } from "./addresses.js";
 import { messageOf } from "./errors.js";
 import { dialling, type Security } from "./security.js";
@@ -30,23 +30,6 @@ export function openClient<Client>(
     // Retries would keep a copy of every message, and the callers have their own.
     "grpc.enable_retries": 0,
     "grpc.service_config_disable_resolution": 1,
-  });
-}
-
-/** The answer to a unary call, which is cancelled if the signal aborts. */
-export function answerTo<Response>(
-  start: (callback: requestCallback<Response>) => ClientUnaryCall,
-  signal?: AbortSignal,
-): Promise<Response> {
-  return new Promise((resolve, reject) => {
-    signal?.throwIfAborted();
-    const cancel = (): void => call.cancel();
-    const call = start((error, response) => {
-      signal?.removeEventListener("abort", cancel);
-      if (error) reject(signal?.aborted ? signal.reason : error);
-      else resolve(response as Response);
-    });
-    signal?.addEventListener("abort", cancel);
   });
 }
 

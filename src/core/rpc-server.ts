@@ -4,7 +4,6 @@ import {
   type handleUnaryCall,
   Server,
   ServerCredentials,
-  type ServerUnaryCall,
   type ServiceDefinition,
   status,
   type UntypedServiceImplementation,
@@ -44,7 +43,7 @@ export function statusOf(error: unknown): { code: status; details: string } {
 type Call = { once(event: "cancelled", listener: () => void): unknown };
 
 /** Aborts when the caller cancels or is gone. */
-export function signalOf(call: Call): AbortSignal {
+function signalOf(call: Call): AbortSignal {
   const gone = new AbortController();
   call.once("cancelled", () => gone.abort(CALLER_GONE));
   return gone.signal;
@@ -52,11 +51,11 @@ export function signalOf(call: Call): AbortSignal {
 const CALLER_GONE = new Refusal("CANCELLED", "the caller has gone");
 
 export function unary<Request, Response>(
-  handle: (request: Request, call: ServerUnaryCall<Request, Response>) => Response | Promise<Response>,
+  handle: (request: Request) => Response | Promise<Response>,
 ): handleUnaryCall<Request, Response> {
   return async (call, reply) => {
     try {
-      reply(null, await handle(call.request, call));
+      reply(null, await handle(call.request));
     } catch (error) {
       reply(statusOf(error));
     }

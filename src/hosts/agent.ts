@@ -1,20 +1,20 @@
-/** The service on a storage node. It keeps no state beyond the transfers that a controller holds open. */
+/** The service on a storage node. It keeps no state beyond the sessions that a controller holds open. */
 import type { ServerDuplexStream } from "@grpc/grpc-js";
 import { Counter, Gauge, Registry } from "prom-client";
 import type { ServerAddress } from "../core/addresses.js";
 import { type DaemonOptions, listen } from "../core/daemon.js";
-import { messageOf } from "../core/errors.js";
-import type { AgentHandlers } from "../core/generated/netec/v1/Agent.js";
+import { messageOf, NetecError } from "../core/errors.js";
+import type { Command__Output as Command } from "../core/generated/netec/v1/Command.js";
+import type { Event } from "../core/generated/netec/v1/Event.js";
 import type { Log } from "../core/log.js";
-import { Refusal, signalOf, streaming, unary } from "../core/rpc-server.js";
+import type { MetricAbout } from "../core/metrics.js";
 import { AgentService } from "../core/services.js";
-import { bringUp, type Teardown, withTeardown } from "../core/teardown.js";
+import { bringUp } from "../core/teardown.js";
 import { openUdpSocket } from "./datagram.js";
 import { receiveSession } from "./receive-session.js";
-import { sendSession } from "./send-session.js";
-import { Abandoned, Commands, type Node } from "./session.js";
+import { Abandoned, type CommandKind, type Node, type Outcome, Session } from "./session.js";
 import { ShardRoot } from "./shard-root.js";
-import { ShardSource } from "./shard-source.js";
+import { fingerprintSession, sendSession, statSession } from "./survivor-sessions.js";
 
 export interface AgentOptions extends DaemonOptions {
   readonly root: string;
@@ -28,77 +28,98 @@ export interface Agent {
   close(): Promise<void>;
 }
 
-type Session<Command extends { command?: string }, Event> = (
-  node: Node,
-  commands: Commands<Command>,
-  tell: (event: Event) => void,
-  teardown: Teardown,
-) => Promise<number>;
+interface Role {
+  readonly role: string;
+  run(node: Node, session: Session): Promise<Outcome>;
+}
 
-/** Runs transfers, counts them, and can end them all. */
-class Transfers {
+/** The commands that begin a session. */
+const ROLES: Partial<Record<CommandKind, Role>> = {
+  stat: { role: "stat", run: statSession },
+  fingerprint: { role: "fingerprint", run: fingerprintSession },
+  openSender: { role: "send", run: sendSession },
+  openReceiver: { role: "receive", run: receiveSession },
+};
+
+/** Runs the sessions of every controller that connects, counts them, and can end them all. */
+class Sessions {
+  readonly registry: Registry = new Registry();
   readonly #node: Node;
   readonly #log: Log;
-  readonly #running = new Map<AbortController, Promise<unknown>>();
-  readonly #open: Gauge<"role">;
-  readonly #ended: Counter<"role" | "outcome">;
-  readonly #bytes: Counter<"role">;
+  readonly #calls = new Set<ServerDuplexStream<Command, Event>>();
+  readonly #running = new Map<Session, Promise<void>>();
+  readonly #open = new Gauge(this.#about("sessions", "Sessions under way"));
+  readonly #ended = new Counter(this.#about("sessions_total", "Sessions that have ended", "outcome"));
+  readonly #bytes = new Counter(this.#about("bytes_total", "Shard bytes in sessions that were completed"));
+  #isClosing = false;
 
-  constructor(node: Node, log: Log, registry: Registry) {
+  constructor(node: Node, log: Log) {
     this.#node = node;
     this.#log = log;
-    const metric = <Label extends string>(name: string, help: string, ...labels: Label[]) => ({
-      name: `netec_agent_${name}`,
-      help,
-      labelNames: ["role" as const, ...labels],
-      registers: [registry],
-    });
-    this.#open = new Gauge(metric<never>("transfers", "Transfers under way"));
-    this.#ended = new Counter(metric("transfers_total", "Transfers that have ended", "outcome"));
-    this.#bytes = new Counter(metric<never>("bytes_total", "Shard bytes in transfers that were completed"));
   }
 
-  handler<Command extends { command?: string }, Event>(
-    role: "send" | "receive",
-    session: Session<Command, Event>,
-  ): (call: ServerDuplexStream<Command, Event>) => void {
-    return streaming(async (call: ServerDuplexStream<Command, Event>, gone) => {
-      const stop = new AbortController();
-      gone.addEventListener("abort", () => stop.abort(new Abandoned()));
-      const commands = new Commands(call as ServerDuplexStream<Command, never>, stop.signal);
-      const work = withTeardown((teardown) => session(this.#node, commands, (event) => call.write(event), teardown));
-      this.#running.set(stop, work);
-      this.#open.inc({ role });
-      try {
-        const bytes = await work;
-        this.#ended.inc({ role, outcome: "done" });
-        this.#bytes.inc({ role }, bytes);
-        this.#log.debug({ role, bytes }, "transfer done");
-      } catch (error) {
-        this.#ended.inc({ role, outcome: error instanceof Abandoned ? "abandoned" : "failed" });
-        if (error instanceof Abandoned) return this.#log.info({ role }, "transfer abandoned");
-        this.#log.warn({ role, error: messageOf(error) }, "transfer failed");
-        throw error;
-      } finally {
-        this.#running.delete(stop);
-        this.#open.dec({ role });
+  serve(call: ServerDuplexStream<Command, Event>): void {
+    const sessions = new Map<number, Session>();
+    const peer = call.getPeer();
+    this.#calls.add(call);
+    this.#log.info({ peer }, "controller connected");
+    const leave = (): void => {
+      if (!this.#calls.delete(call)) return;
+      this.#log.info({ peer, sessions: sessions.size }, "controller left");
+      for (const session of sessions.values()) session.stop(new Abandoned());
+      call.end();
+    };
+    call.on("cancelled", leave).on("end", leave).on("error", leave);
+    call.on("data", (command: Command) => {
+      const id = command.session;
+      const role = command.kind && ROLES[command.kind];
+      if (role && !sessions.has(id) && this.#calls.has(call) && !this.#isClosing) {
+        const session = new Session((event) => this.#calls.has(call) && call.write({ ...event, session: id }));
+        sessions.set(id, session);
+        const ended = this.#run(role, session).then((last) => {
+          sessions.delete(id);
+          this.#running.delete(session);
+          session.tell({ ...last, last: true });
+        });
+        this.#running.set(session, ended);
       }
+      // Any other command for an unknown session has crossed that session's last event.
+      sessions.get(id)?.deliver(command);
     });
   }
 
   async close(): Promise<void> {
-    for (const stop of this.#running.keys()) stop.abort(new Refusal("UNAVAILABLE", "the agent is stopping"));
-    await Promise.allSettled(this.#running.values());
+    this.#isClosing = true;
+    for (const session of this.#running.keys()) session.stop(new NetecError("its agent is stopping"));
+    await Promise.all(this.#running.values());
+    for (const call of this.#calls) call.end();
+    this.#calls.clear();
   }
-}
 
-async function lengthOf(root: ShardRoot, path: string): Promise<{ bytes: number } | { error: string }> {
-  try {
-    const { file, bytes } = await root.openShard(path);
-    await file.close();
-    return { bytes };
-  } catch (error) {
-    return { error: messageOf(error) };
+  async #run({ role, run }: Role, session: Session): Promise<Event | undefined> {
+    this.#open.inc({ role });
+    try {
+      const { last, bytes = 0 } = await run(this.#node, session);
+      this.#ended.inc({ role, outcome: last?.stalled ? "stalled" : "done" });
+      this.#bytes.inc({ role }, bytes);
+      this.#log[last?.committed ? "info" : "debug"](
+        { role, bytes },
+        last?.committed ? "shard written" : "session done",
+      );
+      return last;
+    } catch (error) {
+      this.#ended.inc({ role, outcome: error instanceof Abandoned ? "abandoned" : "failed" });
+      if (error instanceof Abandoned) return undefined;
+      this.#log.warn({ role, error: messageOf(error) }, "session failed");
+      return { error: messageOf(error) };
+    } finally {
+      await session.teardown.close();
+      this.#open.dec({ role });
+    }
+  }
+
+  #about(name: string, help: string, ...labels: string[]): MetricAbout {
+    return { name: `netec_agent_${name}`, help, labelNames: ["role", ...labels], registers: [this.registry] };
   }
 }
 
@@ -106,24 +127,10 @@ export function startAgent(options: AgentOptions): Promise<Agent> {
   return bringUp(async (teardown) => {
     const { log, openSocket = openUdpSocket } = options;
     const root = await ShardRoot.open(options.root);
-    const registry = new Registry();
-    const transfers = new Transfers({ root, openSocket }, log, registry);
-    const handlers: AgentHandlers = {
-      Stat: unary(async ({ paths }) => {
-        const files = [];
-        for (const path of paths) files.push(await lengthOf(root, path));
-        return { files };
-      }),
-      Fingerprint: unary(async (extent, call) => {
-        const signal = signalOf(call);
-        const source = await ShardSource.open(root, extent);
-        return { fingerprint: await source.fingerprint(signal).finally(() => source.close()) };
-      }),
-      Send: transfers.handler("send", sendSession),
-      Receive: transfers.handler("receive", receiveSession),
-    };
-    const address = await listen(options, { service: AgentService.service, handlers }, registry, teardown);
-    teardown.keep(transfers);
+    const sessions = new Sessions({ root, openSocket }, log);
+    const api = { service: AgentService.service, handlers: { Serve: sessions.serve.bind(sessions) } };
+    const address = await listen(options, api, sessions.registry, teardown);
+    teardown.keep(sessions);
 
     if (options.sweep) {
       const stop = new AbortController();

@@ -1,4 +1,4 @@
-import { constants, existsSync } from "node:fs";
+import { constants, existsSync, type Stats } from "node:fs";
 import { type FileHandle, lstat, mkdir, open, opendir, realpath, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
@@ -8,6 +8,7 @@ const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK } = constants;
 /** Node has no openat(2), but on Linux a path through here starts at an open directory, wherever it has moved. */
 const DESCRIPTORS = "/proc/self/fd";
 const hasDescriptorPaths = existsSync(DESCRIPTORS);
+const LINK = "its path has a symbolic link, which could lead out of the agent's root";
 
 /** A shard could not be read or stored as asked, which no other way across the network would cure. */
 export class StorageError extends NetecError {
@@ -29,8 +30,13 @@ async function openUnlessLink(path: string, flags: number): Promise<FileHandle> 
     return await open(path, flags | O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
   } catch (error) {
     if (!(await lstat(path).catch(() => undefined))?.isSymbolicLink()) throw error;
-    throw new Error("its path has a symbolic link, which could lead out of the agent's root");
+    throw new Error(LINK);
   }
+}
+
+function sizeOf(found: Stats): number {
+  if (found.isFile()) return found.size;
+  throw new Error(found.isSymbolicLink() ? LINK : "it is not a file");
 }
 
 async function enter(path: string): Promise<Directory> {
@@ -54,24 +60,21 @@ export class ShardRoot {
     this.path = path;
   }
 
+  async lengthOf(path: string): Promise<number> {
+    return this.#reading(path, async (place) => sizeOf(await lstat(place)));
+  }
+
   /** A regular file, open for reading. The caller closes it. */
   async openShard(path: string): Promise<{ file: FileHandle; bytes: number }> {
-    const names = splitShardPath(path);
-    const name = names.pop() as string;
-    let file: FileHandle | undefined;
-    let directory: Directory | undefined;
-    try {
-      directory = names.length > 0 ? await this.#walk(names, false) : undefined;
-      file = await openUnlessLink(join(directory?.path ?? this.path, name), 0);
-      const found = await file.stat();
-      if (!found.isFile()) throw new Error("it is not a file");
-      return { file, bytes: found.size };
-    } catch (error) {
-      await file?.close();
-      throw cannot("read", path, error);
-    } finally {
-      await directory?.handle.close();
-    }
+    return this.#reading(path, async (place) => {
+      const file = await openUnlessLink(place, 0);
+      try {
+        return { file, bytes: sizeOf(await file.stat()) };
+      } catch (error) {
+        await file.close();
+        throw error;
+      }
+    });
   }
 
   /** The directory for a new shard, made if need be, and the shard's name in it. The caller closes the directory. */
@@ -105,6 +108,20 @@ export class ShardRoot {
     return removed;
   }
 
+  async #reading<T>(path: string, work: (place: string) => Promise<T>): Promise<T> {
+    const names = splitShardPath(path);
+    const name = names.pop() as string;
+    let directory: Directory | undefined;
+    try {
+      directory = names.length > 0 ? await this.#walk(names, false) : undefined;
+      return await work(join(directory?.path ?? this.path, name));
+    } catch (error) {
+      throw cannot("read", path, error);
+    } finally {
+      directory?.handle.close().catch(() => {});
+    }
+  }
+
   async #walk(names: readonly string[], create: boolean): Promise<Directory> {
     let directory: Directory | undefined;
     for (const name of names) {
@@ -120,7 +137,7 @@ export class ShardRoot {
           return enter(path);
         });
       } finally {
-        await parent?.handle.close();
+        parent?.handle.close().catch(() => {});
       }
     }
     return directory as Directory;

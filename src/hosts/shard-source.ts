@@ -1,6 +1,5 @@
 import type { FileHandle } from "node:fs/promises";
 import { InputError } from "../core/errors.js";
-import { Fingerprint } from "../core/fingerprint.js";
 import type { Extent__Output as Extent } from "../core/generated/netec/v1/Extent.js";
 import { cannot, type ShardRoot, StorageError } from "./shard-root.js";
 
@@ -53,21 +52,13 @@ export class ShardSource {
     if ((await this.#file.stat()).size !== fileBytes) throw changed(path);
   }
 
-  async fingerprint(signal: AbortSignal): Promise<Uint8Array> {
-    const fingerprint = new Fingerprint();
-    for await (const piece of this.pieces()) {
-      signal.throwIfAborted();
-      fingerprint.update(piece);
-    }
-    return fingerprint.digest();
-  }
-
   close(): Promise<void> {
     return this.#file.close();
   }
 
   async #fill(piece: Buffer, position: number): Promise<Buffer> {
     const { path, fileBytes } = this.#extent;
+    if (this.#file.fd < 0) throw new StorageError(`${path} is no longer being read`);
     const stored = Math.max(0, Math.min(piece.length, fileBytes - position));
     for (let filled = 0; filled < stored; ) {
       const { bytesRead } = await this.#file

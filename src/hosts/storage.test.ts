@@ -1,129 +1,159 @@
 import assert from "node:assert/strict";
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { range } from "../core/arrays.js";
-import { loadCode } from "../core/codes.js";
 import { Fingerprint } from "../core/fingerprint.js";
-import { dotProduct } from "../core/galois.js";
 import { randomBytes, seededRandom } from "../core/random.js";
-import { planRepair } from "../core/repair-plan.js";
-import { crossCheck } from "./cross-check.js";
-import { ShardSink } from "./shard-sink.js";
-import { readShard } from "./shard-source.js";
-import { surveyStripe } from "./stripe.js";
+import { NewShard } from "./new-shard.js";
+import { ShardRoot } from "./shard-root.js";
+import { ShardSource } from "./shard-source.js";
+import { StreamSink } from "./stream-sink.js";
 
-const root = mkdtempSync(join(tmpdir(), "netec-test-"));
-after(() => rmSync(root, { recursive: true }));
+const top = fs.mkdtempSync(join(tmpdir(), "netec-test-"));
+after(() => fs.rmSync(top, { recursive: true }));
 
-const STREAM = Buffer.from("abc\0\0\0");
-const SHA256_OF_ABC = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";
-
-/** Stores a stream, and returns the error, if any, and what the directory then holds. */
-async function store({ stream = STREAM, bytes = 3, sha256, existing, overwrite }) {
-  const directory = mkdtempSync(join(root, "out-"));
-  if (existing) writeFileSync(join(directory, "shard"), existing);
-  const sink = await ShardSink.open({ path: join(directory, "shard"), bytes }, { overwrite });
-  sink.write(stream.subarray(0, 2));
-  sink.write(stream.subarray(2));
-  const error = await sink.commit({ fingerprint: new Fingerprint().update(STREAM).digest(), sha256 }).catch(String);
-  await sink.close();
-  return [error, readdirSync(directory).map((name) => `${name}=${readFileSync(join(directory, name))}`)];
+/** A root, and beside it a directory with a secret. */
+async function machine() {
+  const home = fs.mkdtempSync(join(top, "machine-"));
+  const [inside, outside] = [join(home, "root"), join(home, "outside")];
+  for (const directory of [inside, outside]) fs.mkdirSync(directory);
+  fs.writeFileSync(join(outside, "secret"), "secret");
+  return { inside, outside, root: await ShardRoot.open(inside) };
 }
 
-test("a verified shard takes its name, without its padding", async () => {
-  assert.deepEqual(await store({ sha256: SHA256_OF_ABC }), [undefined, ["shard=abc"]]);
-  assert.deepEqual(await store({ existing: "old", overwrite: true }), [undefined, ["shard=abc"]]);
-});
+const contents = (directory) =>
+  fs.readdirSync(directory).map((name) => `${name}=${fs.readFileSync(join(directory, name))}`);
 
-test("anything else leaves the directory as it was", async () => {
-  for (const [options, cause, left] of [
-    [{ stream: Buffer.from("bac\0\0\0") }, /fingerprints/, []],
-    [{ stream: Buffer.from("abd\0\0\0"), existing: "old", overwrite: true }, /fingerprints/, ["shard=old"]],
-    [{ sha256: "00".repeat(32) }, /SHA-256/, []],
-    [{ bytes: 2 }, /length is given as 2 B, but it has data up to 3 B/, []],
-    [{ existing: "old" }, /already exists/, ["shard=old"]],
-  ]) {
-    const [error, files] = await store(options);
-    assert.match(error, cause);
-    assert.deepEqual(files, left);
+async function store(root, path, overwrite, beforeCommit = () => {}) {
+  const shard = await NewShard.create(root, path, overwrite);
+  try {
+    await shard.append(Buffer.from("new"));
+    beforeCommit();
+    await shard.commit();
+  } finally {
+    await shard.close();
   }
-});
-
-test("a survivor that changes its length is noticed", async () => {
-  writeFileSync(join(root, "five"), "12345");
-  for (const bytes of [4, 6]) {
-    await assert.rejects(async () => {
-      for await (const piece of readShard({ path: join(root, "five"), bytes })) assert.ok(piece.length <= bytes);
-    }, /changed its length/);
-  }
-});
-
-/** Surveys a stripe of 3 data and 3 parity shards, and cross-checks it for the repair of the first lost shard. */
-async function examine({ madeBy = "hdfs-rs-3-3", code = madeBy, lost = [0], spoil = {} }) {
-  const directory = mkdtempSync(join(root, "stripe-"));
-  const { field, rows } = loadCode(madeBy);
-  const data = range(3).map((seed) => randomBytes(seededRandom(seed), 100));
-  for (const [shard, row] of rows.entries()) {
-    const bytes = dotProduct(field, row, data);
-    writeFileSync(join(directory, `shard-${shard}`), spoil[shard]?.(bytes, data) ?? bytes);
-  }
-  const notices = [];
-  const stripe = await surveyStripe(directory, loadCode(code), lost, (notice) => notices.push(notice));
-  const doubt = await crossCheck(stripe, planRepair(stripe.code, lost[0], [...stripe.survivors.keys()]));
-  if (doubt) notices.push(doubt);
-  assert.equal(stripe.bytes, 100);
-  return notices.join("\n");
 }
 
-const grow = (bytes) => Buffer.concat([Buffer.from("head"), bytes]);
-const flip = (bytes) => bytes.with(50, bytes[50] ^ 1);
-const cut = (bytes) => bytes.subarray(0, 60);
+test("a shard takes its name at the commit, and another file's only on request", async () => {
+  const { root, inside } = await machine();
+  const directory = join(inside, "a", "b");
+  await store(root, "a//./b/shard", false, () => assert.ok(!fs.existsSync(join(directory, "shard"))));
+  fs.writeFileSync(join(directory, "shard"), "old");
+  await assert.rejects(store(root, "a/b/shard", false), /exists already/);
+  await assert.rejects(
+    store(root, "a/b/late", false, () => fs.writeFileSync(join(directory, "late"), "old")),
+    /exists already/,
+  );
+  await assert.rejects(
+    store(root, "a/b/shard", true, () => assert.fail("unverified")),
+    /unverified/,
+  );
+  assert.deepEqual(contents(directory), ["late=old", "shard=old"]);
+  await store(root, "a/b/shard", true);
+  assert.deepEqual(contents(directory), ["late=old", "shard=new"]);
+});
 
-test("spare survivors expose the wrong code, and a damaged or cut survivor", async () => {
-  assert.equal(await examine({ spoil: { 0: flip } }), "");
-  for (const [options, diagnosis] of [
-    [{ code: "klauspost-3-3" }, /no single damaged shard explains it/],
-    [{ spoil: { 1: flip } }, /shard 1 is damaged, so count it as lost/],
-    [{ spoil: { 2: cut } }, /shard 2 is damaged, so/],
-    [{ spoil: { 3: flip } }, /shard 3 is damaged, so/],
-    [{ spoil: { 5: flip } }, /shard 5 is damaged, so/],
-    [{ spoil: { 1: flip }, lost: [0, 5] }, /too few spares to tell/],
-    [{ code: "hdfs-rs-2-2", lost: [0, 1] }, /has no place for .*shard-4/],
+test("nothing outside the root is read, measured or written", async () => {
+  const { root, inside, outside } = await machine();
+  fs.symlinkSync(outside, join(inside, "door"));
+  fs.symlinkSync(join(outside, "secret"), join(inside, "alias"));
+  fs.symlinkSync(join(outside, "nothing"), join(inside, "dangling"));
+  execFileSync("mkfifo", [join(inside, "fifo")]);
+  for (const [path, cause] of [
+    ["../outside/secret", /has \.\./],
+    ["a/../../outside/secret", /has \.\./],
+    [join(outside, "secret"), /is absolute/],
+    ["door/secret", /symbolic link/],
+    ["door/new/deeper", /symbolic link/],
+    ["alias", /symbolic link|not a file/],
+    ["dangling", /symbolic link|not a file/],
+    ["dangling/below", /symbolic link/],
+    ["fifo", /not a file/],
+    [".", /names no file/],
+    ["a\0b", /control character/],
+    ["a/".repeat(40).concat("b"), /levels deep/],
   ]) {
-    await assert.rejects(examine(options), diagnosis);
+    for (const use of [() => root.lengthOf(path), () => root.openShard(path), () => store(root, path, true)])
+      await assert.rejects(use, cause, path);
   }
+  assert.deepEqual(contents(outside), ["secret=secret"]);
 });
 
-test("a spare that is a plain XOR neither outvotes another nor confirms the code", async () => {
-  const madeBy = "isal-van-3-3";
-  const swapped = { 0: (_, data) => data[1], 1: (_, data) => data[0] };
-  await assert.rejects(
-    examine({ madeBy, code: "jerasure8-3-3", lost: [4] }),
-    /the code or the shards' order is wrong|check the code/,
-  );
-  await assert.rejects(
-    examine({ madeBy, lost: [4], spoil: swapped }),
-    /the code or the shards' order is wrong|check the code/,
-  );
-  assert.match(
-    await examine({ madeBy, code: "jerasure8-3-3", lost: [4, 5] }),
-    /cannot confirm that the code is jerasure8-3-3/,
-  );
-  assert.match(await examine({ lost: [0, 4, 5] }), /no spare survivor/);
+test("a directory that is swapped for a link in mid-repair leads nowhere", {
+  skip: process.platform !== "linux" && "SKIPPED: not Linux",
+}, async () => {
+  const { root, inside, outside } = await machine();
+  await store(root, "d/secret", true, () => {
+    fs.renameSync(join(inside, "d"), join(inside, "moved"));
+    fs.symlinkSync(outside, join(inside, "d"));
+  });
+  assert.deepEqual([contents(outside), contents(join(inside, "moved"))], [["secret=secret"], ["secret=new"]]);
 });
 
-test("a shard of an impossible length is passed over, as long as a spare confirms the rest", async () => {
-  for (const [shard, spoil] of [
-    [4, cut],
-    [3, grow],
-    [1, grow],
-  ]) {
-    assert.match(await examine({ spoil: { [shard]: spoil } }), new RegExp(`^passing over .*shard-${shard}: [^\\n]*$`));
+test("a sweep removes old unfinished shards under the root, and nothing else", async () => {
+  const { root, inside, outside } = await machine();
+  const partial = (digit) => `.netec-${digit.repeat(36)}.partial`;
+  fs.mkdirSync(join(inside, "d"));
+  fs.symlinkSync(outside, join(inside, "door"));
+  const [stale, ...kept] = [join(inside, "d", partial("1")), join(outside, partial("2")), join(inside, "mine.partial")];
+  for (const path of [stale, ...kept]) {
+    fs.writeFileSync(path, "");
+    fs.utimesSync(path, 1, 1);
+  }
+  fs.writeFileSync(join(inside, partial("3")), "");
+  assert.equal(await root.sweep(5000, new AbortController().signal), 1);
+  assert.deepEqual([stale, ...kept].map(fs.existsSync), [false, true, true]);
+});
+
+test("a source gives any extent, with zeros past the file's end, and notices a change of length", async () => {
+  const { root, inside } = await machine();
+  const bytes = randomBytes(seededRandom(1), 300_000);
+  fs.writeFileSync(join(inside, "s"), bytes);
+  const read = async (extent, meanwhile = () => {}) => {
+    const source = await ShardSource.open(root, { path: "s", fileBytes: bytes.length, ...extent });
+    meanwhile();
+    const pieces = [];
+    try {
+      for await (const piece of source.pieces()) pieces.push(Buffer.from(piece));
+    } finally {
+      await source.close();
+    }
+    return Buffer.concat(pieces);
+  };
+  const padded = Buffer.concat([bytes], 700_000);
+  for (const [offset, length] of [
+    [0, 700_000],
+    [5, 0],
+    [131_071, 131_074],
+    [400_000, 9],
+  ])
+    assert.ok((await read({ offset, bytes: length })).equals(padded.subarray(offset, offset + length)));
+  await assert.rejects(read({ offset: 0, bytes: 1, fileBytes: 1 }), /changed its length/);
+  for (const length of [299_999, 300_001]) {
     await assert.rejects(
-      examine({ lost: [0, 5], spoil: { [shard]: spoil } }),
-      /differ in length, and no spare is left/,
+      read({ offset: 0, bytes: 300_000 }, () => fs.truncateSync(join(inside, "s"), length)),
+      /changed its length/,
     );
+    fs.truncateSync(join(inside, "s"), bytes.length);
   }
+});
+
+test("a sink keeps the shard's own bytes, and reports data beyond them", async () => {
+  const digest = async (text, streamBytes, keptBytes) => {
+    let stored = "";
+    const sink = new StreamSink({ streamBytes, keptBytes }, async (bytes) => (stored += bytes));
+    for (const part of [text.slice(0, 2), text.slice(2)]) sink.write(Buffer.from(part));
+    return { ...(await sink.finish()), stored };
+  };
+  assert.deepEqual(await digest("abc\0\0\0filler", 6, 3), {
+    stored: "abc",
+    overhang: 0,
+    sha256: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad",
+    fingerprint: new Fingerprint().update(Buffer.from("abc\0\0\0")).digest(),
+  });
+  assert.equal((await digest("abc\0", 4, 2)).overhang, 3);
+  await assert.rejects(digest("abc", 4, 4), /ended early/);
 });

@@ -1,4 +1,12 @@
+import type { ControllerClient } from "../../controlplane/client/client.js";
+import type { RepairReport } from "../../controlplane/client/reports.js";
 import { at } from "../../core/arrays.js";
+import { type PlacedStripe, repair } from "../support/stripes.js";
+
+export interface Settings {
+  /** A directory for plots. */
+  readonly plots?: string;
+}
 
 export interface Row {
   readonly what: string;
@@ -7,22 +15,34 @@ export interface Row {
   readonly unit: string;
   /** The greatest acceptable ratio. */
   readonly target?: number;
+  /** The least, for a ratio that should be large. */
+  readonly least?: number;
 }
 
-const ROUNDS = 5;
+export const median = (values: readonly number[]): number =>
+  at(
+    values.toSorted((a, b) => a - b),
+    Math.floor(values.length / 2),
+  );
 
 /** Takes the measurements in turn, round after round, so that a busy spell falls on all alike. Returns their medians. */
-export async function medians(measurements: readonly (() => Promise<number>)[]): Promise<number[]> {
+export async function medians(measurements: readonly (() => Promise<number>)[], rounds: number = 5): Promise<number[]> {
   const samples = measurements.map((): number[] => []);
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const [index, measure] of measurements.entries()) at(samples, index).push(await measure());
   }
-  return samples.map((values) =>
-    at(
-      values.sort((a, b) => a - b),
-      Math.floor(ROUNDS / 2),
-    ),
-  );
+  return samples.map(median);
+}
+
+/** A figure counts only if the bytes are right, and came the first time. */
+export async function exactRepair(
+  client: ControllerClient,
+  stripe: PlacedStripe,
+  via: "switch" | "host",
+): Promise<RepairReport> {
+  const report = await repair(client, stripe.request({ via, overwrite: true }));
+  if (report.state === "done" && report.setbacks.length === 0 && stripe.outcome() === "exact") return report;
+  throw new Error(`a repair went wrong: ${JSON.stringify(report)}`);
 }
 
 export async function millisecondsOf(work: () => Promise<unknown>): Promise<number> {

@@ -1,4 +1,4 @@
-import { type ClientReadableStream, type ServiceError, status } from "@grpc/grpc-js";
+import { type ClientReadableStream, type requestCallback, type ServiceError, status } from "@grpc/grpc-js";
 import { formatAddress, type ServerAddress } from "../../core/addresses.js";
 import { InputError, NetecError } from "../../core/errors.js";
 import type { Chunk__Output as Chunk } from "../../core/generated/netec/v1/Chunk.js";
@@ -8,7 +8,7 @@ import type { ReadRangeRequest } from "../../core/generated/netec/v1/ReadRangeRe
 import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
 import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
-import { answerTo, detailsOf, openClient } from "../../core/rpc-client.js";
+import { detailsOf, openClient } from "../../core/rpc-client.js";
 import type { Security } from "../../core/security.js";
 import { ControllerService } from "../../core/services.js";
 import { type RepairReport, reportOf } from "./reports.js";
@@ -92,8 +92,10 @@ export class ControllerClient {
     this.#stub.close();
   }
 
-  #call<Response>(start: Parameters<typeof answerTo<Response>>[0]): Promise<Response> {
-    return answerTo(start).catch((error) => Promise.reject(this.#translate(error)));
+  #call<Response>(start: (reply: requestCallback<Response>) => unknown): Promise<Response> {
+    return new Promise((resolve, reject) =>
+      start((error, response) => (error ? reject(this.#translate(error)) : resolve(response as Response))),
+    );
   }
 
   async *#stream<Message>(stream: ClientReadableStream<Message>, signal?: AbortSignal): AsyncGenerator<Message> {

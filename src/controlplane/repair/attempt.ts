@@ -3,12 +3,9 @@ import { at } from "../../core/arrays.js";
 import { deferred, within } from "../../core/deferred.js";
 import { NetecError } from "../../core/errors.js";
 import type { Extent } from "../../core/generated/netec/v1/Extent.js";
-import type { ReceiveCommand } from "../../core/generated/netec/v1/ReceiveCommand.js";
-import type { ReceiveEvent__Output as ReceiveEvent } from "../../core/generated/netec/v1/ReceiveEvent.js";
-import type { SendCommand } from "../../core/generated/netec/v1/SendCommand.js";
-import type { SendEvent__Output as SendEvent } from "../../core/generated/netec/v1/SendEvent.js";
+import type { Received__Output } from "../../core/generated/netec/v1/Received.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
-import { Conversation } from "./conversation.js";
+import type { Conversation } from "../agent-link.js";
 import { type Job, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
 import { slowestOf } from "./pacing.js";
 import { type Route, type Term, throughSwitch, toHost } from "./route.js";
@@ -27,7 +24,7 @@ export interface Piece {
   readonly store?: { readonly overwrite: boolean };
 }
 
-export type Received = NonNullable<ReceiveEvent["received"]>;
+export type Received = Received__Output;
 
 /** Bytes that have arrived, and wait for a verdict. */
 export interface Arrival {
@@ -37,8 +34,6 @@ export interface Arrival {
   /** Gives a stored shard its name. */
   commit(): Promise<void>;
 }
-
-type Sending = Conversation<SendCommand, SendEvent>;
 
 export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }: Piece): Extent => ({
   path,
@@ -51,7 +46,7 @@ export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }
 async function blame(
   stall: string,
   terms: readonly Term[],
-  senders: readonly Sending[],
+  senders: readonly Conversation[],
   stallMs: number,
 ): Promise<Error> {
   const reports = await Promise.all(
@@ -94,19 +89,14 @@ export function attempt(
     ).finally(() => job.onQueued?.(false));
 
     const { host, path } = job.lost;
-    const receiverLost = deferred<string>();
-    const stream = plant.agentOf(host).receive();
-    stream.on("data", ({ progress }: ReceiveEvent) => progress !== undefined && job.onProgress?.(progress));
-    const receiver = outer.keep(
-      new Conversation<ReceiveCommand, ReceiveEvent>(stream, plant.stallMs, receiverLost.resolve),
-    );
-    receiverLost.promise.then((cause) => failure.reject(new NetecError(`${host.name}: ${cause}`)));
-    const senders: Sending[] = terms.map(
-      (term) =>
-        new Conversation(plant.agentOf(term.host).send(), plant.stallMs, (cause) =>
-          failure.reject(new SurvivorFault([[term, cause]])),
-        ),
-    );
+    const receiver = outer.keep(plant.agentOf(host).converse());
+    receiver.onProgress = job.onProgress;
+    receiver.failed.then((cause) => failure.reject(new NetecError(`${host.name}: ${cause}`)));
+    const senders = terms.map((term) => {
+      const sender = plant.agentOf(term.host).converse();
+      sender.failed.then((cause) => failure.reject(new SurvivorFault([[term, cause]])));
+      return sender;
+    });
     // The slots need not wait for a sender's goodbye: its packets are refused once the task has gone.
     teardown.add(() => {
       const goodbyes = Promise.all(senders.map((sender) => sender.close()));
@@ -116,9 +106,12 @@ export function attempt(
     const lengths = { streamBytes: piece.bytes, keptBytes: piece.keptBytes };
     const [udpPort, ...ports] = await step(
       Promise.all([
-        receiver.ask({ open: { ip: host.ip, ...lengths, ...(piece.store && { ...piece.store, path }) } }, "udpPort"),
+        receiver.ask(
+          { openReceiver: { ip: host.ip, ...lengths, ...(piece.store && { ...piece.store, path }) } },
+          "udpPort",
+        ),
         ...terms.map((term, index) =>
-          at(senders, index).ask({ open: { ip: term.host.ip, extent: extentOf(term, piece) } }, "udpPort"),
+          at(senders, index).ask({ openSender: { ip: term.host.ip, extent: extentOf(term, piece) } }, "udpPort"),
         ),
       ]),
     );
@@ -137,10 +130,12 @@ export function attempt(
     // The receiver goes last, since a sender that missed its first ACK would have to wait for the next.
     await step(
       Promise.all(
-        senders.map((sender, index) => sender.ask({ start: { transfer, index, window, to: to[index] } }, "started")),
+        senders.map((sender, index) =>
+          sender.ask({ startSender: { transfer, index, window, to: to[index] } }, "started"),
+        ),
       ),
     );
-    await step(receiver.ask({ start: { transfer, from: [...from] } }, "started"));
+    await step(receiver.ask({ startReceiver: { transfer, from: [...from] } }, "started"));
     job.onStarted?.(
       via,
       terms.map(({ shard }) => shard),
@@ -155,9 +150,10 @@ export function attempt(
       fingerprints,
       async commit() {
         receiver.tell({ commit: true });
-        const cause = await Promise.race([receiverLost.promise, receiver.hear("committed")]);
+        const cause = await receiver.orCause(receiver.hear("committed"));
         if (typeof cause !== "string") return;
-        throw new NetecError(`${host.name}: ${cause}; the shard had been verified, and is either whole or absent`);
+        const fate = receiver.isLost ? "; the shard is either verified and whole, or absent" : "";
+        throw new NetecError(`${host.name}: ${cause}${fate}`);
       },
     };
   });

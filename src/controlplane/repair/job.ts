@@ -1,7 +1,7 @@
 /** What the steps of a repair or a degraded read have in common. */
 import type { Code } from "../../core/codes.js";
 import { NetecError } from "../../core/errors.js";
-import type { AgentClient } from "../../core/generated/netec/v1/Agent.js";
+import type { AgentLink } from "../agent-link.js";
 import type { FabricHost, FabricSwitch } from "../fabric/fabric.js";
 import type { Routes } from "../fabric/routes.js";
 import type { Ticket } from "../fair-queue.js";
@@ -19,7 +19,7 @@ export interface Plant {
   /** How long a transfer may make no progress, or an agent give no answer. */
   readonly stallMs: number;
   linkTo(device: FabricSwitch): SwitchLink;
-  agentOf(host: FabricHost): AgentClient;
+  agentOf(host: FabricHost): AgentLink;
 }
 
 export interface Location {

@@ -1,8 +1,6 @@
 import { unlessAborted, within } from "../../core/deferred.js";
-import type { FingerprintResponse__Output as FingerprintResponse } from "../../core/generated/netec/v1/FingerprintResponse.js";
-import { answerTo } from "../../core/rpc-client.js";
+import type { Conversation } from "../agent-link.js";
 import { extentOf, type Piece } from "./attempt.js";
-import { agentTrouble } from "./conversation.js";
 import type { Job, Plant, Survivor } from "./job.js";
 
 /** The fingerprints of one piece of the spare survivors, which their agents take from disk while the others send. */
@@ -10,8 +8,7 @@ export class Spares {
   readonly #plant: Plant;
   readonly #job: Job;
   readonly #piece: Piece;
-  readonly #asked = new Map<number, Promise<Uint8Array | string>>();
-  readonly #cancels: (() => void)[] = [];
+  readonly #asked = new Map<number, Conversation>();
 
   constructor(plant: Plant, job: Job, piece: Piece) {
     this.#plant = plant;
@@ -21,15 +18,13 @@ export class Spares {
 
   /** A survivor's fingerprint, or why there is none. Each is asked once. */
   ask(survivor: Survivor): Promise<Uint8Array | string> {
-    const answer =
-      this.#asked.get(survivor.shard) ??
-      answerTo<FingerprintResponse>((reply) => {
-        const call = this.#plant.agentOf(survivor.host).fingerprint(extentOf(survivor, this.#piece), reply);
-        this.#cancels.push(() => call.cancel());
-        return call;
-      }).then(({ fingerprint }) => fingerprint, agentTrouble);
-    this.#asked.set(survivor.shard, answer);
-    return answer;
+    let conversation = this.#asked.get(survivor.shard);
+    if (!conversation) {
+      conversation = this.#plant.agentOf(survivor.host).converse();
+      conversation.tell({ fingerprint: extentOf(survivor, this.#piece) });
+      this.#asked.set(survivor.shard, conversation);
+    }
+    return conversation.orCause(conversation.hear("fingerprint"));
   }
 
   /** A spare has only to read what the senders also sent, so it gets as long again as they took. */
@@ -40,6 +35,6 @@ export class Spares {
   }
 
   close(): void {
-    for (const cancel of this.#cancels) cancel();
+    for (const conversation of this.#asked.values()) conversation.close();
   }
 }

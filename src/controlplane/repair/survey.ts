@@ -2,11 +2,8 @@
 import { isDataShard } from "../../core/codes.js";
 import { deferred, unlessAborted, within } from "../../core/deferred.js";
 import { InputError } from "../../core/errors.js";
-import type { StatResponse__Output as StatResponse } from "../../core/generated/netec/v1/StatResponse.js";
 import { findRepair, planRepair } from "../../core/repair-plan.js";
-import { answerTo } from "../../core/rpc-client.js";
 import { lengthObstacle, stripeLength, suitsStripe } from "../../core/stripe-length.js";
-import { agentTrouble } from "./conversation.js";
 import { describeFault, type Job, type Location, type Plant, type Survivor } from "./job.js";
 
 /** After this, a host that has not answered is waited for only if the others leave no survivor to spare. */
@@ -41,17 +38,12 @@ async function stat(plant: Plant, job: Job): Promise<Map<Location, number | stri
   };
   for (const host of new Set(job.survivors.map(({ host }) => host))) {
     const held = job.survivors.filter((survivor) => survivor.host === host);
-    const request = { paths: held.map(({ path }) => path) };
-    answerTo<StatResponse>((reply) =>
-      plant.agentOf(host).stat(request, { deadline: Date.now() + plant.stallMs }, reply),
-    )
-      .then(
-        ({ files }) => files.map(({ error, bytes }) => error || bytes),
-        (error) => held.map(() => agentTrouble(error)),
-      )
+    plant
+      .agentOf(host)
+      .stat(held.map(({ path }) => path))
       .then((results) => {
         for (const [index, survivor] of held.entries())
-          answers.set(survivor, results[index] ?? "its agent left it out");
+          answers.set(survivor, typeof results === "string" ? results : (results[index] ?? "its agent left it out"));
         checkEnough();
       });
   }

@@ -1,4 +1,5 @@
 import { Counter, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
+import type { MetricAbout } from "../../core/metrics.js";
 import type { SwitchLink } from "../switch-link.js";
 import type { FabricPlant } from "./plant.js";
 import type { RepairRecord } from "./repair-record.js";
@@ -70,11 +71,7 @@ export class ControllerMetrics {
     this.#bytes.inc({ kind: "read" }, bytes);
   }
 
-  #about(
-    name: string,
-    help: string,
-    ...labelNames: string[]
-  ): { name: string; help: string; labelNames: string[]; registers: Registry[] } {
+  #about(name: string, help: string, ...labelNames: string[]): MetricAbout {
     return { name: `netec_${name}`, help, labelNames, registers: [this.registry] };
   }
 }

@@ -1,11 +1,11 @@
 import { randomInt } from "node:crypto";
 import { InputError, messageOf } from "../../core/errors.js";
-import type { AgentClient } from "../../core/generated/netec/v1/Agent.js";
 import type { Log } from "../../core/log.js";
 import { openClient } from "../../core/rpc-client.js";
 import { dialling, type Security } from "../../core/security.js";
 import { AgentService } from "../../core/services.js";
 import type { Teardown } from "../../core/teardown.js";
+import { AgentLink } from "../agent-link.js";
 import type { Fabric, FabricHost, FabricSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
 import type { Plant } from "../repair/job.js";
@@ -36,7 +36,7 @@ export class FabricPlant implements Plant {
   readonly decoders: HostDecoders = new HostDecoders();
   readonly stallMs: number;
   readonly links: Map<FabricSwitch, SwitchLink> = new Map();
-  readonly agents: Map<FabricHost, AgentClient> = new Map();
+  readonly agents: Map<FabricHost, AgentLink> = new Map();
   readonly connect: () => Promise<unknown>;
 
   constructor({ fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS }: PlantOptions, teardown: Teardown) {
@@ -51,11 +51,8 @@ export class FabricPlant implements Plant {
     };
     for (const host of fabric.hosts.values()) {
       const { agent, name } = host;
-      if (agent)
-        this.agents.set(
-          host,
-          teardown.keep(about(`the agent of ${name}`, () => openClient(AgentService, agent, security, name))),
-        );
+      const client = agent && about(`the agent of ${name}`, () => openClient(AgentService, agent, security, name));
+      if (client) this.agents.set(host, teardown.keep(new AgentLink(client, stallMs)));
     }
     const common = { electionId: electionIdOf(priority), patienceMs: stallMs, log };
     const links = fabric.switches.map((device) => ({
@@ -65,7 +62,7 @@ export class FabricPlant implements Plant {
     teardown.add(() => Promise.all([...this.links.values()].map((link) => link.close())));
     this.connect = () => {
       // The first repair should not have to wait for handshakes.
-      for (const agent of this.agents.values()) agent.getChannel().getConnectivityState(true);
+      for (const agent of this.agents.values()) agent.stat([]);
       for (const options of links) this.links.set(options.device, new SwitchLink(options));
       return Promise.all([...this.links.values()].map((link) => link.tried));
     };
@@ -79,7 +76,7 @@ export class FabricPlant implements Plant {
     return this.links.get(device) as SwitchLink;
   }
 
-  agentOf(host: FabricHost): AgentClient {
-    return this.agents.get(host) as AgentClient;
+  agentOf(host: FabricHost): AgentLink {
+    return this.agents.get(host) as AgentLink;
   }
 }

@@ -1,6 +1,5 @@
 import type { HostStatus } from "../../core/generated/netec/v1/HostStatus.js";
 import type { SwitchStatus__Output as SwitchStatus } from "../../core/generated/netec/v1/SwitchStatus.js";
-import { answerTo, detailsOf } from "../../core/rpc-client.js";
 import type { FabricPlant } from "./plant.js";
 
 const PING_MS = 2000;
@@ -21,11 +20,9 @@ export function switchStatuses(plant: FabricPlant): Promise<SwitchStatus[]> {
 
 export function hostStatuses(plant: FabricPlant): Promise<HostStatus[]> {
   return Promise.all(
-    [...plant.agents].map(([{ name }, agent]) =>
-      answerTo((reply) => agent.stat({}, { deadline: Date.now() + PING_MS }, reply)).then(
-        () => ({ name, reachable: true }),
-        (error) => ({ name, reachable: false, error: detailsOf(error) }),
-      ),
-    ),
+    [...plant.agents].map(async ([{ name }, agent]) => {
+      const answer = await agent.stat([], PING_MS);
+      return typeof answer === "string" ? { name, reachable: false, error: answer } : { name, reachable: true };
+    }),
   );
 }

@@ -1,0 +1,214 @@
+/** kill -9 of each part in mid-repair, on real BMv2, beside a repair on other hosts. */
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import { test } from "node:test";
+import { withoutNamespaces } from "../support/availability.js";
+import { netec } from "../support/cli.js";
+import { until } from "../support/daemon.js";
+import { Deployment } from "../support/deployment.js";
+import { encode, PlacedStripe, partialFiles, repair, sha256Of, underWay } from "../support/stripes.js";
+
+const skip = await withoutNamespaces();
+const SHARDS = encode("rs-2-2", 600_000);
+const reasons = ({ setbacks }) => setbacks.map(({ reason }) => reason).join("\n");
+
+test("[bmv2] faults in a deployment", { skip }, (t) =>
+  Deployment.run({ hosts: 7, rate: 300_000, controllerFlags: ["--patience", "5s"] }, async (deployment) => {
+    const { roots, agents } = deployment;
+    const stripeOn = (...hosts) => new PlacedStripe(roots, { code: "rs-2-2", shards: SHARDS, hosts });
+    /** Does `harm` while two repairs run: one on hosts 0 to 3, and a bystander on 4 to 6. */
+    const during = async (harm, changes = {}) => {
+      const stripes = [stripeOn(0, 1, 2, 3), stripeOn(4, 5, 6, 6)];
+      const running = await Promise.all(
+        stripes.map((stripe, n) => underWay(deployment.client, stripe.request(n ? {} : changes))),
+      );
+      await harm();
+      const reports = await Promise.all(running.map(({ ended }) => ended));
+      for (const [n, { state }] of reports.entries())
+        assert.equal(stripes[n].outcome(), state === "done" ? "exact" : "absent");
+      return reports;
+    };
+    const assertUndisturbed = ({ state, via, setbacks }) =>
+      assert.deepEqual([state, via, setbacks], ["done", "switch", []]);
+    const revive = async (host, diskBytes) => {
+      await deployment.startAgent(host, diskBytes);
+      await until("the agent", async () => (await deployment.client.status()).hosts[host].reachable);
+    };
+    t.afterEach(async () => {
+      await until("hidden files to go", () => partialFiles(roots).length === 0);
+      assert.deepEqual(await deployment.taskEntities(), []);
+    });
+
+    await t.test("a sender: a spare takes its place", async () => {
+      const [victim, bystander] = await during(() => agents[1].close());
+      assert.deepEqual([victim.state, victim.via, victim.survivors], ["done", "switch", [2, 3]]);
+      assert.match(reasons(victim), /^shard 1 on node1: its agent does not answer/);
+      assertUndisturbed(bystander);
+      await revive(1);
+    });
+
+    await t.test("a sender with no spare: a clear error", async () => {
+      const [victim, bystander] = await during(() => agents[1].close(), { absent: [3] });
+      assert.match(victim.error, /too few survivors/);
+      assert.match(reasons(victim), /^shard 1 on node1/);
+      assertUndisturbed(bystander);
+      await revive(1);
+    });
+
+    await t.test("a sender that hangs", async () => {
+      const [victim, bystander] = await during(() => agents[2].child.kill("SIGSTOP"));
+      agents[2].child.kill("SIGCONT");
+      assert.deepEqual([victim.state, reasons(victim)], ["done", "shard 2 on node2: its agent hangs"]);
+      assertUndisturbed(bystander);
+    });
+
+    await t.test("the receiver: a clear error, and its next start removes the hidden file", async () => {
+      const [victim, bystander] = await during(() => agents[0].close());
+      assert.match(victim.error, /^node0: its agent does not answer/);
+      assertUndisturbed(bystander);
+      assert.equal(partialFiles(roots).length, 1);
+      await revive(0);
+    });
+
+    await t.test("a full disk", async () => {
+      await agents[0].close();
+      await revive(0, 400_000);
+      const [victim, bystander] = await during(() => {});
+      assert.match(victim.error, /^node0: cannot write .*shard-0: no space left on device$/);
+      assertUndisturbed(bystander);
+      const disk = readdirSync(`/proc/${agents[0].child.pid}/root${roots[0]}`, { recursive: true });
+      assert.deepEqual(disk, [victim.path.split("/")[0]]);
+      assert.equal(await agents[0].close("SIGTERM"), 0);
+      await revive(0);
+    });
+
+    await t.test("a corrupt survivor is caught by the checksum", async () => {
+      const stripe = stripeOn(0, 1, 2, 3);
+      const sha256 = sha256Of(stripe.original);
+      stripe.spoil(1);
+      assert.match((await repair(deployment.client, stripe.request({ sha256, absent: [3] }))).error, /SHA-256/);
+      assert.equal(stripe.outcome(), "absent");
+      assert.match(
+        reasons(await repair(deployment.client, stripe.request({ sha256 }))),
+        /shard 1 on node1: it is damaged/,
+      );
+      assert.equal(stripe.outcome(), "exact");
+    });
+
+    await t.test("the switch, which comes back: both repairs start again", async () => {
+      const reports = await during(async () => {
+        await deployment.bmv2.close();
+        await deployment.restartSwitch();
+      });
+      for (const report of reports) {
+        assert.deepEqual([report.state, report.via], ["done", "switch"]);
+        assert.match(reasons(report), /s0 restarted.*; trying again/);
+      }
+    });
+
+    await t.test("the switch, which stays away: clear errors", async () => {
+      const { daemon } = deployment.controller;
+      for (const report of await during(() => deployment.bmv2.close())) {
+        assert.match(report.error, /stalled/);
+        assert.match(reasons(report), /s0 is down: .*; decoding on the host instead/);
+      }
+      const from = daemon.log.length;
+      await deployment.restartSwitch();
+      await daemon.logged({ role: "primary" }, from);
+    });
+
+    await t.test("the controller: clear errors, and the standby takes over without reloading the switch", async () => {
+      const first = deployment.controller;
+      const standby = await deployment.startController("standby");
+      await standby.daemon.logged({ role: "standby" });
+      const stripe = stripeOn(0, 1, 2, 3);
+      assert.match((await repair(standby.client, stripe.request())).error, /stands by/);
+      const results = async ({ client }) => (await client.status()).switches[0].counters.result;
+
+      let before = 0;
+      const reports = await during(async () => {
+        before = await results(first);
+        await first.daemon.close();
+      });
+      for (const { error } of reports)
+        assert.match(error, /^the controller at .* is not available: .*either verified and whole, or absent$/);
+      await standby.daemon.logged({ role: "primary" });
+      assert.ok(before > 0 && (await results(standby)) >= before);
+      assert.deepEqual(await deployment.taskEntities(), []);
+
+      // The first comes back, and now it is the one to stand by.
+      const again = await deployment.startController("controller");
+      await again.daemon.logged({ role: "standby" });
+      const { code, lost, shards } = stripe.order();
+      const run = await netec([
+        "repair",
+        "--controller",
+        `${again.address},${standby.address}`,
+        "--code",
+        code,
+        "--lost",
+        lost,
+        ...shards,
+      ]);
+      assert.deepEqual([run.status, stripe.outcome()], [0, "exact"], run.stderr);
+      await again.daemon.close();
+      deployment.controller = standby;
+    });
+
+    await t.test("with no controller at all, the switch goes on forwarding", async () => {
+      await deployment.controller.daemon.close();
+      const [from, to] = await Promise.all(deployment.network.hosts.slice(0, 2).map((host) => host.openSocket()));
+      let heard = "";
+      to.listen((datagram) => (heard = String(datagram)));
+      await until(
+        "a datagram",
+        () => from.send(Buffer.from("hello"), { ip: "198.18.0.2", udpPort: to.udpPort }) ?? heard,
+      );
+      for (const socket of [from, to]) socket.close();
+      assert.equal(heard, "hello");
+      deployment.controller = await deployment.startController("controller");
+    });
+
+    await t.test("a controller of greater priority: the displaced one finishes on the host", async () => {
+      await deployment.throttle(0, 30_000);
+      const stripe = stripeOn(0, 1, 2, 3);
+      const { ended } = await underWay(deployment.client, stripe.request());
+      const usurper = await deployment.startController("usurper", ["--priority", "1"]);
+      await usurper.daemon.logged({ role: "primary" });
+      await deployment.throttle(0, 1e6);
+      const report = await ended;
+      assert.deepEqual([report.via, stripe.outcome()], ["host", "exact"]);
+      assert.match(reasons(report), /another controller took s0 over/);
+      await deployment.controller.daemon.close();
+      deployment.controller = usurper;
+    });
+
+    await t.test("Ctrl-C of the command cancels its repair, and SIGTERM of the controller all of them", async () => {
+      await deployment.throttle(0, 30_000);
+      const stripe = stripeOn(0, 1, 2, 3);
+      const { code, lost, shards } = stripe.order();
+      const run = netec([
+        "repair",
+        "--controller",
+        deployment.controller.address,
+        "--code",
+        code,
+        "--lost",
+        lost,
+        ...shards,
+      ]);
+      await until("progress", async () => (await deployment.client.list(true))[0]?.bytesDone > 0);
+      run.child.kill("SIGINT");
+      assert.equal((await run).status, 130);
+      assert.equal((await deployment.client.list(false)).at(-1).state, "cancelled");
+
+      const { ended } = await underWay(deployment.client, stripe.request());
+      assert.equal(await deployment.controller.daemon.close("SIGTERM"), 0);
+      assert.deepEqual([(await ended).error, stripe.outcome()], ["the controller is stopping", "absent"]);
+      assert.deepEqual(
+        [deployment.controller.daemon, ...agents].flatMap(({ log }) => log.filter(({ msg }) => !msg)),
+        [],
+      );
+    });
+  }),
+);

@@ -1,0 +1,40 @@
+import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { temporaryDirectory } from "../../bmv2-tests/support/cli.js";
+import { codeBlock } from "../../bmv2-tests/support/documents.js";
+import { readOrders } from "./orders.js";
+
+const FILE = codeBlock("docs/repairs.md", "A file of repairs", "yaml");
+
+function read(text, habits = {}) {
+  const directory = temporaryDirectory();
+  writeFileSync(join(directory, "repairs.yaml"), text);
+  writeFileSync(join(directory, "lrc.yaml"), "symbolBits: 8\nparity: [[1, 1, 0], [1, 2, 4]]");
+  return readOrders(join(directory, "repairs.yaml"), habits);
+}
+
+test("the manual's file of repairs becomes requests, with the flags as defaults", () => {
+  const [first, { shard, overwrite }] = read(`${FILE}    overwrite: false\n`, { overwrite: true, via: "host" });
+  assert.deepEqual([first.overwrite, first.shard.codeName, first.shard.survivors.length], [true, "hdfs-rs-3-2", 4]);
+  assert.deepEqual(
+    [overwrite, shard.via, shard.length, shard.lost, shard.survivors.map(({ shard }) => shard)],
+    [false, "VIA_HOST", 70_000, { shard: 1, host: "node1", path: "b/blk_1" }, [0, 2, 3]],
+  );
+  assert.deepEqual(read(FILE.replace("RS-3-2-1024k", "lrc.yaml"))[0].shard.matrix.rows[4], { coefficients: [1, 2, 4] });
+});
+
+test("a mistake anywhere in it is named before anything starts", () => {
+  for (const [from, to, message] of [
+    [", none]", "]", /repairs.1: hdfs-rs-3-2 has 5 shards, but 4 are given/],
+    ["lost: 1", "lost: 4", /repairs.1: shard 4 is the lost one/],
+    ["node1:b/blk_1", "node1:a/./blk_0", /repairs.1: repairs.0 also writes node1:a\/blk_0/],
+    ["node3:b/blk_2", "blk_2", /repairs.1: shard 2: expected HOST:PATH/],
+    ["node3:b/blk_2", "node3:../blk_2", /repairs.1: the path .* has \.\./],
+    ["length: 70000", "sha256: abc", /repairs.1.sha256: a SHA-256 is 64 hex digits/],
+    ["length:", "lenght:", /did you mean "length"/],
+  ]) {
+    assert.throws(() => read(FILE.replace(from, to)), { name: "InputError", message });
+  }
+});

@@ -1,0 +1,97 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { parse } from "yaml";
+import { buildFabric } from "./fabric.js";
+import { Routes } from "./routes.js";
+
+/** Version 1 as released, with every key. Three switches make a ring. */
+const FILE = `
+version: 1
+switches:
+  - { name: a, address: 127.0.0.1, program: p4, service: { ip: 192.0.2.251, mac: 02:00:00:00:00:fa } }
+  - { name: b, address: "[::1]:7", deviceId: 3, program: p4, service: { ip: 192.0.2.252, mac: 02-00-00-00-00-FB } }
+  - { name: c, address: "unix:/run/c", program: p4, tls: null, service: { ip: 192.0.2.253, mac: 0200.0000.00fc } }
+hosts:
+  - { name: one, ip: 192.0.2.1, mac: 02:00:00:00:00:01 }
+  - { name: two, ip: 192.0.2.2, mac: 02:00:00:00:00:02, agent: "two.example:5" }
+  - { name: three, ip: 192.0.2.3, mac: 02:00:00:00:00:03, agent: none }
+links:
+  - { from: one, to: a:1, rate: 10Gbit/s, rtt: 100us }
+  - { from: b:2, to: two }
+  - { from: three, to: c:3 }
+  - { from: a:10, to: b:11 }
+  - { from: b:20, to: c:21 }
+  - { from: c:30, to: a:31 }
+`;
+
+const build = (text) => buildFabric(parse(text), "f.yaml", async () => ({ manifest: { cpuPort: 510 } }));
+
+test("a fabric file gives addresses, ports and figures", async () => {
+  const { switches, hosts } = await build(FILE);
+  assert.deepEqual(
+    switches.map(({ address, deviceId, service }) => [address, deviceId, service.mac]),
+    [
+      [{ host: "127.0.0.1", port: 9559 }, 0n, "02:00:00:00:00:fa"],
+      [{ host: "::1", port: 7 }, 3n, "02:00:00:00:00:fb"],
+      [{ path: "/run/c" }, 0n, "02:00:00:00:00:fc"],
+    ],
+  );
+  assert.deepEqual(
+    [...hosts.values()].map((host) => [host.agent, host.switch.name, host.port, host.up.rate, host.down.rtt]),
+    [
+      [{ host: "192.0.2.1", port: 20039 }, "a", 1, 1.25e9, 1e-4],
+      [{ host: "two.example", port: 5 }, "b", 2, undefined, undefined],
+      [undefined, "c", 3, undefined, undefined],
+    ],
+  );
+});
+
+test("unicast takes the shortest path, and broadcast leaves one link of a ring out", async () => {
+  const fabric = await build(FILE);
+  const routes = new Routes(fabric);
+  const configs = fabric.switches.map((device) => routes.configOf(device));
+  assert.deepEqual(
+    configs.map(({ hosts }) => hosts.map(({ port }) => port)),
+    [
+      [1, 10, 31, 10, 31],
+      [11, 2, 20, 11, 20],
+      [30, 21, 3, 30, 21],
+    ],
+  );
+  assert.deepEqual(
+    configs.map(({ floodPorts }) => floodPorts),
+    [
+      [1, 10, 31],
+      [2, 11],
+      [3, 30],
+    ],
+  );
+  const { hops, port } = routes.toSwitch(fabric.hosts.get("two"), fabric.switches[2]);
+  assert.deepEqual([hops.length, port], [2, 21]);
+});
+
+test("a mistake is named with its key", async () => {
+  for (const [from, to, message] of [
+    ["version: 1", "version: 2", /version: this release of netec reads version 1/],
+    ["deviceId", "deviceID", /unknown key "switches.1.deviceID" \(did you mean "deviceId"/],
+    ["{ ip: 192.0.2.251", "{ ipp: 192.0.2.251", /"switches.0.service.ipp" \(did you mean "ip"/],
+    ["name: one", "name: 010", /hosts.0.name: expected text, not the number 10/],
+    ["ip: 192.0.2.1,", "ip: 192.0.2.1/24,", /hosts.0.ip: .*leave the prefix length out/],
+    ["ip: 192.0.2.2,", "ip: 192.0.2.251,", /hosts.1.ip: 192.0.2.251 is also at switches.0.service.ip/],
+    ["02:00:00:00:00:01", "02:00:00:00:00:FB", /hosts.0.mac: 02:00:00:00:00:fb is also at switches.1/],
+    ["02:00:00:00:00:01", "01:00:00:00:00:01", /multicast/],
+    ["address: 127.0.0.1", "address: 127.0.1", /switches.0.address: expected HOST/],
+    ["from: one", "from: onne", /links.0.from: there is no host or switch "onne" \(did you mean "one"/],
+    ["to: a:1,", "to: a,", /links.0.to: give the switch's port/],
+    ["to: a:1,", "to: a:510,", /links.0: a link cannot be on port 510/],
+    ["to: a:1,", "to: a:10,", /links.3.from: port 10 of a is also at links.0.to/],
+    ["to: a:1,", "to: three,", /links.0: a link joins a switch/],
+    ["to: two", "to: one", /the link of one, which can have only one, is also at links.0.from/],
+    ["  - { from: three, to: c:3 }\n", "", /hosts.2: no link leads to three/],
+    [/ {2}- \{ from: b:20.*/s, "", /no path leads from a to c/],
+    ["10Gbit/s", "10G", /links.0.rate: .*bits or bytes/],
+    ["tls: null", "tls: absent", /switches.2.tls: cannot read .*ca.crt/],
+  ]) {
+    await assert.rejects(build(FILE.replace(from, to)), { name: "InputError", message });
+  }
+});
