@@ -1,4 +1,3 @@
-import { setFlagsFromString } from "node:v8";
 import type { CommandModule } from "yargs";
 import { AGENT_PORT } from "../core/addresses.js";
 import { type DaemonArguments, runDaemon, withDaemon } from "./daemon.js";
@@ -14,7 +13,7 @@ export const agentCommand: CommandModule<object, DaemonArguments & { root: strin
     }),
   async handler(args) {
     // Each packet is a little garbage, for which V8 would go on enlarging the heap the longer a transfer lasts.
-    setFlagsFromString("--semi-space-growth-factor=1");
+    (await import("node:v8")).setFlagsFromString("--semi-space-growth-factor=1");
     const { startAgent } = await import("../hosts/agent.js");
     await runDaemon(args, AGENT_PORT, (options) => startAgent({ ...options, root: args.root, sweep: true }));
   },

@@ -1,5 +1,6 @@
 /** What `netec repair` prints while it runs. */
 import { pipeline } from "node:stream/promises";
+import { runBatch } from "../controlplane/client/batch.js";
 import type { ControllerClient } from "../controlplane/client/client.js";
 import { describeRepair, type RepairReport } from "../controlplane/client/reports.js";
 import { isFinal } from "../controlplane/service/enums.js";
@@ -20,7 +21,6 @@ export async function printRepairs(
   requests: readonly StartRepairRequest[],
   { signal, json, isBatch, parallel }: Options,
 ): Promise<void> {
-  const { runBatch } = await import("../controlplane/client/batch.js");
   const bar = new ProgressBar(process.stderr);
   const seen = requests.map(() => ({ setbacks: 0, part: 0 }));
   let parts = 0;

@@ -6,7 +6,6 @@ import { parseBytes } from "../core/units.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
 import { interruptible } from "./interrupt.js";
 import { between, choice, value, wholeNumber } from "./options.js";
-import { printRange, printRepairs } from "./repair-output.js";
 
 const DEFAULT_PARALLEL = 64;
 
@@ -76,6 +75,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
       return console.log(json ? JSON.stringify({ repairs: [report] }) : describeRepair(report));
     }
     const { readOrders, requestOf } = await import("../controlplane/client/orders.js");
+    const { printRange, printRepairs } = await import("./repair-output.js");
     const habits = { via, overwrite, owner, requireConfirmation: args["require-confirmation"] };
     const one =
       code !== undefined && lost !== undefined && requestOf({ ...habits, code, lost, shards, length, sha256 });

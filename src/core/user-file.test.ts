@@ -35,7 +35,7 @@ test("a file that cannot be read is refused with its name and the cause", () => 
     ["", "empty"],
     ['// why\n{"a": 1}', "line 1 has a // or"],
     ["```yaml\na: 1\n```", "line 1 has a Markdown fence"],
-    ["a: 1\na: 2", "unique, and line 2 repeats "a""],
+    ["a: 1\na: 2", "unique, and line 2 repeats"],
     ["a:\n\tb: 1", "[Tt]abs"],
     ["a: 1\n---\na: 2", "more than one"],
     ["a: &x [*x]", "circular"],

@@ -2,7 +2,8 @@ import { randomUUID } from "node:crypto";
 import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../core/errors.js";
-import { cannot, type Directory, type ShardRoot } from "./shard-root.js";
+import type { Directory } from "./directory.js";
+import { cannot, type ShardRoot } from "./shard-root.js";
 
 const TAKEN = new Error("it exists already, and the repair did not ask to overwrite it");
 
@@ -28,7 +29,7 @@ export class NewShard {
       if (existing && !overwrite) throw TAKEN;
       return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx"));
     } catch (error) {
-      await directory.handle.close();
+      directory.close();
       throw cannot("write", path, error);
     }
   }
@@ -59,7 +60,7 @@ export class NewShard {
       // A link, unlike a rename, fails if the name has been taken meanwhile.
       await (this.#overwrite ? rename : link)(partial, final);
       await rm(partial, { force: true });
-      await this.#directory.handle.sync();
+      await this.#directory.sync();
     } catch (error) {
       throw cannot("write", this.#path, codeOf(error) === "EEXIST" ? TAKEN : error);
     }
@@ -70,6 +71,6 @@ export class NewShard {
     return this.#file
       .close()
       .finally(() => rm(this.#names.partial, { force: true }))
-      .finally(() => this.#directory.handle.close());
+      .finally(() => this.#directory.close());
   }
 }

@@ -1,14 +1,9 @@
-import { constants, existsSync, type Stats } from "node:fs";
+import { fstatSync, type Stats } from "node:fs";
 import { type FileHandle, lstat, mkdir, open, opendir, realpath, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
 import { PARTIAL_NAME, splitShardPath } from "../core/shard-path.js";
-
-const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK } = constants;
-/** Node has no openat(2), but on Linux a path through here starts at an open directory, wherever it has moved. */
-const DESCRIPTORS = "/proc/self/fd";
-const hasDescriptorPaths = existsSync(DESCRIPTORS);
-const LINK = "its path has a symbolic link, which could lead out of the agent's root";
+import { Directory, explainLink, LINK, NO_LINKS } from "./directory.js";
 
 /** A shard could not be read or stored as asked, which no other way across the network would cure. */
 export class StorageError extends NetecError {
@@ -18,30 +13,9 @@ export class StorageError extends NetecError {
 export const cannot = (verb: "read" | "write", path: string, error: unknown): StorageError =>
   new StorageError(`cannot ${verb} ${path}: ${causeOf(error)}`);
 
-/** An open directory under the root. Names joined to `path` lie in it. */
-export interface Directory {
-  readonly path: string;
-  readonly handle: FileHandle;
-}
-
-async function openUnlessLink(path: string, flags: number): Promise<FileHandle> {
-  try {
-    // Without O_NONBLOCK, opening a FIFO would wait for a writer.
-    return await open(path, flags | O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
-  } catch (error) {
-    if (!(await lstat(path).catch(() => undefined))?.isSymbolicLink()) throw error;
-    throw new Error(LINK);
-  }
-}
-
 function sizeOf(found: Stats): number {
   if (found.isFile()) return found.size;
   throw new Error(found.isSymbolicLink() ? LINK : "it is not a file");
-}
-
-async function enter(path: string): Promise<Directory> {
-  const handle = await openUnlessLink(path, O_DIRECTORY);
-  return { handle, path: hasDescriptorPaths ? `${DESCRIPTORS}/${handle.fd}` : path };
 }
 
 /** The one directory tree that an agent may touch. It is walked a name at a time, and no symbolic link is followed. */
@@ -67,9 +41,9 @@ export class ShardRoot {
   /** A regular file, open for reading. The caller closes it. */
   async openShard(path: string): Promise<{ file: FileHandle; bytes: number }> {
     return this.#reading(path, async (place) => {
-      const file = await openUnlessLink(place, 0);
+      const file = await open(place, NO_LINKS).catch((error) => explainLink(place, error));
       try {
-        return { file, bytes: sizeOf(await file.stat()) };
+        return { file, bytes: sizeOf(fstatSync(file.fd)) };
       } catch (error) {
         await file.close();
         throw error;
@@ -81,14 +55,14 @@ export class ShardRoot {
   async makePlace(path: string): Promise<{ directory: Directory; name: string }> {
     const names = splitShardPath(path);
     const name = names.pop() as string;
-    const walk = names.length > 0 ? this.#walk(names, true) : enter(this.path);
+    const walk = names.length > 0 ? this.#walk(names, true) : Directory.open(this.path);
     return { directory: await walk.catch((error) => Promise.reject(cannot("write", path, error))), name };
   }
 
   /** Removes the unfinished shards that an earlier agent left when it was killed, and counts them. */
   async sweep(before: number, signal: AbortSignal, path: string = this.path): Promise<number> {
     let removed = 0;
-    const directory = await enter(path);
+    const directory = await Directory.open(path);
     try {
       for await (const entry of await opendir(directory.path, { bufferSize: 256 })) {
         if (signal.aborted) break;
@@ -103,7 +77,7 @@ export class ShardRoot {
           );
       }
     } finally {
-      await directory.handle.close();
+      directory.close();
     }
     return removed;
   }
@@ -118,7 +92,7 @@ export class ShardRoot {
     } catch (error) {
       throw cannot("read", path, error);
     } finally {
-      directory?.handle.close().catch(() => {});
+      directory?.close();
     }
   }
 
@@ -128,16 +102,16 @@ export class ShardRoot {
       const parent = directory;
       const path = join(parent?.path ?? this.path, name);
       try {
-        directory = await enter(path).catch(async (error) => {
+        directory = await Directory.open(path).catch(async (error) => {
           if (!create || codeOf(error) !== "ENOENT") throw error;
           await mkdir(path).catch((error) => (codeOf(error) === "EEXIST" ? undefined : Promise.reject(error)));
           // A shard is no more durable than the directories above it.
-          const above = parent?.handle ?? (await open(this.path));
+          const above = parent ?? (await Directory.open(this.path));
           await above.sync().finally(() => (parent ? undefined : above.close()));
-          return enter(path);
+          return Directory.open(path);
         });
       } finally {
-        parent?.handle.close().catch(() => {});
+        parent?.close();
       }
     }
     return directory as Directory;

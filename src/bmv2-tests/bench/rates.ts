@@ -8,9 +8,9 @@ import { encode, PlacedStripe, underWay } from "../support/stripes.js";
 import { exactRepair, medians, millisecondsOf, type Row, type Settings } from "./measure.js";
 import { plot } from "./plot.js";
 
-/** Bytes a second: 8 Mbit/s. Ten senders at this rate take about half of what BMv2 can do beside them on two cores. */
-const RATE = 1e6;
-const SHARD_BYTES = 3e6;
+/** Bytes a second: 4 Mbit/s. At twice that, ten senders and BMv2 begin to wait for a small machine's CPUs. */
+const RATE = 5e5;
+const SHARD_BYTES = 2e6;
 const SAMPLE_MS = 250;
 const PHASE_SAMPLES = 12;
 
@@ -29,7 +29,7 @@ export async function speedUp({ plots }: Settings): Promise<Row[]> {
       );
       rows.push({
         k,
-        what: `A 3 MB repair at 8 Mbit/s, k = ${k}: on the host, against the switch`,
+        what: `A 2 MB repair at 4 Mbit/s, k = ${k}: on the host, against the switch`,
         measured,
         baseline,
         unit: "ms",
@@ -72,7 +72,7 @@ export async function speedUp({ plots }: Settings): Promise<Row[]> {
 export function throttledSender({ plots }: Settings): Promise<Row[]> {
   return Deployment.run({ hosts: 5, rate: RATE }, async (deployment) => {
     const { client, roots } = deployment;
-    const stripe = new PlacedStripe(roots, { code: "rs-3-2", shards: encode("rs-3-2", 8e6) });
+    const stripe = new PlacedStripe(roots, { code: "rs-3-2", shards: encode("rs-3-2", 4e6) });
     const { ended } = await underWay(client, stripe.request({ via: "switch" }));
     const sample = () => ({ seconds: performance.now() / 1000, bytes: deployment.sentBytes() });
     const samples = [sample()];
@@ -88,9 +88,9 @@ export function throttledSender({ plots }: Settings): Promise<Row[]> {
       return (8e-6 * (at(b.bytes, host) - at(a.bytes, host))) / (b.seconds - a.seconds);
     };
     const svg = plot(
-      "One sender's link is slowed to 2 Mbit/s for three seconds",
+      "One sender's link is slowed to 1 Mbit/s for three seconds",
       { title: "seconds", most: 9.5, step: 1 },
-      { title: "Mbit/s sent", most: 10, step: 2 },
+      { title: "Mbit/s sent", most: 5, step: 1 },
       [1, 2, 3].map((host) => ({
         ...{ name: host === 1 ? "slowed sender" : `sender ${host}`, style: "line" },
         points: samples.slice(1).map(({ seconds }, n) => [seconds - at(samples, 0).seconds, megabits(host, n, n + 1)]),

@@ -33,6 +33,7 @@ test("a mistake anywhere in it is named before anything starts", () => {
     ["node3:b/blk_2", "blk_2", /repairs.1: shard 2: expected HOST:PATH/],
     ["node3:b/blk_2", "node3:../blk_2", /repairs.1: the path .* has \.\./],
     ["length: 70000", "sha256: abc", /repairs.1.sha256: a SHA-256 is 64 hex digits/],
+    ["length: 70000", "sha256:", /repairs.1.sha256: expected text, not null/],
     ["length:", "lenght:", /did you mean "length"/],
   ]) {
     assert.throws(() => read(FILE.replace(from, to)), { name: "InputError", message });

@@ -75,8 +75,9 @@ const fileSchema = z.strictObject({
       code: text(String),
       lost: integer(0, 255),
       shards: z.array(z.preprocess((place) => place ?? ABSENT, text(String))).max(256),
-      length: optional(parsed(parseBytes)),
-      sha256: optional(text(checkSha256)),
+      // Left blank, as by a script that failed to fill them in, these must not pass for left out.
+      length: parsed(parseBytes).optional(),
+      sha256: text(checkSha256).optional(),
       via: optional(oneOf(VIAS)),
       overwrite: optional(flag),
       requireConfirmation: optional(flag),

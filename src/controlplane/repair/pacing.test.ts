@@ -8,9 +8,9 @@ test("a window is the slowest link's rate times the longest round trip, within t
   const window = (near, far, last, manifest = HARDWARE) =>
     fullWindow({ senders: [[near], [far]], last, lastStreams: 1 }, manifest);
   const link = { rate: 1.5e9, rtt: 100e-6 };
-  assert.equal(window(link, link, link), 200 + 8);
-  assert.equal(window({ ...link, rate: 1.5e8 }, link, link), 20 + 8);
-  assert.equal(window(link, { ...link, rtt: 1900e-6 }, link), 2000 + 8);
+  assert.equal(window(link, link, link), 200 + 16);
+  assert.equal(window({ ...link, rate: 1.5e8 }, link, link), 20 + 16);
+  assert.equal(window(link, { ...link, rtt: 1900e-6 }, link), 2000 + 16);
   assert.equal(window(link, { ...link, rtt: 1 }, link), 5000);
   assert.equal(window(link, { rate: 1.5e9 }, link), 200);
   assert.equal(window({}, {}, {}), 200);

@@ -5,12 +5,10 @@ import type { Hop } from "../fabric/fabric.js";
 
 /** What the default profile assumes, a link each side of the switch. */
 const DEFAULT_RTT = 2e-3;
-/** Packets that are in flight however short the path: on each link's wire, and waiting to share an ACK. */
-const SLACK_PACKETS = 8;
+/** Packets that are in flight however short the path: on each link's wire, waiting to share an ACK, or for a busy host. */
+const SLACK_PACKETS = 16;
 /** BMv2's queues hold 64 packets. With more in flight, as a ring sized for hardware allows, it only drops them. */
 const BMV2_PACKETS = 48;
-/** With one, every loss would have to wait for a time-out. */
-const LEAST_WINDOW = 2;
 
 /** How the streams of one transfer travel. */
 export interface Paths {
@@ -78,7 +76,7 @@ export class LinkShares {
         const headroom = hop.rate === undefined ? 1 : hop.rate / state.slowest;
         part = Math.min(part, (headroom * flow.weight) / (this.#loads.get(hop) as number));
       }
-      const window = Math.max(LEAST_WINDOW, Math.ceil(flow.fullWindow * part));
+      const window = Math.ceil(flow.fullWindow * part);
       if (window !== state.window) flow.onWindow(window);
       state.window = window;
     }
