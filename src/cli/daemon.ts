@@ -2,6 +2,7 @@
 import type { Argv } from "yargs";
 import { parseAddress, type ServerAddress } from "../core/addresses.js";
 import type { DaemonOptions } from "../core/daemon.js";
+import { within } from "../core/deferred.js";
 import type { LogLevel } from "../core/log.js";
 import { choice, type SecurityArguments, securityOf, value, withSecurity } from "./options.js";
 
@@ -11,6 +12,7 @@ export interface DaemonArguments extends SecurityArguments {
   "log-level": LogLevel | undefined;
 }
 
+const STOP_MS = 10_000;
 /** Metrics go on the API's port plus this, unless the flag names one. */
 const METRICS_OFFSET = 10;
 
@@ -48,5 +50,6 @@ export async function runDaemon(
     process.on("SIGINT", stop).on("SIGTERM", stop);
   });
   log.info({ signal }, "stopping");
-  await daemon.close();
+  // Neither a disk nor a switch that hangs may keep it.
+  await within(STOP_MS, daemon.close());
 }

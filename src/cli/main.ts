@@ -57,3 +57,6 @@ try {
   console.error(`netec: ${error.message}`);
   process.exitCode ??= error instanceof InputError ? 2 : 1;
 }
+
+// gRPC cannot close a connection whose other end hangs, and that would keep the process for ever.
+process.stdout.write("", () => setTimeout(() => process.exit(), 500).unref());

@@ -5,11 +5,11 @@ const WIDTH = 30;
 
 /** Redraws one line on a terminal. Anywhere else it prints a line for each quarter. */
 export class ProgressBar {
-  readonly #stream: Pick<WriteStream, "write" | "isTTY">;
+  readonly #stream: Pick<WriteStream, "write" | "isTTY" | "columns">;
   #drawn = "";
   #lineIsOpen = false;
 
-  constructor(stream: Pick<WriteStream, "write" | "isTTY">) {
+  constructor(stream: Pick<WriteStream, "write" | "isTTY" | "columns">) {
     this.#stream = stream;
   }
 
@@ -17,7 +17,9 @@ export class ProgressBar {
     const steps = this.#stream.isTTY ? 100 : 4;
     const fraction = Math.floor((steps * done) / total) / steps;
     const bar = "#".repeat(Math.floor(WIDTH * fraction)).padEnd(WIDTH, "-");
-    const line = `${label} [${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% of ${whole}`;
+    const full = `${label} [${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% of ${whole}`;
+    // A line that wraps cannot be redrawn.
+    const line = this.#stream.isTTY && this.#stream.columns ? full.slice(1 - this.#stream.columns) : full;
     if (line === this.#drawn) return;
     this.#drawn = line;
     this.#stream.write(this.#stream.isTTY ? `\r${line}` : line);

@@ -1,6 +1,6 @@
 /** What `netec repair` prints while it runs. */
 import { pipeline } from "node:stream/promises";
-import { runBatch } from "../controlplane/client/batch.js";
+import { checkHosts, runBatch } from "../controlplane/client/batch.js";
 import type { ControllerClient } from "../controlplane/client/client.js";
 import { describeRepair, type RepairReport } from "../controlplane/client/reports.js";
 import { isFinal } from "../controlplane/service/enums.js";
@@ -12,15 +12,18 @@ import { ProgressBar } from "./progress-bar.js";
 interface Options {
   readonly signal: AbortSignal;
   readonly json?: boolean;
-  readonly isBatch: boolean;
+  /** Where a batch came from. */
+  readonly file?: string;
   readonly parallel: number;
 }
 
 export async function printRepairs(
   client: ControllerClient,
   requests: readonly StartRepairRequest[],
-  { signal, json, isBatch, parallel }: Options,
+  { signal, json, file, parallel }: Options,
 ): Promise<void> {
+  const isBatch = file !== undefined;
+  if (isBatch) await checkHosts(client, requests, file);
   const bar = new ProgressBar(process.stderr);
   const seen = requests.map(() => ({ setbacks: 0, part: 0 }));
   let parts = 0;

@@ -50,7 +50,10 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
         length: value("length", "Its length, if it is shorter than its stripe", parseBytes),
         sha256: value("sha256", "Its SHA-256, if known", String),
         via: choice("via", "Where to decode", VIAS),
-        overwrite: { type: "boolean", describe: "Replace a file that is there, once the new one is verified" },
+        overwrite: {
+          type: "boolean",
+          describe: "Replace a file that is there, once the new one has passed its checks",
+        },
         "require-confirmation": {
           type: "boolean",
           describe: "Fail unless a checksum or a spare survivor confirms the bytes",
@@ -72,6 +75,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
     if ((file ?? cancel) && shards.length > 0) throw new InputError(`--${file ? "file" : "cancel"} takes no shards`);
     if (cancel) {
       const report = await withController(args, (client) => client.cancel(cancel));
+      if (report.state !== "cancelled") console.error("it had ended already");
       return console.log(json ? JSON.stringify({ repairs: [report] }) : describeRepair(report));
     }
     const { readOrders, requestOf } = await import("../controlplane/client/orders.js");
@@ -80,7 +84,12 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
     const one =
       code !== undefined && lost !== undefined && requestOf({ ...habits, code, lost, shards, length, sha256 });
     const requests = file ? readOrders(file, habits) : one && [one];
-    if (!requests) throw new InputError("give --code, --lost and the shards, or --file (see --help)");
+    if (!requests)
+      throw new InputError(
+        code
+          ? "give --lost, the number of the shard to rebuild"
+          : "give --code, --lost and the shards, or --file (see --help)",
+      );
     await withController(args, (client) =>
       interruptible((signal) =>
         one && read
@@ -88,7 +97,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
           : printRepairs(client, requests, {
               signal,
               json,
-              isBatch: !!file,
+              file,
               parallel: args.parallel ?? DEFAULT_PARALLEL,
             }),
       ),

@@ -9,6 +9,8 @@ export const statusCommand: CommandModule<object, ConnectionArguments & { all: b
   handler: (args) =>
     withController(args, async (client) => {
       const [status, repairs] = await Promise.all([client.status(), client.list(!args.all)]);
-      console.log(args.json ? JSON.stringify({ ...status, repairs }, null, 2) : describeStatus(status, repairs));
+      console.log(
+        args.json ? JSON.stringify({ ...status, repairs }, null, 2) : describeStatus(client.address, status, repairs),
+      );
     }),
 };

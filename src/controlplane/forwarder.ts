@@ -12,7 +12,9 @@ export const FIXED_TABLES = ["service_address", "forwarding"] as const;
 
 export function checkPort({ cpuPort }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
   if (Number.isInteger(port) && port >= 0 && port <= LAST_PORT && port !== cpuPort) return;
-  throw new InputError(`${ip} cannot be on port ${port}: ports are 0 to ${LAST_PORT}, and ${cpuPort} is the CPU's`);
+  throw new InputError(
+    `${ip} cannot be on port ${port}: ports are 0 to ${LAST_PORT}, but for ${cpuPort}, which is the CPU's`,
+  );
 }
 
 /** What the switch holds apart from tasks. It is checked whole, so that a bad list never costs a switch its old one. */

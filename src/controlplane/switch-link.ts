@@ -3,6 +3,7 @@ import { type Deferred, deferred, unlessAborted } from "../core/deferred.js";
 import { messageOf, NetecError } from "../core/errors.js";
 import type { Log } from "../core/log.js";
 import type { Dialling } from "../core/security.js";
+import { outbid, priorityOf } from "./election.js";
 import type { FabricSwitch } from "./fabric/fabric.js";
 import { FairQueue, type Ticket } from "./fair-queue.js";
 import { NetecSwitch, type Reservation, type SwitchConfig } from "./netec-switch.js";
@@ -23,6 +24,8 @@ export interface LinkOptions {
   readonly config: SwitchConfig;
   readonly dialling: Dialling;
   readonly electionId: bigint;
+  /** Whether this controller is in charge of the fabric, and so should have every switch. */
+  leads(): boolean;
   /** How long tasks wait for a switch that is down. */
   readonly patienceMs: number;
   readonly log: Log;
@@ -122,7 +125,7 @@ export class SwitchLink {
         if (this.role !== "down") retryMs = FIRST_RETRY_MS;
         // The election ID is in use: by our own dead connection, or by another that went for the same vacancy.
         if (!this.#client && error instanceof P4RuntimeError && error.code === "INVALID_ARGUMENT")
-          this.#electionId = this.#attached ? this.#electionId + 1n : this.#options.electionId;
+          this.#electionId = this.#attached ? outbid(this.#electionId, this.#electionId) : this.#options.electionId;
         this.#become("down", messageOf(error));
       } finally {
         this.#client?.close();
@@ -148,12 +151,14 @@ export class SwitchLink {
       if (lost) throw lost;
       if (!client.isPrimary) {
         this.#dropTasks(`another controller took ${this.name} over`);
-        // Since P4Runtime 1.3 a device promotes nobody by itself.
-        if (client.vacancy !== undefined) {
-          this.#electionId = client.vacancy + 1n;
+        this.#become("standby");
+        // Since P4Runtime 1.3 a device promotes nobody by itself, and never goes back to a lesser ID.
+        const { greatestId, isVacant } = client.election;
+        const edge = priorityOf(this.#electionId) - priorityOf(greatestId);
+        if (isVacant || edge > 0n || (edge === 0n && this.#options.leads())) {
+          this.#electionId = outbid(greatestId, this.#electionId);
           return;
         }
-        this.#become("standby");
       } else if (!isInCharge) {
         isInCharge = true;
         await this.#takeCharge(client);

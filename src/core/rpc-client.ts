@@ -43,5 +43,10 @@ export function detailsOf(error: unknown): string {
       /^Deadline exceeded after ([\d.]+)s.*/s,
       (_, seconds) => `no answer in ${Number(Number(seconds).toFixed(1))} s`,
     )
+    .replace(
+      /^.*ERR_TLS_CERT_ALTNAME_INVALID.*?altnames: (?:Host|IP): (\S+?)\.? is not.*$/s,
+      "its certificate is not for $1",
+    )
+    .replace(/^Failed to connect$/, "it hung up: do both ends use TLS or neither, and the same authority?")
     .trim();
 }

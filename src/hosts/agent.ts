@@ -111,7 +111,9 @@ class Sessions {
       this.#ended.inc({ role, outcome: error instanceof Abandoned ? "abandoned" : "failed" });
       if (error instanceof Abandoned) return undefined;
       this.#log.warn({ role, error: messageOf(error) }, "session failed");
-      return { error: messageOf(error) };
+      // A disk that hangs holds the cleaning up too.
+      session.tell({ error: messageOf(error) });
+      return undefined;
     } finally {
       await session.teardown.close();
       this.#open.dec({ role });

@@ -1,4 +1,5 @@
-import { InputError } from "../core/errors.js";
+import { within } from "../core/deferred.js";
+import { InputError, NetecError } from "../core/errors.js";
 import { MAX_CHUNK_BYTES } from "../core/services.js";
 import { NewShard } from "./new-shard.js";
 import { Receiver, Stall } from "./receiver.js";
@@ -38,10 +39,14 @@ export async function receiveSession(node: Node, session: Session): Promise<Outc
   try {
     await session.during(receiver.done);
   } catch (error) {
-    if (error instanceof Stall) return { last: { stalled: error.message } };
-    throw error;
+    if (!(error instanceof Stall)) throw error;
+    const [least, most] = [Math.min(...error.positions), Math.max(...error.positions)];
+    const behind = error.positions.flatMap((position, index) => (position === least && least < most ? index : []));
+    return { last: { stalled: { reason: error.message, silent: most === 0, behind } } };
   }
-  const received = { ...(await sink.finish()), data: Buffer.concat(pieces) };
+  const digest = await session.during(within(transfer.stallMs, sink.finish()));
+  if (!digest) throw new NetecError("the disk has not taken the last bytes in time");
+  const received = { ...digest, data: Buffer.concat(pieces) };
   if (!shard) return { last: { received }, bytes: keptBytes };
   tell({ received });
   await session.take("commit");

@@ -17,7 +17,15 @@ const REPEAT_MS = 20;
 const MAX_REPEAT_MS = 200;
 
 /** Nothing new has arrived for too long. */
-export class Stall extends NetecError {}
+export class Stall extends NetecError {
+  /** The first packet that each stream still lacks. */
+  readonly positions: readonly number[];
+
+  constructor(message: string, positions: readonly number[]) {
+    super(message);
+    this.positions = positions;
+  }
+}
 
 /** The switch's results or, with a scaler, one survivor's own packets for this host to multiply and add. */
 export interface Stream {
@@ -92,7 +100,7 @@ export class Receiver {
       this.#heardAt = this.#clock.now();
       inflow.repeatMs = REPEAT_MS;
       this.#add(packet.seq, packet.payload, inflow.scaler);
-    }
+    } else if (this.#hasStalled()) return;
     const isRoutine = inflow.window.next === expected + 1 && inflow.window.next < this.#packets;
     if (!isRoutine || ++inflow.unacknowledged >= Math.min(PACKETS_PER_ACK, transfer.slots / 8))
       this.#acknowledge(inflow);
@@ -141,20 +149,26 @@ export class Receiver {
   }
 
   #ring(inflow: Inflow): void {
-    const { sink } = this.#options;
-    const { stallMs } = this.#options.transfer;
-    if (this.#written < this.#packets && this.#clock.now() - this.#heardAt >= stallMs) {
-      this.#fail(
-        sink.writableNeedDrain
-          ? new NetecError(`the disk has taken nothing for ${stallMs / 1000} s`)
-          : new Stall(
-              `the transfer stalled: nothing new for ${stallMs / 1000} s, after ${this.#written} of ${this.#packets} packets`,
-            ),
-      );
-      return;
-    }
+    if (this.#hasStalled()) return;
     this.#acknowledge(inflow);
     inflow.repeatMs = Math.min(MAX_REPEAT_MS, inflow.repeatMs * 1.5);
+  }
+
+  /** Fails the transfer if so. A steady flow of repeats keeps the alarms from ringing, so those ask too. */
+  #hasStalled(): boolean {
+    const { sink, transfer } = this.#options;
+    if (this.#written === this.#packets || this.#clock.now() - this.#heardAt < transfer.stallMs) return false;
+    const seconds = Number((transfer.stallMs / 1000).toFixed(1));
+    const message = `the transfer stalled: nothing new for ${seconds} s, after ${this.#written} of ${this.#packets} packets`;
+    this.#fail(
+      sink.writableNeedDrain
+        ? new NetecError(`the disk has taken nothing for ${seconds} s`)
+        : new Stall(
+            message,
+            this.#inflows.map(({ window }) => window.next),
+          ),
+    );
+    return true;
   }
 
   #fail(error: unknown): void {

@@ -112,6 +112,12 @@ test("a dead link ends in one clear error", async () => {
   );
 });
 
+test("so does one that loses only ACKs, while repeats keep coming", async () => {
+  let acks = 0;
+  const delays = ({ kind }) => (kind === Kind.ack ? (acks++ < 3 ? [1] : []) : range(10).map((copy) => 1 + 9 * copy));
+  await assert.rejects(transfer({ shards: [Buffer.alloc(1000)], delays, stallMs: 500 }), /stalled/);
+});
+
 test("a sender obeys EBSN, may fill slots that others opened, and never laps the ring", () => {
   const allowed = (ack) => {
     const window = new SendWindow({ slots: 8, stallMs: 10_000 });

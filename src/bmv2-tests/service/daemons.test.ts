@@ -156,6 +156,14 @@ test(
         await assert.rejects(client.start({ shard: { ...shard, ...changes } }), { name: "InputError", message });
       }
 
+      const file = join(root, "repairs.yaml");
+      const entry = (host) => ({ code: "rs-3-2", lost: 0, shards: places.with(0, `${host}:new`) });
+      writeFileSync(file, JSON.stringify({ version: 1, repairs: [entry("node1"), entry("nod2")] }));
+      assert.match(
+        (await netec(["repair", "--controller", controller.address, "--file", file])).stderr,
+        /^netec: .*repairs.1: .*"nod2"/,
+      );
+
       const status = JSON.parse(
         (await netec(["status", "--controller", controller.address, "--json", "--all"])).stdout,
       );
@@ -210,7 +218,7 @@ test("mutual TLS lets in only the authority's certificates, and checks an agent'
       hosts.map(({ reachable }) => reachable),
       [true, false, false, false],
     );
-    assert.match(hosts[1].error, /node2.* is not in the cert's altnames/);
+    assert.match(hosts[1].error, /its certificate is not for node2/);
     for (const flags of [
       [],
       ["--insecure"],
@@ -271,6 +279,18 @@ test("[bmv2] the controller reaches a switch over mutual TLS", { skip: withoutBm
     await (await control({ tls, name: "node5" })).logged({ role: "primary" });
     const misnamed = await control({ tls, name: "spine" });
     const { error } = await until("a refusal", () => misnamed.log.find(({ role }) => role));
-    assert.match(error, /spine.* is not in the cert's altnames/);
+    assert.match(error, /its certificate is not for spine/);
   }),
 );
+
+test("a peer that hangs keeps neither a command nor a daemon from ending", () =>
+  withTeardown(async (teardown) => {
+    const agent = await start(teardown, "agent", "--root", temporaryDirectory());
+    const fabric = await writeFabric(await socketDirectory(teardown), { agents: [agent.address] });
+    const [frozen, alive] = await Promise.all([0, 1].map(() => start(teardown, "controller", "--fabric", fabric)));
+    await until("both", () => agent.log.filter(({ msg }) => msg === "controller connected").length >= 2);
+    frozen.child.kill("SIGSTOP");
+    const { status, stdout } = await netec(["status", "--controller", `${frozen.address},${alive.address}`]);
+    assert.deepEqual([status, stdout.split("\n")[0]], [0, `The controller at ${alive.address} is in charge.`]);
+    assert.equal(await agent.close("SIGTERM"), 0);
+  }));

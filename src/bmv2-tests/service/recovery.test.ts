@@ -2,10 +2,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { test } from "node:test";
-import { Server, ServerCredentials, status } from "@grpc/grpc-js";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
-import { SERVICE as P4RUNTIME, StreamRequest, StreamResponse } from "../../controlplane/p4runtime/messages.js";
 import { SwitchLink } from "../../controlplane/switch-link.js";
 import { parseAddress } from "../../core/addresses.js";
 import { openLog } from "../../core/log.js";
@@ -21,7 +18,12 @@ import { host } from "../support/rig.js";
 function linkTo(port, program) {
   const address = { host: "127.0.0.1", port };
   return new SwitchLink({
-    ...{ device: { name: "s", address, deviceId: 0n, program }, dialling: dialling(address, {}), electionId: 100n },
+    ...{
+      device: { name: "s", address, deviceId: 0n, program },
+      dialling: dialling(address, {}),
+      electionId: 100n,
+      leads: () => false,
+    },
     ...{ config: { service: SERVICE, hosts: [1, 2, 3].map(host) }, patienceMs: 600_000, log: openLog("silent") },
   });
 }
@@ -103,29 +105,3 @@ onEachSwitch("a broken P4Runtime connection", (on, { t }) =>
     });
   }),
 );
-
-test("where a device promotes nobody by itself, a standby stands again above the greatest ID", () =>
-  withTeardown(async (teardown) => {
-    const bids = [];
-    const server = new Server();
-    const answer = (stream, code) => stream.write({ arbitration: { electionId: { low: 500n }, status: { code } } });
-    const arbitrate = (stream) =>
-      stream.on("data", ({ arbitration }) => {
-        bids.push({ stream, id: arbitration.electionId.low });
-        answer(stream, status.ALREADY_EXISTS);
-      });
-    server.register(`${P4RUNTIME}/StreamChannel`, arbitrate, StreamResponse.encode, StreamRequest.decode, "bidi");
-    const port = await new Promise((resolve) =>
-      server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (_, port) => resolve(port)),
-    );
-    teardown.add(() => server.forceShutdown());
-    const link = teardown.keep(linkTo(port, {}));
-    await link.tried;
-    assert.equal(link.role, "standby");
-    answer(bids[0].stream, status.NOT_FOUND);
-    await until("a second bid", () => bids[1]);
-    assert.deepEqual(
-      bids.slice(0, 2).map(({ id }) => id),
-      [100n, 501n],
-    );
-  }));

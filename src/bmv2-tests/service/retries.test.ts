@@ -1,9 +1,12 @@
 /** Verification, retries and fallback, through the controller's API. */
 import assert from "node:assert/strict";
 import { readFileSync, rmSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { deferred } from "../../core/deferred.js";
+import { until } from "../support/daemon.js";
 import { onEachSwitch } from "../support/each-switch.js";
 import { withService } from "../support/service.js";
-import { encode, PlacedStripe, repair, sha256Of, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, partialFiles, repair, sha256Of, underWay } from "../support/stripes.js";
 
 const CODE = "hdfs-rs-3-3";
 const SHARDS = encode(CODE, 20_001);
@@ -76,6 +79,19 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
       assert.deepEqual(blamed(few), ["failed", 1, 2, 3]);
     });
 
+    await t.test("survivors that were cut short do not outvote a whole one", async () => {
+      const small = { code: "rs-1-3", shards: encode("rs-1-3", 5000) };
+      for (const length of [0, 4096]) {
+        const stripe = new PlacedStripe(roots, small);
+        for (const shard of [1, 2]) truncateSync(stripe.file(shard), length);
+        const dispute = /shard 3 has 5000 B .* either it has grown or they were cut short/;
+        assert.match((await repair(controller, stripe.request())).error, dispute);
+        await assert.rejects(controller.read({ shard: stripe.request().shard, bytes: 5000 }).next(), dispute);
+        assert.equal(stripe.outcome(), "absent");
+      }
+      assert.deepEqual(blamed(await run((stripe) => truncateSync(stripe.file(4), 30_000), { sha256 })), ["done", 4]);
+    });
+
     await t.test("a file is replaced only on request, and only by verified bytes", async () => {
       const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS, hosts: [1, 1, 2, 3, 4, 5] });
       writeFileSync(stripe.file(), "mine");
@@ -126,12 +142,36 @@ onEachSwitch("a stall", (_, { t, setup }) =>
       return report;
     };
     await t.test("is laid to the sender whose link is cut", async (t) => {
-      assert.equal(reasons(await cutting(wires[2], t)), "shard 2 on node2: it is cut off from the switch");
+      assert.equal(reasons(await cutting(wires[2], t)), "shard 2 on node2: the receiver's ACKs do not reach it");
     });
     await t.test("that names nobody is retried with other survivors", async (t) => {
       const report = await cutting([wires[3][0]], t);
       assert.match(reasons(report), /^the transfer stalled: .*; trying again$/);
       assert.ok(!report.survivors.includes(3));
     });
+    await t.test("on the host is laid to the stream that lags", async (t) => {
+      t.mock.method(wires[1][0], "carry", () => {});
+      const report = await repair(
+        controller,
+        new PlacedStripe(roots, { code: CODE, shards: SHARDS }).request({ via: "host" }),
+      );
+      assert.deepEqual(
+        [report.state, reasons(report)],
+        ["done", "shard 1 on node1: its packets do not reach the receiver"],
+      );
+    });
+    for (const method of ["writeFile", "sync"]) {
+      await t.test(`of the receiver's disk in ${method} ends the repair`, async (t) => {
+        const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
+        const file = await open(stripe.file(1));
+        const disk = deferred();
+        t.mock.method(Object.getPrototypeOf(file), method, () => disk.promise);
+        await file.close();
+        assert.match((await repair(controller, stripe.request())).error, /^node0: .*(the disk has not|nothing came)/);
+        disk.reject(new Error("broken"));
+        await until("the hidden file to go", () => partialFiles(roots).length === 0);
+        assert.equal(stripe.outcome(), "absent");
+      });
+    }
   }),
 );

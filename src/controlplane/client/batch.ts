@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { range } from "../../core/arrays.js";
-import { InputError, messageOf, NetecError } from "../../core/errors.js";
+import { InputError, messageOf, NetecError, quote } from "../../core/errors.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
+import { didYouMean } from "../../core/schema.js";
 import { type ControllerClient, ControllerUnavailable, QueueFull } from "./client.js";
 import type { RepairReport } from "./reports.js";
 
@@ -28,6 +29,24 @@ function unstarted({ shard }: StartRepairRequest): RepairReport {
     ...{ bytes: 0, bytesDone: 0, survivors: [], setbacks: [], confirmed: false, doubt: "", sha256: "" },
     ...{ error: "", seconds: 0, setupSeconds: 0 },
   };
+}
+
+/** Refuses a whole batch if it names a host that the controller has no agent for. */
+export async function checkHosts(
+  client: ControllerClient,
+  requests: readonly StartRepairRequest[],
+  source: string,
+): Promise<void> {
+  const known = new Set((await client.status()).hosts.map(({ name }) => name));
+  for (const [index, { shard }] of requests.entries()) {
+    const stranger = [shard?.lost, ...(shard?.survivors ?? [])]
+      .map((place) => place?.host ?? "")
+      .find((host) => !known.has(host));
+    if (stranger === undefined) continue;
+    throw new InputError(
+      `${source}: repairs.${index}: the fabric has no agent ${quote(stranger)}${didYouMean(stranger, [...known])}`,
+    );
+  }
 }
 
 /** Runs repairs to their ends. One that fails does not stop the others, and every one gets a final report. */

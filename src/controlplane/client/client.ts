@@ -14,6 +14,7 @@ import { ControllerService } from "../../core/services.js";
 import { type RepairReport, reportOf } from "./reports.js";
 
 const CALL_MS = 30_000;
+const START_MS = 3000;
 
 /** The controller cannot be reached, or is not the one in charge. */
 export class ControllerUnavailable extends NetecError {}
@@ -29,6 +30,7 @@ export class ControllerClient {
   /** The first of these controllers that is in charge, or else the first that answers. */
   static async find(addresses: readonly ServerAddress[], security: Security): Promise<ControllerClient> {
     const clients = addresses.map((address) => new ControllerClient(address, security));
+    await Promise.race(clients.map((client) => client.#started()));
     let chosen = clients.length === 1 ? clients[0] : undefined;
     if (!chosen) {
       const answers = clients.map((client) => client.status().then(({ standby }) => ({ client, standby })));
@@ -90,6 +92,11 @@ export class ControllerClient {
 
   close(): void {
     this.#stub.close();
+  }
+
+  /** Gives a controller that is only starting a moment to listen. */
+  #started(): Promise<unknown> {
+    return new Promise((resolve) => this.#stub.waitForReady(Date.now() + START_MS, resolve));
   }
 
   #call<Response>(start: (reply: requestCallback<Response>) => unknown): Promise<Response> {

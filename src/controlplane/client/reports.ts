@@ -2,7 +2,7 @@
 import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
 import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
 import { formatBytes } from "../../core/units.js";
-import { type StateWord, stateOf, type ViaWord, viaOf } from "../service/enums.js";
+import { isFinal, type StateWord, stateOf, type ViaWord, viaOf } from "../service/enums.js";
 
 export interface RepairReport {
   /** Empty if the controller never accepted it. */
@@ -61,8 +61,8 @@ export function describeRepair({
 
 const MOST_LISTED = 20;
 
-export function describeStatus(status: Status, repairs: readonly RepairReport[]): string {
-  const lines = [status.standby ? "This controller stands by." : "This controller is in charge.", ""];
+export function describeStatus(address: string, status: Status, repairs: readonly RepairReport[]): string {
+  const lines = [`The controller at ${address} ${status.standby ? "stands by" : "is in charge"}.`, ""];
   for (const { name, role, error, taskIds, taskIdsUsed, slots, slotsUsed, counters } of status.switches) {
     const use = `${taskIdsUsed} of ${taskIds} tasks, ${slotsUsed} of ${slots} slots`;
     lines.push(`Switch ${name}: ${role === "primary" ? `up, ${use}` : role === "down" ? `down: ${error}` : role}`);
@@ -76,7 +76,12 @@ export function describeStatus(status: Status, repairs: readonly RepairReport[])
     `Repairs: ${status.repairsRunning} running, ${status.repairsQueued} queued. Reads: ${status.reads}`,
   );
   const tasks = new Map(status.switches.flatMap(({ tasks }) => tasks).map((task) => [task.job, task]));
-  for (const repair of repairs.slice(0, MOST_LISTED)) {
+  // Those that run are the oldest unfinished, and of the finished ones the latest matter most.
+  const listed = [
+    ...repairs.filter(({ state }) => !isFinal(state)),
+    ...repairs.filter(({ state }) => isFinal(state)).reverse(),
+  ];
+  for (const repair of listed.slice(0, MOST_LISTED)) {
     const task = tasks.get(repair.id);
     lines.push(`  ${repair.id} ${describeRepair(repair)}${task ? ` (task ${task.task}, ${task.slots} slots)` : ""}`);
   }

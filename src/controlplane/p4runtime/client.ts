@@ -88,7 +88,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   readonly #identity: { deviceId: bigint; electionId: { high: bigint; low: bigint } };
   #info: P4Info | undefined;
   #isPrimary = false;
-  #vacancy: bigint | undefined;
+  #election = { greatestId: 0n, isVacant: false };
   #closed = false;
 
   /** Connects and takes part in arbitration. A backup client can read but not write. */
@@ -139,9 +139,9 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     return this.#isPrimary;
   }
 
-  /** If the device has no primary and waits for one: the greatest election ID that it has seen, which must be passed. */
-  get vacancy(): bigint | undefined {
-    return this.#vacancy;
+  /** The greatest election ID that the device knows, and whether it has no primary and waits for a greater one. */
+  get election(): { readonly greatestId: bigint; readonly isVacant: boolean } {
+    return this.#election;
   }
 
   get info(): P4Info {
@@ -275,7 +275,10 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     if (arbitration) {
       this.#isPrimary = !arbitration.status?.code;
       const { high = 0n, low = 0n } = arbitration.electionId ?? {};
-      this.#vacancy = statusName(arbitration.status?.code) === "NOT_FOUND" ? (high << 64n) | low : undefined;
+      this.#election = {
+        greatestId: (high << 64n) | low,
+        isVacant: statusName(arbitration.status?.code) === "NOT_FOUND",
+      };
       this.emit("arbitration", this.#isPrimary);
     } else if (packet) {
       const pairs = (packet.metadata ?? []).map(({ metadataId, value }) => [metadataId, value] as const);

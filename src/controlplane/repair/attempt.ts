@@ -4,6 +4,7 @@ import { deferred, within } from "../../core/deferred.js";
 import { NetecError } from "../../core/errors.js";
 import type { Extent } from "../../core/generated/netec/v1/Extent.js";
 import type { Received__Output } from "../../core/generated/netec/v1/Received.js";
+import type { Stalled__Output as Stalled } from "../../core/generated/netec/v1/Stalled.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import type { Conversation } from "../agent-link.js";
 import { type Job, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
@@ -13,6 +14,10 @@ import { type Route, type Term, throughSwitch, toHost } from "./route.js";
 /** A degraded read gets this many times a repair's share of a link. */
 const READ_WEIGHT = 16;
 const PROBE_MS = 1000;
+/** A commit flushes the whole shard, and has as long as a disk this slow would need, in bytes a millisecond. */
+const SLOW_DISK = 1000;
+const SILENCE_HINT =
+  "check the fabric file's ports and addresses, the hosts' firewalls, and the counters in netec status";
 
 /** The part of the stripe to rebuild. */
 export interface Piece {
@@ -44,7 +49,7 @@ export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }
 
 /** Asks the senders how they are. One that is unlike the others is at fault; if all are alike, the way between is. */
 async function blame(
-  stall: string,
+  { reason, silent, behind }: Stalled,
   terms: readonly Term[],
   senders: readonly Conversation[],
   stallMs: number,
@@ -60,9 +65,12 @@ async function blame(
     const term = at(terms, index);
     if (!health) return [[term, "its agent hangs"]];
     if (health.readingMs >= stallMs / 2) return [[term, "its disk does not answer"]];
-    return isHeard && health.quietMs >= stallMs / 2 ? [[term, "it is cut off from the switch"]] : [];
+    if (isHeard && health.quietMs >= stallMs / 2) return [[term, "the receiver's ACKs do not reach it"]];
+    return behind.includes(index) ? [[term, "its packets do not reach the receiver"]] : [];
   });
-  return faults.length > 0 ? new SurvivorFault(faults) : new RouteFault(stall);
+  return faults.length > 0
+    ? new SurvivorFault(faults)
+    : new RouteFault(silent ? `${reason} (${SILENCE_HINT})` : reason);
 }
 
 /**
@@ -149,8 +157,8 @@ export function attempt(
       received,
       fingerprints,
       async commit() {
-        receiver.tell({ commit: true });
-        const cause = await receiver.orCause(receiver.hear("committed"));
+        const patienceMs = Math.min(2 ** 31 - 1, 3 * plant.stallMs + Math.round(piece.keptBytes / SLOW_DISK));
+        const cause = await receiver.orCause(receiver.ask({ commit: true }, "committed", patienceMs));
         if (typeof cause !== "string") return;
         const fate = receiver.isLost ? "; the shard is either verified and whole, or absent" : "";
         throw new NetecError(`${host.name}: ${cause}${fate}`);

@@ -31,6 +31,10 @@ export interface Disagreement {
 interface Relation {
   readonly shards: readonly number[];
   readonly holds: boolean;
+  /** What each of those shards counts for. */
+  readonly weights: readonly number[];
+  /** By how much the fingerprints miss. */
+  readonly error: Uint8Array;
   /** A plain XOR holds under several codes, and for shards in any order. */
   readonly isXor: boolean;
 }
@@ -45,41 +49,47 @@ function relationsAmong(code: Code, fingerprints: Fingerprints): Relation[] {
       basis.push([shard, print]);
       return [];
     }
-    const expected = dotProduct(
-      code.field,
-      weights,
-      basis.map(([, known]) => known),
-    );
+    const error = dotProduct(code.field, [1, ...weights], [print, ...basis.map(([, known]) => known)]);
     return {
       shards: [shard, ...basis.filter((_, index) => weights[index] !== 0).map(([member]) => member)],
-      holds: print.every((byte, index) => byte === (expected[index] ?? 0)),
+      weights: [1, ...weights.filter((weight) => weight !== 0)],
+      error,
+      holds: error.every((byte) => byte === 0),
       isXor: weights.every((weight) => weight <= 1),
     };
   });
 }
 
-function diagnose(code: Code, fingerprints: Fingerprints): Disagreement {
-  const candidates = fingerprints
-    .map(([suspect]) => ({
-      suspect,
-      rest: relationsAmong(
-        code,
-        fingerprints.filter(([shard]) => shard !== suspect),
-      ),
-    }))
-    .filter(({ rest }) => rest.every(({ holds }) => holds));
-  const found = { agrees: false, suspects: candidates.map(({ suspect }) => suspect) } as const;
-  const [only, another] = candidates;
-  if (!only)
+/** Damage to one shard makes every relation miss by the same amount, times that shard's weight in it. */
+function explains({ field }: Code, suspect: number, relations: readonly Relation[]): boolean {
+  let damage: Uint8Array | undefined;
+  return relations.every(({ shards, weights, error, holds }) => {
+    const weight = weights[shards.indexOf(suspect)];
+    if (!weight) return holds;
+    const implied = dotProduct(field, [field.inverse(weight)], [error]);
+    damage ??= implied;
+    return Buffer.compare(damage, implied) === 0;
+  });
+}
+
+function diagnose(code: Code, fingerprints: Fingerprints, relations: readonly Relation[]): Disagreement {
+  const suspects = fingerprints.map(([shard]) => shard).filter((shard) => explains(code, shard, relations));
+  const found = { agrees: false, suspects } as const;
+  const [only, another] = suspects;
+  if (only === undefined)
     return { ...found, diagnosis: "no single damaged shard explains it, so check the code and the shards' order" };
-  if (another)
+  if (another !== undefined)
     return {
       ...found,
       diagnosis: "either the code is wrong or a shard is damaged, and there are too few spares to tell which",
     };
-  return only.rest.every(({ isXor }) => isXor)
-    ? { ...found, diagnosis: `either the code or the shards' order is wrong, or shard ${only.suspect} is damaged` }
-    : { ...found, diagnosis: `shard ${only.suspect} is damaged`, culprit: only.suspect };
+  const rest = relationsAmong(
+    code,
+    fingerprints.filter(([shard]) => shard !== only),
+  );
+  return rest.every(({ isXor }) => isXor)
+    ? { ...found, diagnosis: `either the code or the shards' order is wrong, or shard ${only} is damaged` }
+    : { ...found, diagnosis: `shard ${only} is damaged`, culprit: only };
 }
 
 /** The terms' own fingerprints come first. */
@@ -89,10 +99,9 @@ export function crossCheck(
   fingerprints: Fingerprints,
 ): Agreement | Disagreement {
   const used = terms.map(({ shard }) => shard);
-  const relations = relationsAmong(code, fingerprints).filter(({ shards }) =>
-    shards.some((shard) => used.includes(shard)),
-  );
-  if (relations.some(({ holds }) => !holds)) return diagnose(code, fingerprints);
+  const all = relationsAmong(code, fingerprints);
+  const relations = all.filter(({ shards }) => shards.some((shard) => used.includes(shard)));
+  if (relations.some(({ holds }) => !holds)) return diagnose(code, fingerprints, all);
 
   const isUnchecked = used.some((shard) => !relations.some(({ shards }) => shards.includes(shard)));
   const agreement = { agrees: true, isUnchecked } as const;

@@ -1,4 +1,4 @@
-import { InputError } from "../../core/errors.js";
+import { InputError, NetecError } from "../../core/errors.js";
 import { MAX_CHUNK_BYTES } from "../../core/services.js";
 import type { Job, Plant } from "./job.js";
 import { Rebuilder, type Rebuilt } from "./rebuilder.js";
@@ -15,6 +15,7 @@ export async function* readRange(
   bytes: number = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<Rebuilt & { offset: number }> {
   const stripe = await survey(plant, job);
+  if (stripe.dispute && start + bytes > stripe.shardBytes) throw new NetecError(stripe.dispute);
   if (start > stripe.shardBytes)
     throw new InputError(`the offset is ${start}, but the shard has ${stripe.shardBytes} B`);
   const end = Math.min(stripe.shardBytes, start + bytes);

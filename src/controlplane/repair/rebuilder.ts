@@ -2,7 +2,7 @@
 import { at } from "../../core/arrays.js";
 import { NetecError } from "../../core/errors.js";
 import { dotProduct } from "../../core/galois.js";
-import { planRepair } from "../../core/repair-plan.js";
+import { findRepair } from "../../core/repair-plan.js";
 import { withTeardown } from "../../core/teardown.js";
 import { SwitchUnavailable } from "../switch-link.js";
 import { type Arrival, attempt, type Piece, type Received } from "./attempt.js";
@@ -80,10 +80,12 @@ export class Rebuilder {
   #chooseTerms(): Term[] {
     const { code, lost } = this.#job;
     const usable = new Map(this.#survivors.filter((one) => one !== this.#suspects?.[0]).map((one) => [one.shard, one]));
-    return planRepair(code, lost.shard, [...usable.keys()]).map((term) => ({
-      ...(usable.get(term.shard) as Survivor),
-      ...term,
-    }));
+    const terms = findRepair(code, lost.shard, [...usable.keys()]);
+    if (terms) return terms.map((term) => ({ ...(usable.get(term.shard) as Survivor), ...term }));
+    const dropped = this.#stripe.survivors.filter(({ shard }) => !usable.has(shard));
+    throw new NetecError(
+      `too few survivors are left after the trouble with ${dropped.map(({ shard, host }) => `shard ${shard} on ${host.name}`).join(" and ")}`,
+    );
   }
 
   #distrust(shard: number, cause: string): void {
@@ -183,7 +185,7 @@ export class Rebuilder {
     if (finding.isUnchecked && misfits.length > 0) {
       throw new NetecError(
         "the survivors differ in length, and no spare is left to show which are right: " +
-          `if shard ${misfits.join(" and ")} is the damaged one, count it as lost`,
+          `if shard ${misfits.join(" and ")} is the damaged one, leave it out`,
       );
     }
     if (finding.doubt && requireConfirmation) throw new NetecError(`the bytes are not confirmed: ${finding.doubt}`);

@@ -18,6 +18,8 @@ export interface Stripe {
   readonly shardBytes: number;
   /** Shards that are present, but left out because their length is impossible. */
   readonly misfits: readonly number[];
+  /** Set if the shard may go on past `shardBytes`: survivors that were all cut short would agree with one another. */
+  readonly dispute?: string;
 }
 
 /** Each survivor's length, or why it has none. */
@@ -68,7 +70,12 @@ export async function survey(plant: Plant, job: Job): Promise<Stripe> {
   const misfits = present.filter((survivor) => !suitsStripe(code, survivor.shard, survivor.bytes, bytes));
   for (const misfit of misfits)
     job.onSetback(
-      describeFault(misfit, `it has ${misfit.bytes} B, but the stripe's length is ${bytes} B`),
+      describeFault(
+        misfit,
+        misfit.bytes % (code.field.bits / 8) === 0
+          ? `it has ${misfit.bytes} B, but the stripe's length is ${bytes} B`
+          : `its ${misfit.bytes} B are no whole number of the 16-bit symbols of ${code.name}`,
+      ),
       misfit.shard,
     );
   const survivors = present.filter((survivor) => !misfits.includes(survivor));
@@ -85,5 +92,11 @@ export async function survey(plant: Plant, job: Job): Promise<Stripe> {
     job.onSetback(
       `the survivors differ in length; shard ${lost.shard} gets the stripe's ${bytes} B, since its own was not given`,
     );
-  return { survivors, bytes, shardBytes: length ?? bytes, misfits: misfits.map(({ shard }) => shard) };
+  const longer = misfits.find((misfit) => misfit.bytes > bytes);
+  const dispute =
+    longer && length === undefined
+      ? `shard ${longer.shard} has ${longer.bytes} B and the others at most ${bytes} B, so either it has grown or they were ` +
+        "cut short: leave the damaged ones out, or give the lost shard's length or checksum"
+      : undefined;
+  return { survivors, bytes, dispute, shardBytes: length ?? bytes, misfits: misfits.map(({ shard }) => shard) };
 }

@@ -75,7 +75,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
       WatchRepair: streaming(async (call, gone) => watch(repairs.get(call.request.id), call, gone)),
       CancelRepair: unary(async ({ id }) => {
         const record = repairs.get(id);
-        await record.cancel("it was cancelled");
+        await record.cancel("the repair was cancelled on request");
         return record.message;
       }),
       ListRepairs: unary((request) => repairs.list(request)),

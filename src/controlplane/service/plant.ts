@@ -1,4 +1,3 @@
-import { randomInt } from "node:crypto";
 import { InputError, messageOf } from "../../core/errors.js";
 import type { Log } from "../../core/log.js";
 import { openClient } from "../../core/rpc-client.js";
@@ -6,6 +5,7 @@ import { dialling, type Security } from "../../core/security.js";
 import { AgentService } from "../../core/services.js";
 import type { Teardown } from "../../core/teardown.js";
 import { AgentLink } from "../agent-link.js";
+import { firstBid } from "../election.js";
 import type { Fabric, FabricHost, FabricSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
 import type { Plant } from "../repair/job.js";
@@ -22,11 +22,6 @@ export interface PlantOptions {
   /** Of several controllers the one with the highest is the primary, and among equals the one that started first. */
   readonly priority?: number;
   readonly stallMs?: number;
-}
-
-function electionIdOf(priority: number): bigint {
-  const seniority = 2n ** 47n - BigInt(Date.now());
-  return (BigInt(priority) << 64n) | (seniority << 16n) | BigInt(randomInt(2 ** 15));
 }
 
 /** The switches and agents of a fabric. Nothing is dialled until `connect`. */
@@ -54,7 +49,12 @@ export class FabricPlant implements Plant {
       const client = agent && about(`the agent of ${name}`, () => openClient(AgentService, agent, security, name));
       if (client) this.agents.set(host, teardown.keep(new AgentLink(client, stallMs)));
     }
-    const common = { electionId: electionIdOf(priority), patienceMs: stallMs, log };
+    const common = {
+      electionId: firstBid(priority),
+      leads: () => this.#deciding?.role === "primary",
+      patienceMs: stallMs,
+      log,
+    };
     const links = fabric.switches.map((device) => ({
       ...{ ...common, device, config: this.routes.configOf(device) },
       dialling: about(device.name, () => dialling(device.address, { ...security, tls: device.tls }, device.name)),
@@ -68,8 +68,14 @@ export class FabricPlant implements Plant {
     };
   }
 
+  /** With no switch to ask, a controller stays what it was. */
   get isStandby(): boolean {
-    return [...this.links.values()].some((link) => link.isStandby);
+    return this.#deciding?.isStandby ?? [...this.links.values()].some((link) => link.isStandby);
+  }
+
+  /** Each switch holds an election of its own. The first that answers decides for the fabric. */
+  get #deciding(): SwitchLink | undefined {
+    return [...this.links.values()].find((link) => link.role !== "down");
   }
 
   linkTo(device: FabricSwitch): SwitchLink {

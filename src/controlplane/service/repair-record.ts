@@ -86,6 +86,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
     log.info({ ...facts.lost, code: order.code.name, owner: order.owner }, "repair accepted");
     try {
       const stripe = await survey(plant, job);
+      if (stripe.dispute && !order.sha256) throw new NetecError(stripe.dispute);
       const { bytes, shardBytes: keptBytes } = stripe;
       facts.bytes = keptBytes;
       const piece = { offset: 0, bytes, keptBytes, store: { overwrite: order.overwrite } };
