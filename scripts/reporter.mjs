@@ -3,7 +3,13 @@ import { Readable } from "node:stream";
 import { spec } from "node:test/reporters";
 
 export default async function* report(events) {
-  const switches = { embedded: { passed: 0, failed: 0, skipped: 0 }, bmv2: { passed: 0, failed: 0, skipped: 0 } };
+  const titles = {
+    embedded: "The data-plane suite on embedded",
+    bmv2: "The data-plane suite on bmv2",
+    tna: "The TNA programs on embedded",
+    tofino: "The Tofino compiler",
+  };
+  const switches = Object.fromEntries(Object.keys(titles).map((tag) => [tag, { passed: 0, failed: 0, skipped: 0 }]));
   const skips = new Map();
   async function* counted() {
     for await (const event of events) {
@@ -20,7 +26,7 @@ export default async function* report(events) {
 
   for (const [name, { passed, failed, skipped }] of Object.entries(switches)) {
     const verdict = passed + failed > 0 ? "ran" : "DID NOT RUN";
-    yield `\nThe data-plane suite on ${name}: ${verdict} (passed ${passed}, failed ${failed}, skipped ${skipped})`;
+    yield `\n${titles[name]}: ${verdict} (passed ${passed}, failed ${failed}, skipped ${skipped})`;
   }
   for (const [reason, count] of skips) yield `\n${reason} (${count} of the tests)`;
   yield skips.size > 0 ? "\n" : "\nNothing was skipped.\n";

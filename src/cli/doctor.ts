@@ -9,13 +9,16 @@ function describeTool({ name, purpose, source, path, version, problem }: ToolRep
   return `${state.padEnd(9)}${name.padEnd(20)}${where}${purpose}, from ${source}`;
 }
 
-function summarise({ tools, bmv2Ready, namespaceObstacle }: Diagnosis): string {
+function summarise({ tools, bmv2Ready, tofinoReady, namespaceObstacle }: Diagnosis): string {
   return [
     ...tools.map(describeTool),
     "",
     bmv2Ready
       ? "Every command can run, and demo uses BMv2."
       : "size, generate, and demo on the embedded switch can run. generate --compile needs p4c, and demo --switch bmv2 both.",
+    ...(tofinoReady
+      ? []
+      : ["Compiling for Tofino needs p4c-barefoot and bfas, from a p4c built with -DENABLE_TOFINO=ON."]),
     ...(bmv2Ready && namespaceObstacle
       ? [`BMv2's hosts use its gRPC data plane, and not network namespaces: ${namespaceObstacle}.`]
       : []),

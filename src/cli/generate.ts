@@ -9,7 +9,10 @@ export const generateCommand: CommandModule<object, ProfileArguments & { out: st
     builder: (parser) =>
       withProfile(parser)
         .option("out", { ...value("out", "The directory to write", String), demandOption: true })
-        .option("compile", { type: "boolean", describe: "Also compile it with p4c" }),
+        .option("compile", {
+          type: "boolean",
+          describe: "Also compile it with p4c, and for Tofino hold it to the budget",
+        }),
     async handler({ profile, set, out, compile }) {
       const { loadProfile } = await import("../codegen/profile.js");
       const { sizeProfile } = await import("../codegen/sizing/plan.js");
@@ -20,9 +23,7 @@ export const generateCommand: CommandModule<object, ProfileArguments & { out: st
         `Wrote ${files.length} files to ${out}: netec.p4 and its includes, manifest.json, bindings.ts and netec.lua.`,
       );
       if (!compile) return;
-      const { COMPILED_FILES, compileProgram } = await import("../codegen/compiler.js");
-      const { warnings } = await interruptible((signal) => compileProgram(out, { signal }));
-      if (warnings) console.error(warnings);
-      console.log(`Compiled them to ${COMPILED_FILES.join(" and ")}.`);
+      const { compilePlan } = await import("../codegen/compiler.js");
+      await interruptible((signal) => compilePlan(plan, out, signal, { say: console.log, warn: console.error }));
     },
   };

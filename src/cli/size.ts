@@ -1,17 +1,40 @@
 import type { CommandModule } from "yargs";
-import { choice, type ProfileArguments, withProfile } from "./options.js";
+import { parseBytes } from "../core/units.js";
+import { choice, type ProfileArguments, value, wholeNumber, withProfile } from "./options.js";
 
-export const sizeCommand: CommandModule<object, ProfileArguments & { format: "text" | "json" | undefined }> = {
+interface SizeArguments extends ProfileArguments {
+  format: "text" | "json" | "html" | undefined;
+  payload: number | undefined;
+  tasks: number | undefined;
+}
+
+export const sizeCommand: CommandModule<object, SizeArguments> = {
   command: "size",
-  describe: "Work out what fits in a switch's stage and SRAM budget",
-  builder: (parser) => withProfile(parser).option("format", choice("format", "The report's format", ["text", "json"])),
+  describe: "Work out what fits in a switch's stage and SRAM budget, or the budget for a payload",
+  builder: (parser) =>
+    withProfile(parser)
+      .option("format", choice("format", "The report's format", ["text", "json", "html"]))
+      .option(
+        "payload",
+        value("payload", "Find the smallest budget that gives so many bytes a packet", (text) =>
+          Math.max(1, parseBytes(text)),
+        ),
+      )
+      .option("tasks", value("tasks", "Short for --set workload.tasks=N", wholeNumber)),
   // Every command imports its work when it runs, so that none pays to load another's libraries.
-  async handler({ profile, set, format }) {
+  async handler({ profile, set = [], format, payload, tasks }) {
     const { loadProfile } = await import("../codegen/profile.js");
     const { sizeProfile } = await import("../codegen/sizing/plan.js");
-    const { formatReport } = await import("../codegen/report.js");
-    const plan = sizeProfile(loadProfile(profile, set));
-    console.log(format === "json" ? JSON.stringify(plan, null, 2) : formatReport(plan));
+    const { budgetSettings, smallestBudget } = await import("../codegen/sizing/smallest-budget.js");
+    const { asFlags, formatReport } = await import("../codegen/report.js");
+    const settings = tasks === undefined ? set : [...set, `workload.tasks=${tasks}`];
+    const budget = payload === undefined ? undefined : smallestBudget(loadProfile(profile, settings), payload);
+    const plan = sizeProfile(loadProfile(profile, [...settings, ...(budget ? budgetSettings(budget) : [])]));
+    const preface = budget && `The smallest budget for ${payload} B a packet: ${asFlags(budgetSettings(budget))}`;
+    if (format === "json") console.log(JSON.stringify({ ...plan, smallestBudget: budget }, null, 2));
+    else if (format === "html")
+      console.log((await import("../codegen/html-report.js")).formatHtmlReport(plan, preface));
+    else console.log([preface ?? [], formatReport(plan)].flat().join("\n\n"));
     if (!plan.fits) process.exitCode = 1;
   },
 };

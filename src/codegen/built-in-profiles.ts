@@ -23,12 +23,13 @@ const paper: Profile = {
   features,
 };
 
+/** A Tofino's registers cannot hold sixteen of the paper's 500 KB arrays, so these tasks run at 1 Gbit/s. */
 const tofino: Profile = {
   ...paper,
   target: "tofino",
   budget: { ...paper.budget, sramPerStage: 80 * 16 * 1024 },
   coding: { symbolBits: 8, multiply: "auto", maxSenders: 10, ...unpinned },
-  workload: { ...paper.workload, tasks: 16 },
+  workload: { ...paper.workload, tasks: 16, rate: 125e6 },
 };
 
 const tofino2: Profile = { ...tofino, target: "tofino2", budget: { ...tofino.budget, stages: 20 } };

@@ -15,21 +15,28 @@ after(() => rmSync(root, { recursive: true }));
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const generate = (name, ...profile) => generateProgram(sizeProfile(loadProfile(...profile)), join(root, name));
 
-test("the checked-in program is what the templates give (npm run expected renews it)", async () => {
-  const files = await generate("small", here("expected/small.yaml"));
-  assert.deepEqual(readdirSync(here("expected/v1model"), { recursive: true }).sort(), [...files, "include"].sort());
-  for (const file of files) {
-    assert.equal(
-      readFileSync(join(root, "small", file), "utf8"),
-      readFileSync(here(`expected/v1model/${file}`), "utf8"),
-      file,
+for (const [profile, directory, payloadBytes] of [
+  ["small", "v1model", 24],
+  ["small-tofino", "tna", 16],
+]) {
+  test(`the checked-in ${directory} program is what the templates give (npm run expected renews it)`, async () => {
+    const files = await generate(profile, here(`expected/${profile}.yaml`));
+    assert.deepEqual(
+      readdirSync(here(`expected/${directory}`), { recursive: true }).sort(),
+      [...files, "include"].sort(),
     );
-  }
-  assert.equal(readManifest(here("expected/v1model/manifest.json")).payloadBytes, 24);
-});
+    for (const file of files)
+      assert.equal(
+        readFileSync(join(root, profile, file), "utf8"),
+        readFileSync(here(`expected/${directory}/${file}`), "utf8"),
+        file,
+      );
+    assert.equal(readManifest(here(`expected/${directory}/manifest.json`)).payloadBytes, payloadBytes);
+  });
+}
 
 test("the bindings build entries, and their types refuse a wrong one", async () => {
-  await generate("typed", "paper");
+  await generate("typed", "tofino", ["coding.multiply=both"]);
   const { forward, manifest } = await import(pathToFileURL(join(root, "typed/bindings.ts")));
   assert.deepEqual(forward({ mac: 1n }, { port: 2 }), {
     table: "forwarding",
@@ -37,7 +44,7 @@ test("the bindings build entries, and their types refuse a wrong one", async () 
     action: "forward",
     params: { port: 2 },
   });
-  assert.equal(manifest.payloadBytes, 600);
+  assert.equal(manifest.tofino.recirculationPort, 68);
   writeFileSync(
     join(root, "typed/use.mts"),
     `import type { TableEntry } from ${JSON.stringify(here("../controlplane/p4runtime/entities.js"))};
@@ -72,11 +79,10 @@ test("generating again leaves nothing stale, and nothing of the user's is touche
   assert.equal(readFileSync(join(root, "manifest.json"), "utf8"), '{"name": "mine"}');
 });
 
-test("nothing is written for a misfit or for Tofino", async () => {
+test("nothing is written for a misfit", async () => {
   await assert.rejects(
     generate("none", "paper", ["workload.tasks=7"]),
     /short by .* it would fit with --set workload.tasks=6/,
   );
-  await assert.rejects(generate("none", "tofino"), /generates no P4 for tofino/);
   assert.equal(existsSync(join(root, "none")), false);
 });

@@ -2,9 +2,9 @@ import { existsSync } from "node:fs";
 import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, InputError, NetecError } from "../core/errors.js";
-import { COMPILED_FILES, MANIFEST_FILE } from "./compiler.js";
 import { renderDissector } from "./dissector.js";
 import { manifestOf, readManifest } from "./manifest.js";
+import { COMPILED_FILES, MANIFEST_FILE, TOFINO_DIRECTORY } from "./program-files.js";
 import { INCLUDE_DIRECTORY, P4_FILES, renderP4, type TemplateReader } from "./render.js";
 import { explainMisfit } from "./report.js";
 import type { SizingPlan } from "./sizing/plan.js";
@@ -16,11 +16,6 @@ const OWNED_FILES: readonly string[] = [MANIFEST_FILE, BINDINGS_FILE, DISSECTOR_
 /** The manifest and the P4 source, by relative path. */
 export function renderProgram(plan: SizingPlan, read?: TemplateReader): Map<string, string> {
   if (!plan.fits) throw new NetecError(explainMisfit(plan));
-  if (plan.profile.target !== "bmv2") {
-    throw new InputError(
-      `target: this release generates no P4 for ${plan.profile.target}; --set target=bmv2 gives v1model`,
-    );
-  }
   return new Map([[MANIFEST_FILE, `${JSON.stringify(manifestOf(plan), null, 2)}\n`], ...renderP4(plan, read)]);
 }
 
@@ -46,7 +41,8 @@ export async function writeProgram(directory: string, files: ReadonlyMap<string,
   try {
     await mkdir(join(directory, INCLUDE_DIRECTORY), { recursive: true });
     for (const [file, text] of files) await writeFile(staged(file), text);
-    for (const file of OWNED_FILES) if (!files.has(file)) await rm(join(directory, file), { force: true });
+    for (const file of OWNED_FILES)
+      if (!files.has(file)) await rm(join(directory, file), { force: true, recursive: file === TOFINO_DIRECTORY });
     for (const file of files.keys()) await rename(staged(file), join(directory, file));
   } catch (error) {
     await Promise.allSettled([...files.keys()].map((file) => rm(staged(file))));

@@ -5,6 +5,8 @@ import { SERVICE_PORT, WIRE_VERSION } from "../core/wire.js";
 import { EVENTS } from "./events.js";
 import type { SizingPlan } from "./sizing/plan.js";
 import { CPU_PORT, FIRST_TASK_GROUP, FLOOD_GROUP } from "./tables.js";
+import { chipOf } from "./tofino/chips.js";
+import { bitmatrixTables } from "./tofino/multipliers.js";
 
 /** Log and exp entries in one packet to or from the controller. */
 export const TABLE_BLOCK_ENTRIES = 32;
@@ -32,6 +34,16 @@ const manifestSchema = z.object({
   firstTaskGroup: count,
   tableBlockEntries: count,
   events: z.array(z.string()).readonly(),
+  tofino: z
+    .object({
+      recirculationPort: count,
+      frontPorts: z.tuple([count, count]).readonly(),
+      lookupPairs: count,
+      bitmatrixTables: z
+        .array(z.object({ table: z.string(), action: z.string(), diagonals: z.array(z.int()).readonly() }))
+        .readonly(),
+    })
+    .optional(),
 });
 
 /** Every size that a control plane or a host needs to know about a generated program. */
@@ -39,6 +51,7 @@ export type Manifest = z.output<typeof manifestSchema>;
 
 export function manifestOf(plan: SizingPlan): Manifest {
   const { target, coding, packet } = plan.profile;
+  const chip = chipOf(target);
   return {
     version: 1,
     target,
@@ -60,6 +73,14 @@ export function manifestOf(plan: SizingPlan): Manifest {
     firstTaskGroup: FIRST_TASK_GROUP,
     tableBlockEntries: TABLE_BLOCK_ENTRIES,
     events: Object.keys(EVENTS),
+    ...(chip && {
+      tofino: {
+        recirculationPort: chip.recirculationPort,
+        frontPorts: chip.frontPorts,
+        lookupPairs: (8 * plan.tableBytes) / coding.symbolBits,
+        bitmatrixTables: plan.bitmatrixBytes > 0 ? bitmatrixTables(chip, coding.symbolBits) : [],
+      },
+    }),
   };
 }
 

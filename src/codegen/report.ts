@@ -2,18 +2,18 @@ import { formatBytes, formatRate } from "../core/units.js";
 import { CONSTRAINTS, type Shortfall } from "./sizing/constraints.js";
 import type { SizingPlan } from "./sizing/plan.js";
 
-function columns(rows: readonly (readonly (string | number)[])[], align: "padStart" | "padEnd"): string[] {
+export function columns(rows: readonly (readonly (string | number)[])[], align: "padStart" | "padEnd"): string[] {
   const width = (column: number): number => Math.max(...rows.map((row) => String(row[column]).length));
   return rows.map((row) => `  ${row.map((cell, column) => String(cell)[align](width(column))).join("  ")}`.trimEnd());
 }
 
-function describeShortfall({ constraint, needed, available, unit }: Shortfall): string {
+export function describeShortfall({ constraint, needed, available, unit }: Shortfall): string {
   const exact = (amount: number): string => (unit === "bytes" ? `${amount} B` : String(amount));
   const show = unit === "bytes" && formatBytes(needed) !== formatBytes(available) ? formatBytes : exact;
   return `${CONSTRAINTS[constraint]}: needs ${show(needed)}, has ${show(available)}, short by ${show(needed - available)}`;
 }
 
-const asFlags = (settings: readonly string[]): string => settings.map((setting) => `--set ${setting}`).join(" ");
+export const asFlags = (settings: readonly string[]): string => settings.map((setting) => `--set ${setting}`).join(" ");
 
 /** Why a plan does not fit, and the first cure, in one line. */
 export function explainMisfit(plan: SizingPlan): string {
@@ -30,7 +30,7 @@ export function describeSplit(plan: SizingPlan): string {
   return parts.flatMap(([bytes, method]) => (bytes > 0 ? [`${bytes} B ${method}`] : [])).join(" + ");
 }
 
-function figures(plan: SizingPlan): string[][] {
+export function figures(plan: SizingPlan): string[][] {
   const { budget, coding, packet, workload } = plan.profile;
   const { limits, sramBytes: sram, load } = plan;
   const recirculated = `${formatRate(load.recirculated)} recirculated when every task has ${coding.maxSenders} senders`;
@@ -39,7 +39,9 @@ function figures(plan: SizingPlan): string[][] {
     ["A packet", `${plan.payloadBytes} B of payload in ${plan.passes} ${plan.passes === 1 ? "pass" : "passes"}`],
     [
       "Limits",
-      `C1 ${limits.tableBytes} B by table, C2 ${limits.bitmatrixBytes} B by bitmatrix, C3 ${limits.parsableBytes} B`,
+      plan.profile.target === "bmv2"
+        ? `C1 ${limits.tableBytes} B by table, C2 ${limits.bitmatrixBytes} B by bitmatrix, C3 ${limits.parsableBytes} B`
+        : `${limits.tableBytes} B by table alone, ${limits.bitmatrixBytes} B by bitmatrix alone`,
     ],
     ["Bound by", CONSTRAINTS[plan.binding]],
     [
@@ -56,10 +58,12 @@ function figures(plan: SizingPlan): string[][] {
   ];
 }
 
-function stageTable(plan: SizingPlan): string[] {
+export function stageTable(plan: SizingPlan): (string | number)[][] {
   const bytes = (amount: number): string => (amount > 0 ? formatBytes(amount) : "-");
+  const isChip = plan.stages.some(({ chip }) => chip);
   const rows = plan.stages.map((stage, index) => [
-    index + 1,
+    // A Tofino's tools count its stages from 0.
+    isChip ? index : index + 1,
     bytes(stage.matchTableBytes),
     bytes(stage.trackerBytes),
     stage.logTables || "-",
@@ -67,21 +71,32 @@ function stageTable(plan: SizingPlan): string[] {
     stage.bitmatrixActions || "-",
     bytes(stage.slotBytes),
     bytes(stage.sramBytes),
+    ...(stage.chip ? [stage.chip.tcamBlocks || "-", stage.chip.logicalTables, stage.chip.statefulAlus || "-"] : []),
   ]);
-  return columns([["stage", "match", "trackers", "log", "exp", "actions", "slots", "SRAM"], ...rows], "padStart");
+  const titles = [
+    "stage",
+    "match",
+    "trackers",
+    "log",
+    "exp",
+    "actions",
+    "slots",
+    "SRAM",
+    ...(isChip ? ["TCAMs", "tables", "ALUs"] : []),
+  ];
+  return [titles, ...rows];
 }
 
+export const verdictOf = (plan: SizingPlan): string =>
+  plan.fits
+    ? `Fits: ${plan.payloadBytes} B a packet, in ${plan.stagesUsed} of ${plan.profile.budget.stages} stages.`
+    : "Does not fit.";
+
 export function formatReport(plan: SizingPlan): string {
-  const { target, budget } = plan.profile;
-  const verdict = target === "bmv2" ? "Fits" : `Within the upper bound for ${target}`;
   const sections = plan.fits
-    ? [
-        [`${verdict}: ${plan.payloadBytes} B a packet, in ${plan.stagesUsed} of ${budget.stages} stages.`],
-        columns(figures(plan), "padEnd"),
-        stageTable(plan),
-      ]
+    ? [[verdictOf(plan)], columns(figures(plan), "padEnd"), columns(stageTable(plan), "padStart")]
     : [
-        ["Does not fit.", ...plan.shortfalls.map((shortfall) => `  ${describeShortfall(shortfall)}`)],
+        [verdictOf(plan), ...plan.shortfalls.map((shortfall) => `  ${describeShortfall(shortfall)}`)],
         plan.remedies.length > 0
           ? ["Any one of these lines makes it fit:", ...plan.remedies.map((remedy) => `  ${asFlags(remedy)}`)]
           : ["No budget or workload makes it fit; pin a smaller split."],

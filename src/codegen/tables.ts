@@ -1,7 +1,10 @@
-/** The tables that a control plane writes. The BMv2 suite holds this description to the P4Info that p4c emits. */
+/** The tables that a control plane writes. Tests hold this description to the P4Info that p4c emits. A Tofino's log and exp tables are not among them. */
 import { range, sum } from "../core/arrays.js";
 import { EPOCH_BITS } from "../core/wire.js";
 import type { Profile } from "./profile-schema.js";
+import { maskName } from "./tofino/bitmatrix-program.js";
+import { chipOf } from "./tofino/chips.js";
+import { bitmatrixTables } from "./tofino/multipliers.js";
 
 export const CPU_PORT = 510;
 export const FLOOD_GROUP = 1;
@@ -23,8 +26,11 @@ export interface TableDescription {
   readonly actions: Readonly<Record<string, Widths>>;
 }
 
+/** A Tofino's hash tables cannot be filled to the last entry. */
+const TOFINO_HEADROOM = 1.25;
+
 export function senderBitmapBits(profile: Profile): number {
-  return 8 * Math.ceil(profile.coding.maxSenders / 8);
+  return chipOf(profile.target) ? 32 : 8 * Math.ceil(profile.coding.maxSenders / 8);
 }
 
 export function entryBytes(table: TableDescription): number {
@@ -41,10 +47,15 @@ export function describeTables(
   const bitmap = senderBitmapBits(profile);
   const task = { task: 16, epoch: EPOCH_BITS };
   const origin = { port: 9, source_ip: 32, ...task };
-  const coefficient = {
-    ...(split.tableBytes > 0 && { is_zero: 1, logarithm: symbolBits }),
-    ...(split.bitmatrixBytes > 0 && Object.fromEntries(range(symbolBits).map((bit) => [`column_${bit}`, symbolBits]))),
-  };
+  const chip = chipOf(profile.target);
+  const room = (entries: number): number => (chip ? Math.ceil(TOFINO_HEADROOM * entries) : entries);
+  const coefficient = chip
+    ? { is_in_other_pipe: 1, ...(split.tableBytes > 0 && { logarithm: 2 * symbolBits }) }
+    : {
+        ...(split.tableBytes > 0 && { is_zero: 1, logarithm: symbolBits }),
+        ...(split.bitmatrixBytes > 0 &&
+          Object.fromEntries(range(symbolBits).map((bit) => [`column_${bit}`, symbolBits]))),
+      };
   return [
     {
       name: "forwarding",
@@ -70,30 +81,47 @@ export function describeTables(
     {
       name: "tasks",
       doc: "Each task's ring of slots, and the bitmap of a finished sum.",
-      size: tasks,
+      size: room(tasks),
       keys: task,
-      actions: { run_task: { first_slot: 32, slot_count: 32, all_senders: bitmap, result_port: 9 } },
+      actions: {
+        run_task: {
+          first_slot: 32,
+          slot_count: 32,
+          all_senders: bitmap,
+          result_port: 9,
+          ...(chip && { recirculation_port: 9 }),
+        },
+      },
     },
     {
       name: "senders",
       doc: "Who may add to a task's slots, and with which coefficient.",
-      size: tasks * maxSenders,
+      size: room(tasks * maxSenders),
       keys: { ...origin, sender: 16 },
       actions: { admit_data: { sender_bit: bitmap, ...coefficient } },
     },
     {
       name: "receivers",
       doc: "Who may acknowledge a task's results, and the multicast group of its senders.",
-      size: tasks,
+      size: room(tasks),
       keys: origin,
       actions: { admit_ack: { group: 16 } },
     },
     {
       name: "destinations",
       doc: "The address of each packet that the switch makes: copy 0 is the result, copy n + 1 the ACK to sender n.",
-      size: tasks * (maxSenders + 1),
+      size: room(tasks * (maxSenders + 1)),
       keys: { ...task, copy: 16 },
       actions: { address_to: { mac: 48, ip: 32, udp_port: 16 } },
     },
+    ...(chip && split.bitmatrixBytes > 0 ? bitmatrixTables(chip, symbolBits) : []).map(
+      ({ table, action, diagonals }) => ({
+        name: table,
+        doc: "The masks of some diagonals of a sender's bit matrix.",
+        size: room(tasks * maxSenders),
+        keys: { task: 16, sender: 16 },
+        actions: { [action]: Object.fromEntries(diagonals.map((distance) => [maskName(distance), 32])) },
+      }),
+    ),
   ];
 }

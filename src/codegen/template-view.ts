@@ -40,6 +40,7 @@ function symbolSlices(lane: Lane, symbolBits: number): { high: number; low: numb
 export function templateView(plan: SizingPlan): Record<string, unknown> {
   const { symbolBits } = plan.profile.coding;
   const manifest = manifestOf(plan);
+  const isV1model = !manifest.tofino;
   const tableLanes = cutIntoLanes("table", plan.tableBytes, TABLE_LANE_BYTES, symbolBits);
   const bitmatrixLanes = cutIntoLanes("bitmatrix", plan.bitmatrixBytes, WIDE_LANE_BYTES, symbolBits);
   const lanes = [
@@ -49,17 +50,21 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
   ];
   const lowBit = "1".padStart(symbolBits / 4, "0");
   // Every event keeps its index in every program, but p4c warns of a constant that is not used.
-  const occurs: Record<string, boolean> = { RECIRCULATED: plan.passes > 1, TABLE_ACCESS: plan.tableBytes > 0 };
+  const occurs: Record<string, boolean> = {
+    RECIRCULATED: plan.passes > 1 || !isV1model,
+    TABLE_ACCESS: plan.tableBytes > 0 && isV1model,
+  };
   return {
     ...manifest,
     wire,
+    isV1model,
     split: describeSplit(plan),
     senderBitmapBits: senderBitmapBits(plan.profile),
     stampBits: wire.EPOCH_BITS + wire.SEQ_BITS,
     cells: manifest.slots * plan.passes,
     dataBytes: wire.DATA_HEADER_BYTES + plan.payloadBytes,
     recirculates: plan.passes > 1,
-    multiplies: plan.xorBytes === 0,
+    multiplies: isV1model ? plan.xorBytes === 0 : plan.tableBytes > 0,
     chunks: range(plan.passes).map((index) => ({ name: `chunk_${index}`, next: `chunk_${index + 1}` })),
     lanes,
     laneWidths: widthsOf(lanes),
@@ -74,6 +79,9 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
       .map(([name, doc], index) => ({ name: name.toUpperCase(), doc, index }))
       .filter(({ name }) => occurs[name] ?? true),
     eventCount: manifest.events.length,
-    tableSizes: describeTables(plan.profile, plan).map(({ name, size }) => ({ name: name.toUpperCase(), size })),
+    tableSizes: describeTables(plan.profile, { ...plan, bitmatrixBytes: 0 }).map(({ name, size }) => ({
+      name: name.toUpperCase(),
+      size,
+    })),
   };
 }

@@ -4,13 +4,21 @@ import { ipToNumber, macToNumber } from "../core/addresses.js";
 import { InputError } from "../core/errors.js";
 import type { Entity } from "./p4runtime/index.js";
 import type { Attachment } from "./task-entries.js";
+import { isFrontPort } from "./tofino.js";
 
 /** Ports have 9 bits, and 511 means drop. */
 const LAST_PORT = 510;
 
 export const FIXED_TABLES = ["service_address", "forwarding"] as const;
 
-export function checkPort({ cpuPort }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
+export function checkPort({ cpuPort, tofino }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
+  if (tofino) {
+    if (Number.isInteger(port) && isFrontPort(tofino, port)) return;
+    const [first, last] = tofino.frontPorts;
+    throw new InputError(
+      `${ip} cannot be on port ${port}: a device port is 128 times its pipe, 0 to 3, plus ${first} to ${last}`,
+    );
+  }
   if (Number.isInteger(port) && port >= 0 && port <= LAST_PORT && port !== cpuPort) return;
   throw new InputError(
     `${ip} cannot be on port ${port}: ports are 0 to ${LAST_PORT}, but for ${cpuPort}, which is the CPU's`,

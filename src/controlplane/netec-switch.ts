@@ -10,9 +10,10 @@ import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index
 import { RangePool } from "./range-pool.js";
 import { reconcile } from "./reconcile.js";
 import { installLogExpTables } from "./table-multiplier.js";
-import { type Attachment, TASK_TABLES, type TaskSpec, taskEntities } from "./task-entries.js";
+import { type Attachment, type TaskSpec, taskEntities, taskTablesOf } from "./task-entries.js";
+import { installLookupTables } from "./tofino.js";
 
-const TABLES = [...TASK_TABLES, ...FIXED_TABLES];
+const tablesOf = (manifest: Manifest): string[] => [...taskTablesOf(manifest), ...FIXED_TABLES];
 
 /** The latest attachment through each client. */
 const attached = new WeakMap<object, NetecSwitch>();
@@ -100,8 +101,13 @@ export class NetecSwitch {
       if (running) await client.delete(await client.readMulticastGroups());
       await client.setPipeline({ ...program, cookie });
     }
-    await reconcile(client, TABLES, wanted);
-    if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
+    await reconcile(client, tablesOf(manifest), wanted);
+    if (!manifest.tofino) {
+      if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
+    } else if ((await client.readTable("epochs")).length === 0) {
+      // An epoch is reserved only after these are complete, and there can be millions of them.
+      await installLookupTables(client, manifest, manifest.tofino);
+    }
     const epochs = await Epochs.resume(client, (config.now ?? Date.now)());
     return new NetecSwitch(client, manifest, config, { epochs, cookie, wanted });
   }
@@ -136,7 +142,7 @@ export class NetecSwitch {
     }
     client.on("arbitration", this.#onArbitration);
     // Until this is done, releases fail on the old client and wait their turn, so none can cross these writes.
-    await reconcile(client, TABLES, [...this.#wanted].flat());
+    await reconcile(client, tablesOf(this.manifest), [...this.#wanted].flat());
     this.#client = client;
     attached.set(client, this);
     await this.retryReleases();

@@ -5,6 +5,7 @@ import { bitmatrixParams } from "./bitmatrix-multiplier.js";
 import type { Entity } from "./p4runtime/index.js";
 import type { Span } from "./range-pool.js";
 import { tableParams } from "./table-multiplier.js";
+import { diagonalMasks, logarithmOf, pipeOf, recirculationPortBeside } from "./tofino.js";
 
 /** A host, and the switch port that leads to it. */
 export interface Attachment {
@@ -24,9 +25,15 @@ export interface TaskSpec {
 
 export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as const;
 
+export const taskTablesOf = ({ tofino }: Manifest): string[] => [
+  ...TASK_TABLES,
+  ...(tofino?.bitmatrixTables ?? []).map(({ table }) => table),
+];
+
 /** Everything that the switch holds for one task. The order does not matter, since hosts start once it is all in. */
 export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, epoch: number, ring: Span): Entity[] {
   const { senders, receiver } = spec;
+  const { tofino, tableBytes, bitmatrixBytes } = manifest;
   const field = GaloisField.of(manifest.symbolBits);
   const group = manifest.firstTaskGroup + task;
   const origin = ({ port, ip }: Endpoint): Record<string, number> => ({ port, source_ip: ipToNumber(ip), task, epoch });
@@ -47,6 +54,8 @@ export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, e
         slot_count: ring.count,
         all_senders: (1n << BigInt(senders.length)) - 1n,
         result_port: receiver.port,
+        // ACKs must see the task's state, so that is kept in the receiver's pipe.
+        ...(tofino && { recirculation_port: recirculationPortBeside(tofino, receiver.port) }),
       },
     },
     { table: "receivers", match: origin(receiver), action: "admit_ack", params: { group } },
@@ -56,9 +65,24 @@ export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, e
       action: "admit_data",
       params: {
         sender_bit: 1n << BigInt(index),
-        ...(manifest.tableBytes > 0 && tableParams(field, sender.coefficient)),
-        ...(manifest.bitmatrixBytes > 0 && bitmatrixParams(field, sender.coefficient)),
+        ...(tofino
+          ? {
+              is_in_other_pipe: Number(pipeOf(sender.port) !== pipeOf(receiver.port)),
+              ...(tableBytes > 0 && { logarithm: logarithmOf(field, sender.coefficient) }),
+            }
+          : {
+              ...(tableBytes > 0 && tableParams(field, sender.coefficient)),
+              ...(bitmatrixBytes > 0 && bitmatrixParams(field, sender.coefficient)),
+            }),
       },
     })),
+    ...(tofino?.bitmatrixTables ?? []).flatMap(({ table, action, diagonals }) =>
+      senders.map(({ coefficient }, sender) => ({
+        table,
+        match: { task, sender },
+        action,
+        params: diagonalMasks(field, coefficient, diagonals),
+      })),
+    ),
   ];
 }

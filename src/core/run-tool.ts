@@ -33,6 +33,12 @@ export async function runTool(
   const status = await new Promise((resolve) => child.on("close", (code, killedBy) => resolve(code ?? killedBy)));
   signal?.throwIfAborted();
   if (status === 0) return output;
-  const cause = failure ? causeOf(failure) : output.stderr.trim().split("\n").slice(0, 20).join("\n");
+  const lines = output.stderr.trim().split("\n");
+  // A compiler may warn at length before it gets to the cause.
+  const first = Math.max(
+    0,
+    lines.findIndex((line) => /\berror:|Compiler Bug/.test(line)),
+  );
+  const cause = failure ? causeOf(failure) : lines.slice(first, first + 20).join("\n");
   throw new NetecError(`${name} failed (${status}): ${cause}`);
 }

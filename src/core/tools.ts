@@ -11,6 +11,8 @@ interface Tool {
 export const TOOLS = {
   "p4c-bm2-ss": { purpose: "p4c's compiler for BMv2", source: "https://github.com/p4lang/p4c" },
   simple_switch_grpc: { purpose: "BMv2 with P4Runtime", source: "https://github.com/p4lang/behavioral-model" },
+  "p4c-barefoot": { purpose: "p4c's compiler for Tofino", source: "https://github.com/p4lang/p4c" },
+  bfas: { purpose: "its assembler", source: "https://github.com/p4lang/p4c" },
   ip: { purpose: "links between namespaces", source: "the iproute2 package" },
   tc: { purpose: "limits the rate of those links, in tests", source: "the iproute2 package" },
   ethtool: { purpose: "turns checksum offload off", source: "the ethtool package" },
@@ -19,6 +21,8 @@ export const TOOLS = {
 } as const satisfies Record<string, Tool>;
 
 export type ToolName = keyof typeof TOOLS;
+
+export const TOFINO_TOOLS: readonly ToolName[] = ["p4c-barefoot", "bfas"];
 
 export function findTool(name: ToolName): string | undefined {
   return (process.env.PATH ?? "")

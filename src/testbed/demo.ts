@@ -98,14 +98,21 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
   const files = renderProgram(plan);
-  const setup = await chooseSetup(options.switch ?? "auto", options.links ?? "auto", options.pcap !== undefined);
+  const isForTofino = plan.profile.target !== "bmv2";
+  if (isForTofino && options.switch === "bmv2")
+    throw new InputError(`BMv2 cannot run a program for ${plan.profile.target}; leave --switch out`);
+  const setup = await chooseSetup(
+    isForTofino ? "embedded" : (options.switch ?? "auto"),
+    options.links ?? "auto",
+    options.pcap !== undefined,
+  );
   const out = options.out ?? (await scratchDirectory(teardown));
   await mkdir(out, { recursive: true })
     .then(() => access(out, constants.W_OK))
     .catch((error) => Promise.reject(new InputError(`--out ${out}: ${causeOf(error)}`)));
   const capture = options.pcap === undefined ? undefined : teardown.keep(new PcapFile(options.pcap));
 
-  notify(`switch: ${describeSetup(setup, options)}`);
+  notify(`switch: ${isForTofino ? `embedded, standing in for ${plan.profile.target}` : describeSetup(setup, options)}`);
   notify(`sized for ${stripe.code.name}: ${plan.payloadBytes} B a packet, ${plan.passes} × (${describeSplit(plan)})`);
   notify("generated the P4; compiling it");
   const program = { manifest: manifestOf(plan), ...(await SWITCHES[setup.switch].compile(files, options.signal)) };

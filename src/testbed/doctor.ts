@@ -1,6 +1,6 @@
 import { messageOf } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
-import { findTool, TOOLS, type ToolName } from "../core/tools.js";
+import { findTool, TOFINO_TOOLS, TOOLS, type ToolName } from "../core/tools.js";
 import { namespaceObstacle } from "./namespace.js";
 import { SWITCHES } from "./switches.js";
 
@@ -21,6 +21,8 @@ export interface Diagnosis {
   readonly tools: readonly ToolReport[];
   /** Whether p4c and BMv2 are both there, and run. */
   readonly bmv2Ready: boolean;
+  /** Whether the Tofino compiler and its assembler are both there. */
+  readonly tofinoReady: boolean;
   readonly namespaceObstacle?: string;
 }
 
@@ -38,5 +40,6 @@ async function examine(name: ToolName): Promise<ToolReport> {
 export async function diagnose(): Promise<Diagnosis> {
   const tools = await Promise.all((Object.keys(TOOLS) as ToolName[]).map(examine));
   const bmv2Ready = P4_TOOLS.every((name) => tools.some((tool) => tool.name === name && tool.path && !tool.problem));
-  return { tools, bmv2Ready, namespaceObstacle: await namespaceObstacle() };
+  const tofinoReady = TOFINO_TOOLS.every((name) => findTool(name));
+  return { tools, bmv2Ready, tofinoReady, namespaceObstacle: await namespaceObstacle() };
 }

@@ -1,6 +1,10 @@
 /** The testbed's addresses, which are from the range for benchmarks (RFC 2544) and exist only inside it. */
+import type { Manifest } from "../codegen/manifest.js";
+import { PORTS_PER_PIPE } from "../codegen/tofino/chips.js";
 import type { Attachment } from "../controlplane/task-entries.js";
+import { range } from "../core/arrays.js";
 import type { DatagramSocket } from "../hosts/datagram.js";
+import type { RunningSwitch } from "./running-switch.js";
 
 export interface Host extends Attachment {
   openSocket(): Promise<DatagramSocket>;
@@ -15,6 +19,8 @@ export interface Layout {
 
 export const PREFIX_LENGTH = 24;
 const FIRST_TRUNK_PORT = 300;
+/** As many as a Tofino's pipes have room for. */
+const [HOST_PORTS, TRUNKS] = [192, 64];
 
 export function attachmentAt(port: number): Attachment {
   return { port, ip: `198.18.0.${port}`, mac: `02:00:00:00:00:${port.toString(16).padStart(2, "0")}` };
@@ -29,6 +35,28 @@ export const SERVICE: { ip: string; mac: string } = serviceOf(0);
 export const hostName = (host: number): string => `node${host}`;
 /** A trunk has the same port number at both ends. */
 export const trunkPort = (trunk: number): number => FIRST_TRUNK_PORT + trunk;
+
+/** A Tofino's device port for a testbed's port. Hosts are spread over three pipes, and trunks have the fourth. */
+export function devicePort({ tofino }: Pick<Manifest, "tofino">, port: number): number {
+  if (!tofino) return port;
+  const [pipe, place] = port < FIRST_TRUNK_PORT ? [port % 3, Math.floor(port / 3)] : [3, port - FIRST_TRUNK_PORT];
+  return pipe * PORTS_PER_PIPE + tofino.frontPorts[0] + place;
+}
+
+/** A switch whose ports have the testbed's numbers. */
+export function withTestbedPorts(running: RunningSwitch, manifest: Pick<Manifest, "tofino">): RunningSwitch {
+  if (!manifest.tofino) return running;
+  const ports = [...range(HOST_PORTS), ...range(TRUNKS).map(trunkPort)];
+  const byDevicePort = new Map(ports.map((port) => [devicePort(manifest, port), port]));
+  return {
+    ...running,
+    async connectPorts(receive) {
+      const { send, close } = await running.connectPorts((port, frame) => receive(byDevicePort.get(port) ?? -1, frame));
+      return { send: (port, frame) => send(devicePort(manifest, port), frame), close };
+    },
+  };
+}
+
 export const switchCount = ({ homes, trunks }: Layout): number => Math.max(...homes, ...trunks.flat()) + 1;
 
 export interface FabricParts {
@@ -37,12 +65,15 @@ export interface FabricParts {
   readonly switches: readonly string[];
   readonly agents: readonly string[];
   readonly program: string;
+  /** The program's, if it may be for a Tofino. */
+  readonly manifest?: Manifest;
   /** Bytes a second. */
   readonly rate?: number;
 }
 
 /** The contents of a fabric file for a testbed. */
-export function fabricDocument({ layout, switches, agents, program, rate }: FabricParts): object {
+export function fabricDocument({ layout, switches, agents, program, manifest, rate }: FabricParts): object {
+  const end = (device: number, port: number): string => `s${device}:${devicePort(manifest ?? {}, port)}`;
   const figures = rate === undefined ? {} : { rate: `${Math.min(1.25e12, Math.max(125, rate))}B/s` };
   return {
     version: 1,
@@ -52,8 +83,8 @@ export function fabricDocument({ layout, switches, agents, program, rate }: Fabr
       return { name: hostName(index), ip, mac, agent };
     }),
     links: [
-      ...layout.homes.map((home, index) => ({ from: hostName(index), to: `s${home}:${index + 1}`, ...figures })),
-      ...layout.trunks.map(([a, b], index) => ({ from: `s${a}:${trunkPort(index)}`, to: `s${b}:${trunkPort(index)}` })),
+      ...layout.homes.map((home, index) => ({ from: hostName(index), to: end(home, index + 1), ...figures })),
+      ...layout.trunks.map(([a, b], index) => ({ from: end(a, trunkPort(index)), to: end(b, trunkPort(index)) })),
     ],
   };
 }

@@ -16,7 +16,7 @@ import { type Agent, startAgent } from "../hosts/agent.js";
 import { frameNetwork } from "./frame-network.js";
 import { behindLink, type LinkSettings, Wire } from "./link.js";
 import { namespaceNetwork } from "./namespace-network.js";
-import { attachmentAt, fabricDocument, type Host, type Layout, switchCount } from "./network.js";
+import { attachmentAt, fabricDocument, type Host, type Layout, switchCount, withTestbedPorts } from "./network.js";
 import type { RunningSwitch } from "./running-switch.js";
 import { socketDirectory } from "./scratch.js";
 import type { Setup } from "./setup.js";
@@ -61,7 +61,9 @@ async function startNetwork(
   }
   const switches: RunningSwitch[] = [];
   for (const _ of range(switchCount(layout)))
-    switches.push(teardown.keep(await SWITCHES[options.switch].start({ cpuPort })));
+    switches.push(
+      withTestbedPorts(teardown.keep(await SWITCHES[options.switch].start({ cpuPort })), options.program.manifest),
+    );
   return { switches, ...frameNetwork(layout, switches, teardown, options.tap) };
 }
 
@@ -84,7 +86,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     }
 
     const document = fabricDocument({
-      ...{ layout, program: ".", rate: link.rate },
+      ...{ layout, program: ".", manifest: program.manifest, rate: link.rate },
       switches: switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
       agents: agents.map(({ address }) => formatAddress(address)),
     });

@@ -3,10 +3,10 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { at, range, sum } from "../../core/arrays.js";
+import { plot } from "../../core/plot.js";
 import { Deployment } from "../support/deployment.js";
 import { encode, PlacedStripe, underWay } from "../support/stripes.js";
 import { exactRepair, medians, millisecondsOf, type Row, type Settings } from "./measure.js";
-import { plot } from "./plot.js";
 
 /** Bytes a second: 4 Mbit/s. At twice that, ten senders and BMv2 begin to wait for a small machine's CPUs. */
 const RATE = 5e5;

@@ -17,6 +17,11 @@ for (const bits of [8, 16]) {
       "the test for a zero coefficient": { template, from: "(symbol_mask & coefficient_mask)", to: "symbol_mask" },
       "the wrap": { template, from: "(power + (power >> {{symbolBits}}))", to: "power" },
     },
+    tna: {
+      // Each program of the wider field takes some 400,000 entries.
+      guards:
+        bits > 8 ? {} : { "the saturation at zero": { template, from: "logarithm |+| meta", to: "logarithm + meta" } },
+    },
     async test(rig) {
       // With the coefficient 2^100, these sums of logarithms fall just below, on and just above the wrap.
       const symbols = [0, 1, order, ...[order - 101, order - 100, order - 99, order - 1].map((power) => powers[power])];

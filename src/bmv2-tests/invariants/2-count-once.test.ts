@@ -9,6 +9,15 @@ scenario("2. each sender counts once in a slot", {
       to: "(false, false, true): count_sender();",
     },
   },
+  tna: {
+    guards: {
+      "the look at the bitmap": {
+        template: "progress-tracker",
+        from: "{{sender}}): decide(UPDATE_NONE);",
+        to: "{{sender}}): decide(UPDATE_ADD);",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3, 5, 7]);
     const [a, b, c] = [0, 1, 2].map((sender) => task.data(sender, 0));

@@ -13,6 +13,30 @@ scenario("3. a slot knows its lap", {
     "the overwriting of the sum": { template, from: "UPDATE_OVERWRITE", to: "UPDATE_ADD" },
     "the fresh bitmap": { template, from: "arrived = meta.sender_bit;", to: "arrived = arrived | meta.sender_bit;" },
   },
+  tna: {
+    guards: {
+      "the refusal of an older lap": {
+        template: "progress-tracker",
+        from: "behind = held |-| hdr.netec.seq;",
+        to: "behind = 0;",
+      },
+      "the overwriting of the sum": {
+        template: "progress-tracker",
+        from: "decide(UPDATE_OVERWRITE)",
+        to: "decide(UPDATE_ADD)",
+      },
+      "the fresh bitmap": {
+        template: "progress-tracker",
+        from: "                held.senders = meta.sender_bit;\n            }",
+        to: "                held.senders = held.senders | meta.sender_bit;\n            }",
+      },
+      "a lap that advances": {
+        template: "progress-tracker",
+        from: "if (held < hdr.netec.seq) {",
+        to: "if (held > hdr.netec.seq) {",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3, 5], 4);
     assert.deepEqual(await rig.results(task.data(0, 1), task.data(1, 1)), [[1, task.sum(1)]]);
@@ -32,6 +56,10 @@ const epochInTheStamp = {
   },
 };
 
+const epochInTheCell = {
+  guards: { "the epoch in the cell": { template: "progress-tracker", from: "differs = 1;", to: "differs = 0;" } },
+};
+
 /** Leaves an unfinished and a finished sum behind, then gives the same ID and slots to a new task. */
 async function succeed(rig, endEarlier) {
   const earlier = await rig.openTask([3, 5]);
@@ -46,11 +74,13 @@ async function succeed(rig, endEarlier) {
 
 scenario("3. nothing of an earlier task reaches a later one with the same ID", {
   guards: epochInTheStamp,
+  tna: epochInTheCell,
   test: (rig) => succeed(rig, (earlier) => earlier.release()),
 });
 
 scenario("3. nor across a restart of the controller, though its clock has stood still", {
   guards: epochInTheStamp,
+  tna: epochInTheCell,
   async test(rig) {
     await succeed(rig, () => rig.startController());
     assert.equal((await rig.device.readEvents()).result, 4n, "the restart must not have reloaded the program");
@@ -59,11 +89,44 @@ scenario("3. nor across a restart of the controller, though its clock has stood 
 
 scenario("3. a task runs only on an epoch that the switch has recorded", {
   guards: { "the epoch limit": { template: "admission", from: "< epoch_limit", to: "<= epoch_limit" } },
+  tna: {
+    guards: {
+      "the low part of the limit": {
+        template: "dispatcher",
+        from: "(_, _, 0, 0, _, _, _, _, _, _, _, _): discard(EVENT_UNAUTHORISED);",
+        to: "",
+      },
+      "the high part of the limit": {
+        template: "dispatcher",
+        from: "(_, _, _, _, 0, _, _, _, _, _, _, _): discard(EVENT_UNAUTHORISED);",
+        to: "",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3]);
-    await rig.client.modify([
-      { table: "epochs", match: { version: 1 }, action: "reserve_epochs", params: { limit: task.epoch } },
-    ]);
-    await rig.assertDropped("unauthorised", task.data(0, 0));
+    const setLimit = (limit) =>
+      rig.client.modify([{ table: "epochs", match: { version: 1 }, action: "reserve_epochs", params: { limit } }]);
+    for (const limit of [task.epoch, task.epoch - 1, task.epoch + 1 - 2 ** 32]) {
+      await setLimit(limit);
+      await rig.assertDropped("unauthorised", task.data(0, 0));
+    }
+    for (const [seq, limit] of [task.epoch + 1, task.epoch - 1 + 2 ** 32].entries()) {
+      await setLimit(limit);
+      assert.deepEqual(await rig.results(task.data(0, seq)), [[seq, task.sum(seq)]]);
+    }
   },
+});
+
+scenario("3. epochs that differ only in their upper bits are different tasks", {
+  guards: {
+    "the upper bits": { template: "admission", from: "hdr.netec.epoch ++", to: "16w0 ++ hdr.netec.epoch[31:0] ++" },
+  },
+  tna: { guards: { "the upper bits": { template, from: " || held.high != meta.epoch_high", to: "" } } },
+  test: (rig) =>
+    succeed(rig, async (earlier) => {
+      const params = { limit: earlier.epoch + 2 ** 32 };
+      await rig.client.modify([{ table: "epochs", match: { version: 1 }, action: "reserve_epochs", params }]);
+      await rig.startController();
+    }),
 });

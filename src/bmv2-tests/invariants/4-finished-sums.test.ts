@@ -15,6 +15,20 @@ scenario("4. a retransmission into a finished slot sends the result again", {
       to: "lane = lane ^ partial;",
     },
   },
+  tna: {
+    guards: {
+      "the result for a repeat": {
+        template: "next-step-selector",
+        from: "(UPDATE_STALE, _, _, _):",
+        to: "(UPDATE_NONE, _, _, _):",
+      },
+      "the reading of the kept sum": {
+        template: "aggregator",
+        from: "sum = held;",
+        to: "sum = held;\n if (meta.update == UPDATE_NONE) { sum = chunk.{{name}}; }",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3, 5]);
     const result = [2, task.sum(2)];

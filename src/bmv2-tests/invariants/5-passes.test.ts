@@ -22,6 +22,16 @@ const hooks = [
   },
 ];
 
+// On a Tofino all that travels in front of the frame. Port 100 of the rig is device port 161 or 169, in the receiver's pipe.
+const tnaHooks = [
+  { template: "next-step-selector", from: "= meta.recirculation_port;", to: "= hdr.shim.origin_port;" },
+  {
+    template: "parser",
+    from: "default: parse_ethernet;",
+    to: "161: parse_shim; 169: parse_shim; default: parse_ethernet;",
+  },
+];
+
 /** Runs a packet's first pass, and returns it ready for its second. */
 async function firstPass(rig, frame) {
   const emitted = await rig.send(frame);
@@ -47,6 +57,21 @@ scenario("5. a packet that is dropped between passes is made good by its retrans
       to: "if (meta.pass < PASSES - 1 && meta.update != UPDATE_NONE) {",
     },
   },
+  tna: {
+    hooks: tnaHooks,
+    guards: {
+      "a cell for each pass": {
+        template: "next-step-selector",
+        from: "hdr.shim.offset + SLOTS",
+        to: "hdr.shim.offset",
+      },
+      "a repeat going round": {
+        template: "next-step-selector",
+        from: "(UPDATE_NONE, LAST_PASS, _, _):",
+        to: "(UPDATE_NONE, _, _, _):",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3, 5]);
     await firstPass(rig, task.data(0, 0));
@@ -58,6 +83,16 @@ scenario("5. a packet that is dropped between passes is made good by its retrans
 scenario("5. a packet that is overtaken between passes does not carry half a sum out", {
   hooks,
   guards: everyPassCounts,
+  tna: {
+    hooks: tnaHooks,
+    guards: {
+      "the record of an unfinished earlier pass": {
+        template: "next-step-selector",
+        from: "go_round(1);",
+        to: "go_round(0);",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3, 5]);
     const [early, late] = [await firstPass(rig, task.data(0, 0)), await firstPass(rig, task.data(1, 0))];
@@ -73,6 +108,16 @@ scenario("5. a packet that is between passes does not outlive its lap or its tas
       template: "progress-tracker",
       from: "is_older = meta.stamp < held;",
       to: "is_older = meta.stamp < held && meta.pass == 0;",
+    },
+  },
+  tna: {
+    hooks: tnaHooks,
+    guards: {
+      "a stamp for each pass": {
+        template: "next-step-selector",
+        from: "(UPDATE_STALE, _, _, _):",
+        to: "(UPDATE_STALE, 0, _, _):",
+      },
     },
   },
   async test(rig) {
@@ -101,6 +146,22 @@ scenario("5. the record of an unfinished pass survives real recirculation", {
       template: "metadata",
       from: "{{#if recirculates}}@field_list(BETWEEN_PASSES) {{/if}}bit<1> unfinished;",
       to: "bit<1> unfinished;",
+    },
+  },
+  tna: {
+    hooks: [
+      {
+        template: "progress-tracker",
+        from: "verdict.apply();",
+        to: "verdict.apply();\n if (hdr.shim.pass == 1) { meta.missing = 0; }",
+      },
+    ],
+    guards: {
+      "the reading of the record": {
+        template: "next-step-selector",
+        from: "(_, LAST_PASS, 0, 0):",
+        to: "(_, LAST_PASS, _, 0):",
+      },
     },
   },
   async test(rig) {

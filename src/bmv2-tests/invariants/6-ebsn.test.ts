@@ -14,6 +14,29 @@ scenario("6. ACKs are multicast with the window lowered to the free buffer", {
     "a frontier that only advances": { template, from: "meta.stamp >= frontier", to: "meta.stamp != 0" },
     "disregard for an earlier task's frontier": { template, from: "frontier > meta.stamp", to: "frontier != 0" },
   },
+  tna: {
+    guards: {
+      "the multicast": {
+        template: "dispatcher",
+        from: "manager.mcast_grp_a = meta.ack_group;",
+        to: "manager.ucast_egress_port = hdr.shim.origin_port;",
+      },
+      "the lowering": { template: "buffer-notifier", from: "min(hdr.ack.window, free)", to: "hdr.ack.window" },
+      "respect for a smaller window": { template: "buffer-notifier", from: "min(hdr.ack.window, free)", to: "free" },
+      "the headroom": { template: "buffer-notifier", from: "meta.slot_count >> 1", to: "meta.slot_count" },
+      "the floor at zero": { template: "buffer-notifier", from: "free |-| hdr.ack.used", to: "free - hdr.ack.used" },
+      "a frontier that only advances": {
+        template: "buffer-notifier",
+        from: "held.seq <= hdr.netec.seq",
+        to: "held.seq != 0",
+      },
+      "disregard for an earlier task's frontier": {
+        template: "buffer-notifier",
+        from: "if (held.epoch == hdr.netec.epoch[31:0]) {",
+        to: "if (held.epoch != 0) {",
+      },
+    },
+  },
   async test(rig) {
     let task = await rig.openTask([3, 5, 7], 8);
     const expectAck = async (seq, asked, window, used) => {
@@ -48,6 +71,15 @@ scenario("6. ACKs are multicast with the window lowered to the free buffer", {
 scenario("6. a closed window reopens although the ACK that opened it is lost", {
   guards: {
     "a window worked out from the ACK itself": { template, from: "(frontier - meta.stamp)", to: "frontier" },
+  },
+  tna: {
+    guards: {
+      "a window worked out from the ACK itself": {
+        template: "buffer-notifier",
+        from: "meta.frontier |-| hdr.netec.seq",
+        to: "meta.frontier",
+      },
+    },
   },
   async test(rig) {
     const task = await rig.openTask([3], 4);

@@ -25,6 +25,17 @@ scenario("7. only a task's own hosts, on their own ports, reach it", {
       to: "meta.step = STEP_TRACK;\n        meta.event = EVENT_UNAUTHORISED;",
     },
   },
+  tna: {
+    guards: {
+      "the refusal of strangers' data": { template: "parser", from: "meta.is_sender = 0;", to: "" },
+      "the refusal of strangers' ACKs": { template: "parser", from: "meta.is_receiver = 0;", to: "" },
+      "one pipe for a task's state": {
+        template: "dispatcher",
+        from: "_, 1, _, 1, 0): change_pipe();",
+        to: "_, 1, _, 1, 0): take_data();",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3, 5]);
     const payload = Buffer.alloc(rig.program.manifest.payloadBytes, 0xee);
@@ -55,6 +66,15 @@ scenario("7. indexes from packets are bounds-checked", {
     },
     "the block check": { template: "table-multiplier", from: "block >= BLOCKS", to: "block > BLOCKS" },
   },
+  tna: {
+    guards: {
+      "the slot check": {
+        template: "admission",
+        from: "slot_count |-| hdr.data.slot",
+        to: "slot_count - hdr.data.slot",
+      },
+    },
+  },
   async test(rig) {
     const neighbour = await rig.openTask([3, 5], 4);
     const task = await rig.openTask([7], 4);
@@ -63,6 +83,7 @@ scenario("7. indexes from packets are bounds-checked", {
     for (const slot of [4, 2 ** 31, 2 ** 32 - 4]) await rig.assertDropped("out_of_bounds", task.data(0, 0, { slot }));
     assert.deepEqual(await rig.results(neighbour.data(1, 0)), [[0, neighbour.sum(0)]]);
 
+    if (rig.program.manifest.tofino) return;
     const answered = new Promise((resolve) => rig.client.once("packet", resolve));
     for (const block of [256 / 32, 0]) rig.client.sendPacket(Buffer.alloc(64), { is_write: 0, block });
     assert.equal((await answered).metadata.block, 0n);
@@ -83,10 +104,30 @@ scenario("7. malformed and damaged packets are counted and dropped", {
     "the IPv4 checksum": { template, from: "ipv4_sum == 0 && ", to: "" },
     "the UDP checksum": { template, from: " && udp_sum == 0", to: "" },
   },
+  tna: {
+    guards: {
+      "the version check": { template: "parser", from: "DATA_BYTES, WIRE_VERSION,", to: "DATA_BYTES, _," },
+      "the UDP length check": { template: "parser", from: "(UDP_BYTES + DATA_BYTES, WIRE", to: "(_, WIRE" },
+      "the fragment check": {
+        template: "validator",
+        from: "0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, false",
+        to: "_, DATA_LENGTH, false",
+      },
+      "the IPv4 length check": { template: "validator", from: "DATA_LENGTH, false", to: "_, false" },
+      "the IPv4 checksum": { template: "validator", from: "false, DATA_RESIDUAL", to: "_, DATA_RESIDUAL" },
+      "the UDP checksum": { template: "validator", from: "false, DATA_RESIDUAL", to: "false, _" },
+      "an ACK's checksum": { template: "validator", from: "false, ACK_RESIDUAL", to: "false, _" },
+      "the refusal of a cut frame": {
+        template: "dispatcher",
+        from: "(_, FORM_BROKEN, _, _, _, _, _, _, _, _, _, _): discard(EVENT_MALFORMED);",
+        to: "",
+      },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3]);
     const good = task.data(0, 0);
-    const { payloadBytes } = rig.program.manifest;
+    const { payloadBytes, tofino } = rig.program.manifest;
     for (const [label, frame] of Object.entries({
       "another version": changed(good, (bytes) => bytes.writeUInt8(2, 42)),
       "a result": changed(good, (bytes) => bytes.writeUInt8(2, 43)),
@@ -99,7 +140,8 @@ scenario("7. malformed and damaged packets are counted and dropped", {
       "another UDP port": reframed(good, { to: { ...SWITCH, udpPort: 9 } }),
       "a short payload": task.data(0, 0, { payload: Buffer.alloc(payloadBytes - 1) }),
       "a long payload": task.data(0, 0, { payload: Buffer.alloc(payloadBytes + 1) }),
-      "a trailer": { ...good, frame: Buffer.concat([good.frame, Buffer.alloc(2)]) },
+      // A Tofino's ingress does not know the frame's length, and passes a trailer on as Ethernet padding.
+      ...(!tofino && { "a trailer": { ...good, frame: Buffer.concat([good.frame, Buffer.alloc(2)]) } }),
       "a cut frame": { ...good, frame: good.frame.subarray(0, -1) },
       "a cut ACK": { ...task.ack(0, 1), frame: task.ack(0, 1).frame.subarray(0, -1) },
       "a runt": { ...good, frame: good.frame.subarray(0, 10) },
@@ -129,14 +171,25 @@ scenario("7. ordinary traffic is forwarded untouched", {
       to: "standard.mcast_grp == 999 &&",
     },
   },
+  tna: {
+    guards: {
+      "the test of the address": { template: "parser", from: "meta.is_for_switch = 0;", to: "" },
+      "the pruning of a flood": { template: "addresser", from: "pruning.apply();", to: "" },
+      "checksums left alone": { template: "parser", from: "meta.is_result = false;", to: "" },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([3]);
     const lookalike = reframed(task.data(0, 0), { to: { ...host(2), udpPort: SERVICE_PORT } });
+    const cut = [14, 20, 38, 50, 60, 64, lookalike.frame.length - 1].map((length) =>
+      lookalike.frame.subarray(0, length),
+    );
     const ethernet = "020000000002 020000000001";
     for (const frame of [
       lookalike.frame,
       changed(lookalike, (bytes) => bytes.fill(0x55, 24, 26).fill(0x55, 40, 42), Buffer.from).frame,
-      ...[14, 20, 38, 50, 60, 64, lookalike.frame.length - 1].map((length) => lookalike.frame.subarray(0, length)),
+      // A Tofino cannot put a frame together again if it ends inside a header.
+      ...(rig.program.manifest.tofino ? [] : cut),
       hex(
         `${ethernet} 0800 4500 0028 0001 4000 4006 aea7 c6120001 c6120002 3039 0050 00000001 00000000 5002 ffff f32f 0000`,
       ),

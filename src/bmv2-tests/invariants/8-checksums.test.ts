@@ -12,6 +12,17 @@ scenario("8. checksums are right on everything emitted", {
     "the UDP checksum": { template, from: "hdr.udp.checksum = udp_sum;", to: "" },
     "0xffff in place of 0": { template, from: "hdr.udp.checksum = 0xffff;", to: "" },
   },
+  tna: {
+    guards: {
+      "the IPv4 checksum": {
+        template: "addresser",
+        from: "hdr.ipv4.ttl, hdr.ipv4.protocol, hdr.ipv4.source",
+        to: "8w0, hdr.ipv4.protocol, hdr.ipv4.source",
+      },
+      "the UDP checksum": { template: "addresser", from: "= ~hdr.udp.checksum;", to: "= hdr.udp.checksum;" },
+      "0xffff in place of 0": { template: "addresser", from: "}, true);", to: "}, false);" },
+    },
+  },
   async test(rig) {
     const task = await rig.openTask([1]);
     assert.equal((await rig.acks(task.ack(0, 2))).length, 1);

@@ -1,12 +1,17 @@
-/** `npm run simulate -- FIRST_SEED COUNT` */
+/** `npm run simulate -- FIRST_SEED COUNT [v1model|tna]` */
 import { range } from "../../core/arrays.js";
 import { simulate } from "./schedule.js";
 
-const [first = 0, count = 1000] = process.argv.slice(2).map(Number);
-if (![first, count].every((number) => Number.isSafeInteger(number) && number >= 0)) {
-  console.error("usage: npm run simulate -- FIRST_SEED COUNT");
+const [first = 0, count = 1000] = process.argv.slice(2, 4).map(Number);
+const templates = (["v1model", "tna"] as const).find((name) => name === (process.argv[4] ?? "v1model"));
+if (!templates || ![first, count].every((number) => Number.isSafeInteger(number) && number >= 0)) {
+  console.error("usage: npm run simulate -- FIRST_SEED COUNT [v1model|tna]");
   process.exit(2);
 }
-const tally = await simulate(range(count).map((index) => first + index));
+const tally = await simulate(
+  range(count).map((index) => first + index),
+  [],
+  templates,
+);
 console.log(`${count} schedules from seed ${first}: no wrong byte and no stall.`);
 console.log(tally);

@@ -47,3 +47,29 @@ for (const [fault, template, from, to] of [
     await assert.rejects(simulate([Number(/\d+/.exec(message)[0])], edits), { message });
   });
 }
+
+test("[tna] 300 simulated schedules end with no wrong byte and no stall", async () => {
+  const tally = await simulate(range(300), [], "tna");
+  for (const event of [
+    "completed",
+    "aborted",
+    "restarts",
+    "stale",
+    "duplicate",
+    "unauthorised",
+    "bad_checksum",
+    "recirculated",
+  ])
+    assert.ok(tally[event] > 30, `${event} happened only ${tally[event]} times`);
+});
+
+for (const [fault, template, from, to] of [
+  ["taking an older lap", "progress-tracker", "behind = held |-| hdr.netec.seq;", "behind = 0;"],
+  ["mistaking a new task for the old", "progress-tracker", "differs = 1;", "differs = 0;"],
+  ["forgetting an unfinished pass", "next-step-selector", "go_round(1);", "go_round(0);"],
+  ["summing in the sender's pipe", "dispatcher", "1, 0): change_pipe();", "1, 0): take_data();"],
+  ["trusting a damaged payload", "validator", "false, DATA_RESIDUAL", "false, _"],
+]) {
+  test(`[tna] the simulation catches a switch ${fault}`, () =>
+    assert.rejects(simulate(range(300), [{ template, from, to }], "tna"), /seed \d+: .*(wrong bytes|stalled)/));
+}

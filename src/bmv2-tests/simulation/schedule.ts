@@ -3,6 +3,7 @@ import { Writable } from "node:stream";
 import type { CompiledProgram } from "../../codegen/compiler.js";
 import { NetecSwitch } from "../../controlplane/netec-switch.js";
 import { P4Info } from "../../controlplane/p4runtime/index.js";
+import type { Attachment } from "../../controlplane/task-entries.js";
 import { at, range } from "../../core/arrays.js";
 import { messageOf } from "../../core/errors.js";
 import { GaloisField, Scaler } from "../../core/galois.js";
@@ -15,14 +16,13 @@ import { loadImage } from "../../testbed/embedded/image.js";
 import type { Program } from "../../testbed/embedded/p4/compile.js";
 import { FrameHosts } from "../../testbed/frame-hosts.js";
 import { FRAME_HEADER_BYTES } from "../../testbed/frames.js";
-import { attachmentAt, SERVICE } from "../../testbed/network.js";
+import { attachmentAt, devicePort, SERVICE } from "../../testbed/network.js";
 import { buildProgram, type Edit } from "../support/programs.js";
 import { referenceSum } from "../support/reference.js";
 import { directClient } from "./direct-client.js";
 import { pick, Weather } from "./weather.js";
 
 const MAX_SENDERS = 4;
-const HOSTS = range(MAX_SENDERS + 1).map((index) => attachmentAt(index + 1));
 const STALL_MS = 600_000;
 
 /** Small passes and two task IDs, with 16-bit tables only now and then: loading them costs more than a schedule does. */
@@ -43,6 +43,22 @@ const RARE_PROFILE = [
 ];
 const RARE_CHANCE = 0.01;
 
+/** The same for the TNA templates, whose lanes are whole words. Their hosts are in three pipes. */
+const TNA_PROFILES = range(4).flatMap((recirculations) =>
+  [
+    ["coding.multiply=both", "coding.tableBytes=4", "coding.bitmatrixBytes=4"],
+    ["coding.multiply=table", "coding.tableBytes=4"],
+    ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=4", "coding.symbolBits=16"],
+    ["coding.multiply=sender", "budget.parsableBytes=9"],
+  ].map((settings) => [
+    ...settings,
+    `packet.recirculations=${recirculations}`,
+    ...(recirculations % 2 ? ["target=tofino", "budget.stages=12"] : ["target=tofino2", "budget.stages=20"]),
+  ]),
+);
+
+export type Templates = "v1model" | "tna";
+
 interface Loaded {
   readonly compiled: CompiledProgram;
   readonly program: Program;
@@ -57,6 +73,7 @@ class Schedule {
   readonly #clock = new VirtualClock();
   readonly #loaded: Loaded;
   readonly #tally: Tally;
+  readonly #hosts: readonly Attachment[];
   readonly #network: FrameHosts;
   readonly #client: ReturnType<typeof directClient>["client"];
   /** The right sum for each epoch. */
@@ -66,6 +83,10 @@ class Schedule {
     this.#random = random;
     this.#loaded = loaded;
     this.#tally = tally;
+    this.#hosts = range(MAX_SENDERS + 1).map((index) => ({
+      ...attachmentAt(index + 1),
+      port: devicePort(loaded.compiled.manifest, index + 1),
+    }));
     const weather = new Weather(random, this.#clock);
     const { client, device } = directClient(loaded.program, loaded.info, loaded.compiled.manifest.cpuPort, {
       recirculate: (resume) => weather.goRound(resume),
@@ -75,7 +96,7 @@ class Schedule {
       },
     });
     this.#client = client;
-    this.#network = new FrameHosts(HOSTS, [SERVICE], (port, frame) =>
+    this.#network = new FrameHosts(this.#hosts, [SERVICE], (port, frame) =>
       weather.cross(frame, (arrived) => device.receive(port, arrived)),
     );
   }
@@ -87,7 +108,7 @@ class Schedule {
   /** One or two series of tasks at once. The controller's clock stands still, so only the switch keeps epochs apart. */
   async #runTasks(): Promise<void> {
     const attach = (): Promise<NetecSwitch> =>
-      NetecSwitch.attach(this.#client, this.#loaded.compiled, { service: SERVICE, hosts: HOSTS, now: () => 1 });
+      NetecSwitch.attach(this.#client, this.#loaded.compiled, { service: SERVICE, hosts: this.#hosts, now: () => 1 });
     let device = await attach();
     const series = pick(this.#random, [1, 1, 2]);
     await Promise.all(
@@ -116,7 +137,7 @@ class Schedule {
       randomBytes(random, bytes).fill(0, Math.floor(random() * 3 * bytes) % bytes, random() < 0.3 ? bytes : 0),
     ]);
     const sockets = await Promise.all(this.#network.hosts.map((host) => host.openSocket()));
-    const endpoint = (index: number) => ({ ...at(HOSTS, index), udpPort: at(sockets, index).udpPort });
+    const endpoint = (index: number) => ({ ...at(this.#hosts, index), udpPort: at(sockets, index).udpPort });
     const { task, epoch, release } = await device.openTask({
       slots,
       senders: terms.map(([coefficient], index) => ({ ...endpoint(index), coefficient })),
@@ -184,7 +205,11 @@ class Schedule {
 }
 
 /** Runs the schedules with these seeds, and throws at the first wrong byte or stall. */
-export async function simulate(seeds: Iterable<number>, edits: readonly Edit[] = []): Promise<Tally> {
+export async function simulate(
+  seeds: Iterable<number>,
+  edits: readonly Edit[] = [],
+  templates: Templates = "v1model",
+): Promise<Tally> {
   const programs = new Map<readonly string[], Loaded>();
   const load = async (settings: readonly string[]): Promise<Loaded> => {
     const compiled = await buildProgram("embedded", [...settings, "workload.tasks=2", "workload.rtt=20us"], edits);
@@ -193,11 +218,14 @@ export async function simulate(seeds: Iterable<number>, edits: readonly Edit[] =
   const tally: Tally = {};
   for (const seed of seeds) {
     const random = seededRandom(seed);
-    const settings = random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
+    const settings =
+      templates === "tna" ? pick(random, TNA_PROFILES) : random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
     const loaded = programs.get(settings) ?? (await load(settings));
     programs.set(settings, loaded);
     await new Schedule(random, loaded, tally).run().catch((cause) => {
-      throw new Error(`seed ${seed}: ${messageOf(cause)}; replay it with: npm run simulate -- ${seed} 1`, { cause });
+      throw new Error(`seed ${seed}: ${messageOf(cause)}; replay it with: npm run simulate -- ${seed} 1 ${templates}`, {
+        cause,
+      });
     });
   }
   return tally;

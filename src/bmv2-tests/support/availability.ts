@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { findTool, TOFINO_TOOLS } from "../../core/tools.js";
 import { namespaceObstacle } from "../../testbed/namespace.js";
 import { missingTools } from "../../testbed/switches.js";
 
@@ -12,6 +13,10 @@ if (missing.length > 0 && process.env.NETEC_REQUIRE_BMV2 === "1") {
   throw new Error(`NETEC_REQUIRE_BMV2 is set, but PATH lacks ${missing.join(" and ")}`);
 }
 export const withoutBmv2: Skip = missing.length > 0 && `SKIPPED: PATH lacks ${missing.join(" and ")}`;
+
+const missingForTofino = TOFINO_TOOLS.filter((tool) => !findTool(tool));
+export const withoutTofino: Skip =
+  missingForTofino.length > 0 && `SKIPPED: PATH lacks ${missingForTofino.join(" and ")}`;
 
 export async function withoutNamespaces(): Promise<Skip> {
   const obstacle = await namespaceObstacle();

@@ -21,7 +21,7 @@ export interface Edit {
 
 function editedTemplate(template: string, edits: readonly Edit[]): string {
   return edits
-    .filter((edit) => `v1model/${edit.template}` === template)
+    .filter((edit) => template.endsWith(`/${edit.template}`))
     .reduce((text, { from, to }) => {
       const parts = text.split(from);
       if (parts.length !== 2) throw new Error(`${template} has ${parts.length - 1} of: ${from}`);

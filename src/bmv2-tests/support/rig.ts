@@ -9,7 +9,7 @@ import { randomBytes, seededRandom } from "../../core/random.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import { type AckPacket, decodePacket, encodePacket, Kind, type Packet, SERVICE_PORT } from "../../core/wire.js";
 import { decodeFrame, encodeFrame, type Station } from "../../testbed/frames.js";
-import { attachmentAt, SERVICE } from "../../testbed/network.js";
+import { attachmentAt, devicePort, SERVICE, withTestbedPorts } from "../../testbed/network.js";
 import type { Ports, RunningSwitch } from "../../testbed/running-switch.js";
 import { SWITCHES } from "../../testbed/switches.js";
 import type { TestProgram } from "./programs.js";
@@ -71,7 +71,8 @@ export class Rig {
 
   static run(program: TestProgram, test: (rig: Rig) => Promise<void>): Promise<void> {
     return withTeardown(async (teardown) => {
-      const running = teardown.keep(await SWITCHES[program.on].start({ cpuPort: program.manifest.cpuPort }));
+      const { manifest } = program;
+      const running = withTestbedPorts(teardown.keep(await SWITCHES[program.on].start(manifest)), manifest);
       const rig = new Rig(program, running, teardown);
       await rig.startController();
       rig.#ports = teardown.keep(
@@ -98,14 +99,17 @@ export class Rig {
     );
     this.device = await NetecSwitch.attach(this.client, this.program, {
       service: SERVICE,
-      hosts: HOSTS,
+      hosts: HOSTS.map((one) => this.#onDevice(one)),
       now: () => Date.UTC(2100, 0),
     });
   }
 
   async openTask(coefficients: readonly number[], slots: number = 4): Promise<RigTask> {
-    const senders = coefficients.map((coefficient, index) => ({ ...at(HOSTS, index % 3), coefficient }));
-    const opened = await this.device.openTask({ senders, receiver: RECEIVER, slots });
+    const senders = coefficients.map((coefficient, index) => ({
+      ...this.#onDevice(at(HOSTS, index % 3)),
+      coefficient,
+    }));
+    const opened = await this.device.openTask({ senders, receiver: this.#onDevice(RECEIVER), slots });
     const { task, epoch } = opened;
     const { payloadBytes, symbolBits } = this.program.manifest;
     const seed = ++this.#tasks * 1e6;
@@ -138,7 +142,8 @@ export class Rig {
   async send(...frames: readonly PortFrame[]): Promise<PortFrame[]> {
     for (const { port, frame } of frames) {
       this.#ports.send(port, frame);
-      for (let pass = 1; pass < this.program.manifest.passes; pass++)
+      // On a Tofino, a packet may first go round to its task's pipe.
+      for (let pass = this.program.manifest.tofino ? 0 : 1; pass < this.program.manifest.passes; pass++)
         await this.#barrier([host(port <= HOSTS.length ? port : 1)]);
       await this.#barrier(HOSTS);
     }
@@ -170,6 +175,10 @@ export class Rig {
     const before = await this.device.readEvents();
     assert.deepEqual(await this.send(frame), [], label);
     assert.equal((await this.device.readEvents())[event], (before[event] as bigint) + 1n, label);
+  }
+
+  #onDevice(endpoint: Endpoint): Endpoint {
+    return { ...endpoint, port: devicePort(this.program.manifest, endpoint.port) };
   }
 
   /** Ingress and each port's queue keep their order, so a forwarded frame flushes a port. Recirculation uses the sender's. */

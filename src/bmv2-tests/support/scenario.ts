@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { describe } from "node:test";
+import { describe, it } from "node:test";
 import type { SwitchName } from "../../testbed/switches.js";
 import { onEachSwitch } from "./each-switch.js";
 import { buildProgram, type Edit } from "./programs.js";
@@ -15,38 +15,45 @@ const SMALL = [
   "workload.rtt=10us",
 ];
 
-export interface Scenario {
-  readonly settings?: readonly string[];
+interface Edits {
   /** Changes that give the test a hold on the program. They apply with and without the guards. */
   readonly hooks?: readonly Edit[];
   /** Ways to take a guard out of a template. The test must notice each. */
   readonly guards: Readonly<Record<string, Edit>>;
+}
+
+export interface Scenario extends Edits {
+  readonly settings?: readonly string[];
+  /** The same for the TNA templates, which run on the embedded switch. */
+  readonly tna: Edits;
   test(rig: Rig): Promise<void>;
 }
 
 const programs = new Map<string, ReturnType<typeof buildProgram>>();
 
-function programFor(
-  on: SwitchName,
-  settings: readonly string[],
-  edits: readonly Edit[],
-): ReturnType<typeof buildProgram> {
-  const key = JSON.stringify([on, settings, edits]);
-  const program = programs.get(key) ?? buildProgram(on, [...SMALL, ...settings], edits);
+function programFor(...args: Parameters<typeof buildProgram>): ReturnType<typeof buildProgram> {
+  const key = JSON.stringify(args);
+  const program = programs.get(key) ?? buildProgram(...args);
   programs.set(key, program);
   return program;
 }
 
-export function scenario(name: string, { settings = [], hooks = [], guards, test }: Scenario): void {
-  describe(name, () => {
-    onEachSwitch("holds", async (on) => Rig.run(await programFor(on, settings, hooks), test));
+export function scenario(name: string, { settings = [], tna, test, ...v1model }: Scenario): void {
+  type Register = (name: string, body: (on: SwitchName) => Promise<void>) => void;
+  const check = (register: Register, profile: string, { hooks = [], guards }: Edits): void => {
+    const build = (on: SwitchName, ...edits: Edit[]) =>
+      programFor(on, [...SMALL, ...settings], [...hooks, ...edits], profile);
+    register("holds", async (on) => Rig.run(await build(on), test));
     for (const [guard, removal] of Object.entries(guards)) {
       // The broken program must compile and load, and then fail one of the test's own assertions.
-      onEachSwitch(`fails without ${guard}`, async (on) =>
-        Rig.run(await programFor(on, settings, [...hooks, removal]), (rig) =>
-          assert.rejects(test(rig), assert.AssertionError),
-        ),
+      register(`fails without ${guard}`, async (on) =>
+        Rig.run(await build(on, removal), (rig) => assert.rejects(test(rig), assert.AssertionError)),
       );
     }
+  };
+  describe(name, () => {
+    check(onEachSwitch, "bmv2", v1model);
+    check((name, body) => it(`[tna] tofino: ${name}`, () => body("embedded")), "tofino", tna);
+    check((name, body) => it(`[tna] tofino2: ${name}`, () => body("embedded")), "tofino2", { ...tna, guards: {} });
   });
 }

@@ -1,5 +1,5 @@
 import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
-import { TARGET_STAGES } from "../profile-schema.js";
+import { type Profile, TARGET_STAGES } from "../profile-schema.js";
 import { MAX_TASKS } from "../tables.js";
 import { bytesOf, type Costs, type Split } from "./costs.js";
 import { place } from "./placement.js";
@@ -15,6 +15,11 @@ export const CONSTRAINTS = {
   sram: "SRAM for tables, trackers and slot arrays together",
   stages: "stages, with each part placed after those it depends on",
   chip: "the stages that the chip has",
+  mapRams: "the map RAMs that a stage's registers need",
+  stageSram: "SRAM in one stage, for tables that cannot leave it",
+  phv: "PHV containers",
+  senders: "the senders that a stateful ALU's bitmap holds",
+  words: "whole 4 B words, which a Tofino sums",
   pinned: "the split that the profile pins",
 } as const;
 
@@ -24,24 +29,33 @@ export interface Shortfall {
   readonly constraint: Constraint;
   readonly needed: number;
   readonly available: number;
-  readonly unit: "bytes" | "stages" | "tasks";
+  readonly unit: "bytes" | "stages" | "tasks" | "senders";
 }
 
-/** Every constraint that the split breaks. */
-export function shortfallsOf(costs: Costs, split: Split): Shortfall[] {
-  const { target, budget, packet, workload } = costs.profile;
-  const bytes = bytesOf(split);
+export type Need = (constraint: Constraint, needed: number, available: number, unit?: Shortfall["unit"]) => void;
+
+/** Starts a list with the constraints that hold on every target. `need` adds to it. */
+export function commonShortfalls(
+  { target, budget, packet, workload }: Profile,
+  split: Split,
+): { found: Shortfall[]; need: Need } {
   const found: Shortfall[] = [];
-  const need = (constraint: Constraint, needed: number, available: number, unit: Shortfall["unit"] = "bytes"): void => {
+  const need: Need = (constraint, needed, available, unit = "bytes") => {
     if (needed > available) found.push({ constraint, needed, available, unit });
   };
-  need("mtu", DATA_OVERHEAD_BYTES + bytes * costs.passes, packet.mtu);
-  need("C3", bytes, budget.parsableBytes - 1);
-  need("C1", split.tableBytes, costs.tableLimit);
-  need("C2", split.bitmatrixBytes, costs.bitmatrixLimit(budget.stages));
-  need("alus", bytes, costs.sumLimit(budget.stages));
+  need("mtu", DATA_OVERHEAD_BYTES + bytesOf(split) * (packet.recirculations + 1), packet.mtu);
+  need("C3", bytesOf(split), budget.parsableBytes - 1);
   need("chip", budget.stages, TARGET_STAGES[target], "stages");
   need("taskIds", workload.tasks, MAX_TASKS, "tasks");
+  return { found, need };
+}
+
+/** Every constraint of the paper's model that the split breaks. */
+export function shortfallsOf(costs: Costs, split: Split): Shortfall[] {
+  const { budget } = costs.profile;
+  const { found, need } = commonShortfalls(costs.profile, split);
+  need("C1", split.tableBytes, costs.tableLimit);
+  need("C2", split.bitmatrixBytes, costs.bitmatrixLimit(budget.stages));
   if (split.tableBytes > 0) need("tableSize", costs.lookupTableBytes, budget.sramPerStage);
   need("sram", costs.sram(split).total, budget.stages * budget.sramPerStage);
   if (found.length === 0) need("stages", place(costs, split), budget.stages, "stages");

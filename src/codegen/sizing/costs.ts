@@ -21,9 +21,6 @@ export interface SramUse {
 }
 
 const STAMP_BYTES = (EPOCH_BITS + SEQ_BITS) / 8;
-/** Four stateful ALUs a stage add one 32-bit word each; looking up and tracking come first, and take three stages. */
-const TOFINO_SUM_BYTES_PER_STAGE = 16;
-const TOFINO_STAGES_BEFORE_SUMS = 3;
 
 export function bytesOf(split: Split): number {
   return split.tableBytes + split.bitmatrixBytes + split.xorBytes;
@@ -70,12 +67,6 @@ export class Costs {
   bitmatrixLimit(stages: number): number {
     const { actionsPerStage, vliwWidth } = this.profile.budget;
     return this.symbolBytes * Math.floor((stages * actionsPerStage * vliwWidth) / this.actionsPerSymbol);
-  }
-
-  /** The bytes a pass that the first so many stages can add into slots. The paper's model sets no limit. */
-  sumLimit(stages: number): number {
-    if (this.profile.target === "bmv2") return Number.POSITIVE_INFINITY;
-    return Math.max(0, stages - TOFINO_STAGES_BEFORE_SUMS) * TOFINO_SUM_BYTES_PER_STAGE;
   }
 
   slotsPerTask(split: Split): number {

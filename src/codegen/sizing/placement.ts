@@ -1,3 +1,4 @@
+import type { Usage } from "../tofino/resources.js";
 import { bytesOf, type Costs, type Split } from "./costs.js";
 
 /** What one stage holds. */
@@ -9,6 +10,8 @@ export interface Stage {
   readonly bitmatrixActions: number;
   readonly slotBytes: number;
   readonly sramBytes: number;
+  /** On a Tofino. */
+  readonly chip?: Usage;
 }
 
 /**
@@ -30,7 +33,7 @@ export function place(costs: Costs, split: Split, record?: (stage: Stage) => voi
   for (; placed.slots < sram.slotArrays; stages++) {
     const productBytes =
       split.xorBytes + placed.exps * symbolBytes + Math.min(split.bitmatrixBytes, costs.bitmatrixLimit(stages));
-    const summedBytes = placed.trackers === sram.trackers ? Math.min(productBytes, costs.sumLimit(stages + 1)) : 0;
+    const summedBytes = placed.trackers === sram.trackers ? productBytes : 0;
 
     let free = sramPerStage;
     const matchTableBytes = Math.min(free, sram.matchTables - placed.match);

@@ -25,7 +25,7 @@ test("the binding constraint is named", () => {
     ["pinned", 300, "paper"],
     ["C3", 510, "paper", "coding.multiply=auto"],
     ["stages", 152, "paper", "coding.multiply=bitmatrix", "budget.stages=4"],
-    ["alus", 144, "tofino", "coding.multiply=sender"],
+    ["alus", 128, "tofino", "coding.multiply=sender"],
   ]) {
     const plan = size(...settings);
     assert.deepEqual([plan.binding, plan.bytesPerPass], [binding, bytesPerPass]);

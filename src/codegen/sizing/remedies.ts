@@ -7,12 +7,12 @@ import {
   type Profile,
   TARGET_STAGES,
 } from "../profile-schema.js";
-import { Costs } from "./costs.js";
-import { chooseSplit } from "./split.js";
+import { MAX_TOFINO_SENDERS } from "../tofino/chips.js";
+import { modelOf } from "./models.js";
 
 /** A numeric setting, and the value at which it is least in the way. */
 interface Knob {
-  readonly section: "budget" | "packet" | "workload";
+  readonly section: "budget" | "coding" | "packet" | "workload";
   readonly key: string;
   readonly easiest: number;
   /** Advice is rounded to this, and printed with this unit. */
@@ -25,8 +25,13 @@ const SIZES_TRIED = 64;
 
 const TASKS: Knob = { section: "workload", key: "tasks", easiest: 1 };
 
-function knobsFor({ target }: Profile): Knob[] {
+function knobsFor({ target, coding }: Profile): Knob[] {
+  const onTofino: Knob[] = [
+    { section: "packet", key: "recirculations", easiest: 0 },
+    { section: "coding", key: "maxSenders", easiest: Math.min(coding.maxSenders, MAX_TOFINO_SENDERS) },
+  ];
   return [
+    ...(target === "bmv2" ? [] : onTofino),
     { section: "workload", key: "rate", easiest: 125, step: 125, unit: "kbit/s" },
     { section: "packet", key: "mtu", easiest: MAX_MTU },
     { section: "budget", key: "parsableBytes", easiest: MAX_PARSABLE_BYTES },
@@ -38,10 +43,10 @@ function knobsFor({ target }: Profile): Knob[] {
 }
 
 const read = (profile: Profile, knob: Knob): number =>
-  (profile[knob.section] as Record<string, number>)[knob.key] as number;
+  (profile[knob.section] as Record<string, unknown>)[knob.key] as number;
 const turn = (profile: Profile, knob: Knob, value: number): Profile =>
   applyLayer(profile, { [knob.section]: { [knob.key]: value } });
-const fits = (profile: Profile): boolean => chooseSplit(new Costs(profile), SIZES_TRIED).shortfalls.length === 0;
+const fits = (profile: Profile): boolean => modelOf(profile).choose(SIZES_TRIED).shortfalls.length === 0;
 
 function setting({ section, key, step = 1, unit = "" }: Knob, value: number): string {
   const amount = value / step;
@@ -50,7 +55,7 @@ function setting({ section, key, step = 1, unit = "" }: Knob, value: number): st
 }
 
 /** Bisects from a value that works toward one that does not, for the last that works. */
-function lastWorking(good: number, bad: number, works: (value: number) => boolean): number {
+export function lastWorking(good: number, bad: number, works: (value: number) => boolean): number {
   while (Math.abs(good - bad) > 1) {
     const middle = Math.floor((good + bad) / 2);
     if (works(middle)) good = middle;

@@ -1,5 +1,6 @@
 import { range } from "../../core/arrays.js";
 import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
+import type { Profile } from "../profile-schema.js";
 import { type Shortfall, shortfallsOf } from "./constraints.js";
 import type { Costs, Split } from "./costs.js";
 
@@ -12,21 +13,22 @@ export interface Attempt {
 }
 
 /** The least and most bytes that the profile's method and pins allow a method. */
-function allowance(costs: Costs, method: "table" | "bitmatrix"): [least: number, most: number] {
-  const { coding } = costs.profile;
+export function allowance(
+  { coding }: Profile,
+  method: "table" | "bitmatrix",
+  unit: number,
+): [least: number, most: number] {
   const pinned = coding[`${method}Bytes`];
   if (pinned !== "auto") return [pinned, pinned];
   if (coding.multiply === "auto") return [0, Number.POSITIVE_INFINITY];
-  return coding.multiply === method || coding.multiply === "both"
-    ? [costs.symbolBytes, Number.POSITIVE_INFINITY]
-    : [0, 0];
+  return coding.multiply === method || coding.multiply === "both" ? [unit, Number.POSITIVE_INFINITY] : [0, 0];
 }
 
 /** The allowed ways to divide a pass of this size, with the fewest tables first. */
 function splitsOf(costs: Costs, bytes: number): Split[] {
   if (costs.profile.coding.multiply === "sender") return [{ tableBytes: 0, bitmatrixBytes: 0, xorBytes: bytes }];
-  const [leastTable, mostTable] = allowance(costs, "table");
-  const [leastBitmatrix, mostBitmatrix] = allowance(costs, "bitmatrix");
+  const [leastTable, mostTable] = allowance(costs.profile, "table", costs.symbolBytes);
+  const [leastBitmatrix, mostBitmatrix] = allowance(costs.profile, "bitmatrix", costs.symbolBytes);
   const lowest = Math.max(leastTable, bytes - mostBitmatrix);
   const highest = Math.min(mostTable, bytes - leastBitmatrix);
   if (lowest > highest) return [];
@@ -55,7 +57,7 @@ export function attempt(costs: Costs, bytes: number): Attempt | undefined {
   return fitting.sort((a, b) => unevenness(a) - unevenness(b))[0] ?? attempts[0];
 }
 
-function distanceFromFitting({ shortfalls }: Attempt): number {
+export function distanceFromFitting({ shortfalls }: Attempt): number {
   return shortfalls.reduce((distance, { needed, available }) => distance + 2 - available / needed, 0);
 }
 
@@ -66,7 +68,11 @@ function distanceFromFitting({ shortfalls }: Attempt): number {
 export function chooseSplit(costs: Costs, sizes: number = Number.POSITIVE_INFINITY): Attempt {
   const { budget, packet } = costs.profile;
   const { symbolBytes } = costs;
-  const smallest = Math.max(symbolBytes, allowance(costs, "table")[0] + allowance(costs, "bitmatrix")[0]);
+  const smallest = Math.max(
+    symbolBytes,
+    allowance(costs.profile, "table", costs.symbolBytes)[0] +
+      allowance(costs.profile, "bitmatrix", costs.symbolBytes)[0],
+  );
   const room = Math.min(budget.parsableBytes - 1, (packet.mtu - DATA_OVERHEAD_BYTES) / costs.passes);
   const step = symbolBytes * Math.max(1, Math.ceil((room - smallest) / symbolBytes / sizes));
   // Smaller passes need more slots, hence more trackers, so the smallest is not always the nearest to fitting.

@@ -12,8 +12,11 @@ import { at, range, sum } from "../../core/arrays.js";
 import type { Program } from "./p4/compile.js";
 import type { ActionCall, ActionLayout, Field, Layout } from "./p4/layout.js";
 import { type Entry, runtime, type Table } from "./p4/runtime.js";
+import { mask } from "./p4/values.js";
 import { idOf, indexOf, visibleActions } from "./p4info.js";
-import { type Exits, Pipeline } from "./pipeline.js";
+import type { Exits, Pipeline } from "./pipeline.js";
+import { TnaPipeline } from "./tna-pipeline.js";
+import { V1modelPipeline } from "./v1model-pipeline.js";
 
 /** BMv2 keeps the group IDs from here up for itself. */
 const GROUP_LIMIT = 32_768;
@@ -60,11 +63,14 @@ export class Device {
     this.#layout = program.layout;
     this.#actions = visibleActions(program.layout);
     this.#cpuPort = cpuPort;
-    this.#pipeline = new Pipeline(program, {
+    const { architecture } = program;
+    const wired: Exits = {
       recirculate: exits.recirculate,
       transmit: (port, frame) =>
         port === cpuPort ? this.#toController(frame, exits.packetIn) : exits.transmit(port, frame),
-    });
+    };
+    this.#pipeline =
+      architecture === "v1model" ? new V1modelPipeline(program, wired) : new TnaPipeline(program, architecture, wired);
   }
 
   receive(port: number, frame: Buffer): void {
@@ -151,7 +157,13 @@ export class Device {
   #keyOf({ layout }: Table, { match = [] }: TableEntryMessage): bigint[] {
     return valuesOf(
       layout.keys,
-      match.map(({ fieldId, exact }) => [fieldId, exact?.value]),
+      match.map(({ fieldId = 0, exact, ternary }) => {
+        const key = layout.keys[fieldId - 1];
+        if (!key?.isTernary) return [fieldId, exact?.value];
+        if (ternary && decodeValue(ternary.mask) !== mask(key.bits))
+          refuse("UNIMPLEMENTED", "a written entry must match every bit");
+        return [fieldId, ternary?.value];
+      }),
     );
   }
 
@@ -180,12 +192,13 @@ export class Device {
       return;
     }
     if (layout.constantEntries) refuse("UNKNOWN", "the table's entries are constant");
-    if (entry.priority) refuse("INVALID_ARGUMENT", "an exact match takes no priority");
+    if (!entry.priority === layout.keys.some(({ isTernary }) => isTernary))
+      refuse("INVALID_ARGUMENT", "a ternary match needs a priority, and an exact match takes none");
     const key = this.#keyOf(table, entry);
     change(entries, type, key.join(), () => {
       const call = this.#callOf(table, entry);
       if (type === UPDATE_TYPES.insert && entries.size >= layout.size) refuse("UNKNOWN", "the table is full");
-      return table.entryFor(key, call);
+      return { ...table.entryFor(key, call), priority: entry.priority };
     });
   }
 
@@ -196,7 +209,7 @@ export class Device {
     const entries: Entry[] = isDefaultAction
       ? [table.defaultEntry]
       : [...table.entries.values()].filter(({ key }) => !wanted || key.join() === wanted);
-    return entries.map(({ key, action, args }) => {
+    return entries.map(({ key, action, args, priority }) => {
       const { name, params } = at(table.layout.actions, action);
       const call = {
         actionId: idOf(
@@ -207,8 +220,13 @@ export class Device {
       };
       const match = isDefaultAction
         ? []
-        : bytesOf(table.layout.keys, key).map(({ id, value }) => ({ fieldId: id, exact: { value } }));
-      return { tableEntry: { tableId, isDefaultAction, match, action: { action: call } } };
+        : bytesOf(table.layout.keys, key).map(({ id, value }, index) => {
+            const { isTernary, ...field } = at(table.layout.keys, index);
+            return isTernary
+              ? { fieldId: id, ternary: { value, mask: bytesOf([field], [mask(field.bits)])[0]?.value } }
+              : { fieldId: id, exact: { value } };
+          });
+      return { tableEntry: { tableId, isDefaultAction, match, priority, action: { action: call } } };
     });
   }
 

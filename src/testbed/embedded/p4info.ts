@@ -4,6 +4,7 @@ import type { ActionLayout, Field, Layout } from "./p4/layout.js";
 /** The top byte of an ID tells the sort of object, and the rest is its index here. */
 const PREFIXES = { action: 0x01, table: 0x02, header: 0x04, counter: 0x12, register: 0x16 } as const;
 const EXACT = 2;
+const TERNARY = 4;
 const DEFAULT_ONLY = 2;
 
 export const idOf = (sort: keyof typeof PREFIXES, index: number): number => PREFIXES[sort] * 2 ** 24 + index + 1;
@@ -25,7 +26,10 @@ export function deriveP4Info(layout: Layout): Buffer {
       .filter(([, table]) => !table.hidden)
       .map(([index, table]) => ({
         preamble: preamble("table", index, table.name),
-        matchFields: members(table.keys).map((key) => ({ ...key, matchType: EXACT })),
+        matchFields: members(table.keys).map((key, index) => ({
+          ...key,
+          matchType: table.keys[index]?.isTernary ? TERNARY : EXACT,
+        })),
         actionRefs: table.actions.map(({ name, defaultOnly }) => ({
           id: idOf(
             "action",

@@ -1,42 +1,74 @@
 /** For each header and struct type, the JavaScript that makes, copies, extracts and emits it. */
+import { sum } from "../../../core/arrays.js";
 import { compileCount, stringOf } from "./expressions.js";
-import { fail, unsupported } from "./lexer.js";
+import { fail, type Token, unsupported } from "./lexer.js";
 import type { Scope, Type } from "./scope.js";
 import type { Aggregate } from "./syntax.js";
-import { describe, initialValue, isWide, place, property, widthOf } from "./values.js";
+import { constantOf, describe, initialValue, isAggregate, isWide, place, property, widthOf } from "./values.js";
 
-function wireMethods(fields: readonly { name: string; bits: number }[]): string {
+/** Fields that share bytes are read and written together, as one number. */
+function wireMethods(fields: readonly { name: string; bits: number }[], at: Token): string {
+  const [reads, writes]: [string[], string[]] = [[], []];
   let size = 0;
-  const placed = fields.map(({ name, bits }) => {
+  for (let first = 0; first < fields.length; ) {
+    let [end, bits] = [first, 0];
+    do bits += fields[end++]?.bits ?? unsupported(at, "a header that is not whole bytes");
+    while (bits % 8 !== 0);
+    const where = `start + ${size}, ${bits / 8}`;
+    const members = fields.slice(first, end).map(({ name, bits }, index, all) => ({
+      field: `header.${property(name)}`,
+      range: 2 ** bits,
+      unit: 2 ** sum(all.slice(index + 1).map((later) => later.bits)),
+    }));
+    const field = members[0]?.field;
+    if (members.length > 1) {
+      if (isWide(bits)) unsupported(at, "fields that reach whole bytes only after more than 32 bits");
+      reads.push(
+        ...members.map(
+          ({ field, range, unit }) => `${field} = Math.floor(bytes.readUIntBE(${where}) / ${unit}) % ${range};`,
+        ),
+      );
+      writes.push(
+        `bytes.writeUIntBE(${members.map(({ field, unit }) => `${field} * ${unit}`).join(" + ")}, ${where});`,
+      );
+    } else {
+      reads.push(`${field} = ${isWide(bits) ? "runtime.readWide(bytes, " : "bytes.readUIntBE("}${where});`);
+      writes.push(`${isWide(bits) ? "runtime.writeWide(bytes, " : "bytes.writeUIntBE("}${field}, ${where});`);
+    }
     size += bits / 8;
-    return { field: `header.${property(name)}`, where: `start + ${size - bits / 8}, ${bits / 8}`, wide: isWide(bits) };
-  });
+    first = end;
+  }
   return `
     extract(packet, header) {
       const { bytes, offset: start } = packet;
-      if (start + ${size} > bytes.length) return false;
-      ${placed.map(({ field, where, wide }) => `${field} = ${wide ? "runtime.readWide(bytes, " : "bytes.readUIntBE("}${where});`).join("\n")}
+      if (start + ${size} > bytes.length) return !(packet.isShort = true);
+      ${reads.join("\n")}
       packet.offset += ${size};
       return (header.valid = true);
     },
     emit(parts, header) {
       if (!header.valid) return;
       const bytes = Buffer.allocUnsafe(${size}), start = 0;
-      ${placed.map(({ field, where, wide }) => `${wide ? "runtime.writeWide(bytes, " : "bytes.writeUIntBE("}${field}, ${where});`).join("\n")}
+      ${writes.join("\n")}
       parts.push(bytes);
     },`;
 }
+
+const allOnes = (type: Type): string =>
+  isAggregate(type) ? `${type.code}.makeUndefined()` : constantOf(type, -1n).code;
 
 export function declareAggregate(scope: Scope, { kind, at, fields: declared, controllerHeader }: Aggregate): void {
   const fields = new Map<string, Type>();
   for (const field of declared) {
     const type = scope.resolve(field.type);
     const allowed =
-      kind === "header" ? type.kind === "bit" && type.bits % 8 === 0 : ["bit", "bool", "header"].includes(type.kind);
+      kind === "header"
+        ? type.kind === "bit" && (!controllerHeader || type.bits % 8 === 0)
+        : ["bit", "bool", "header"].includes(type.kind);
     if (!allowed)
       unsupported(
         field.at,
-        `a field of ${describe(type)} in a ${kind}${kind === "header" ? ", whose fields must be whole bytes" : ""}`,
+        `a field of ${describe(type)} in a ${kind}${controllerHeader ? " for the controller, whose fields must be whole bytes" : ""}`,
       );
     if (fields.has(field.at.text)) fail(field.at, `the field ${field.at.text} is declared twice`);
     fields.set(field.at.text, type);
@@ -48,10 +80,11 @@ export function declareAggregate(scope: Scope, { kind, at, fields: declared, con
     at,
     `{
     make: () => ({ ${members.map(({ key, type }) => `${key}: ${initialValue(type)}`).join(", ")} }),
+    makeUndefined: () => ({ ${members.map(({ key, type }) => `${key}: ${key === "valid" ? "false" : allOnes(type)}`).join(", ")} }),
     assign(to, from) {
       ${members.map(({ key, type }) => place(type, `to.${key}`).store?.(`from.${key}`)).join("\n")}
       return to;
-    },${wire ? wireMethods(wire) : ""}
+    },${wire ? wireMethods(wire, at) : ""}
   }`,
   );
   const fieldLists = new Map(

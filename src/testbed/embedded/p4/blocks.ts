@@ -1,9 +1,10 @@
 /** Actions, controls and parsers. A control is compiled anew for each instance, which so gets its own tables and registers. */
 import { at as item } from "../../../core/arrays.js";
 import { quote } from "../../../core/errors.js";
-import { compileAs, compileCount, compileValue, pathOf } from "./expressions.js";
+import { compileValue } from "./expressions.js";
+import { declareExtern } from "./externs.js";
+import { matchCondition } from "./keysets.js";
 import { fail, type Token, unsupported } from "./lexer.js";
-import { binary } from "./operators.js";
 import { type Routine, Scope } from "./scope.js";
 import { compileStatement, compileVariable, declareParameters } from "./statements.js";
 import type { Action, Control, Instance, Parser, State } from "./syntax.js";
@@ -31,24 +32,16 @@ export function declareAction(scope: Scope, { at, params: declared, body }: Acti
   scope.declare(at, { kind: "action", routine: { code, params }, layout });
 }
 
-function declareInstance(scope: Scope, { at, of, typeArgument, args }: Instance, path: string): void {
-  const { output } = scope;
+/** Returns the code that resets the instance for each packet. */
+function declareInstance(scope: Scope, instance: Instance, path: string): string {
+  const { at, of, typeArguments, args, method } = instance;
   const name = `${path}.${at.text}`;
-  const [size, unit] = args;
-  if (of.text === "register" && typeArgument && size && !unit) {
-    const type = scope.resolve(typeArgument);
-    const index = output.layout.registers.push({ name, bits: widthOf(type, at), size: compileCount(scope, size) }) - 1;
-    scope.declare(at, { kind: "register", type, code: output.define(at, `state.registers[${index}]`) });
-  } else if (of.text === "counter" && size && unit) {
-    if (pathOf(unit) !== "CounterType.packets_and_bytes")
-      unsupported(unit.at, `the counter type ${quote(unit.at.text)}`);
-    const index = output.layout.counters.push({ name, size: compileCount(scope, size) }) - 1;
-    scope.declare(at, { kind: "counter", code: output.define(at, `state.counters[${index}]`) });
-  } else {
-    if (scope.get(of, "block").block.kind === "parser") unsupported(of, "sub-parsers");
-    if (size || typeArgument) unsupported(of, "constructor arguments");
-    scope.declare(at, { kind: "instance", routine: instantiate(scope, of, name) });
-  }
+  const reset = declareExtern(scope, instance, name);
+  if (reset !== undefined) return reset;
+  if (scope.get(of, "block").block.kind === "parser") unsupported(of, "sub-parsers");
+  if (args.length > 0 || typeArguments.length > 0 || method) unsupported(of, "constructor arguments");
+  scope.declare(at, { kind: "instance", routine: instantiate(scope, of, name) });
+  return "";
 }
 
 function compileControl(scope: Scope, { locals, body }: Control, path: string): string {
@@ -56,14 +49,15 @@ function compileControl(scope: Scope, { locals, body }: Control, path: string): 
   for (const local of locals) {
     if (local.kind === "action") declareAction(scope, local, path);
     else if (local.kind === "table") declareTable(scope, local, path);
-    else if (local.kind === "instance") declareInstance(scope, local, path);
+    else if (local.kind === "instance") initialisers.push(declareInstance(scope, local, path));
     else initialisers.push(compileVariable(scope, local));
   }
   return [...initialisers, compileStatement(scope, body)].join("\n");
 }
 
 /** Each state is a function that calls the next. Accepting and rejecting both go on to ingress, as on BMv2. */
-function compileParser(scope: Scope, { at, states }: Parser): string {
+function compileParser(scope: Scope, { at, locals, states }: Parser, path: string): string {
+  const resets = locals.map((local) => declareInstance(scope, local, path));
   if (states.length > MAX_STATES) unsupported(at, `more than ${MAX_STATES} parser states`);
   const functions = new Map<State, string | undefined>();
   const goTo = (name: Token): string => {
@@ -77,19 +71,12 @@ function compileParser(scope: Scope, { at, states }: Parser): string {
     const inner = new Scope(scope);
     const body = state.body.map((statement) => compileStatement(inner, statement));
     const selected = state.select.map((expression) => compileValue(inner, expression));
-    const cases = state.cases.map(({ key, next }) => {
-      const matched = [...key.entries()].filter(([, value]) => value.at.text !== "_" && value.at.text !== "default");
-      if (matched.length > 0 && key.length !== selected.length)
-        fail(next, `expected ${selected.length} values, not ${key.length}`);
-      const tests = matched.map(([index, value]) => {
-        const subject = item(selected, index);
-        return binary("==", subject, compileAs(inner, subject.type, value), value.at).code;
-      });
-      return `if (${tests.join(" && ") || "true"}) ${goTo(next)}`;
-    });
+    const cases = state.cases.map(
+      ({ key, next }) => `if (${matchCondition(inner, selected, key, next)}) ${goTo(next)}`,
+    );
     return scope.output.define(state.at, `() => {\n${[...body, ...cases].join("\n")}\n}`);
   };
-  return goTo({ ...at, text: "start" });
+  return [...resets, goTo({ ...at, text: "start" })].join("\n");
 }
 
 /** `path` is the instance's name in the P4Info. */
@@ -99,6 +86,6 @@ export function instantiate(user: Scope, type: Token, path: string): Routine {
   const { block, scope: home } = user.get(type, "block");
   const scope = new Scope(home);
   const params = declareParameters(scope, block.params);
-  const body = block.kind === "control" ? compileControl(scope, block, path) : compileParser(scope, block);
+  const body = block.kind === "control" ? compileControl(scope, block, path) : compileParser(scope, block, path);
   return { params, code: scope.output.define(block.at, `() => {\n${body}\n}`) };
 }

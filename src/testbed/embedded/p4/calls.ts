@@ -1,6 +1,7 @@
-/** Calls that are statements: of actions, controls and tables, and of the externs of core.p4 and v1model.p4. */
+/** Calls that are statements: of actions, controls and tables, and of the architectures' externs. */
 import { at as item } from "../../../core/arrays.js";
 import { quote } from "../../../core/errors.js";
+import { checksumStatement, sumOf } from "./checksums.js";
 import {
   compileAs,
   compileConstant,
@@ -10,11 +11,12 @@ import {
   compileValue,
   methodCall,
   pathOf,
+  valueOfCall,
 } from "./expressions.js";
 import { fail, unsupported } from "./lexer.js";
 import type { Routine, Scope } from "./scope.js";
 import type { Call, Expression } from "./syntax.js";
-import { as, bitType, initialValue, isAggregate, isWide, property, resize, widthOf } from "./values.js";
+import { as, bitType, initialValue, isAggregate, property, resize, widthOf } from "./values.js";
 
 export const DROP_PORT = 511;
 
@@ -54,24 +56,14 @@ function callRoutine(scope: Scope, routine: Routine, call: Call): string {
   return [...before, `${routine.code}();`, ...after].join("\n");
 }
 
-/** The Internet checksum is arithmetic modulo 65,535, in which a field's place matters only by being odd or even. */
 const hash: Extern = (scope, result, algorithm, base, data, modulus) => {
   if (pathOf(algorithm) !== "HashAlgorithm.csum16")
     unsupported(algorithm.at, `the hash algorithm ${quote(algorithm.at.text)}`);
   if (compileConstant(scope, undefined, base) !== 0n || compileConstant(scope, undefined, modulus) !== 0x10000n) {
     unsupported(base.at, "a hash with a base other than 0 or a maximum other than 65536");
   }
-  if (data.kind !== "list") unsupported(data.at, "a hash of anything but a list of fields");
-  let bytes = 0;
-  const terms = data.items.map((field) => {
-    const { type, code } = compileValue(scope, field);
-    const bits = widthOf(type, field.at);
-    if (bits % 8 !== 0) unsupported(field.at, "a hash of fields that are not whole bytes");
-    bytes += bits / 8;
-    return `${isWide(bits) ? `runtime.foldWide(${code})` : code}${bytes % 2 === 1 ? " * 256" : ""}`;
-  });
   const target = compileTarget(scope, result);
-  const sum = { type: bitType(16), code: `runtime.complement(${["0", ...terms].join(" + ")})` };
+  const sum = { type: bitType(16), code: `runtime.complement(${sumOf(scope, data)})` };
   return target.store(resize(sum, widthOf(target.type, result.at), result.at).code);
 };
 
@@ -101,12 +93,12 @@ const FUNCTIONS: ReadonlyMap<string, Extern> = new Map<string, Extern>([
 function findMethod(scope: Scope, owner: Expression, method: string): Extern | undefined {
   const meaning = owner.kind === "name" ? scope.find(owner.at.text) : undefined;
   const indexed = (array: string, index: Expression, statement: string): string =>
-    `{ const index = ${compileAs(scope, bitType(32), index).code}; if (index < ${array}.size) ${statement} }`;
+    `{ const index = ${compileAs(scope, (meaning?.kind === "counter" && meaning.index) || bitType(32), index).code}; if (index < ${array}.size) ${statement} }`;
   if (meaning?.kind === "table" && method === "apply") return (_) => `${meaning.code}();`;
   if (meaning?.kind === "counter" && method === "count") {
     return (_, index) => indexed(meaning.code, index, `${meaning.code}.count(index, state.packetBytes);`);
   }
-  if (meaning?.kind === "register") {
+  if (meaning?.kind === "register" && scope.output.architecture === "v1model") {
     const { code, type } = meaning;
     if (method === "write")
       return (_, index, value) => indexed(code, index, `${code}.cells[index] = ${compileAs(scope, type, value).code};`);
@@ -118,12 +110,30 @@ function findMethod(scope: Scope, owner: Expression, method: string): Extern | u
     };
   }
   if (method === "setValid") return (_) => `${compileHeader(scope, owner).code}.valid = true;`;
+  if (meaning?.kind === "value" && meaning.value.type.kind === "packet_in" && method === "advance") {
+    return (_, bits) => {
+      const count = compileCount(scope, bits);
+      if (count % 8 !== 0) unsupported(bits.at, "an advance by part of a byte");
+      const { code } = meaning.value;
+      return `if (${code}.offset + ${count / 8} > ${code}.bytes.length) { ${code}.isShort = true; return; } ${code}.offset += ${count / 8};`;
+    };
+  }
   if (
     meaning?.kind !== "value" ||
     method !== { packet_in: "extract", packet_out: "emit" }[meaning.value.type.kind as string]
   )
     return undefined;
   return (_, argument) => {
+    const { type, code } = compileValue(scope, argument);
+    if (method === "emit" && type.kind === "struct") {
+      return [...type.fields]
+        .map(([name, field]) =>
+          field.kind === "header"
+            ? `${field.code}.emit(${meaning.value.code}, ${code}.${property(name)});`
+            : unsupported(argument.at, "emitting anything but headers"),
+        )
+        .join("\n");
+    }
     const header = compileHeader(scope, argument);
     const call = `${header.type.code}.${method}(${meaning.value.code}, ${header.code})`;
     // A packet that is too short ends the parser, and goes on to ingress.
@@ -140,8 +150,12 @@ export function compileCall(scope: Scope, call: Call): string {
   if (isPlain && meaning?.kind === "instance" && named?.method === "apply")
     return callRoutine(scope, meaning.routine, call);
   if (!named && meaning) fail(at, `${quote(at.text)} cannot be called`);
+  const tna =
+    (isPlain && named && meaning?.kind === "checksum" && checksumStatement(scope, meaning.code, named.method, call)) ||
+    (isPlain && meaning?.kind === "registerAction" && valueOfCall(scope, call)?.code.concat(";"));
+  if (tna) return tna;
+  const plain = scope.output.architecture === "v1model" ? FUNCTIONS.get(at.text) : undefined;
   const extern =
-    (named ? findMethod(scope, named.owner, named.method) : FUNCTIONS.get(at.text)) ??
-    unsupported(at, `the call of ${quote(at.text)}`);
+    (named ? findMethod(scope, named.owner, named.method) : plain) ?? unsupported(at, `the call of ${quote(at.text)}`);
   return extern(scope, ...checkArity(call, extern.length - 1));
 }

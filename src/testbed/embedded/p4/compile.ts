@@ -1,52 +1,37 @@
-/** Compiles a subset of P4_16 for v1model to JavaScript. It is no judge of whether a program is valid P4: p4c is. */
+/** Compiles a subset of P4_16 to JavaScript. It is no judge of whether a program is valid P4: p4c is. */
 import { at as item } from "../../../core/arrays.js";
 import { quote } from "../../../core/errors.js";
 import { declareAggregate } from "./aggregates.js";
+import { type Architecture, type Blocks, BUILT_IN, TNA_PIPELINE, V1SWITCH } from "./architectures.js";
 import { declareAction, instantiate } from "./blocks.js";
 import type { Layout } from "./layout.js";
 import { fail, type Sources, tokenize, unsupported } from "./lexer.js";
 import { parseProgram } from "./parse-declarations.js";
-import { type Executable, runtime, type State } from "./runtime.js";
+import { runtime, type State } from "./runtime.js";
 import { type AggregateType, Output, Scope } from "./scope.js";
 import { compileVariable } from "./statements.js";
 import type { Instance } from "./syntax.js";
 import { describe, place, property } from "./values.js";
 
-/** The part of core.p4 and v1model.p4 that is plain declarations. Their externs are in `calls.ts`. */
-const BUILT_IN = `
-action NoAction() {}
-struct standard_metadata_t {
-    bit<9> ingress_port; bit<9> egress_spec; bit<9> egress_port;
-    bit<32> packet_length; bit<16> mcast_grp; bit<16> egress_rid;
-}`;
-
-/** V1Switch's blocks, and the type of each one's parameters: H is the headers, and M the metadata. */
-const BLOCKS = {
-  parse: ["packet_in", "H", "M", "standard_metadata_t"],
-  verifyChecksum: ["H", "M"],
-  ingress: ["H", "M", "standard_metadata_t"],
-  egress: ["H", "M", "standard_metadata_t"],
-  computeChecksum: ["H", "M"],
-  deparse: ["packet_out", "H"],
-};
-
 export interface Program {
+  readonly architecture: Architecture;
   readonly layout: Layout;
-  /** Binds the code to one switch's tables, registers and counters. */
-  link(state: State): Executable;
+  /** Binds the code to one switch's tables, registers and counters. What comes back depends on the architecture. */
+  link(state: State): unknown;
 }
 
-function compileMain(scope: Scope, { at, of, args }: Instance): string {
-  if (of.text !== "V1Switch" || at.text !== "main" || args.length !== 6)
-    unsupported(of, `${quote(of.text)} here; it expects a V1Switch of six blocks, named main`);
+/** An object with a method for each block, and the program's own structs by their names in `blocks`. */
+function compilePackage(scope: Scope, { at, of, args }: Instance, name: string, blocks: Blocks): string {
+  if (of.text !== name || args.length !== 6)
+    unsupported(of, `${quote(of.text)} here; it expects a ${name} of six blocks`);
   const structs = new Map<string, AggregateType>();
-  const blocks = Object.entries(BLOCKS).map(([role, wanted], index) => {
+  const methods = Object.entries(blocks).map(([role, wanted], index) => {
     const type = item(args, index).at;
     scope.output.isEgress = role === "egress";
     const { code, params } = instantiate(scope, type, type.text);
     for (const [position, name] of wanted.entries()) {
       const actual = params[position]?.type;
-      if (actual?.kind === "struct" && !structs.has(name) && name.length === 1) structs.set(name, actual);
+      if (actual?.kind === "struct" && !structs.has(name) && /^[A-Z]+$/.test(name)) structs.set(name, actual);
       if (!actual || params.length !== wanted.length || describe(actual) !== (structs.get(name)?.name ?? name)) {
         fail(type, `${type.text} does not have the parameters (${wanted.join(", ")})`);
       }
@@ -60,26 +45,41 @@ function compileMain(scope: Scope, { at, of, args }: Instance): string {
       (list) => `if (list === ${list}) ${place(type, `to.${property(name)}`).store?.(`from.${property(name)}`)}`,
     ),
   );
-  const standard = scope.get({ ...at, text: "standard_metadata_t" }, "type").type as AggregateType;
+  if (blocks === V1SWITCH)
+    structs.set("standard", scope.get({ ...at, text: "standard_metadata_t" }, "type").type as AggregateType);
   return `return {
-    headers: ${structs.get("H")?.code}, metadata: ${metadata.code}, standard: ${standard.code},
+    ${[...structs].map(([name, { code }]) => `${name}: ${code},`).join(" ")}
     preserve(to, from, list) { ${preserved.join("\n")} },
-    ${blocks.join(",\n")}
+    ${methods.join(",\n")}
   };`;
 }
 
 export function compile(sources: Sources, top: string): Program {
-  const builtIn = tokenize(new Map([["v1model.p4", BUILT_IN]]), "v1model.p4").slice(0, -1);
-  const tokens = [...builtIn, ...tokenize(sources, top)];
-  const output = new Output();
+  const { tokens: own, architecture } = tokenize(sources, top);
+  const builtIn = tokenize(new Map([[`${architecture}.p4`, BUILT_IN[architecture]]]), `${architecture}.p4`).tokens;
+  const tokens = [...builtIn.slice(0, -1), ...own];
+  const output = new Output(architecture);
   const scope = new Scope(output);
+  let pipeline: Instance | undefined;
   let main: string | undefined;
+  const compileMain = (instance: Instance): string => {
+    if (instance.at.text !== "main") unsupported(instance.of, `${quote(instance.of.text)} here; it expects main`);
+    if (architecture === "v1model") return compilePackage(scope, instance, "V1Switch", V1SWITCH);
+    if (
+      !pipeline ||
+      instance.of.text !== "Switch" ||
+      instance.args.map(({ at }) => at.text).join() !== pipeline.at.text
+    )
+      unsupported(instance.of, "a main that is not a Switch of one Pipeline");
+    return compilePackage(scope, pipeline, "Pipeline", TNA_PIPELINE);
+  };
   for (const declaration of parseProgram(tokens)) {
     const { at } = declaration;
     if (main) unsupported(at, "declarations after main");
     if (declaration.kind === "typedef") scope.declare(at, { kind: "type", type: scope.resolve(declaration.type) });
     else if (declaration.kind === "action") declareAction(scope, declaration);
-    else if (declaration.kind === "instance") main = compileMain(scope, declaration);
+    else if (declaration.kind === "instance" && declaration.of.text === "Pipeline" && !pipeline) pipeline = declaration;
+    else if (declaration.kind === "instance") main = compileMain(declaration);
     else if ("params" in declaration) scope.declare(at, { kind: "block", block: declaration, scope });
     else if ("fields" in declaration) declareAggregate(scope, declaration);
     else compileVariable(scope, declaration);
@@ -87,5 +87,5 @@ export function compile(sources: Sources, top: string): Program {
   if (!main) fail(item(tokens, tokens.length - 1), "the program has no main");
   // Only numbers and identifiers reach this code, and identifiers only with a `$` on them.
   const link = new Function("runtime", "state", `"use strict";\n${output.definitions.join("\n")}\n${main}`);
-  return { layout: output.layout, link: (state) => link(runtime, state) };
+  return { architecture, layout: output.layout, link: (state) => link(runtime, state) };
 }

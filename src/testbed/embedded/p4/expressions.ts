@@ -1,9 +1,10 @@
 import { quote } from "../../../core/errors.js";
+import { checksumValue } from "./checksums.js";
 import { fail, unsupported } from "./lexer.js";
 import { binary, slice } from "./operators.js";
 import type { Scope, Type, Value } from "./scope.js";
-import type { Expression } from "./syntax.js";
-import { as, BOOL, bitType, constantOf, describe, isAggregate, place, property, resize } from "./values.js";
+import type { Call, Expression } from "./syntax.js";
+import { as, BOOL, bitType, constantOf, describe, isAggregate, place, property, resize, widthOf } from "./values.js";
 
 /** `owner.method(...)` as its two parts. */
 export function methodCall(expression: Expression): { owner: Expression; method: string } | undefined {
@@ -22,6 +23,21 @@ function member(scope: Scope, { of, at }: Expression & { kind: "member" }): Valu
   if (!type) unsupported(at, `${quote(at.text)} as a member of ${describe(owner.type)}`);
   const value = place(type, `${owner.code}.${property(at.text)}`);
   return owner.store ? value : { ...value, store: undefined };
+}
+
+export function valueOfCall(scope: Scope, call: Call): Value | undefined {
+  const { at, args } = call;
+  const [first, second, third] = args;
+  const named = methodCall(call);
+  if (!named) {
+    const isMin = at.text === "min" && scope.output.architecture !== "v1model" && first && second && !third;
+    return isMin ? binary("min", compileValue(scope, first), compileValue(scope, second), at) : undefined;
+  }
+  if (named.method === "isValid") return { type: BOOL, code: `${compileHeader(scope, named.owner).code}.valid` };
+  const owner = named.owner.kind === "name" ? scope.find(named.owner.at.text) : undefined;
+  if (owner?.kind === "checksum") return checksumValue(scope, owner.code, named.method, call);
+  if (owner?.kind !== "registerAction" || named.method !== "execute" || !first || second) return undefined;
+  return { type: owner.result, code: `${owner.code}(${compileAs(scope, owner.index, first).code})` };
 }
 
 export function compileValue(scope: Scope, expression: Expression): Value {
@@ -57,11 +73,12 @@ export function compileValue(scope: Scope, expression: Expression): Value {
         unsupported(at, `a cast from ${describe(value.type)} to ${describe(type)}`);
       return value.type.kind === "int" ? as(type, value, at) : resize(value, type.bits, at);
     }
-    case "call": {
-      const call = methodCall(expression);
-      if (call?.method !== "isValid") unsupported(at, `${quote(at.text)} in an expression`);
-      return { type: BOOL, code: `${compileHeader(scope, call.owner).code}.valid` };
+    case "complement": {
+      const value = compileValue(scope, expression.of);
+      return binary("^", value, constantOf(bitType(widthOf(value.type, at)), -1n), at);
     }
+    case "call":
+      return valueOfCall(scope, expression) ?? unsupported(at, `${quote(at.text)} in an expression`);
     default:
       return unsupported(at, `a ${expression.kind} here`);
   }

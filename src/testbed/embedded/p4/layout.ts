@@ -20,7 +20,7 @@ export interface TableLayout {
   readonly name: string;
   readonly hidden: boolean;
   readonly size: number;
-  readonly keys: readonly Field[];
+  readonly keys: readonly (Field & { readonly isTernary: boolean })[];
   readonly actions: readonly (ActionLayout & { readonly defaultOnly: boolean })[];
   readonly defaultCall: ActionCall;
   readonly constantDefault: boolean;

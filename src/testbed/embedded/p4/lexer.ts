@@ -1,10 +1,11 @@
 import { posix } from "node:path";
 import { InputError, quote } from "../../../core/errors.js";
+import type { Architecture } from "./architectures.js";
 
 const MAX_SOURCE_CHARACTERS = 8_000_000;
 const MAX_INCLUDE_DEPTH = 8;
 /** What these declare is built in. */
-const SYSTEM_INCLUDES = ["<core.p4>", "<v1model.p4>"];
+const SYSTEM_INCLUDES = /^<(?:core|(v1model|tna|t2na))\.p4>$/;
 
 export interface Token {
   readonly kind: "name" | "number" | "string" | "symbol" | "end";
@@ -30,7 +31,8 @@ const PATTERN =
   /(?<skip>\s+|\/\/.*|\/\*[\s\S]*?\*\/)|(?<directive>#.*)|(?<name>[A-Za-z_]\w*)|(?<number>\d\w*)|(?<string>"[^"\\\n]*")|(?<symbol>\|[+-]\||&&&|&&|\|\||<<|\+\+|\.\.|[=!<>]=|\/\*|[\s\S])/y;
 
 /** The tokens of a file, with those of its includes in their places. */
-export function tokenize(sources: Sources, top: string): Token[] {
+export function tokenize(sources: Sources, top: string): { tokens: Token[]; architecture: Architecture } {
+  let architecture: Architecture | undefined;
   const tokens: Token[] = [];
   let characters = 0;
   const read = (file: string, from: Pick<Token, "file" | "line">, depth: number): number => {
@@ -51,7 +53,11 @@ export function tokenize(sources: Sources, top: string): Token[] {
       else if (directive) {
         const included = /^#\s*include\s*("[^"]*"|<[^>]*>)\s*(\/\/.*)?$/.exec(directive)?.[1];
         if (included?.startsWith('"')) read(posix.join(posix.dirname(file), included.slice(1, -1)), where, depth + 1);
-        else if (!included || !SYSTEM_INCLUDES.includes(included)) unsupported(where, quote(directive.trim()));
+        else {
+          const [isKnown, named = architecture] = SYSTEM_INCLUDES.exec(included ?? "") ?? [];
+          if (!isKnown || named !== (architecture ?? named)) unsupported(where, quote(directive.trim()));
+          architecture = named as Architecture | undefined;
+        }
       } else if (match[0] === "/*") fail(where, "this comment never ends");
       else {
         const kind = name ? "name" : number ? "number" : string ? "string" : "symbol";
@@ -62,5 +68,5 @@ export function tokenize(sources: Sources, top: string): Token[] {
   };
   const line = read(top, { file: top, line: 1 }, 0);
   tokens.push({ kind: "end", text: "the end of the file", file: top, line, offset: -1 });
-  return tokens;
+  return { tokens, architecture: architecture ?? "v1model" };
 }

@@ -36,10 +36,21 @@ function concatenate(left: Value, right: Value, at: Token): Value {
   return binary("|", shift("<<", resize(left, bits, at), integer(lowBits), at), resize(right, bits, at), at);
 }
 
+/** Saturating arithmetic, and TNA's `min`. */
+function clamped(operator: string, left: Value, right: Value, at: Token): Value {
+  const type = left.type.kind === "int" ? right.type : left.type;
+  const bits = widthOf(type, at);
+  if (isWide(bits)) unsupported(at, `"${operator}" on more than 32 bits`);
+  const [a, b] = [as(type, left, at).code, as(type, right, at).code];
+  if (operator === "min") return { type, code: `Math.min(${a}, ${b})` };
+  return { type, code: operator === "|+|" ? `Math.min(${mask(bits)}, ${a} + ${b})` : `Math.max(0, ${a} - ${b})` };
+}
+
 const integer = (value: number): Value => constantOf({ kind: "int" }, BigInt(value));
 
 export function binary(operator: string, left: Value, right: Value, at: Token): Value {
   if (operator === "<<" || operator === ">>") return shift(operator, left, right, at);
+  if (operator === "|+|" || operator === "|-|" || operator === "min") return clamped(operator, left, right, at);
   if (operator === "++") return concatenate(left, right, at);
   const type = operator === "&&" || operator === "||" ? BOOL : left.type.kind === "int" ? right.type : left.type;
   const [a, b] = [as(type, left, at), as(type, right, at)];

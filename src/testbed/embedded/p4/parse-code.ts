@@ -8,7 +8,7 @@ import type { TokenReader } from "./token-reader.js";
 export const MAX_BITS = 2048;
 
 /** From the loosest to the tightest. Unlike in C, bit operators bind tighter than comparisons. */
-const LEVELS = ["||", "&&", "== !=", "< <= > >=", "|", "^", "&", "<< >>", "+ - ++", "*"];
+const LEVELS = ["||", "&&", "== !=", "< <= > >=", "|", "^", "&", "<< >>", "+ - ++ |+| |-|", "*"];
 const PRECEDENCE = new Map(LEVELS.flatMap((level, index) => level.split(" ").map((operator) => [operator, index])));
 
 function checkWidth(at: Token, bits: number): number {
@@ -57,6 +57,7 @@ function parseOperand(reader: TokenReader): Expression {
     if (at.kind === "name") return parseSuffixes(reader, { at: reader.name(), kind: "name" });
     if (at.text === "{") return { at, kind: "list", items: reader.separated("{", "}", () => parseExpression(reader)) };
     if (reader.accept("!")) return { at, kind: "not", of: parseOperand(reader) };
+    if (reader.accept("~")) return { at, kind: "complement", of: parseOperand(reader) };
     if (!reader.accept("(")) reader.refuse("an expression");
     const type = reader.typeNames.has(reader.peek().text) ? parseType(reader) : undefined;
     const inner = type ? undefined : parseExpression(reader);
@@ -71,7 +72,7 @@ function parseOperators(reader: TokenReader, left: Expression, loosest: number):
   const at = reader.peek();
   const isShift = at.text === ">" && reader.peek(1).text === ">" && reader.peek(1).offset === at.offset + 1;
   const operator = isShift ? ">>" : at.text;
-  if (["?", "/", "%", "|+|", "|-|", "&&&", ".."].includes(operator)) unsupported(at, `the operator "${operator}"`);
+  if (["?", "/", "%", ".."].includes(operator)) unsupported(at, `the operator "${operator}"`);
   const precedence = PRECEDENCE.get(operator) ?? -1;
   if (precedence < loosest) return left;
   reader.next();
@@ -106,6 +107,15 @@ export function parseStatement(reader: TokenReader): Statement {
       reader.expect(")");
       const whenTrue = parseStatement(reader);
       return { kind: "if", condition, whenTrue, whenFalse: reader.accept("else") ? parseStatement(reader) : undefined };
+    }
+    if (reader.accept("switch")) {
+      const [subject = reader.refuse("a subject")] = parseArguments(reader);
+      const cases = reader.braced(() => {
+        const label = reader.name();
+        reader.expect(":");
+        return { label, body: reader.peek().text === "{" ? parseStatement(reader) : undefined };
+      });
+      return { kind: "switch", subject, cases };
     }
     const target = parseOperand(reader);
     if (target.kind !== "call") reader.expect("=");

@@ -36,7 +36,12 @@ function parseParameters(reader: TokenReader): Syntax.Parameter[] {
 
 /** One value, or several in parentheses, and the colon after them. */
 function parseKey(reader: TokenReader): Syntax.Expression[] {
-  const key = reader.peek().text === "(" ? parseArguments(reader) : [parseExpression(reader)];
+  const element = (): Syntax.Expression => {
+    const value = parseExpression(reader);
+    const at = reader.peek();
+    return reader.accept("&&&") ? { at, kind: "masked", value, mask: parseExpression(reader) } : value;
+  };
+  const key = reader.peek().text === "(" ? reader.separated("(", ")", element) : [element()];
   reader.expect(":");
   return key;
 }
@@ -49,8 +54,12 @@ function parseTableKey(reader: TokenReader): Syntax.Table["keys"][number] {
   const value = parseExpression(reader);
   reader.expect(":");
   const kind = reader.name();
-  if (kind.text !== "exact") unsupported(kind, `the match kind ${quote(kind.text)}`);
-  return terminated(reader, { value, name: parseAnnotations(reader, "name").get("name")?.[0] });
+  if (kind.text !== "exact" && kind.text !== "ternary") unsupported(kind, `the match kind ${quote(kind.text)}`);
+  return terminated(reader, {
+    value,
+    isTernary: kind.text === "ternary",
+    name: parseAnnotations(reader, "name").get("name")?.[0],
+  });
 }
 
 function parseTable(reader: TokenReader, hidden: boolean): Syntax.Table {
@@ -85,9 +94,20 @@ function parseTable(reader: TokenReader, hidden: boolean): Syntax.Table {
 
 function parseInstance(reader: TokenReader): Syntax.Instance {
   const of = reader.name();
-  const [typeArgument, another] = reader.peek().text === "<" ? reader.separated("<", ">", () => parseType(reader)) : [];
-  if (another) unsupported(of, `${quote(of.text)} with more than one type argument`);
-  return terminated(reader, { kind: "instance", of, typeArgument, args: parseArguments(reader), at: reader.name() });
+  const typeArguments = reader.peek().text === "<" ? reader.separated("<", ">", () => parseType(reader)) : [];
+  const instance: Syntax.Instance = {
+    kind: "instance",
+    of,
+    typeArguments,
+    args: parseArguments(reader),
+    at: reader.name(),
+  };
+  if (reader.accept("=")) {
+    for (const word of ["{", "void", "apply"]) reader.expect(word);
+    instance.method = { params: parseParameters(reader), body: parseStatement(reader) };
+    reader.expect("}");
+  }
+  return terminated(reader, instance);
 }
 
 function parseControl(reader: TokenReader): Syntax.Control {
@@ -95,9 +115,9 @@ function parseControl(reader: TokenReader): Syntax.Control {
   const locals: Syntax.Control["locals"] = [];
   reader.expect("{");
   while (!reader.accept("apply")) {
-    const hidden = parseAnnotations(reader, "hidden").size > 0;
-    if (reader.accept("table")) locals.push(parseTable(reader, hidden));
-    else if (hidden) reader.refuse("a table after @hidden");
+    const annotations = parseAnnotations(reader, "hidden", "stage");
+    if (reader.accept("table")) locals.push(parseTable(reader, annotations.has("hidden")));
+    else if (annotations.size > 0) reader.refuse("a table after its annotation");
     else if (reader.accept("action")) locals.push(parseAction(reader));
     else locals.push(startsVariable(reader) ? parseVariable(reader) : parseInstance(reader));
   }
@@ -119,6 +139,20 @@ function parseState(reader: TokenReader): Syntax.State {
   return state;
 }
 
+function parseParser(reader: TokenReader): Syntax.Parser {
+  const parser: Syntax.Parser = {
+    kind: "parser",
+    at: reader.name(),
+    params: parseParameters(reader),
+    locals: [],
+    states: [],
+  };
+  reader.braced(() =>
+    reader.peek().text === "state" ? parser.states.push(parseState(reader)) : parser.locals.push(parseInstance(reader)),
+  );
+  return parser;
+}
+
 function parseAggregate(
   reader: TokenReader,
   kind: "header" | "struct",
@@ -136,20 +170,15 @@ function parseAggregate(
 }
 
 function parseDeclaration(reader: TokenReader): Syntax.Declaration {
+  // A hint on the choice of containers changes nothing that a program does.
+  while (reader.peek(1).text === "pa_container_size" && reader.accept("@") && reader.next()) parseArguments(reader);
   const annotations = parseAnnotations(reader, "controller_header");
   if (reader.accept("header")) return parseAggregate(reader, "header", annotations);
   if (annotations.size > 0) reader.refuse("a header after @controller_header");
   if (reader.accept("struct")) return parseAggregate(reader, "struct", annotations);
   if (reader.accept("action")) return parseAction(reader);
   if (reader.accept("control")) return parseControl(reader);
-  if (reader.accept("parser")) {
-    return {
-      kind: "parser",
-      at: reader.name(),
-      params: parseParameters(reader),
-      states: reader.braced(() => parseState(reader)),
-    };
-  }
+  if (reader.accept("parser")) return parseParser(reader);
   if (reader.accept("typedef")) {
     const [type, at] = [parseType(reader), reader.name()];
     reader.typeNames.add(at.text);

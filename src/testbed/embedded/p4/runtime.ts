@@ -22,6 +22,7 @@ export interface Entry {
   readonly action: number;
   /** Numbers or bigints, by their widths. */
   readonly args: readonly (number | bigint)[];
+  readonly priority?: number;
 }
 
 export class Table {
@@ -66,34 +67,44 @@ export class State {
   /** Of the packet in the pipeline: its length, and the field list with which it is to recirculate. */
   packetBytes = 0;
   recirculation: number | undefined = undefined;
+  /** Whose registers the packet sees. */
+  pipe = 0;
+  #packet: InputPacket | undefined;
+  #deposits: { from: number; deposit: (sum: number) => void }[] = [];
 
   constructor(layout: Layout) {
     this.tables = layout.tables.map((table) => new Table(table));
     this.registers = layout.registers.map(({ size }) => ({ size, cells: [] }));
     this.counters = layout.counters.map(({ size }) => new Counter(size));
   }
+
+  /** Once the parser has ended, `deposit` gets the checksum of all that it extracted from here on. */
+  depositLater(deposit: (sum: number) => void): void {
+    this.#deposits.push({ from: this.#packet?.offset ?? 0, deposit });
+  }
+
+  parsing(packet: InputPacket, parse: () => void): void {
+    this.#packet = packet;
+    parse();
+    for (const { from, deposit } of this.#deposits.splice(0))
+      deposit(
+        packet.bytes
+          .subarray(from, packet.offset)
+          .reduce((sum, byte, index) => sum + (index % 2 ? byte : 256 * byte), 0),
+      );
+  }
 }
 
-export type Standard = Record<
-  `$${"ingress_port" | "egress_spec" | "egress_port" | "packet_length" | "mcast_grp" | "egress_rid"}`,
-  number
->;
+export interface InputPacket {
+  readonly bytes: Buffer;
+  offset: number;
+  /** Whether the parser ran out of bytes. */
+  isShort: boolean;
+}
 
-interface StructType<T> {
+export interface StructType<T> {
   make(): T;
+  /** With every field all ones, and every header invalid. */
+  makeUndefined(): T;
   assign(to: T, from: T): T;
-}
-
-export interface Executable {
-  readonly headers: StructType<object>;
-  readonly metadata: StructType<object>;
-  readonly standard: StructType<Standard>;
-  /** Copies the metadata in one field list. */
-  preserve(to: object, from: object, list: number): void;
-  parse(packet: { bytes: Buffer; offset: number }, headers: object, metadata: object, standard: Standard): void;
-  verifyChecksum(headers: object, metadata: object): void;
-  ingress(headers: object, metadata: object, standard: Standard): void;
-  egress(headers: object, metadata: object, standard: Standard): void;
-  computeChecksum(headers: object, metadata: object): void;
-  deparse(parts: Buffer[], headers: object): void;
 }

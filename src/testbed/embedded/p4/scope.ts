@@ -1,4 +1,5 @@
 import { quote } from "../../../core/errors.js";
+import type { Architecture } from "./architectures.js";
 import type { ActionLayout, Layout } from "./layout.js";
 import { fail, type Token, unsupported } from "./lexer.js";
 import type * as Syntax from "./syntax.js";
@@ -40,15 +41,24 @@ export type Meaning =
   | { kind: "action"; routine: Routine; layout: ActionLayout | undefined }
   | { kind: "instance"; routine: Routine }
   | { kind: "block"; block: Syntax.Control | Syntax.Parser; scope: Scope }
-  | { kind: "table" | "counter"; code: string }
+  /** `ran` holds the index among `actions` of the one that ran last. */
+  | { kind: "table"; code: string; ran: string; actions: readonly string[] }
+  | { kind: "counter"; code: string; index?: Type }
+  | { kind: "checksum"; code: string }
+  | { kind: "registerAction"; code: string; index: Type; result: Type }
   | { kind: "register"; code: string; type: Type };
 
 /** The JavaScript and the layout that are being built. */
 export class Output {
+  readonly architecture: Architecture;
   readonly definitions: string[] = [];
   /** Whether the code now being compiled is part of egress. */
   isEgress = false;
   readonly layout: Layout = { tables: [], registers: [], counters: [], controllerHeaders: [] };
+
+  constructor(architecture: Architecture) {
+    this.architecture = architecture;
+  }
 
   /** Defines a top-level JavaScript variable, and returns its name. No name in the P4 becomes a bare identifier. */
   define(at: Token, code: string, keyword: "const" | "let" = "const"): string {

@@ -1,5 +1,5 @@
 import { compileCall } from "./calls.js";
-import { compileAs, compileConstant, compileTarget } from "./expressions.js";
+import { compileAs, compileConstant, compileTarget, methodCall } from "./expressions.js";
 import { fail, unsupported } from "./lexer.js";
 import { type Routine, Scope } from "./scope.js";
 import type { Parameter, Statement, Variable } from "./syntax.js";
@@ -30,6 +30,19 @@ export function compileStatement(scope: Scope, statement: Statement): string {
       const branch = (body: Statement | undefined): string =>
         `{\n${body ? compileStatement(new Scope(scope), body) : ""}\n}`;
       return `if (${compileAs(scope, BOOL, statement.condition).code}) ${branch(statement.whenTrue)} else ${branch(statement.whenFalse)}`;
+    }
+    case "switch": {
+      const { subject, cases } = statement;
+      const applied =
+        subject.kind === "member" && subject.at.text === "action_run" ? methodCall(subject.of) : undefined;
+      if (applied?.method !== "apply")
+        unsupported(subject.at, 'a "switch" on anything but the action that a table ran');
+      const { code, ran, actions } = scope.get(applied.owner.at, "table");
+      const arms = cases.map(({ label, body }) => {
+        if (!actions.includes(label.text)) fail(label, `${label.text} is not one of the table's actions`);
+        return `case ${actions.indexOf(label.text)}: ${body ? `{\n${compileStatement(scope, body)}\nbreak;\n}` : ""}`;
+      });
+      return `${code}();\nswitch (${ran}) {\n${arms.join("\n")}\n}`;
     }
     case "assign": {
       const target = compileTarget(scope, statement.target);

@@ -12,6 +12,9 @@ export type Expression = { at: Token } & (
   | { kind: "call"; callee: Expression; args: Expression[] }
   | { kind: "cast"; type: TypeName; of: Expression }
   | { kind: "not"; of: Expression }
+  | { kind: "complement"; of: Expression }
+  /** Only in the key of a select or of a constant entry. */
+  | { kind: "masked"; value: Expression; mask: Expression }
   | { kind: "binary"; operator: string; left: Expression; right: Expression }
   | { kind: "list"; items: Expression[] }
 );
@@ -30,6 +33,8 @@ export type Statement =
   | Variable
   | { kind: "block"; body: Statement[] }
   | { kind: "if"; condition: Expression; whenTrue: Statement; whenFalse?: Statement }
+  /** A case with no body of its own shares the next one's. */
+  | { kind: "switch"; subject: Expression; cases: { label: Token; body?: Statement }[] }
   | { kind: "assign"; target: Expression; value: Expression }
   | { kind: "call"; call: Call };
 
@@ -53,7 +58,7 @@ export interface Table {
   kind: "table";
   at: Token;
   hidden: boolean;
-  keys: { value: Expression; name?: Expression }[];
+  keys: { value: Expression; name?: Expression; isTernary: boolean }[];
   actions: { at: Token; defaultOnly: boolean }[];
   entries?: { key: Expression[]; call: Expression }[];
   defaultCall?: Expression;
@@ -65,8 +70,10 @@ export interface Instance {
   kind: "instance";
   at: Token;
   of: Token;
-  typeArgument?: TypeName;
+  typeArguments: TypeName[];
   args: Expression[];
+  /** An abstract `apply`, which the instance gives a body. */
+  method?: { params: Parameter[]; body: Statement };
 }
 
 export interface Control {
@@ -89,6 +96,7 @@ export interface Parser {
   kind: "parser";
   at: Token;
   params: Parameter[];
+  locals: Instance[];
   states: State[];
 }
 

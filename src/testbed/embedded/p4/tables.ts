@@ -1,6 +1,7 @@
 import { at as item } from "../../../core/arrays.js";
 import { quote } from "../../../core/errors.js";
 import { compileConstant, compileCount, compileValue, pathOf, stringOf } from "./expressions.js";
+import { matchCondition } from "./keysets.js";
 import type { ActionCall, TableLayout } from "./layout.js";
 import { fail, unsupported } from "./lexer.js";
 import type { Scope, Type } from "./scope.js";
@@ -22,12 +23,16 @@ function constants(
 
 export function declareTable(scope: Scope, table: Table, path: string): void {
   const { at } = table;
-  if (table.keys.length === 0) unsupported(at, "a table with no key");
-  const keys = table.keys.map(({ value, name }) => {
-    const { type, code } = compileValue(scope, value);
-    const label = name ? stringOf(name) : (pathOf(value) ?? fail(value.at, "this key needs a @name"));
+  const keys = table.keys.map(({ value, name, isTernary }) => {
+    const subject = compileValue(scope, value);
+    const { type, code } = subject;
+    const label = name
+      ? stringOf(name)
+      : (pathOf(value) ?? (table.hidden ? "" : fail(value.at, "this key needs a @name")));
     return {
       type,
+      subject,
+      isTernary,
       code: type.kind === "bool" ? `+${code}` : code,
       name: label,
       bits: type.kind === "bool" ? 1 : widthOf(type, value.at),
@@ -56,15 +61,18 @@ export function declareTable(scope: Scope, table: Table, path: string): void {
     };
   };
 
+  // The first row that matches wins, which is a chain of conditions.
+  const rows = keys.some(({ isTernary }) => isTernary) ? table.entries : undefined;
+  if (rows && !table.hidden) unsupported(at, "constant ternary entries in a table that is not @hidden");
   const layout: TableLayout = {
     name: `${path}.${at.text}`,
     hidden: table.hidden,
     size: table.size ? compileCount(scope, table.size) : DEFAULT_SIZE,
-    keys: keys.map(({ name, bits }) => ({ name, bits })),
+    keys: keys.map(({ name, bits, isTernary }) => ({ name, bits, isTernary })),
     actions: actions.map((action) => action.layout),
     defaultCall: callOf(table.defaultCall ?? { kind: "name", at: noAction }),
     constantDefault: table.constantDefault,
-    constantEntries: table.entries?.map(({ key, call }) => ({
+    constantEntries: (rows ? undefined : table.entries)?.map(({ key, call }) => ({
       key: constants(scope, keys, key, call),
       call: callOf(call),
     })),
@@ -73,15 +81,27 @@ export function declareTable(scope: Scope, table: Table, path: string): void {
     const copies = routine.params.map((param, position) => `${param.code} = args[${position}];`);
     return `case ${index}: ${copies.join(" ")} ${routine.code}(); break;`;
   });
+  const instance = `state.tables[${scope.output.layout.tables.push(layout) - 1}]`;
+  const subjects = keys.map(({ subject }) => subject);
+  const chain = rows?.map(({ key, call }) => {
+    const { action, args } = callOf(call);
+    const entry = scope.output.define(
+      at,
+      `${instance}.entryFor([], { action: ${action}, args: [${args.map((arg) => `${arg}n`)}] })`,
+    );
+    return `${matchCondition(scope, subjects, key, call.at)} ? ${entry} :`;
+  });
+  const lookup = `table.entries.get(${keys.map((key) => `String(${key.code})`).join(' + "," + ') || '""'})`;
+  const ran = scope.output.define(at, "0", "let");
   const code = scope.output.define(
     at,
     `() => {
-    const table = state.tables[${scope.output.layout.tables.push(layout) - 1}];
-    const entry = table.entries.get(${keys.map((key) => `String(${key.code})`).join(' + "," + ')});
+    const table = ${instance};
+    const entry = ${chain ? `${chain.join("\n")} undefined` : lookup};
     const { action, args } = entry ?? table.defaultEntry;
-    switch (action) {\n${cases.join("\n")}\n}
+    switch ((${ran} = action)) {\n${cases.join("\n")}\n}
     return entry !== undefined;
   }`,
   );
-  scope.declare(at, { kind: "table", code });
+  scope.declare(at, { kind: "table", code, ran, actions: actions.map(({ text }) => text) });
 }

@@ -6,7 +6,7 @@ const MAX_NESTING = 200;
 
 /** P4 keywords outside the subset. They can never be names, so they are refused by name wherever they stand. */
 const FOREIGN_KEYWORDS: ReadonlySet<string> = new Set(
-  "abstract break continue enum error exit extern for header_union int list match_kind package return string switch this tuple value_set varbit verify void".split(
+  "abstract break continue enum error exit extern for header_union int list match_kind package return string switch this tuple value_set varbit void".split(
     " ",
   ),
 );

@@ -1,8 +1,8 @@
-/** Line plots as SVG, for the manual. */
-import { at, range } from "../../core/arrays.js";
+/** Line plots as SVG. Titles and names go in as they are, so none may come from a user. */
+import { at, range } from "./arrays.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [640, 340, 60, 150, 40, 50];
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#666666"];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [660, 340, 60, 170, 40, 50];
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#666666", "#000000"];
 
 export interface Series {
   readonly name: string;
@@ -19,7 +19,8 @@ export interface Axis {
 export function plot(title: string, xAxis: Axis, yAxis: Axis, series: readonly Series[]): string {
   const x = (value: number): string => (LEFT + (value / xAxis.most) * (WIDTH - LEFT - RIGHT)).toFixed(1);
   const y = (value: number): string => (HEIGHT - BOTTOM - (value / yAxis.most) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
-  const ticks = ({ most, step }: Axis): number[] => range(Math.floor(most / step) + 1).map((tick) => tick * step);
+  const ticks = ({ most, step }: Axis): number[] =>
+    range(Math.floor(most / step + 1e-9) + 1).map((tick) => Number((tick * step).toPrecision(12)));
   const label = (text: string | number, left: string | number, top: string | number, more: string): string =>
     `<text x="${left}" y="${top}" ${more}>${text}</text>`;
   const draw = (places: readonly (readonly [string, string])[], { style }: Series, index: number): string => {
@@ -57,4 +58,12 @@ export function plot(title: string, xAxis: Axis, yAxis: Axis, series: readonly S
     }),
     "</svg>\n",
   ].join("\n");
+}
+
+/** An axis from 0 that holds the values, with a round step. */
+export function axisFor(title: string, values: readonly number[]): Axis {
+  const greatest = Math.max(...values, 0) || 1;
+  const decade = 10 ** Math.floor(Math.log10(greatest / 8));
+  const step = decade * ([1, 2, 5].find((factor) => greatest / (decade * factor) <= 8) ?? 10);
+  return { title, step, most: step * Math.ceil(greatest / step) };
 }

@@ -1,0 +1,62 @@
+const SHORT_NAMES: Readonly<Record<string, string>> = {
+  multiply: "coding.multiply",
+  bits: "coding.symbolBits",
+  senders: "coding.maxSenders",
+  stages: "budget.stages",
+  sram: "budget.sramPerStage",
+  recirculations: "packet.recirculations",
+  tasks: "workload.tasks",
+  rate: "workload.rate",
+};
+
+/** Every method and both fields on both chips, with whole and partial budgets, and few and many tasks. */
+const LINES = `
+tofino
+tofino multiply=table
+tofino multiply=bitmatrix
+tofino multiply=sender
+tofino multiply=table bits=16
+tofino multiply=bitmatrix bits=16 tasks=4
+tofino multiply=both bits=16
+tofino stages=10 sram=1MB
+tofino stages=8 tasks=8
+tofino stages=7 tasks=4 recirculations=0
+tofino sram=512KiB tasks=6
+tofino multiply=table tasks=5 rate=1GB/s
+tofino multiply=table recirculations=3 stages=9
+tofino multiply=table bits=16 sram=800KB tasks=4
+tofino multiply=bitmatrix recirculations=3 senders=32 tasks=8
+tofino multiply=sender recirculations=0 tasks=64
+tofino multiply=sender recirculations=2
+tofino multiply=sender recirculations=3 sram=640KB
+tofino multiply=sender stages=7 tasks=500 rate=10Mbit/s senders=16
+tofino multiply=sender stages=9 tasks=2 rate=1GB/s bits=16
+tofino2
+tofino2 multiply=bitmatrix
+tofino2 multiply=sender
+tofino2 multiply=sender recirculations=0
+tofino2 multiply=table bits=16
+tofino2 multiply=bitmatrix bits=16 tasks=4
+tofino2 multiply=both stages=13
+tofino2 stages=10 sram=1MB
+tofino2 stages=7 tasks=4 recirculations=0 senders=32
+tofino2 multiply=table stages=12 sram=512KiB tasks=6 recirculations=2
+tofino2 multiply=sender stages=12 recirculations=3
+tofino2 multiply=sender stages=8 tasks=200 rate=20Mbit/s`;
+
+export interface SweepProfile {
+  readonly name: string;
+  readonly brief: string;
+  readonly settings: readonly string[];
+}
+
+export const SWEEP: readonly SweepProfile[] = LINES.trim()
+  .split("\n")
+  .map((line) => {
+    const [name = "", ...briefs] = line.split(" ");
+    return {
+      name,
+      brief: briefs.join(" "),
+      settings: briefs.map((brief) => brief.replace(/^\w+/, (key) => SHORT_NAMES[key] ?? key)),
+    };
+  });

@@ -1,0 +1,145 @@
+// Parses as far as a packet looks like NetEC. Whatever is not parsed goes out again as it came.
+// Only the parser and the deparser can take a checksum over a whole payload.
+
+parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta, out ingress_intrinsic_metadata_t intrinsic) {
+    Checksum() ipv4_checksum;
+    Checksum() udp_checksum;
+
+    state start {
+        packet.extract(intrinsic);
+        packet.advance(PORT_METADATA_SIZE);
+        // Metadata starts undefined here. The rest of it is read only after one of these has been set.
+        meta.is_for_switch = 0;
+        meta.has_limit = 0;
+        meta.has_task = 0;
+        meta.is_receiver = 0;
+        meta.is_sender = 0;
+        meta.is_result = false;
+        meta.is_ack = false;
+        transition select(intrinsic.ingress_port) {
+            RECIRCULATION_PORT &&& PORT_WITHIN_PIPE: parse_shim;
+            default: parse_ethernet;
+        }
+    }
+
+    // This is a data packet that was checked when it first arrived.
+    state parse_shim {
+        packet.extract(hdr.shim);
+        packet.extract(hdr.ethernet);
+        packet.extract(hdr.ipv4);
+        meta.target_ip = hdr.ipv4.destination;
+        packet.extract(hdr.udp);
+        packet.extract(hdr.netec);
+        packet.extract(hdr.data);
+        transition select(hdr.shim.pass) {
+            0: parse_pass_0;
+            default: parse_pass_1;
+        }
+    }
+
+    state parse_pass_0 {
+        packet.extract(hdr.chunk);
+        packet.extract(hdr.later_0_0);
+        transition accept;
+    }
+
+    state parse_pass_1 {
+        packet.extract(hdr.earlier_0_0);
+        packet.extract(hdr.chunk);
+        transition accept;
+    }
+
+    state parse_ethernet {
+        hdr.shim.setValid();
+        hdr.shim.step = 0;
+        hdr.shim.pass = 0;
+        hdr.shim.unfinished = 0;
+        hdr.shim.origin_port = intrinsic.ingress_port;
+        packet.extract(hdr.ethernet);
+        transition select(hdr.ethernet.ethertype) {
+            ETHERTYPE_ARP: parse_arp;
+            ETHERTYPE_IPV4: parse_ipv4;
+            default: parse_other;
+        }
+    }
+
+    state parse_other {
+        meta.target_ip = 0;
+        transition accept;
+    }
+
+    state parse_arp {
+        packet.extract(hdr.arp);
+        meta.target_ip = hdr.arp.target_ip;
+        transition accept;
+    }
+
+    state parse_ipv4 {
+        packet.extract(hdr.ipv4);
+        meta.target_ip = hdr.ipv4.destination;
+        ipv4_checksum.add(hdr.ipv4);
+        meta.is_ipv4_damaged = ipv4_checksum.verify();
+        udp_checksum.subtract({ hdr.ipv4.source, hdr.ipv4.destination });
+        transition select(hdr.ipv4.version_ihl, hdr.ipv4.protocol) {
+            (IPV4_WITHOUT_OPTIONS, PROTOCOL_UDP): parse_udp;
+            default: accept;
+        }
+    }
+
+    state parse_udp {
+        packet.extract(hdr.udp);
+        udp_checksum.subtract({ hdr.udp.source, hdr.udp.destination, hdr.udp.length, hdr.udp.checksum });
+        // This also takes in all that later states extract.
+        udp_checksum.subtract_all_and_deposit(meta.udp_residual);
+        transition select(hdr.udp.destination) {
+            SERVICE_PORT: parse_netec;
+            default: accept;
+        }
+    }
+
+    state parse_netec {
+        packet.extract(hdr.netec);
+        transition select(hdr.udp.length, hdr.netec.version, hdr.netec.kind) {
+            (UDP_BYTES + DATA_BYTES, WIRE_VERSION, KIND_DATA): parse_data;
+            (UDP_BYTES + ACK_BYTES, WIRE_VERSION, KIND_ACK): parse_ack;
+            default: accept;
+        }
+    }
+
+    state parse_data {
+        packet.extract(hdr.data);
+        hdr.shim.offset = hdr.data.slot;
+        transition parse_pass_0;
+    }
+
+    state parse_ack {
+        packet.extract(hdr.ack);
+        transition accept;
+    }
+}
+
+control NetecDeparser(packet_out packet, inout headers_t hdr, in metadata_t meta,
+                      in ingress_intrinsic_metadata_for_deparser_t deparser) {
+    Checksum() result_checksum;
+    Checksum() ack_checksum;
+
+    apply {
+        // These cover what follows the UDP header. Egress adds the rest, once it knows the addresses.
+        if (meta.is_result) {
+            hdr.udp.checksum = result_checksum.update({
+                hdr.netec.version, hdr.netec.kind, hdr.netec.task, hdr.netec.epoch, hdr.netec.sender, hdr.netec.seq, hdr.data.slot,
+                hdr.earlier_0_0.word_0,
+                hdr.earlier_0_0.word_1,
+                hdr.chunk.word_0,
+                hdr.chunk.word_1
+            });
+        }
+        if (meta.is_ack) {
+            hdr.udp.checksum = ack_checksum.update({
+                hdr.netec.version, hdr.netec.kind, hdr.netec.task, hdr.netec.epoch, hdr.netec.sender, hdr.netec.seq,
+                hdr.ack.window, hdr.ack.used, hdr.ack.latest, hdr.ack.recent
+            });
+        }
+        packet.emit(hdr);
+    }
+}

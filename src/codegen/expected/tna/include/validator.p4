@@ -1,0 +1,48 @@
+// Finds whole, undamaged NetEC packets. A result gets a new checksum, which would hide damage from hosts.
+
+control Validator(in headers_t hdr, inout metadata_t meta, in ingress_intrinsic_metadata_from_parser_t parsed) {
+    const bit<16> DATA_LENGTH = IPV4_BYTES + UDP_BYTES + DATA_BYTES;
+    const bit<16> ACK_LENGTH = IPV4_BYTES + UDP_BYTES + ACK_BYTES;
+    // The parser cannot add the pseudo-header's protocol and length, so those are what a sound packet leaves over.
+    const bit<16> DATA_RESIDUAL = (bit<16>) PROTOCOL_UDP + UDP_BYTES + DATA_BYTES;
+    const bit<16> ACK_RESIDUAL = (bit<16>) PROTOCOL_UDP + UDP_BYTES + ACK_BYTES;
+
+    action find(form_t form) {
+        meta.form = form;
+    }
+
+    @hidden @stage(0)
+    table forms {
+        key = {
+            parsed.parser_err: ternary;
+            hdr.shim.step: ternary;
+            hdr.arp.isValid(): ternary;
+            hdr.data.isValid(): ternary;
+            hdr.ack.isValid(): ternary;
+            hdr.ipv4.fragment: ternary;
+            hdr.ipv4.length: ternary;
+            meta.is_ipv4_damaged: ternary;
+            meta.udp_residual: ternary;
+            hdr.arp.format: ternary;
+            hdr.arp.operation: ternary;
+        }
+        actions = { find; }
+        const entries = {
+            // It was checked when it first arrived, and its payload may have changed since.
+            (0, STEP_GO_ROUND, _, _, _, _, _, _, _, _, _): find(FORM_DATA);
+            (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, false, DATA_RESIDUAL, _, _): find(FORM_DATA);
+            (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, _, _, _, _): find(FORM_DAMAGED);
+            (0, _, _, _, true, 0 &&& IPV4_FRAGMENT_MASK, ACK_LENGTH, false, ACK_RESIDUAL, _, _): find(FORM_ACK);
+            (0, _, _, _, true, 0 &&& IPV4_FRAGMENT_MASK, ACK_LENGTH, _, _, _, _): find(FORM_DAMAGED);
+            (0, _, true, _, _, _, _, _, _, ARP_FOR_IPV4, ARP_REQUEST): find(FORM_ARP_REQUEST);
+            (0, _, _, _, _, _, _, _, _, _, _): find(FORM_OTHER);
+        }
+        // The frame ended inside a header, and cannot be put together again.
+        const default_action = find(FORM_BROKEN);
+        size = 7;
+    }
+
+    apply {
+        forms.apply();
+    }
+}
