@@ -10,7 +10,7 @@ import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index
 import { RangePool } from "./range-pool.js";
 import { reconcile } from "./reconcile.js";
 import { installLogExpTables } from "./table-multiplier.js";
-import { type Attachment, type TaskSpec, taskEntities, taskTablesOf } from "./task-entries.js";
+import { type Attachment, GATE_TABLE, type TaskSpec, taskEntities, taskTablesOf } from "./task-entries.js";
 import { installLookupTables } from "./tofino.js";
 
 const tablesOf = (manifest: Manifest): string[] => [...taskTablesOf(manifest), ...FIXED_TABLES];
@@ -101,7 +101,7 @@ export class NetecSwitch {
       if (running) await client.delete(await client.readMulticastGroups());
       await client.setPipeline({ ...program, cookie });
     }
-    await reconcile(client, tablesOf(manifest), wanted);
+    await reconcile(client, tablesOf(manifest), GATE_TABLE, wanted);
     if (!manifest.tofino) {
       if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
     } else if ((await client.readTable("epochs")).length === 0) {
@@ -142,7 +142,7 @@ export class NetecSwitch {
     }
     client.on("arbitration", this.#onArbitration);
     // Until this is done, releases fail on the old client and wait their turn, so none can cross these writes.
-    await reconcile(client, tablesOf(this.manifest), [...this.#wanted].flat());
+    await reconcile(client, tablesOf(this.manifest), GATE_TABLE, [...this.#wanted].flat());
     this.#client = client;
     attached.set(client, this);
     await this.retryReleases();
@@ -205,7 +205,9 @@ export class NetecSwitch {
       await installing?.catch(() => {});
       this.#wanted.delete(entities);
       try {
-        await this.#deleteIfPresent(entities);
+        const isGate = (entity: Entity): boolean => "table" in entity && entity.table === GATE_TABLE;
+        await this.#deleteIfPresent(entities.filter(isGate));
+        await this.#deleteIfPresent(entities.filter((entity) => !isGate(entity)));
       } catch (error) {
         releasing = undefined;
         this.#unreleased.add(release);

@@ -23,9 +23,14 @@ const contentOf = (entity: Entity): string =>
 
 /**
  * Makes some exact-match tables, and the multicast groups, hold just what is wanted. What is right already is not
- * written, so traffic that depends on it flows throughout.
+ * written, so traffic that depends on it flows throughout. Entries of the table `gate` are deleted before any others.
  */
-export async function reconcile(client: Client, tables: readonly string[], wanted: readonly Entity[]): Promise<void> {
+export async function reconcile(
+  client: Client,
+  tables: readonly string[],
+  gate: string,
+  wanted: readonly Entity[],
+): Promise<void> {
   const found = await Promise.all([client.readMulticastGroups(), ...tables.map((table) => client.readTable(table))]);
   const surplus = new Map(found.flat().map((entity) => [keyOf(entity), entity]));
   const updates = wanted.flatMap((entity): Update[] => {
@@ -35,6 +40,11 @@ export async function reconcile(client: Client, tables: readonly string[], wante
     return contentOf(present) === contentOf(entity) ? [] : [{ type: "modify", entity }];
   });
   // A full table has room only after the deletions.
-  await client.write([...surplus.values()].map((entity) => ({ type: "delete", entity })));
+  for (const isGate of [true, false]) {
+    const going = [...surplus.values()].filter(
+      (entity) => ("table" in entity && short(entity.table) === gate) === isGate,
+    );
+    await client.write(going.map((entity) => ({ type: "delete", entity })));
+  }
   await client.write(updates);
 }

@@ -25,12 +25,15 @@ export interface TaskSpec {
 
 export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as const;
 
+/** A task's entry here goes first. While it stands, a sender whose bitmatrix entries had gone would be summed wrongly. */
+export const GATE_TABLE = "tasks";
+
 export const taskTablesOf = ({ tofino }: Manifest): string[] => [
   ...TASK_TABLES,
   ...(tofino?.bitmatrixTables ?? []).map(({ table }) => table),
 ];
 
-/** Everything that the switch holds for one task. The order does not matter, since hosts start once it is all in. */
+/** Everything that the switch holds for one task. The order of insertion does not matter, since hosts start once it is all in. */
 export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, epoch: number, ring: Span): Entity[] {
   const { senders, receiver } = spec;
   const { tofino, tableBytes, bitmatrixBytes } = manifest;

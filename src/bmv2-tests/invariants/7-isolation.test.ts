@@ -173,7 +173,11 @@ scenario("7. ordinary traffic is forwarded untouched", {
   },
   tna: {
     guards: {
-      "the test of the address": { template: "parser", from: "meta.is_for_switch = 0;", to: "" },
+      "the test of the address": {
+        template: "dispatcher",
+        from: "(0, _, _, _, _, _, _, _, _, _, _, _): pass_on();",
+        to: "(0, FORM_OTHER, _, _, _, _, _, _, _, _, _, _): pass_on();",
+      },
       "the pruning of a flood": { template: "addresser", from: "pruning.apply();", to: "" },
       "checksums left alone": { template: "parser", from: "meta.is_result = false;", to: "" },
     },

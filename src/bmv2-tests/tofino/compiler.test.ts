@@ -68,6 +68,13 @@ for (const [profile, least, code, ...settings] of [
     const [, predicted, actual] = /^ +all +(\d+) \/ (\d+) /m.exec(run.stdout);
     assert.ok(Math.abs(predicted / actual - 1) <= 0.1, run.stdout);
 
+    // What the compiler does with containers, which no run of the source can show.
+    const assembly = readFileSync(join(out, "netec.tofino", "pipe", "netec.bfa"), "utf8");
+    const [, container] = /^ +hdr\.shim\.origin_port: (\w+)/m.exec(assembly);
+    const sharing = [...assembly.matchAll(new RegExp(`^  (\\S+): .*\\b${container}\\b.*[)}] ?$`, "gm"))];
+    assert.deepEqual(sharing.map(([, field]) => field).sort(), ["hdr.shim.origin_port", "hdr.shim.padding"]);
+    assert.doesNotMatch(assembly, /^ {2}mirror:/m);
+
     // The embedded switch runs the same source, so its tables must be the compiler's, and both the plan's.
     const program = await buildProgram("embedded", settings, [], profile);
     assert.ok(program.manifest.payloadBytes / program.manifest.passes >= least);

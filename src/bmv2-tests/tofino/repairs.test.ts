@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { NetecSwitch } from "../../controlplane/netec-switch.js";
+import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { loadCode } from "../../core/codes.js";
 import { SERVICE } from "../../testbed/network.js";
 import { referenceStripes, withoutStripes } from "../support/availability.js";
@@ -63,6 +64,27 @@ test("[tna] log/exp tables that were left half filled are filled again, and only
     for (const port of [68, 196, 100, 512]) {
       const attaching = NetecSwitch.attach(rig.client, program, { service: SERVICE, hosts: [{ ...host(1), port }] });
       await assert.rejects(attaching, /a device port is 128 times its pipe, 0 to 3, plus 0 to 67/);
+    }
+  });
+});
+
+test("[tna] a task that is being removed gives the right sum or none, in whatever order its entries go", async (t) => {
+  const program = await buildProgram("embedded", ["coding.multiply=bitmatrix", "workload.tasks=2"], [], "tofino");
+  await Rig.run(program, async (rig) => {
+    const { write } = P4RuntimeClient.prototype;
+    for (const remove of [(task) => task.release(), () => rig.startController()]) {
+      const task = await rig.openTask([200], 100);
+      let seq = 0;
+      const oneByOne = t.mock.method(P4RuntimeClient.prototype, "write", async function (updates) {
+        for (const update of updates.toReversed()) {
+          await write.call(this, [update]);
+          for (const [number, payload] of await rig.results(task.data(0, seq++)))
+            assert.deepEqual(payload, task.sum(number));
+        }
+      });
+      await remove(task);
+      oneByOne.mock.restore();
+      assert.ok(seq > 8);
     }
   });
 });

@@ -12,7 +12,7 @@ type Dropping = { $drop_ctl: number };
 type Managing = { $ucast_egress_port: number; $bypass_egress: number; $mcast_grp_a: number };
 
 interface Executable extends Record<"H" | "M" | "EH" | "EM", StructType<object>> {
-  parse(packet: InputPacket, headers: object, metadata: object, intrinsic: object): void;
+  parse(packet: InputPacket, headers: object, metadata: object, intrinsic: object, manager?: Managing): void;
   ingress(
     headers: object,
     metadata: object,
@@ -50,10 +50,13 @@ export class TnaPipeline implements Pipeline {
   }
 
   receive(port: number, frame: Buffer): void {
-    const { H, M, parse, ingress, deparse } = this.#code;
+    const { H, M, ingress, deparse } = this.#code;
+    const parse: Executable["parse"] = (packet, headers, metadata, intrinsic) =>
+      this.#code.parse(packet, headers, metadata, intrinsic, manager);
     const preamble = Buffer.alloc(2 + PORT_METADATA_BITS[this.#architecture] / 8);
     preamble.writeUInt16BE(port & NO_PORT);
-    const manager: Managing = { $ucast_egress_port: NO_PORT, $bypass_egress: 0, $mcast_grp_a: 0 };
+    // The chip knows whether a port or a group has been set, but nothing clears the bypass.
+    const manager: Managing = { $ucast_egress_port: NO_PORT, $bypass_egress: 1, $mcast_grp_a: 0 };
     const bytes = this.#run(port, preamble, frame, { H, M, parse, deparse }, (...common) =>
       ingress(...common, manager),
     );

@@ -50,7 +50,7 @@ const intrinsic = (gress: string, ...kinds: string[]): string[] =>
   kinds.map((kind) => `${gress}_intrinsic_metadata${kind}_t`);
 
 export const TNA_PIPELINE: Blocks = {
-  parse: ["packet_in", "H", "M", ...intrinsic("ingress", "")],
+  parse: ["packet_in", "H", "M", ...intrinsic("ingress", "", "_for_tm")],
   ingress: ["H", "M", ...intrinsic("ingress", "", "_from_parser", "_for_deparser", "_for_tm")],
   deparse: ["packet_out", "H", "M", ...intrinsic("ingress", "_for_deparser")],
   parseAgain: ["packet_in", "EH", "EM", ...intrinsic("egress", "")],

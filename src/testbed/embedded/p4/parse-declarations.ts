@@ -169,9 +169,15 @@ function parseAggregate(
   return { kind, at, fields, controllerHeader: annotations.get("controller_header")?.[0] };
 }
 
+/** These steer the Tofino compiler, and change nothing that a program's source says. */
+const COMPILER_HINTS = ["pa_container_size", "disable_reserved_i2e_drop_implementation"];
+
 function parseDeclaration(reader: TokenReader): Syntax.Declaration {
-  // A hint on the choice of containers changes nothing that a program does.
-  while (reader.peek(1).text === "pa_container_size" && reader.accept("@") && reader.next()) parseArguments(reader);
+  while (reader.peek().text === "@" && COMPILER_HINTS.includes(reader.peek(1).text)) {
+    reader.next();
+    reader.next();
+    if (reader.peek().text === "(") parseArguments(reader);
+  }
   const annotations = parseAnnotations(reader, "controller_header");
   if (reader.accept("header")) return parseAggregate(reader, "header", annotations);
   if (annotations.size > 0) reader.refuse("a header after @controller_header");

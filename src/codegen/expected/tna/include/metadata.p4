@@ -12,6 +12,8 @@ const step_t STEP_ADDRESS = 3;
 const step_t STEP_GO_ROUND = 4;
 
 // Goes in front of every packet inside the switch: to egress, and round a recirculation port. It never leaves.
+// The parser copies the port with a whole container's worth of its neighbours, which must land in the padding alone.
+@pa_container_size("ingress", "hdr.shim.origin_port", 16)
 header shim_h {
     step_t step;
     bit<8> pass;

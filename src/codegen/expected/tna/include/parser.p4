@@ -1,14 +1,17 @@
 // Parses as far as a packet looks like NetEC. Whatever is not parsed goes out again as it came.
 // Only the parser and the deparser can take a checksum over a whole payload.
 
-parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta, out ingress_intrinsic_metadata_t intrinsic) {
+// Without this the compiler mirrors every packet to a session that should be 0, but whose container it reuses.
+@disable_reserved_i2e_drop_implementation
+parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
+                   out ingress_intrinsic_metadata_t intrinsic, out ingress_intrinsic_metadata_for_tm_t manager) {
     Checksum() ipv4_checksum;
     Checksum() udp_checksum;
 
     state start {
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
-        // Metadata starts undefined here. The rest of it is read only after one of these has been set.
+        // Metadata starts undefined, the traffic manager's too. The rest is read only after one of these has been set.
         meta.is_for_switch = 0;
         meta.has_limit = 0;
         meta.has_task = 0;
@@ -16,6 +19,7 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta, out
         meta.is_sender = 0;
         meta.is_result = false;
         meta.is_ack = false;
+        manager.bypass_egress = 0;
         transition select(intrinsic.ingress_port) {
             RECIRCULATION_PORT &&& PORT_WITHIN_PIPE: parse_shim;
             default: parse_ethernet;
