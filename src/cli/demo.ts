@@ -1,10 +1,11 @@
 import type { CommandModule } from "yargs";
 import { describeWay } from "../controlplane/client/reports.js";
 import { VIAS } from "../controlplane/service/enums.js";
-import { formatBytes, parseBytes, parseProbability, parseRate } from "../core/units.js";
+import { formatBytes, parseBytes, parseProbability } from "../core/units.js";
 import type { DemoOptions, DemoResult } from "../testbed/demo.js";
+import { demoWriteCommand } from "./demo-write.js";
 import { interruptible } from "./interrupt.js";
-import { choice, listOf, type ProfileArguments, value, wholeNumber, withProfile } from "./options.js";
+import { choice, listOf, type ProfileArguments, TESTBED, value, wholeNumber, withProfile } from "./options.js";
 import { ProgressBar } from "./progress-bar.js";
 
 interface DemoArguments
@@ -25,8 +26,8 @@ function summarise({ switch: name, repairs, seconds, linkBytes, confirmed }: Dem
   ].join("\n");
 }
 
-export const demoCommand: CommandModule<object, DemoArguments> = {
-  command: "demo",
+const demoRepairCommand: CommandModule<object, DemoArguments> = {
+  command: "$0",
   describe: "Rebuild lost shards through a switch on this machine",
   builder: (parser) =>
     withProfile(parser).options({
@@ -35,17 +36,14 @@ export const demoCommand: CommandModule<object, DemoArguments> = {
       lost: value("lost", "The shards to rebuild, as N[,N]...", listOf(wholeNumber)),
       length: value("length", "A short lost shard's length, or one length for each lost shard", listOf(parseBytes)),
       out: value("out", "The directory for the rebuilt shards", String),
-      switch: choice("switch", "The switch", ["auto", "bmv2", "embedded"]),
       via: choice("via", "Where to decode", VIAS),
       transport: choice("transport", "The transport", ["udp"]),
       links: choice("links", "How hosts reach BMv2", ["auto", "namespaces", "grpc"]),
-      "link-rate": value("link-rate", "The rate of every link, such as 20Mbit/s", parseRate),
-      loss: value("loss", "The chance that a link loses a frame, such as 0.05 or 5%", parseProbability),
       duplicate: value("duplicate", "The chance that a link delivers a frame twice", parseProbability),
       reorder: value("reorder", "The chance that a link holds a frame back", parseProbability),
       seed: value("seed", "The seed of the link faults (the default is 1)", wholeNumber),
       pcap: value("pcap", "Record every frame at the switch's ports in this file", String),
-      json: { type: "boolean", describe: "Print the result as JSON" },
+      ...TESTBED,
     }),
   async handler(args) {
     const { runDemo } = await import("../testbed/demo.js");
@@ -55,12 +53,16 @@ export const demoCommand: CommandModule<object, DemoArguments> = {
       ...{ stripe, code, lost, lengths, out, profile, settings, via, links, seed, pcap, switch: args.switch },
       link: { rate: args["link-rate"], loss: args.loss, duplicate: args.duplicate, reorder: args.reorder },
       onProgress: (shard, done, total) => bar.update(`shard ${shard}`, done, total),
-      onNotice(notice) {
-        bar.endLine();
-        console.error(notice);
-      },
+      onNotice: (notice) => bar.say(notice),
     };
     const result = await interruptible((signal) => runDemo({ ...options, signal })).finally(() => bar.endLine());
     console.log(args.json ? JSON.stringify(result) : summarise(result));
   },
+};
+
+export const demoCommand: CommandModule = {
+  command: "demo",
+  describe: "Rebuild lost shards, or write replicas, through switches on this machine",
+  builder: (parser) => parser.command(demoRepairCommand).command(demoWriteCommand),
+  handler() {},
 };

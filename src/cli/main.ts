@@ -7,9 +7,11 @@ import { controllerCommand } from "./controller.js";
 import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
 import { generateCommand } from "./generate.js";
+import { planCommand } from "./plan.js";
 import { repairCommand } from "./repair.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
+import { writeCommand } from "./write.js";
 
 const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
   version: string;
@@ -29,7 +31,7 @@ process.stdout.on("error", (error) => {
 try {
   await yargs(process.argv.slice(2))
     .scriptName("netec")
-    .usage("$0 <command>\n\nRebuilds erasure-coded shards inside a P4 switch.")
+    .usage("$0 <command>\n\nRebuilds erasure-coded shards, and mirrors replicated writes, inside P4 switches.")
     .locale("en")
     .version(version)
     .parserConfiguration({ "dot-notation": false, "boolean-negation": false, "camel-case-expansion": false })
@@ -39,9 +41,11 @@ try {
     .command(controllerCommand)
     .command(agentCommand)
     .command(repairCommand)
+    .command(writeCommand)
+    .command(planCommand)
     .command(statusCommand)
     .command(doctorCommand)
-    .demandCommand(1, "name a command: size, generate, demo, controller, agent, repair, status or doctor")
+    .demandCommand(1, "name a command: size, generate, demo, controller, agent, repair, write, plan, status or doctor")
     .recommendCommands()
     .strict()
     .alias("help", "h")

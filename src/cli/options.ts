@@ -1,6 +1,7 @@
 import type { Argv } from "yargs";
 import { InputError, messageOf, quote } from "../core/errors.js";
 import type { Security } from "../core/security.js";
+import { parseProbability, parseRate } from "../core/units.js";
 
 interface ValueOption<T> {
   readonly type: "string";
@@ -51,6 +52,16 @@ export function between(least: number, most: number): (text: string) => number {
 export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
   return (text) => text.split(",").map(parse);
 }
+
+export const MIRROR = choice("mirror", "Whether the switches copy the block", ["on", "off"]);
+export const TOPOLOGY = value("topology", "three-tier (the default), one-switch, or a YAML or JSON file", String);
+/** What both demos take. */
+export const TESTBED = {
+  switch: choice("switch", "The switch", ["auto", "bmv2", "embedded"]),
+  "link-rate": value("link-rate", "The rate of every link, such as 20Mbit/s", parseRate),
+  loss: value("loss", "The chance that a link loses a frame, such as 0.05 or 5%", parseProbability),
+  json: { type: "boolean", describe: "Print the result as JSON" },
+} as const;
 
 export interface ProfileArguments {
   profile: string | undefined;

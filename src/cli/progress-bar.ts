@@ -35,6 +35,12 @@ export class ProgressBar {
     this.#lineIsOpen = false;
   }
 
+  /** Prints a line of its own. */
+  say(notice: string): void {
+    this.endLine();
+    this.#stream.write(`${notice}\n`);
+  }
+
   endLine(): void {
     if (this.#lineIsOpen) this.#stream.write("\n");
     this.#lineIsOpen = false;

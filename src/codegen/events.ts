@@ -1,5 +1,7 @@
+import type { Profile } from "./profile-schema.js";
+
 /** How a pass through the pipeline can end. Each adds one to its cell of the `events` counter. */
-export const EVENTS = {
+const EVENTS = {
   forwarded: "an ordinary frame was forwarded",
   unroutable: "an ordinary frame had no forwarding entry",
   arp_reply: "an ARP request for the service address was answered",
@@ -16,4 +18,13 @@ export const EVENTS = {
   table_access: "the controller wrote or read a block of the log/exp tables",
 } as const;
 
-export type EventName = keyof typeof EVENTS;
+/** These follow the others, in a program that mirrors. */
+const MIRROR_EVENTS = {
+  mirrored: "a client's segment was sent down its tree",
+  answered: "a segment that the successor had already was turned round as its ACK",
+  withheld: "a segment or an ACK that copies had made needless was dropped",
+  clamped: "an ACK was lowered to what the predecessor had sent",
+} as const;
+
+export const eventsOf = ({ features }: Profile): Readonly<Record<string, string>> =>
+  features.mirrorPipelines > 0 ? { ...EVENTS, ...MIRROR_EVENTS } : EVENTS;

@@ -156,11 +156,15 @@ function traffic({ payloadBytes, load, profile }: SizingPlan): string {
 /** `preface` is a line to show first. */
 export function formatHtmlReport(plan: SizingPlan, preface?: string): string {
   const trouble = plan.fits
-    ? `Bound by ${CONSTRAINTS[plan.binding]}.`
+    ? plan.tasks > 0
+      ? `Bound by ${CONSTRAINTS[plan.binding]}.`
+      : "This program repairs nothing."
     : [
         ...plan.shortfalls.map(describeShortfall),
         ...plan.remedies.map((remedy) => `It fits with <code>${asFlags(remedy)}</code>`),
       ].join("<br>");
+  const repairs = (): string =>
+    `<h2>Trade-offs</h2>\n${bytesAgainstStages(plan)}\n${tasksAgainstSram(plan)}\n<h2>Expected traffic</h2>\n${traffic(plan)}`;
   return `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>netec on ${plan.profile.target}</title><style>${STYLE}</style></head><body>
@@ -170,11 +174,7 @@ ${preface ? `<p>${preface}</p>` : ""}
 ${plan.fits ? "" : "<h2>The nearest miss</h2>"}
 ${pairs(figures(plan).filter(([name]) => name !== "Bound by"))}
 ${stageMap(plan)}
-<h2>Trade-offs</h2>
-${bytesAgainstStages(plan)}
-${tasksAgainstSram(plan)}
-<h2>Expected traffic</h2>
-${traffic(plan)}
+${plan.tasks > 0 ? repairs() : ""}
 ${plan.notes.map((note) => `<p>${note}</p>`).join("")}
 </body></html>`;
 }

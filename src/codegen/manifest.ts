@@ -2,7 +2,8 @@ import { z } from "zod";
 import { check, formatVersion, integer, symbolBits } from "../core/schema.js";
 import { readDocument } from "../core/user-file.js";
 import { SERVICE_PORT, WIRE_VERSION } from "../core/wire.js";
-import { EVENTS } from "./events.js";
+import { eventsOf } from "./events.js";
+import { MIRROR_MODES } from "./mirroring.js";
 import type { SizingPlan } from "./sizing/plan.js";
 import { CPU_PORT, FIRST_TASK_GROUP, FLOOD_GROUP } from "./tables.js";
 import { chipOf } from "./tofino/chips.js";
@@ -34,6 +35,7 @@ const manifestSchema = z.object({
   firstTaskGroup: count,
   tableBlockEntries: count,
   events: z.array(z.string()).readonly(),
+  mirror: z.object({ pipelines: count, modes: z.array(z.enum(MIRROR_MODES)).readonly(), firstGroup: count }).optional(),
   tofino: z
     .object({
       recirculationPort: count,
@@ -72,7 +74,10 @@ export function manifestOf(plan: SizingPlan): Manifest {
     floodGroup: FLOOD_GROUP,
     firstTaskGroup: FIRST_TASK_GROUP,
     tableBlockEntries: TABLE_BLOCK_ENTRIES,
-    events: Object.keys(EVENTS),
+    events: Object.keys(eventsOf(plan.profile)),
+    ...(plan.mirror && {
+      mirror: { pipelines: plan.mirror.pipelines, modes: plan.mirror.modes, firstGroup: FIRST_TASK_GROUP + plan.tasks },
+    }),
     ...(chip && {
       tofino: {
         recirculationPort: chip.recirculationPort,

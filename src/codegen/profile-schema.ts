@@ -50,13 +50,13 @@ const sections = {
     recirculations: described(integer(0, 3), "Extra passes through the pipeline for each data packet."),
   }),
   workload: z.strictObject({
-    tasks: described(integer(1, 1_000_000), "Repairs that run at once."),
+    tasks: described(integer(0, 1_000_000), "Repairs that run at once; 0 for a program that only mirrors."),
     rate: described(parsed(parseRate), "The rate of one repair, such as 1GB/s."),
     rtt: described(parsed(amount(parseDuration, "1ns", "60s")), "Round-trip time between hosts, such as 250us."),
   }),
   features: z.strictObject({
     tcpProxy: described(flag, "Reserved; must be false."),
-    mirrorPipelines: described(integer(0, 65_536), "Reserved; must be 0."),
+    mirrorPipelines: described(integer(0, 65_536), "Mirrored writes that run at once."),
   }),
 };
 

@@ -55,9 +55,10 @@ export function parseSettings(settings: readonly string[]): ProfileLayer {
   return merged;
 }
 
-function findConflict({ coding, features }: Profile): string | undefined {
+function findConflict({ coding, workload, features }: Profile): string | undefined {
   if (features.tcpProxy) return "features.tcpProxy: this release has no TCP proxy; set it to false";
-  if (features.mirrorPipelines > 0) return "features.mirrorPipelines: this release has no mirroring; set it to 0";
+  if (workload.tasks + features.mirrorPipelines === 0)
+    return "workload.tasks and features.mirrorPipelines are both 0, so the program would do nothing; raise one";
   for (const method of ["table", "bitmatrix"] as const) {
     const bytes = coding[`${method}Bytes`];
     if (bytes === "auto") continue;

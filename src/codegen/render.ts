@@ -11,9 +11,12 @@ export const INCLUDE_DIRECTORY = "include";
 type Includes = Record<string, (plan: SizingPlan) => boolean>;
 
 const always = (): boolean => true;
-const COMMON: Includes = { "shared/sizes": always, "shared/headers": always };
+const repairs = (plan: SizingPlan): boolean => plan.tasks > 0;
+const mirrors = (plan: SizingPlan): boolean => plan.mirror !== undefined;
+const mirrorsOnly = (plan: SizingPlan): boolean => plan.tasks === 0;
 const byTable = (plan: SizingPlan): boolean => plan.tableBytes > 0;
 const byBitmatrix = (plan: SizingPlan): boolean => plan.bitmatrixBytes > 0;
+const COMMON: Includes = { "shared/sizes": always, "shared/tcp": mirrors, "shared/headers": always };
 
 /** The templates that the top file includes, in order, and whether a plan has a use for each. */
 const INCLUDES: Record<"v1model" | "tna", Includes> = {
@@ -21,36 +24,42 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     ...COMMON,
     "v1model/metadata": always,
     "v1model/parser": always,
-    "v1model/classifier": always,
+    "v1model/classifier": repairs,
     "v1model/forwarder": always,
-    "v1model/arp-responder": always,
-    "v1model/checksums": always,
-    "v1model/validator": always,
-    "v1model/admission": always,
-    "v1model/progress-tracker": always,
+    "v1model/arp-responder": repairs,
+    "v1model/checksums": repairs,
+    "v1model/validator": repairs,
+    "v1model/admission": repairs,
+    "v1model/progress-tracker": repairs,
     "v1model/table-multiplier": byTable,
     "v1model/bitmatrix-multiplier": byBitmatrix,
-    "v1model/aggregator": always,
-    "v1model/next-step-selector": always,
-    "v1model/buffer-notifier": always,
-    "v1model/addresser": always,
+    "v1model/aggregator": repairs,
+    "v1model/next-step-selector": repairs,
+    "v1model/buffer-notifier": repairs,
+    "v1model/addresser": repairs,
+    "v1model/distributor": mirrors,
+    "v1model/option-filter": mirrors,
+    "v1model/ack-maker": mirrors,
+    "v1model/predecessor-guard": mirrors,
+    "v1model/mirror": mirrors,
+    "v1model/copy-rewriter": mirrors,
   },
   tna: {
     ...COMMON,
-    "tna/metadata": always,
-    "tna/parser": always,
-    "tna/classifier": always,
-    "tna/validator": always,
-    "tna/admission": always,
+    "tna/metadata": repairs,
+    "tna/parser": repairs,
+    "tna/classifier": repairs,
+    "tna/validator": repairs,
+    "tna/admission": repairs,
     "tna/forwarder": always,
-    "tna/buffer-notifier": always,
-    "tna/progress-tracker": always,
+    "tna/buffer-notifier": repairs,
+    "tna/progress-tracker": repairs,
     "tna/table-multiplier": byTable,
     "tna/bitmatrix-multiplier": byBitmatrix,
-    "tna/aggregator": always,
-    "tna/next-step-selector": always,
-    "tna/dispatcher": always,
-    "tna/addresser": always,
+    "tna/aggregator": repairs,
+    "tna/next-step-selector": repairs,
+    "tna/dispatcher": repairs,
+    "tna/addresser": repairs,
   },
 };
 
@@ -78,7 +87,7 @@ export function renderP4(plan: SizingPlan, read: TemplateReader = readTemplate):
   const render = (template: string): string =>
     Handlebars.compile(read(template), { noEscape: true, strict: true })(view);
   return new Map([
-    [TOP_FILE, render(`${architecture}/netec`)],
+    [TOP_FILE, render(`${architecture}/${mirrorsOnly(plan) ? "mirror-only" : "netec"}`)],
     ...includes.map((template): [string, string] => [fileOf(template), render(template)]),
   ]);
 }

@@ -34,6 +34,17 @@ export function figures(plan: SizingPlan): string[][] {
   const { budget, coding, packet, workload } = plan.profile;
   const { limits, sramBytes: sram, load } = plan;
   const recirculated = `${formatRate(load.recirculated)} recirculated when every task has ${coding.maxSenders} senders`;
+  const { mirror } = plan;
+  const mirroring = mirror
+    ? [
+        [
+          "Mirroring",
+          `${mirror.pipelines} ${mirror.pipelines === 1 ? "pipeline" : "pipelines"} in ${mirror.modes.join(" or ")} mode, with ${formatBytes(mirror.sramBytes)} of SRAM`,
+        ],
+      ]
+    : [];
+  const total = ["SRAM", `${formatBytes(sram.total)} of ${formatBytes(budget.stages * budget.sramPerStage)}`];
+  if (plan.tasks === 0) return [...mirroring, total];
   return [
     ["A pass", `${plan.bytesPerPass} B in GF(2^${coding.symbolBits}): ${describeSplit(plan)}`],
     ["A packet", `${plan.payloadBytes} B of payload in ${plan.passes} ${plan.passes === 1 ? "pass" : "passes"}`],
@@ -50,7 +61,8 @@ export function figures(plan: SizingPlan): string[][] {
         `for ${formatRate(workload.rate)} at an RTT of ${Number((workload.rtt * 1e6).toPrecision(6))} µs`,
     ],
     ["Tasks", plan.fits ? `${plan.tasks}, of the ${plan.maxTasks} that fit with this split` : `${plan.tasks}`],
-    ["SRAM", `${formatBytes(sram.total)} of ${formatBytes(budget.stages * budget.sramPerStage)}`],
+    ...mirroring,
+    total,
     ["", `log/exp tables ${formatBytes(sram.logExpTables)}, slot arrays ${formatBytes(sram.slotArrays)},`],
     ["", `trackers ${formatBytes(sram.trackers)}, match tables ${formatBytes(sram.matchTables)}`],
     ["Load", `${formatRate(load.perSender)} of pipeline for each sender`],
@@ -89,7 +101,7 @@ export function stageTable(plan: SizingPlan): (string | number)[][] {
 
 export const verdictOf = (plan: SizingPlan): string =>
   plan.fits
-    ? `Fits: ${plan.payloadBytes} B a packet, in ${plan.stagesUsed} of ${plan.profile.budget.stages} stages.`
+    ? `Fits: ${plan.tasks > 0 ? `${plan.payloadBytes} B a packet` : "mirroring alone"}, in ${plan.stagesUsed} of ${plan.profile.budget.stages} stages.`
     : "Does not fit.";
 
 export function formatReport(plan: SizingPlan): string {

@@ -1,6 +1,7 @@
 /** The tables that a control plane writes. Tests hold this description to the P4Info that p4c emits. A Tofino's log and exp tables are not among them. */
 import { range, sum } from "../core/arrays.js";
 import { EPOCH_BITS } from "../core/wire.js";
+import { mirrorTables } from "./mirroring.js";
 import type { Profile } from "./profile-schema.js";
 import { maskName } from "./tofino/bitmatrix-program.js";
 import { chipOf } from "./tofino/chips.js";
@@ -56,14 +57,17 @@ export function describeTables(
         ...(split.bitmatrixBytes > 0 &&
           Object.fromEntries(range(symbolBits).map((bit) => [`column_${bit}`, symbolBits]))),
       };
+  const forwarding: TableDescription = {
+    name: "forwarding",
+    doc: "Where ordinary frames go, by destination MAC address.",
+    size: FORWARDING_ENTRIES,
+    keys: { mac: 48 },
+    actions: { forward: { port: 9 } },
+  };
+  const mirroring = mirrorTables(profile, room);
+  if (tasks === 0) return [forwarding, ...mirroring];
   return [
-    {
-      name: "forwarding",
-      doc: "Where ordinary frames go, by destination MAC address.",
-      size: FORWARDING_ENTRIES,
-      keys: { mac: 48 },
-      actions: { forward: { port: 9 } },
-    },
+    forwarding,
     {
       name: "service_address",
       doc: "The address at which the switch takes NetEC packets and answers ARP.",
@@ -123,5 +127,6 @@ export function describeTables(
         actions: { [action]: Object.fromEntries(diagonals.map((distance) => [maskName(distance), 32])) },
       }),
     ),
+    ...mirroring,
   ];
 }

@@ -1,8 +1,9 @@
 /** Every number that the templates print, worked out from the plan. */
 import { range } from "../core/arrays.js";
 import * as wire from "../core/wire.js";
-import { EVENTS } from "./events.js";
+import { eventsOf } from "./events.js";
 import { manifestOf, TABLE_BLOCK_ENTRIES } from "./manifest.js";
+import { HOPS_PER_PIPELINE, TAG_BITS } from "./mirroring.js";
 import { describeSplit } from "./report.js";
 import type { SizingPlan } from "./sizing/plan.js";
 import { describeTables, senderBitmapBits } from "./tables.js";
@@ -11,6 +12,9 @@ import { describeTables, senderBitmapBits } from "./tables.js";
 const WIDE_LANE_BYTES = 256;
 /** Each symbol that is looked up rewrites its whole lane, so these are narrower. */
 const TABLE_LANE_BYTES = 32;
+
+/** A TCP header has 5 words, and up to 10 more of options. */
+const [TCP_WORDS, OPTION_WORDS] = [5, 10];
 
 /** A header field that is multiplied and summed as a unit. */
 interface Lane {
@@ -49,15 +53,23 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     ...cutIntoLanes("scaled", plan.xorBytes, WIDE_LANE_BYTES, symbolBits),
   ];
   const lowBit = "1".padStart(symbolBits / 4, "0");
+  const repairs = plan.tasks > 0;
+  const stock = plan.mirror?.modes.includes("stock") ?? false;
   // Every event keeps its index in every program, but p4c warns of a constant that is not used.
   const occurs: Record<string, boolean> = {
+    ...{ FORWARDED: true, UNROUTABLE: true, MALFORMED: true, MIRRORED: true },
+    ...{ ANSWERED: stock, WITHHELD: stock, CLAMPED: stock },
     RECIRCULATED: plan.passes > 1 || !isV1model,
     TABLE_ACCESS: plan.tableBytes > 0 && isV1model,
   };
   return {
     ...manifest,
     wire,
-    isV1model,
+    ...{ isV1model, repairs, stock, tagBits: TAG_BITS, hops: HOPS_PER_PIPELINE * (plan.mirror?.pipelines ?? 0) },
+    options: range(OPTION_WORDS).map((word) => ({
+      ...{ name: `option_${word}`, next: `option_${word + 1}` },
+      words: TCP_WORDS + word + 1,
+    })),
     split: describeSplit(plan),
     senderBitmapBits: senderBitmapBits(plan.profile),
     stampBits: wire.EPOCH_BITS + wire.SEQ_BITS,
@@ -75,9 +87,9 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     fieldSize: 2 ** symbolBits,
     tableBlocks: 2 ** symbolBits / TABLE_BLOCK_ENTRIES,
     blockEntries: range(TABLE_BLOCK_ENTRIES),
-    events: Object.entries(EVENTS)
+    events: Object.entries(eventsOf(plan.profile))
       .map(([name, doc], index) => ({ name: name.toUpperCase(), doc, index }))
-      .filter(({ name }) => occurs[name] ?? true),
+      .filter(({ name }) => occurs[name] ?? repairs),
     eventCount: manifest.events.length,
     tableSizes: describeTables(plan.profile, { ...plan, bitmatrixBytes: 0 }).map(({ name, size }) => ({
       name: name.toUpperCase(),

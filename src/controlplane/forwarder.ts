@@ -9,7 +9,10 @@ import { isFrontPort } from "./tofino.js";
 /** Ports have 9 bits, and 511 means drop. */
 const LAST_PORT = 510;
 
-export const FIXED_TABLES = ["service_address", "forwarding"] as const;
+export const fixedTablesOf = ({ tasks }: Manifest): string[] => [
+  "forwarding",
+  ...(tasks > 0 ? ["service_address"] : []),
+];
 
 export function checkPort({ cpuPort, tofino }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
   if (tofino) {
@@ -41,6 +44,12 @@ export function fixedEntities(
     macs.add(macToNumber(host.mac));
   }
   for (const port of floodPorts) checkPort(manifest, { port, ip: "a broadcast" });
+  const serving: Entity = {
+    table: "service_address",
+    match: { ip: ipToNumber(service.ip) },
+    action: "serve",
+    params: { mac: macToNumber(service.mac) },
+  };
   return [
     { group: manifest.floodGroup, replicas: [...new Set(floodPorts)].map((port) => ({ port })) },
     ...hosts.map(({ mac, port }) => ({
@@ -49,11 +58,6 @@ export function fixedEntities(
       action: "forward",
       params: { port },
     })),
-    {
-      table: "service_address",
-      match: { ip: ipToNumber(service.ip) },
-      action: "serve",
-      params: { mac: macToNumber(service.mac) },
-    },
+    ...(manifest.tasks > 0 ? [serving] : []),
   ];
 }

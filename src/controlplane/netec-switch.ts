@@ -4,7 +4,8 @@ import type { Manifest } from "../codegen/manifest.js";
 import type { UdpAddress } from "../core/addresses.js";
 import { InputError, NetecError } from "../core/errors.js";
 import { Epochs } from "./epochs.js";
-import { checkPort, FIXED_TABLES, fixedEntities } from "./forwarder.js";
+import { checkPort, fixedEntities, fixedTablesOf } from "./forwarder.js";
+import { MirrorPlaces, mirrorTablesOf, readOrphans, TREE_TABLE } from "./mirror/places.js";
 import type { ClientListeners } from "./p4runtime/client.js";
 import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index.js";
 import { RangePool } from "./range-pool.js";
@@ -13,7 +14,12 @@ import { installLogExpTables } from "./table-multiplier.js";
 import { type Attachment, GATE_TABLE, type TaskSpec, taskEntities, taskTablesOf } from "./task-entries.js";
 import { installLookupTables } from "./tofino.js";
 
-const tablesOf = (manifest: Manifest): string[] => [...taskTablesOf(manifest), ...FIXED_TABLES];
+const tablesOf = (manifest: Manifest): string[] => [
+  ...taskTablesOf(manifest),
+  ...fixedTablesOf(manifest),
+  ...mirrorTablesOf(manifest),
+];
+const GATES = [GATE_TABLE, TREE_TABLE];
 
 /** The latest attachment through each client. */
 const attached = new WeakMap<object, NetecSwitch>();
@@ -67,11 +73,14 @@ export interface Reservation {
 export class NetecSwitch {
   readonly manifest: Manifest;
   readonly service: UdpAddress;
+  /** @internal */
+  readonly mirrors: MirrorPlaces;
   #client: SwitchClient;
   readonly #cookie: bigint;
-  /** What the switch should hold: the fixed entries, and each running task's. */
+  /** What the switch should hold: the fixed entries, and each running task's and pipeline's. */
   readonly #wanted: Set<readonly Entity[]>;
-  readonly #epochs: Epochs;
+  /** A program that only mirrors has none. */
+  readonly #epochs: Epochs | undefined;
   readonly #taskIds: RangePool;
   readonly #slots: RangePool;
   /** Releases that failed, and are tried again before the next task is opened. */
@@ -86,7 +95,7 @@ export class NetecSwitch {
     if (!isPrimary) this.#supersede();
   };
 
-  /** Loads the program unless it is running already, ends any earlier controller's tasks, and installs the rest. */
+  /** Loads the program unless it is running already, ends any earlier controller's tasks and copying, and installs the rest. */
   static async attach(client: SwitchClient, program: CompiledProgram, config: SwitchConfig): Promise<NetecSwitch> {
     const { manifest } = program;
     if (!client.isPrimary)
@@ -101,22 +110,23 @@ export class NetecSwitch {
       if (running) await client.delete(await client.readMulticastGroups());
       await client.setPipeline({ ...program, cookie });
     }
-    await reconcile(client, tablesOf(manifest), GATE_TABLE, wanted);
+    const orphans = await readOrphans(client, manifest);
+    await reconcile(client, tablesOf(manifest), GATES, [...wanted, ...[...orphans.values()].flat()]);
     if (!manifest.tofino) {
       if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
-    } else if ((await client.readTable("epochs")).length === 0) {
+    } else if (manifest.tasks > 0 && (await client.readTable("epochs")).length === 0) {
       // An epoch is reserved only after these are complete, and there can be millions of them.
       await installLookupTables(client, manifest, manifest.tofino);
     }
-    const epochs = await Epochs.resume(client, (config.now ?? Date.now)());
-    return new NetecSwitch(client, manifest, config, { epochs, cookie, wanted });
+    const epochs = manifest.tasks > 0 ? await Epochs.resume(client, (config.now ?? Date.now)()) : undefined;
+    return new NetecSwitch(client, manifest, config, { epochs, cookie, wanted, orphans });
   }
 
   private constructor(
     client: SwitchClient,
     manifest: Manifest,
     config: SwitchConfig,
-    state: { epochs: Epochs; cookie: bigint; wanted: readonly Entity[] },
+    state: { epochs?: Epochs; cookie: bigint; wanted: readonly Entity[]; orphans: Map<number, Entity[]> },
   ) {
     this.#client = client;
     this.#epochs = state.epochs;
@@ -126,6 +136,16 @@ export class NetecSwitch {
     this.#slots = new RangePool(manifest.slots);
     this.manifest = manifest;
     this.service = { ip: config.service.ip, udpPort: manifest.servicePort };
+    const tables = {
+      ...{ wanted: this.#wanted, now: config.now ?? (() => performance.now()) },
+      insert: async (entities: readonly Entity[]) => {
+        this.#checkCurrent();
+        await this.#client.insert(entities);
+      },
+      deleteIfPresent: (entities: readonly Entity[]) => this.#deleteIfPresent(entities),
+      readTraffic: () => this.#client.readCounter("mirror_traffic"),
+    };
+    this.mirrors = new MirrorPlaces(manifest.mirror?.pipelines ?? 0, tables, state.orphans);
     attached.set(client, this);
     client.on("arbitration", this.#onArbitration);
   }
@@ -136,13 +156,13 @@ export class NetecSwitch {
    */
   async reconnect(client: SwitchClient): Promise<boolean> {
     const isSame = !this.#isSuperseded && (await client.getPipeline())?.cookie === this.#cookie;
-    if (!isSame || !(await this.#epochs.reconnect(client))) {
+    if (!isSame || !(await this.#epochs?.reconnect(client))) {
       this.#supersede();
       return false;
     }
     client.on("arbitration", this.#onArbitration);
     // Until this is done, releases fail on the old client and wait their turn, so none can cross these writes.
-    await reconcile(client, tablesOf(this.manifest), GATE_TABLE, [...this.#wanted].flat());
+    await reconcile(client, tablesOf(this.manifest), GATES, [...this.#wanted].flat());
     this.#client = client;
     attached.set(client, this);
     await this.retryReleases();
@@ -189,7 +209,7 @@ export class NetecSwitch {
     const install = async (spec: TaskSpec): Promise<number> => {
       this.#check(spec, slots);
       // Taken after the ring, so it exceeds the epoch of every earlier task in those slots.
-      const epoch = await this.#epochs.take();
+      const epoch = await (this.#epochs as Epochs).take();
       this.#checkCurrent();
       entities = taskEntities(this.manifest, spec, id.first, epoch, ring);
       this.#wanted.add(entities);
@@ -251,7 +271,8 @@ export class NetecSwitch {
 
   #check({ senders, receiver }: TaskSpec, slots: number): void {
     for (const host of [receiver, ...senders]) checkPort(this.manifest, host);
-    const { maxSenders, symbolBits } = this.manifest;
+    const { maxSenders, symbolBits, tasks } = this.manifest;
+    if (tasks === 0) throw new InputError("this program only mirrors, and takes no task (workload.tasks)");
     if (senders.length < 1 || senders.length > maxSenders) {
       throw new InputError(`a task has 1 to ${maxSenders} senders (coding.maxSenders), not ${senders.length}`);
     }

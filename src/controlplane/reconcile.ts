@@ -10,7 +10,7 @@ const fields = (values: Readonly<Record<string, unknown>> = {}): string =>
     .sort()
     .join();
 
-const keyOf = (entity: Entity): string =>
+export const keyOf = (entity: Entity): string =>
   "table" in entity ? `${short(entity.table)} ${fields(entity.match)}` : `group ${entity.group}`;
 
 const contentOf = (entity: Entity): string =>
@@ -23,12 +23,12 @@ const contentOf = (entity: Entity): string =>
 
 /**
  * Makes some exact-match tables, and the multicast groups, hold just what is wanted. What is right already is not
- * written, so traffic that depends on it flows throughout. Entries of the table `gate` are deleted before any others.
+ * written, so traffic that depends on it flows throughout. Entries of the tables `gates` are deleted before any others.
  */
 export async function reconcile(
   client: Client,
   tables: readonly string[],
-  gate: string,
+  gates: readonly string[],
   wanted: readonly Entity[],
 ): Promise<void> {
   const found = await Promise.all([client.readMulticastGroups(), ...tables.map((table) => client.readTable(table))]);
@@ -42,7 +42,7 @@ export async function reconcile(
   // A full table has room only after the deletions.
   for (const isGate of [true, false]) {
     const going = [...surplus.values()].filter(
-      (entity) => ("table" in entity && short(entity.table) === gate) === isGate,
+      (entity) => ("table" in entity && gates.includes(short(entity.table))) === isGate,
     );
     await client.write(going.map((entity) => ({ type: "delete", entity })));
   }

@@ -6,6 +6,7 @@ import type { Dialling } from "../core/security.js";
 import { outbid, priorityOf } from "./election.js";
 import type { FabricSwitch } from "./fabric/fabric.js";
 import { FairQueue, type Ticket } from "./fair-queue.js";
+import type { MirrorPlaces } from "./mirror/places.js";
 import { NetecSwitch, type Reservation, type SwitchConfig } from "./netec-switch.js";
 import { P4RuntimeClient, P4RuntimeError } from "./p4runtime/index.js";
 
@@ -73,6 +74,11 @@ export class SwitchLink {
 
   get free(): NetecSwitch["free"] {
     return this.#attached?.free ?? this.#options.device.program.manifest;
+  }
+
+  /** Nothing, unless the switch is up and ours. */
+  get mirrors(): MirrorPlaces | undefined {
+    return this.role === "primary" ? this.#attached?.mirrors : undefined;
   }
 
   /** Waits its turn for a task ID and a slot array. Releasing them cannot fail: the link goes on trying by itself. */
@@ -168,6 +174,7 @@ export class SwitchLink {
       if (await this.#pause(HEARTBEAT_MS)) continue;
       await client.getPipeline();
       await this.#attached?.retryReleases();
+      await this.#attached?.mirrors.tend();
       this.#queue.advance();
     }
   }
@@ -179,6 +186,7 @@ export class SwitchLink {
   }
 
   #dropTasks(cause: string): void {
+    this.#attached?.mirrors.lose();
     this.#attached = undefined;
     for (const claim of this.leases.values()) claim.onLost(cause);
     this.leases.clear();

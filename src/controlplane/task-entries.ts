@@ -28,8 +28,8 @@ export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as 
 /** A task's entry here goes first. While it stands, a sender whose bitmatrix entries had gone would be summed wrongly. */
 export const GATE_TABLE = "tasks";
 
-export const taskTablesOf = ({ tofino }: Manifest): string[] => [
-  ...TASK_TABLES,
+export const taskTablesOf = ({ tasks, tofino }: Manifest): string[] => [
+  ...(tasks > 0 ? TASK_TABLES : []),
   ...(tofino?.bitmatrixTables ?? []).map(({ table }) => table),
 ];
 

@@ -1,4 +1,4 @@
-/** The service on a storage node. It keeps no state beyond the sessions that a controller holds open. */
+/** The service on a storage node. It keeps no state beyond the sessions that are under way. */
 import type { ServerDuplexStream } from "@grpc/grpc-js";
 import { Counter, Gauge, Registry } from "prom-client";
 import type { ServerAddress } from "../core/addresses.js";
@@ -10,6 +10,8 @@ import type { Log } from "../core/log.js";
 import type { MetricAbout } from "../core/metrics.js";
 import { AgentService } from "../core/services.js";
 import { bringUp } from "../core/teardown.js";
+import { replicaSession } from "./chain/replica.js";
+import { systemTcp } from "./chain/tcp.js";
 import { openUdpSocket } from "./datagram.js";
 import { receiveSession } from "./receive-session.js";
 import { Abandoned, type CommandKind, type Node, type Outcome, Session } from "./session.js";
@@ -21,6 +23,7 @@ export interface AgentOptions extends DaemonOptions {
   /** Look through the root, in the background, for what a killed agent left. */
   readonly sweep?: boolean;
   readonly openSocket?: Node["openSocket"];
+  readonly tcp?: Node["tcp"];
 }
 
 export interface Agent {
@@ -39,6 +42,7 @@ const ROLES: Partial<Record<CommandKind, Role>> = {
   fingerprint: { role: "fingerprint", run: fingerprintSession },
   openSender: { role: "send", run: sendSession },
   openReceiver: { role: "receive", run: receiveSession },
+  openReplica: { role: "replica", run: replicaSession },
 };
 
 /** Runs the sessions of every controller that connects, counts them, and can end them all. */
@@ -66,7 +70,7 @@ class Sessions {
     const leave = (): void => {
       if (!this.#calls.delete(call)) return;
       this.#log.info({ peer, sessions: sessions.size }, "controller left");
-      for (const session of sessions.values()) session.stop(new Abandoned());
+      for (const session of sessions.values()) if (!session.isDetached) session.stop(new Abandoned());
       call.end();
     };
     call.on("cancelled", leave).on("end", leave).on("error", leave);
@@ -127,9 +131,9 @@ class Sessions {
 
 export function startAgent(options: AgentOptions): Promise<Agent> {
   return bringUp(async (teardown) => {
-    const { log, openSocket = openUdpSocket } = options;
+    const { log, openSocket = openUdpSocket, tcp = systemTcp } = options;
     const root = await ShardRoot.open(options.root);
-    const sessions = new Sessions({ root, openSocket }, log);
+    const sessions = new Sessions({ root, openSocket, tcp }, log);
     const api = { service: AgentService.service, handlers: { Serve: sessions.serve.bind(sessions) } };
     const address = await listen(options, api, sessions.registry, teardown);
     teardown.keep(sessions);

@@ -5,7 +5,7 @@ import { codeOf } from "../core/errors.js";
 import type { Directory } from "./directory.js";
 import { cannot, type ShardRoot } from "./shard-root.js";
 
-const TAKEN = new Error("it exists already, and the repair did not ask to overwrite it");
+const TAKEN = new Error("it exists already, and the request did not ask to overwrite it");
 
 /** A shard on its way to disk: a hidden file beside its place, until `commit` gives it its name. */
 export class NewShard {
@@ -51,6 +51,11 @@ export class NewShard {
   append(bytes: Uint8Array): Promise<void> {
     // Unlike `write`, this goes on after a short write.
     return this.#file.writeFile(bytes).catch((error) => Promise.reject(cannot("write", this.#path, error)));
+  }
+
+  /** Does the slow part of `commit` ahead of it. */
+  flush(): Promise<void> {
+    return this.#file.sync().catch((error) => Promise.reject(cannot("write", this.#path, error)));
   }
 
   async commit(): Promise<void> {

@@ -3,6 +3,7 @@ import { InputError } from "../core/errors.js";
 import type { Command__Output as Command } from "../core/generated/netec/v1/Command.js";
 import type { Event } from "../core/generated/netec/v1/Event.js";
 import { Teardown } from "../core/teardown.js";
+import type { TcpStack } from "./chain/tcp.js";
 import type { DatagramSocket } from "./datagram.js";
 import type { ShardRoot } from "./shard-root.js";
 
@@ -10,6 +11,7 @@ const MAX_WAITING_COMMANDS = 4;
 
 export interface Node {
   readonly root: ShardRoot;
+  readonly tcp: TcpStack;
   openSocket(ip: string): Promise<DatagramSocket>;
 }
 
@@ -27,6 +29,8 @@ export class Abandoned extends Error {}
 /** One piece of work for a controller, as the agent sees it. */
 export class Session {
   readonly teardown: Teardown = new Teardown();
+  /** Whether it goes on when the controller has gone. */
+  isDetached: boolean = false;
   readonly tell: (event: Event) => void;
   readonly #stopped = deferred<never>();
   readonly #waiting: Command[] = [];

@@ -1,4 +1,3 @@
-import { access, constants, mkdir } from "node:fs/promises";
 import { renderProgram } from "../codegen/generate.js";
 import { manifestOf } from "../codegen/manifest.js";
 import { loadProfile, parseSettings } from "../codegen/profile.js";
@@ -7,14 +6,14 @@ import { describeSplit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
 import type { Via } from "../controlplane/repair/job.js";
 import { loadCode } from "../core/codes.js";
-import { causeOf, InputError } from "../core/errors.js";
+import { InputError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
 import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
 import { place, repairOn } from "./demo-repairs.js";
 import { checkLinkSettings, type LinkSettings } from "./link.js";
 import { PcapFile } from "./pcap.js";
-import { scratchDirectory } from "./scratch.js";
-import { chooseSetup, type Setup } from "./setup.js";
+import { outputDirectory, scratchDirectory } from "./scratch.js";
+import { chooseSetup, type Setup, switchFor } from "./setup.js";
 import { type Notify, shardPath } from "./stripe-directory.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
@@ -97,19 +96,15 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const { stripe, jobs } = await findJobs(options, teardown, notify);
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
+  if (plan.tasks === 0) throw new InputError("a program with no tasks repairs nothing; raise workload.tasks");
   const files = renderProgram(plan);
   const isForTofino = plan.profile.target !== "bmv2";
-  if (isForTofino && options.switch === "bmv2")
-    throw new InputError(`BMv2 cannot run a program for ${plan.profile.target}; leave --switch out`);
   const setup = await chooseSetup(
-    isForTofino ? "embedded" : (options.switch ?? "auto"),
+    switchFor(plan.profile.target, options.switch),
     options.links ?? "auto",
     options.pcap !== undefined,
   );
-  const out = options.out ?? (await scratchDirectory(teardown));
-  await mkdir(out, { recursive: true })
-    .then(() => access(out, constants.W_OK))
-    .catch((error) => Promise.reject(new InputError(`--out ${out}: ${causeOf(error)}`)));
+  const out = await (options.out === undefined ? scratchDirectory(teardown) : outputDirectory(options.out));
   const capture = options.pcap === undefined ? undefined : teardown.keep(new PcapFile(options.pcap));
 
   notify(`switch: ${isForTofino ? `embedded, standing in for ${plan.profile.target}` : describeSetup(setup, options)}`);

@@ -1,49 +1,108 @@
+import type { Manifest } from "../codegen/manifest.js";
 import type { Attachment } from "../controlplane/task-entries.js";
-import { at } from "../core/arrays.js";
+import { at, range, sum } from "../core/arrays.js";
 import type { Teardown } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
 import { fromUdpSocket } from "../hosts/datagram.js";
 import { type Bmv2, startBmv2 } from "./bmv2.js";
+import { Cables } from "./cables.js";
 import { Namespace } from "./namespace.js";
-import { type Host, PREFIX_LENGTH } from "./network.js";
+import { type CableSettings, type Host, type Layout, PREFIX_LENGTH, switchCount, trunkPort } from "./network.js";
 import { socketDirectory } from "./scratch.js";
 
 export const HOST_INTERFACE = "eth0";
 export const switchInterface = (port: number): string => `port${port}`;
 
-async function wire(switchSide: Namespace, hostSide: Namespace, host: Attachment, mtu: number): Promise<Host> {
-  const name = switchInterface(host.port);
-  const peer = ["name", HOST_INTERFACE, "address", host.mac, "mtu", mtu, "netns", await hostSide.pid()];
-  await switchSide.run("ip", ["link", "add", name, "mtu", mtu, "up", "type", "veth", "peer", ...peer]);
-  await hostSide.run("ip", ["address", "add", `${host.ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
-  // With offload on, frames reach the switch before anything has filled their checksums in.
-  await hostSide.run("ethtool", ["--offload", HOST_INTERFACE, "tx", "off", "rx", "off"]);
-  // While any offload is on, libpcap gives each frame 64 KB of its ring, and BMv2 drops bursts of more than 32.
-  await switchSide.run("ethtool", ["--offload", name, "tx", "off", "gso", "off", "gro", "off"]);
-  await hostSide.run("ip", ["link", "set", HOST_INTERFACE, "up"]);
-  return { ...host, openSocket: async () => fromUdpSocket(await hostSide.openSocket(host.ip)) };
+export interface WiringOptions extends Pick<Manifest, "mtu"> {
+  readonly hosts: readonly Attachment[];
+  /** The default is one switch. */
+  readonly layout?: Layout;
+  /** For whatever the layout does not say of a link. */
+  readonly cables?: CableSettings;
 }
 
-export interface NamespaceNetwork {
-  readonly bmv2: Bmv2;
+export interface Wiring {
   readonly hosts: readonly Host[];
+  /** All the switches share it. */
   readonly switchSide: Namespace;
   readonly hostSides: readonly Namespace[];
-  /** Starts another BMv2 in the first one's place, once that has ended. */
-  restart(): Promise<Bmv2>;
+  /** For each switch, by port. */
+  readonly interfaces: readonly ReadonlyMap<number, string>[];
+  /** What has arrived over all links, and over those between switches, by the kernel's count. */
+  countBytes(): Promise<{ all: number; betweenSwitches: number }>;
 }
 
-/** BMv2 and each host in a namespace of its own, joined by veth pairs. The machine's own network is untouched. */
-export async function namespaceNetwork(
-  { hosts, mtu, cpuPort }: { hosts: readonly Attachment[]; mtu: number; cpuPort: number },
+/** Each host in a namespace of its own, and veth pairs for the links. The machine's own network is untouched. */
+export async function wireNamespaces(
+  { hosts, mtu, cables: usual = {}, ...options }: WiringOptions,
   teardown: Teardown,
-): Promise<NamespaceNetwork> {
+): Promise<Wiring> {
+  const { layout = { homes: hosts.map(() => 0), trunks: [] } } = options;
   const switchSide = teardown.keep(new Namespace());
   const hostSides = hosts.map(() => teardown.keep(new Namespace()));
-  const wired = await Promise.all(hosts.map((host, index) => wire(switchSide, at(hostSides, index), host, mtu)));
-  const interfaces = new Map(hosts.map(({ port }) => [port, switchInterface(port)]));
-  const prefix = [requireTool("nsenter"), ...(await switchSide.entry())];
-  const directory = await socketDirectory(teardown);
-  const restart = async (): Promise<Bmv2> => teardown.keep(await startBmv2({ cpuPort, interfaces, prefix, directory }));
-  return { bmv2: await restart(), hosts: wired, switchSide, hostSides, restart };
+  const cables = new Cables(mtu, teardown);
+  const interfaces = range(switchCount(layout)).map(() => new Map<number, string>());
+  const end = (device: number, port: number, name: string) => {
+    at(interfaces, device).set(port, name);
+    return { side: switchSide, name };
+  };
+  const settings = (own: CableSettings = {}): CableSettings => ({
+    ...{ rate: own.rate ?? usual.rate, returnRate: own.returnRate ?? usual.rate },
+    loss: own.loss ?? usual.loss,
+  });
+
+  await Promise.all([
+    ...hosts.map(async ({ port, ip, mac }, index) => {
+      const side = at(hostSides, index);
+      const far = end(at(layout.homes, index), port, switchInterface(port));
+      await cables.lay({ side, name: HOST_INTERFACE, mac }, far, settings(layout.hostCables?.[index]));
+      await side.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
+      await side.run("ip", ["link", "set", "lo", "up"]);
+    }),
+    ...layout.trunks.map(([a, b], index) => {
+      const port = trunkPort(index);
+      return cables.lay(
+        end(a, port, `trunk${index}a`),
+        end(b, port, `trunk${index}b`),
+        settings(layout.trunkCables?.[index]),
+      );
+    }),
+  ]);
+  return {
+    ...{ switchSide, hostSides, interfaces },
+    hosts: hosts.map((host, index) => {
+      const side = at(hostSides, index);
+      return { ...host, tcp: side, openSocket: async () => fromUdpSocket(await side.openSocket(host.ip)) };
+    }),
+    async countBytes() {
+      const counts = (await Promise.all([switchSide, ...hostSides].map((side) => side.receivedBytes()))).flat();
+      const total = (pattern: RegExp): number =>
+        sum(counts.filter(({ name }) => pattern.test(name)).map(({ bytes }) => bytes));
+      return { all: total(/^(eth|port|trunk)/), betweenSwitches: total(/^trunk/) };
+    },
+  };
+}
+
+export interface NamespaceNetwork extends Wiring {
+  readonly switches: readonly Bmv2[];
+  /** The first of them. */
+  readonly bmv2: Bmv2;
+  /** Starts another BMv2 in a switch's place, once that has ended. */
+  restart(device?: number): Promise<Bmv2>;
+}
+
+/** The namespaces, with BMv2 for each switch. */
+export async function namespaceNetwork(
+  options: WiringOptions & { cpuPort: number },
+  teardown: Teardown,
+): Promise<NamespaceNetwork> {
+  const wiring = await wireNamespaces(options, teardown);
+  const prefix = [requireTool("nsenter"), ...(await wiring.switchSide.entry())];
+  const places: { interfaces: ReadonlyMap<number, string>; directory: string }[] = [];
+  for (const interfaces of wiring.interfaces) places.push({ interfaces, directory: await socketDirectory(teardown) });
+  const restart = async (device: number = 0): Promise<Bmv2> =>
+    teardown.keep(await startBmv2({ cpuPort: options.cpuPort, prefix, ...at(places, device) }));
+  const switches: Bmv2[] = [];
+  for (const device of places.keys()) switches.push(await restart(device));
+  return { ...wiring, switches, bmv2: at(switches, 0), restart };
 }

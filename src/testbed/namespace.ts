@@ -1,19 +1,27 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import type { Socket } from "node:dgram";
+import { readFile } from "node:fs/promises";
+import type { Server } from "node:net";
+import type { Duplex } from "node:stream";
 import { type Deferred, deferred } from "../core/deferred.js";
 import { messageOf, NetecError } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
 import { findTool, requireTool, type ToolName } from "../core/tools.js";
+import type { TcpAddress, TcpStack } from "../hosts/chain/tcp.js";
 
 /** Node cannot enter a namespace, but a socket stays in the one where it was made: this makes them, and passes them out. */
 const KEEPER = `
-const { createSocket } = require("node:dgram");
-process.on("message", (ip) => {
-  const socket = createSocket("udp4");
-  socket.bind(0, ip, () => process.send("socket", socket, () => socket.close()));
+const [dgram, net] = [require("node:dgram"), require("node:net")];
+process.on("message", ({ id, kind, ip, from, to }) => {
+  const pass = () => process.send({ id }, socket, () => socket.close?.());
+  const socket =
+    kind === "udp" ? dgram.createSocket("udp4").bind(0, ip, pass)
+    : kind === "listen" ? net.createServer().listen(0, ip, pass)
+    : net.connect({ host: to.ip, port: to.port, localAddress: from.ip, localPort: from.port }, pass).pause();
+  socket.on("error", ({ code }) => process.send({ id, code }));
 });
 process.on("disconnect", () => process.exit());
-process.send("ready");
+process.send({ id: 0 });
 `;
 
 const NEEDED: readonly ToolName[] = ["unshare", "nsenter", "ip", "ethtool"];
@@ -29,13 +37,14 @@ export async function namespaceObstacle(): Promise<string | undefined> {
 }
 
 /** A network namespace with no name. It lasts only as long as its keeper, which ends with this process at the latest. */
-export class Namespace {
+export class Namespace implements TcpStack {
   readonly #keeper: ChildProcess;
   readonly #closed: Promise<void>;
-  /** The keeper answers in order, first to its own start. */
-  readonly #waiting: Deferred<unknown>[] = [];
+  /** By the request's number. The keeper's own start is the first. */
+  readonly #waiting = new Map<number, Deferred<unknown>>();
+  #requests = 0;
   /** Until this resolves, the keeper may still be in our own namespace. */
-  readonly #ready: Promise<unknown> = this.#answer();
+  readonly #ready: Promise<unknown> = this.#answer(0);
 
   constructor() {
     this.#keeper = spawn(requireTool("unshare"), ["--net", process.execPath, "-e", KEEPER], {
@@ -43,11 +52,15 @@ export class Namespace {
       env: {},
       detached: true,
     });
-    this.#keeper.on("message", (_, handle) => this.#waiting.shift()?.resolve(handle));
+    this.#keeper.on("message", ({ id, code }: { id: number; code?: string }, handle) => {
+      if (code) this.#waiting.get(id)?.reject(Object.assign(new Error(code), { code }));
+      else this.#waiting.get(id)?.resolve(handle);
+      this.#waiting.delete(id);
+    });
     this.#keeper.on("error", () => {});
     this.#closed = new Promise((resolve) => {
       this.#keeper.on("close", () => {
-        for (const waiter of this.#waiting.splice(0)) waiter.reject(new NetecError("a network namespace has gone"));
+        for (const waiter of this.#waiting.values()) waiter.reject(new NetecError("a network namespace has gone"));
         resolve();
       });
     });
@@ -69,10 +82,22 @@ export class Namespace {
     return (await runTool("nsenter", [...(await this.entry()), requireTool(tool), ...command.map(String)])).stdout;
   }
 
-  async openSocket(ip: string): Promise<Socket> {
-    if (!this.#keeper.connected) throw new NetecError("a network namespace has gone");
-    this.#keeper.send(ip);
-    return (await this.#answer()) as Socket;
+  openSocket(ip: string): Promise<Socket> {
+    return this.#ask({ kind: "udp", ip });
+  }
+
+  listen(ip: string): Promise<Server> {
+    return this.#ask({ kind: "listen", ip });
+  }
+
+  connect(from: TcpAddress, to: TcpAddress): Promise<Duplex> {
+    return this.#ask({ kind: "connect", from, to: { ip: to.ip, port: to.port } });
+  }
+
+  /** For each interface. */
+  async receivedBytes(): Promise<{ name: string; bytes: number }[]> {
+    const table = await readFile(`/proc/${await this.pid()}/net/dev`, "utf8");
+    return [...table.matchAll(/(\w+):\s*(\d+)/g)].map(([, name = "", bytes]) => ({ name, bytes: Number(bytes) }));
   }
 
   close(): Promise<void> {
@@ -80,9 +105,16 @@ export class Namespace {
     return this.#closed;
   }
 
-  #answer(): Promise<unknown> {
+  async #ask<Handle>(request: object): Promise<Handle> {
+    if (!this.#keeper.connected) throw new NetecError("a network namespace has gone");
+    const id = ++this.#requests;
+    this.#keeper.send({ ...request, id });
+    return (await this.#answer(id)) as Handle;
+  }
+
+  #answer(id: number): Promise<unknown> {
     const answer = deferred<unknown>();
-    this.#waiting.push(answer);
+    this.#waiting.set(id, answer);
     return answer.promise;
   }
 }

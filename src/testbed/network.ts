@@ -3,11 +3,21 @@ import type { Manifest } from "../codegen/manifest.js";
 import { PORTS_PER_PIPE } from "../codegen/tofino/chips.js";
 import type { Attachment } from "../controlplane/task-entries.js";
 import { range } from "../core/arrays.js";
+import type { TcpStack } from "../hosts/chain/tcp.js";
 import type { DatagramSocket } from "../hosts/datagram.js";
 import type { RunningSwitch } from "./running-switch.js";
 
 export interface Host extends Attachment {
+  /** Only a host in a namespace has one. */
+  readonly tcp?: TcpStack;
   openSocket(): Promise<DatagramSocket>;
+}
+
+/** Rates are in bytes a second: from a host or from a trunk's first switch, and back. The loss is in each direction. */
+export interface CableSettings {
+  readonly rate?: number;
+  readonly returnRate?: number;
+  readonly loss?: number;
 }
 
 /** Switches are numbered from 0. Host n is on port n + 1 of its switch. */
@@ -15,12 +25,17 @@ export interface Layout {
   /** Each host's switch. */
   readonly homes: readonly number[];
   readonly trunks: readonly (readonly [number, number])[];
+  readonly names?: { readonly switches: readonly string[]; readonly hosts: readonly string[] };
+  /** For each host's link, and for each trunk. Only namespaces keep to these. */
+  readonly hostCables?: readonly CableSettings[];
+  readonly trunkCables?: readonly CableSettings[];
 }
 
 export const PREFIX_LENGTH = 24;
 const FIRST_TRUNK_PORT = 300;
 /** As many as a Tofino's pipes have room for. */
-const [HOST_PORTS, TRUNKS] = [192, 64];
+export const [MAX_HOSTS, MAX_TRUNKS] = [191, 64];
+export const MAX_SWITCHES = 32;
 
 export function attachmentAt(port: number): Attachment {
   return { port, ip: `198.18.0.${port}`, mac: `02:00:00:00:00:${port.toString(16).padStart(2, "0")}` };
@@ -46,7 +61,7 @@ export function devicePort({ tofino }: Pick<Manifest, "tofino">, port: number): 
 /** A switch whose ports have the testbed's numbers. */
 export function withTestbedPorts(running: RunningSwitch, manifest: Pick<Manifest, "tofino">): RunningSwitch {
   if (!manifest.tofino) return running;
-  const ports = [...range(HOST_PORTS), ...range(TRUNKS).map(trunkPort)];
+  const ports = [...range(MAX_HOSTS + 1), ...range(MAX_TRUNKS).map(trunkPort)];
   const byDevicePort = new Map(ports.map((port) => [devicePort(manifest, port), port]));
   return {
     ...running,
@@ -73,17 +88,24 @@ export interface FabricParts {
 
 /** The contents of a fabric file for a testbed. */
 export function fabricDocument({ layout, switches, agents, program, manifest, rate }: FabricParts): object {
-  const end = (device: number, port: number): string => `s${device}:${devicePort(manifest ?? {}, port)}`;
+  const switchName = (device: number): string => layout.names?.switches[device] ?? `s${device}`;
+  const nameOf = (host: number): string => layout.names?.hosts[host] ?? hostName(host);
+  const end = (device: number, port: number): string => `${switchName(device)}:${devicePort(manifest ?? {}, port)}`;
   const figures = rate === undefined ? {} : { rate: `${Math.min(1.25e12, Math.max(125, rate))}B/s` };
   return {
     version: 1,
-    switches: switches.map((address, index) => ({ name: `s${index}`, address, program, service: serviceOf(index) })),
+    switches: switches.map((address, index) => ({
+      name: switchName(index),
+      address,
+      program,
+      service: serviceOf(index),
+    })),
     hosts: agents.map((agent, index) => {
       const { ip, mac } = attachmentAt(index + 1);
-      return { name: hostName(index), ip, mac, agent };
+      return { name: nameOf(index), ip, mac, agent };
     }),
     links: [
-      ...layout.homes.map((home, index) => ({ from: hostName(index), to: end(home, index + 1), ...figures })),
+      ...layout.homes.map((home, index) => ({ from: nameOf(index), to: end(home, index + 1), ...figures })),
       ...layout.trunks.map(([a, b], index) => ({ from: end(a, trunkPort(index)), to: end(b, trunkPort(index)) })),
     ],
   };

@@ -1,7 +1,7 @@
-import { mkdtemp, rm } from "node:fs/promises";
+import { access, constants, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { causeOf, NetecError } from "../core/errors.js";
+import { causeOf, InputError, NetecError } from "../core/errors.js";
 import type { Teardown } from "../core/teardown.js";
 
 /** A directory that only this user can enter, and that goes at teardown. */
@@ -11,6 +11,14 @@ export async function scratchDirectory(teardown: Teardown, parent: string = tmpd
   });
   teardown.add(() => rm(directory, { recursive: true, force: true }));
   return directory;
+}
+
+/** The user's `--out`, made if need be. */
+export async function outputDirectory(out: string): Promise<string> {
+  await mkdir(out, { recursive: true })
+    .then(() => access(out, constants.W_OK))
+    .catch((error) => Promise.reject(new InputError(`--out ${out}: ${causeOf(error)}`)));
+  return out;
 }
 
 /** A scratch directory for Unix sockets, whose paths are limited to about 100 bytes, and which gRPC reads as URIs. */

@@ -3,12 +3,19 @@ import { requireTool } from "../core/tools.js";
 import { namespaceObstacle } from "./namespace.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
 
-/** BMv2 is reached through namespaces or its gRPC data plane, and the embedded switch directly. */
+/** BMv2 is reached through namespaces or its gRPC data plane, and the embedded switch directly or through namespaces. */
 export type Links = "namespaces" | "grpc" | "direct";
 
 export interface Setup {
   readonly switch: SwitchName;
   readonly links: Links;
+}
+
+/** Only the embedded switch runs a Tofino's program. */
+export function switchFor(target: string, name: SwitchName | "auto" = "auto"): SwitchName | "auto" {
+  if (target === "bmv2") return name;
+  if (name === "bmv2") throw new InputError(`BMv2 cannot run a program for ${target}; leave --switch out`);
+  return "embedded";
 }
 
 /** BMv2 if it is installed, and namespaces if they can be had, unless the caller insists on something. */

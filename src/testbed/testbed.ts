@@ -15,20 +15,32 @@ import { bringUp, type Teardown } from "../core/teardown.js";
 import { type Agent, startAgent } from "../hosts/agent.js";
 import { frameNetwork } from "./frame-network.js";
 import { behindLink, type LinkSettings, Wire } from "./link.js";
-import { namespaceNetwork } from "./namespace-network.js";
-import { attachmentAt, fabricDocument, type Host, type Layout, switchCount, withTestbedPorts } from "./network.js";
+import { namespaceNetwork, type Wiring, wireNamespaces } from "./namespace-network.js";
+import {
+  attachmentAt,
+  type CableSettings,
+  fabricDocument,
+  type Host,
+  type Layout,
+  switchCount,
+  withTestbedPorts,
+} from "./network.js";
 import type { RunningSwitch } from "./running-switch.js";
 import { socketDirectory } from "./scratch.js";
 import type { Setup } from "./setup.js";
+import { attachToInterfaces } from "./socat-ports.js";
 import { SWITCHES } from "./switches.js";
 
 export interface TestbedOptions extends Setup {
   readonly program: CompiledProgram;
   /** A host for each of these, with its agent's root there. */
   readonly roots: readonly string[];
-  /** The default is one switch, which is all that namespaces offer. */
+  /** The default is one switch. */
   readonly layout?: Layout;
+  /** Applied at the hosts' UDP sockets. */
   readonly link?: LinkSettings;
+  /** Applied by the kernel, in namespaces, to every link for which the layout does not say otherwise. */
+  readonly cables?: CableSettings;
   readonly seed?: number;
   /** Sees every frame that enters or leaves a switch. Namespaces do not offer this. */
   readonly tap?: (frame: Buffer) => void;
@@ -40,6 +52,9 @@ export interface Testbed {
   /** Aborts if a switch dies. */
   readonly died: AbortSignal;
   readonly switches: readonly RunningSwitch[];
+  readonly hosts: readonly Host[];
+  /** With namespaces. */
+  readonly wiring?: Wiring;
   readonly agents: readonly Agent[];
   /** Each host's link, toward the switch and from it. */
   readonly wires: readonly (readonly [up: Wire, down: Wire])[];
@@ -52,26 +67,32 @@ async function startNetwork(
   options: TestbedOptions,
   layout: Layout,
   teardown: Teardown,
-): Promise<{ switches: readonly RunningSwitch[]; hosts: readonly Host[]; connect?(): Promise<void> }> {
+): Promise<Pick<Testbed, "switches" | "hosts" | "wiring"> & { connect?(): Promise<void> }> {
   const { mtu, cpuPort } = options.program.manifest;
-  if (options.links === "namespaces") {
-    const attachments = layout.homes.map((_, index) => attachmentAt(index + 1));
-    const { bmv2, hosts } = await namespaceNetwork({ hosts: attachments, mtu, cpuPort }, teardown);
-    return { switches: [bmv2], hosts };
+  const plan = { hosts: layout.homes.map((_, index) => attachmentAt(index + 1)), layout, mtu, cables: options.cables };
+  if (options.links === "namespaces" && options.switch === "bmv2") {
+    const wiring = await namespaceNetwork({ ...plan, cpuPort }, teardown);
+    return { wiring, switches: wiring.switches, hosts: wiring.hosts };
   }
   const switches: RunningSwitch[] = [];
   for (const _ of range(switchCount(layout)))
     switches.push(
       withTestbedPorts(teardown.keep(await SWITCHES[options.switch].start({ cpuPort })), options.program.manifest),
     );
-  return { switches, ...frameNetwork(layout, switches, teardown, options.tap) };
+  if (options.links !== "namespaces") return { switches, ...frameNetwork(layout, switches, teardown, options.tap) };
+  const wiring = await wireNamespaces(plan, teardown);
+  const connect = async (): Promise<void> => {
+    for (const [device, running] of switches.entries())
+      await attachToInterfaces(running, wiring.switchSide, at(wiring.interfaces, device), teardown);
+  };
+  return { wiring, switches, hosts: wiring.hosts, connect };
 }
 
 export function startTestbed(options: TestbedOptions): Promise<Testbed> {
   return bringUp(async (teardown) => {
     const { program, roots, link = {}, seed = 1, stallMs, queue } = options;
     const { layout = { homes: roots.map(() => 0), trunks: [] } } = options;
-    const { switches, hosts, connect } = await startNetwork(options, layout, teardown);
+    const { switches, hosts, wiring, connect } = await startNetwork(options, layout, teardown);
     const died = AbortSignal.any(switches.map((running) => running.died));
     const sockets = await socketDirectory(teardown);
     const daemon = (name: string) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });
@@ -82,7 +103,11 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     const agents: Agent[] = [];
     for (const [index, host] of hosts.entries()) {
       const openSocket = async () => behindLink(await host.openSocket(), ...at(wires, index));
-      agents.push(teardown.keep(await startAgent({ ...daemon(`agent${index}`), root: at(roots, index), openSocket })));
+      agents.push(
+        teardown.keep(
+          await startAgent({ ...daemon(`agent${index}`), root: at(roots, index), openSocket, tcp: host.tcp }),
+        ),
+      );
     }
 
     const document = fabricDocument({
@@ -101,7 +126,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     if (down) throw new NetecError(`the switch did not come up: ${down.error}`);
     await connect?.();
     return {
-      ...{ died, switches, agents, wires, controller },
+      ...{ died, switches, hosts, wiring, agents, wires, controller },
       linkBytes: () => sum(wires.flat().map((wire) => wire.bytes)),
       close: () => teardown.close(),
     };

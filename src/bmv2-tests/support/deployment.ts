@@ -9,6 +9,7 @@ import { at, range } from "../../core/arrays.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import { requireTool } from "../../core/tools.js";
 import type { Bmv2 } from "../../testbed/bmv2.js";
+import { shape } from "../../testbed/cables.js";
 import {
   HOST_INTERFACE,
   type NamespaceNetwork,
@@ -21,8 +22,6 @@ import { CLI, netec, temporaryDirectory } from "./cli.js";
 import { Daemon } from "./daemon.js";
 
 const MTU = 1500;
-/** Two frames, so that no burst hides the rate, and a queue of 256, as in the demo's links. */
-const SHAPING = ["burst", 2 * (MTU + 14), "limit", 256 * (MTU + 14)];
 const MOUNT_SMALL_DISK = 'mount -t tmpfs -o "size=$1" disk "$2" && shift 2 && exec "$@"';
 
 let compiled: Promise<string> | undefined;
@@ -141,21 +140,8 @@ export class Deployment {
 
   /** Limits both directions of a host's link, in bytes a second. */
   async throttle(host: number, rate: number): Promise<void> {
-    const shape = (device: string) => [
-      "qdisc",
-      "replace",
-      "dev",
-      device,
-      "root",
-      "handle",
-      "1:",
-      "tbf",
-      "rate",
-      `${rate}bps`,
-      ...SHAPING,
-    ];
-    await at(this.network.hostSides, host).run("tc", shape(HOST_INTERFACE));
-    await this.network.switchSide.run("tc", shape(switchInterface(host + 1)));
+    await shape({ side: at(this.network.hostSides, host), name: HOST_INTERFACE }, rate, MTU);
+    await shape({ side: this.network.switchSide, name: switchInterface(host + 1) }, rate, MTU);
   }
 
   /** The bytes that each host has put on its link, by the kernel's count. */

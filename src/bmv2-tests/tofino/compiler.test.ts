@@ -149,10 +149,13 @@ test("[tofino] the manual's program shares the switch, and NetEC keeps to its st
     top,
     readFileSync(top, "utf8").replace(/^Pipeline\(.*/ms, codeBlock("docs/tofino.md", "Sharing a switch", "p4")),
   );
-  const { usage } = await assemble(out, CHIPS.tofino);
+  await assemble(out, CHIPS.tofino);
+  const assembly = readFileSync(join(out, "netec.tofino", "pipe", "netec.bfa"), "utf8");
+  const beyond = assembly.slice(assembly.indexOf("stage 7 ingress:"), assembly.indexOf("stage 0 egress:"));
+  const placed = [...beyond.matchAll(/^ {2}\w+ (\S+) \d+:$/gm)].map(([, table]) => table);
   assert.deepEqual(
-    usage.slice(7).map(({ statefulAlus, logicalTables }) => [statefulAlus, logicalTables > 0]),
-    [[0, true]],
+    placed.filter((table) => !table.includes("checksum_encode")),
+    ["blocklist_0"],
   );
   const { tables } = new P4Info(readFileSync(join(out, "netec.p4info.bin")));
   assert.deepEqual([tables.get("senders").keys.length, tables.get("blocklist").size], [5, 4096]);

@@ -10,7 +10,7 @@ export const CONSTRAINTS = {
   C2: "C2, actions for the bitmatrix",
   C3: "C3, parsable bytes",
   alus: "stateful ALUs",
-  taskIds: "multicast groups, one for each task",
+  taskIds: "multicast groups, one for each task and each mirrored pipeline",
   tableSize: "SRAM in one stage, for a whole log or exp table",
   sram: "SRAM for tables, trackers and slot arrays together",
   stages: "stages, with each part placed after those it depends on",
@@ -36,7 +36,7 @@ export type Need = (constraint: Constraint, needed: number, available: number, u
 
 /** Starts a list with the constraints that hold on every target. `need` adds to it. */
 export function commonShortfalls(
-  { target, budget, packet, workload }: Profile,
+  { target, budget, packet, workload, features }: Profile,
   split: Split,
 ): { found: Shortfall[]; need: Need } {
   const found: Shortfall[] = [];
@@ -46,7 +46,7 @@ export function commonShortfalls(
   need("mtu", DATA_OVERHEAD_BYTES + bytesOf(split) * (packet.recirculations + 1), packet.mtu);
   need("C3", bytesOf(split), budget.parsableBytes - 1);
   need("chip", budget.stages, TARGET_STAGES[target], "stages");
-  need("taskIds", workload.tasks, MAX_TASKS, "tasks");
+  need("taskIds", workload.tasks + features.mirrorPipelines, MAX_TASKS, "tasks");
   return { found, need };
 }
 

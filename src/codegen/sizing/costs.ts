@@ -1,6 +1,7 @@
 /** What each part of the program costs, by the NetEC paper's model of a switch (its Table 1 and section 4.2). */
 import { tidy } from "../../core/units.js";
 import { EPOCH_BITS, SEQ_BITS } from "../../core/wire.js";
+import { mirrorStateBytes } from "../mirroring.js";
 import type { Profile } from "../profile-schema.js";
 import { describeTables, entryBytes, senderBitmapBits } from "../tables.js";
 
@@ -22,13 +23,16 @@ export interface SramUse {
 
 const STAMP_BYTES = (EPOCH_BITS + SEQ_BITS) / 8;
 
+/** The split of a program that only mirrors. */
+export const NO_SPLIT: Split = { tableBytes: 0, bitmatrixBytes: 0, xorBytes: 0 };
+
 export function bytesOf(split: Split): number {
   return split.tableBytes + split.bitmatrixBytes + split.xorBytes;
 }
 
 /** The EBSN rule: a ring holds twice the packets in flight, and senders are offered half of it. */
 export function ringSlots(rate: number, rtt: number, payloadBytes: number): number {
-  return 2 * Math.max(1, Math.ceil(tidy((rate * rtt) / payloadBytes)));
+  return payloadBytes === 0 ? 0 : 2 * Math.max(1, Math.ceil(tidy((rate * rtt) / payloadBytes)));
 }
 
 export class Costs {
@@ -80,7 +84,8 @@ export class Costs {
     const methods = (split.tableBytes > 0 ? 2 : 0) + (split.bitmatrixBytes > 0 ? 1 : 0);
     const matchTables = this.#matchTableBytes[methods] as number;
     // A stamp and a bitmap for each pass of each slot, and EBSN's stamp for each task.
-    const trackers = cells * (STAMP_BYTES + senderBitmapBits(this.profile) / 8) + tasks * STAMP_BYTES;
+    const trackers =
+      cells * (STAMP_BYTES + senderBitmapBits(this.profile) / 8) + tasks * STAMP_BYTES + mirrorStateBytes(this.profile);
     const logExpTables = (split.tableBytes / this.symbolBytes) * 2 * this.lookupTableBytes;
     const slotArrays = cells * bytesOf(split);
     return {

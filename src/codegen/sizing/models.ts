@@ -2,7 +2,7 @@ import type { Profile } from "../profile-schema.js";
 import { chipOf } from "../tofino/chips.js";
 import { TofinoModel } from "../tofino/model.js";
 import { type Shortfall, shortfallsOf } from "./constraints.js";
-import { bytesOf, Costs, type Split, type SramUse } from "./costs.js";
+import { bytesOf, Costs, NO_SPLIT, type Split, type SramUse } from "./costs.js";
 import { place, type Stage } from "./placement.js";
 import { type Attempt, attempt, chooseSplit } from "./split.js";
 
@@ -43,7 +43,18 @@ function paperModel(profile: Profile): Model {
   };
 }
 
+/** With no tasks there is no payload to choose. */
+function mirrorOnly(model: Omit<Model, "choose" | "beyond" | "limits">): Model {
+  return {
+    ...model,
+    choose: () => ({ split: NO_SPLIT, shortfalls: model.shortfalls(NO_SPLIT) }),
+    beyond: () => undefined,
+    limits: () => ({ tableBytes: 0, bitmatrixBytes: 0, parsableBytes: 0 }),
+  };
+}
+
 export function modelOf(profile: Profile): Model {
   const chip = chipOf(profile.target);
+  if (profile.workload.tasks === 0) return mirrorOnly(paperModel(profile));
   return chip ? new TofinoModel(profile, chip) : paperModel(profile);
 }

@@ -26,11 +26,11 @@ export function place(costs: Costs, split: Split, record?: (stage: Stage) => voi
   const sram = costs.sram(split);
   const tableSymbols = split.tableBytes / symbolBytes;
   const actions = Math.ceil(((split.bitmatrixBytes / symbolBytes) * costs.actionsPerSymbol) / vliwWidth);
-  const slotBytesPerByte = sram.slotArrays / bytesOf(split);
+  const slotBytesPerByte = sram.slotArrays / (bytesOf(split) || 1);
   const placed = { match: 0, trackers: 0, logs: 0, exps: 0, slots: 0 };
 
   let stages = 0;
-  for (; placed.slots < sram.slotArrays; stages++) {
+  for (; placed.slots < sram.slotArrays || placed.trackers < sram.trackers; stages++) {
     const productBytes =
       split.xorBytes + placed.exps * symbolBytes + Math.min(split.bitmatrixBytes, costs.bitmatrixLimit(stages));
     const summedBytes = placed.trackers === sram.trackers ? productBytes : 0;

@@ -1,5 +1,6 @@
 import { tidy } from "../../core/units.js";
 import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
+import { type MirrorMode, mirrorModes } from "../mirroring.js";
 import type { Profile } from "../profile-schema.js";
 import { MAX_TASKS } from "../tables.js";
 import type { Constraint, Shortfall } from "./constraints.js";
@@ -26,6 +27,8 @@ export interface SizingPlan extends Split {
   /** C1, C2 and C3, each taken alone, in bytes a pass. On a Tofino, the first two are the most that each method fits. */
   readonly limits: { readonly tableBytes: number; readonly bitmatrixBytes: number; readonly parsableBytes: number };
   readonly sramBytes: SramUse;
+  /** If the program mirrors. Its SRAM is part of the match tables and trackers above. */
+  readonly mirror?: { readonly pipelines: number; readonly modes: readonly MirrorMode[]; readonly sramBytes: number };
   /** In bytes a second at the profile's rate: one sender's payload over all passes, and all that is recirculated. */
   readonly load: { readonly perSender: number; readonly recirculated: number };
   readonly stages: readonly Stage[];
@@ -36,17 +39,26 @@ export interface SizingPlan extends Split {
   readonly profile: Profile;
 }
 
+function mirrorShare(profile: Profile, split: Split): Pick<SizingPlan, "mirror"> {
+  const { mirrorPipelines: pipelines } = profile.features;
+  if (pipelines === 0) return {};
+  const sramWith = (mirrorPipelines: number): number =>
+    modelOf({ ...profile, features: { ...profile.features, mirrorPipelines } }).sram(split).total;
+  return { mirror: { pipelines, modes: mirrorModes(profile), sramBytes: sramWith(pipelines) - sramWith(0) } };
+}
+
 export function sizeProfile(profile: Profile): SizingPlan {
   const model = modelOf(profile);
   const { split, shortfalls } = model.choose();
   const { workload, coding, packet } = profile;
-  const passes = packet.recirculations + 1;
+  const repairs = workload.tasks > 0;
+  const passes = repairs ? packet.recirculations + 1 : 1;
   const fits = shortfalls.length === 0;
   const bytesPerPass = bytesOf(split);
   const payloadBytes = bytesPerPass * passes;
   const obstacles = fits ? model.beyond(split)?.shortfalls : shortfalls;
   const stages = model.stages(split, shortfalls);
-  const packetRate = (workload.rate / payloadBytes) * coding.maxSenders * workload.tasks;
+  const packetRate = repairs ? (workload.rate / payloadBytes) * coding.maxSenders * workload.tasks : 0;
   const recirculated = Math.round(packetRate * packet.recirculations * (payloadBytes + DATA_OVERHEAD_BYTES));
   return {
     fits,
@@ -56,14 +68,16 @@ export function sizeProfile(profile: Profile): SizingPlan {
     passes,
     payloadBytes,
     tasks: workload.tasks,
-    maxTasks: fits ? mostTasks(profile, MAX_TASKS, (more) => modelOf(more).shortfalls(split).length === 0) : 0,
-    slotArrayBytes: Math.ceil(tidy(2 * workload.rate * workload.rtt)),
+    maxTasks:
+      fits && repairs ? mostTasks(profile, MAX_TASKS, (more) => modelOf(more).shortfalls(split).length === 0) : 0,
+    slotArrayBytes: repairs ? Math.ceil(tidy(2 * workload.rate * workload.rtt)) : 0,
     slotsPerTask: ringSlots(workload.rate, workload.rtt, payloadBytes),
     stagesUsed: stages.length,
     limits: model.limits(),
     sramBytes: model.sram(split),
+    ...mirrorShare(profile, split),
     load: {
-      perSender: workload.rate * passes,
+      perSender: repairs ? workload.rate * passes : 0,
       recirculated,
     },
     stages,

@@ -12,7 +12,7 @@ import { modelOf } from "./models.js";
 
 /** A numeric setting, and the value at which it is least in the way. */
 interface Knob {
-  readonly section: "budget" | "coding" | "packet" | "workload";
+  readonly section: "budget" | "coding" | "packet" | "workload" | "features";
   readonly key: string;
   readonly easiest: number;
   /** Advice is rounded to this, and printed with this unit. */
@@ -25,7 +25,7 @@ const SIZES_TRIED = 64;
 
 const TASKS: Knob = { section: "workload", key: "tasks", easiest: 1 };
 
-function knobsFor({ target, coding }: Profile): Knob[] {
+function knobsFor({ target, coding, workload }: Profile): Knob[] {
   const onTofino: Knob[] = [
     { section: "packet", key: "recirculations", easiest: 0 },
     { section: "coding", key: "maxSenders", easiest: Math.min(coding.maxSenders, MAX_TOFINO_SENDERS) },
@@ -38,7 +38,9 @@ function knobsFor({ target, coding }: Profile): Knob[] {
     { section: "budget", key: "actionsPerStage", easiest: MAX_ACTIONS_PER_STAGE },
     { section: "budget", key: "sramPerStage", easiest: MAX_SRAM_PER_STAGE, step: 1000, unit: "KB" },
     { section: "budget", key: "stages", easiest: TARGET_STAGES[target] },
-    TASKS,
+    // A program keeps doing at least one of the things that it was asked for.
+    { section: "features", key: "mirrorPipelines", easiest: workload.tasks > 0 ? 0 : 1 },
+    ...(workload.tasks > 0 ? [TASKS] : []),
   ];
 }
 

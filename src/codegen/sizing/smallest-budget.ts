@@ -1,4 +1,4 @@
-import { NetecError } from "../../core/errors.js";
+import { InputError, NetecError } from "../../core/errors.js";
 import { applyLayer } from "../profile.js";
 import { type Profile, TARGET_STAGES } from "../profile-schema.js";
 import { BLOCK_BYTES } from "../tofino/chips.js";
@@ -20,6 +20,8 @@ export function payloadOf(profile: Profile, sizes?: number): number {
  * be used whole. The paper's model has no chip, so there a stage is as large as the profile says.
  */
 export function smallestBudget(profile: Profile, payloadBytes: number): Budget {
+  if (profile.workload.tasks === 0)
+    throw new InputError("a program with no tasks has no payload; raise workload.tasks");
   const isChip = profile.target !== "bmv2";
   const unit = isChip ? BLOCK_BYTES : 1000;
   const ample: Budget = {

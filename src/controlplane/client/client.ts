@@ -1,13 +1,18 @@
 import { type ClientReadableStream, type requestCallback, type ServiceError, status } from "@grpc/grpc-js";
 import { formatAddress, type ServerAddress } from "../../core/addresses.js";
 import { InputError, NetecError } from "../../core/errors.js";
+import type { AddMirrorRequest } from "../../core/generated/netec/v1/AddMirrorRequest.js";
 import type { Chunk__Output as Chunk } from "../../core/generated/netec/v1/Chunk.js";
 import type { ControllerClient as Stub } from "../../core/generated/netec/v1/Controller.js";
+import type { ListHostsResponse__Output as Hosts } from "../../core/generated/netec/v1/ListHostsResponse.js";
 import type { ListRepairsResponse__Output as Page } from "../../core/generated/netec/v1/ListRepairsResponse.js";
+import type { Mirror__Output as Mirror } from "../../core/generated/netec/v1/Mirror.js";
+import type { OpenWriteRequest } from "../../core/generated/netec/v1/OpenWriteRequest.js";
 import type { ReadRangeRequest } from "../../core/generated/netec/v1/ReadRangeRequest.js";
 import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
 import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
+import type { Write__Output as Write } from "../../core/generated/netec/v1/Write.js";
 import { detailsOf, openClient } from "../../core/rpc-client.js";
 import type { Security } from "../../core/security.js";
 import { ControllerService } from "../../core/services.js";
@@ -84,6 +89,22 @@ export class ControllerClient {
 
   read(request: ReadRangeRequest, signal?: AbortSignal): AsyncGenerator<Chunk> {
     return this.#stream<Chunk>(this.#stub.readRange(request), signal);
+  }
+
+  write(request: OpenWriteRequest, signal?: AbortSignal): AsyncGenerator<Write> {
+    return this.#stream<Write>(this.#stub.openWrite(request), signal);
+  }
+
+  addMirror(request: AddMirrorRequest): Promise<Mirror> {
+    return this.#call<Mirror>((reply) => this.#stub.addMirror(request, deadline(), reply));
+  }
+
+  removeMirror(id: string, closed: boolean): Promise<Mirror> {
+    return this.#call<Mirror>((reply) => this.#stub.removeMirror({ id, closed }, deadline(), reply));
+  }
+
+  async hosts(): Promise<Hosts["hosts"]> {
+    return (await this.#call<Hosts>((reply) => this.#stub.listHosts({}, deadline(), reply))).hosts;
   }
 
   status(): Promise<Status> {

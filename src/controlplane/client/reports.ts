@@ -63,8 +63,10 @@ const MOST_LISTED = 20;
 
 export function describeStatus(address: string, status: Status, repairs: readonly RepairReport[]): string {
   const lines = [`The controller at ${address} ${status.standby ? "stands by" : "is in charge"}.`, ""];
-  for (const { name, role, error, taskIds, taskIdsUsed, slots, slotsUsed, counters } of status.switches) {
-    const use = `${taskIdsUsed} of ${taskIds} tasks, ${slotsUsed} of ${slots} slots`;
+  for (const { name, role, error, taskIds, taskIdsUsed, slots, slotsUsed, counters, ...more } of status.switches) {
+    const mirroring =
+      more.mirrorPipelines > 0 ? `, ${more.mirrorPipelinesUsed} of ${more.mirrorPipelines} mirrored pipelines` : "";
+    const use = `${taskIdsUsed} of ${taskIds} tasks, ${slotsUsed} of ${slots} slots${mirroring}`;
     lines.push(`Switch ${name}: ${role === "primary" ? `up, ${use}` : role === "down" ? `down: ${error}` : role}`);
     const counted = Object.entries(counters).filter(([, packets]) => packets > 0);
     if (counted.length > 0) lines.push(`  packets: ${counted.map((pair) => pair.join(" ")).join(", ")}`);
@@ -73,7 +75,7 @@ export function describeStatus(address: string, status: Status, repairs: readonl
   lines.push(
     `Agents: ${status.hosts.length - unreachable.length} of ${status.hosts.length} answer`,
     ...unreachable.map(({ name, error }) => `  ${name}: ${error}`),
-    `Repairs: ${status.repairsRunning} running, ${status.repairsQueued} queued. Reads: ${status.reads}`,
+    `Repairs: ${status.repairsRunning} running, ${status.repairsQueued} queued. Reads: ${status.reads}. Writes: ${status.writes}`,
   );
   const tasks = new Map(status.switches.flatMap(({ tasks }) => tasks).map((task) => [task.job, task]));
   // Those that run are the oldest unfinished, and of the finished ones the latest matter most.

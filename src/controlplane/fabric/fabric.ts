@@ -3,6 +3,7 @@ import { dirname, resolve } from "node:path";
 import { type CompiledProgram, readCompiledProgram } from "../../codegen/compiler.js";
 import { FORWARDING_ENTRIES } from "../../codegen/tables.js";
 import { AGENT_PORT, formatAddress, type ServerAddress } from "../../core/addresses.js";
+import { MAX_REPLICAS } from "../../core/chain.js";
 import { InputError, messageOf, NetecError, quote } from "../../core/errors.js";
 import { check, didYouMean } from "../../core/schema.js";
 import { readTls, type Tls } from "../../core/security.js";
@@ -57,6 +58,21 @@ export interface Fabric {
   readonly source: string;
   readonly switches: readonly FabricSwitch[];
   readonly hosts: ReadonlyMap<string, FabricHost>;
+}
+
+export function findHost({ hosts }: Fabric, name: string): FabricHost {
+  const host = hosts.get(name);
+  if (host) return host;
+  throw new InputError(`the fabric has no host ${quote(name)}${didYouMean(name, [...hosts.keys()])}`);
+}
+
+/** The hosts of a chain. */
+export function findReplicas(fabric: Fabric, names: readonly string[], least: number): FabricHost[] {
+  if (names.length < least || names.length > MAX_REPLICAS)
+    throw new InputError(`this takes ${least} to ${MAX_REPLICAS} replicas, not ${names.length}`);
+  const twice = names.find((name, index) => names.indexOf(name) < index);
+  if (twice !== undefined) throw new InputError(`${quote(twice)} is given two replicas; each needs a host of its own`);
+  return names.map((name) => findHost(fabric, name));
 }
 
 /** Puts the key in front of whatever `work` refuses. */
@@ -150,11 +166,13 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
   };
 }
 
+type ProgramReader = (directory: string) => Promise<CompiledProgram>;
+
 /** Paths in the document are relative to `source`. */
 export async function buildFabric(
   data: unknown,
   source: string,
-  readProgram: (directory: string) => Promise<CompiledProgram> = readCompiledProgram,
+  readProgram: ProgramReader = readCompiledProgram,
 ): Promise<Fabric> {
   const document = check(fabricSchema, data, source);
   checkUnique(document, source);
@@ -176,6 +194,6 @@ export async function buildFabric(
   return wire(document, switches, source);
 }
 
-export function loadFabric(path: string): Promise<Fabric> {
-  return buildFabric(readDocument(path, MAX_KEYS), path);
+export function loadFabric(path: string, readProgram?: ProgramReader): Promise<Fabric> {
+  return buildFabric(readDocument(path, MAX_KEYS), path, readProgram);
 }

@@ -27,13 +27,15 @@ export class Routes {
 
   /** The links that a host's frames cross to reach a switch, and the port by which they enter it. */
   toSwitch(host: FabricHost, target: FabricSwitch): { hops: Hop[]; port: number } {
-    const hops = [host.up];
-    let { port } = host;
-    for (let trunk = this.#next(host.switch, target); trunk; trunk = this.#next(trunk.peer, target)) {
-      hops.push(trunk);
-      port = trunk.peerPort;
-    }
-    return { hops, port };
+    const trunks = this.between(host.switch, target);
+    return { hops: [host.up, ...trunks], port: trunks.at(-1)?.peerPort ?? host.port };
+  }
+
+  /** The trunks that frames cross from one switch to another. */
+  between(from: FabricSwitch, target: FabricSwitch): Trunk[] {
+    const trunks: Trunk[] = [];
+    for (let trunk = this.#next(from, target); trunk; trunk = this.#next(trunk.peer, target)) trunks.push(trunk);
+    return trunks;
   }
 
   configOf(device: FabricSwitch): SwitchConfig {

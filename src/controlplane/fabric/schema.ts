@@ -12,7 +12,7 @@ const MAX_SWITCHES = 256;
 const MAX_LINKS = 4096;
 const NAME = "[a-z][\\w.-]{0,62}";
 
-const name = text((value) => {
+export const nameSchema: z.ZodType<string> = text((value) => {
   if (new RegExp(`^${NAME}$`, "i").test(value)) return value;
   throw new InputError(`a name is a letter and up to 62 letters, digits, dots, - or _, unlike ${quote(value)}`);
 });
@@ -55,7 +55,7 @@ export const fabricSchema = z.strictObject({
   switches: z
     .array(
       z.strictObject({
-        name,
+        name: nameSchema,
         address: text((value) => reachable(value, P4RUNTIME_PORT)),
         deviceId: optional(integer(0, Number.MAX_SAFE_INTEGER)),
         program: text(String),
@@ -68,7 +68,7 @@ export const fabricSchema = z.strictObject({
   hosts: z
     .array(
       z.strictObject({
-        name,
+        name: nameSchema,
         ip,
         mac,
         agent: optional(text((value) => (/^none$/i.test(value) ? ("none" as const) : reachable(value, AGENT_PORT)))),

@@ -66,7 +66,8 @@ export async function throughSwitch(
 ): Promise<Route> {
   const { host: receiver } = job.lost;
   const { name, service, program } = receiver.switch;
-  const { symbolBits, payloadBytes, xorBytes, maxSenders, servicePort } = program.manifest;
+  const { symbolBits, payloadBytes, xorBytes, maxSenders, servicePort, tasks } = program.manifest;
+  if (tasks === 0) throw new SwitchUnavailable(`the program of ${name} only mirrors`);
   const { bits } = job.code.field;
   // A switch that only adds does not care about the field, as long as no symbol straddles two packets.
   if (xorBytes > 0 ? payloadBytes % (bits / 8) !== 0 : symbolBits !== bits)

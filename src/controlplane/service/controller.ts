@@ -3,11 +3,13 @@ import { once } from "node:events";
 import type { ServerWritableStream } from "@grpc/grpc-js";
 import type { ServerAddress } from "../../core/addresses.js";
 import { type DaemonOptions, listen } from "../../core/daemon.js";
+import { quote } from "../../core/errors.js";
 import type { ControllerHandlers } from "../../core/generated/netec/v1/Controller.js";
 import type { Repair } from "../../core/generated/netec/v1/Repair.js";
 import { Refusal, streaming, unary } from "../../core/rpc-server.js";
 import { ControllerService } from "../../core/services.js";
 import { bringUp } from "../../core/teardown.js";
+import { Mirrors } from "../mirror/mirrors.js";
 import { ControllerMetrics } from "./metrics.js";
 import { FabricPlant, type PlantOptions } from "./plant.js";
 import { Reads } from "./reads.js";
@@ -15,6 +17,8 @@ import type { RepairRecord } from "./repair-record.js";
 import { Repairs } from "./repairs.js";
 import { checkCount, checkLostShard, checkSha256 } from "./requests.js";
 import { hostStatuses, switchStatuses } from "./status.js";
+import { checkMirror, checkWrite, mirrorMessage } from "./write-requests.js";
+import { Writes } from "./writes.js";
 
 const DEFAULT_QUEUE = 4096;
 const STOPPING = "the controller is stopping";
@@ -28,7 +32,7 @@ export interface Controller {
   readonly address: ServerAddress;
   /** Resolves once each switch has been tried. Repairs are accepted before that, and wait. */
   readonly ready: Promise<unknown>;
-  /** Cancels what is unfinished, and removes its tasks. The switches go on forwarding. */
+  /** Cancels unfinished repairs, and removes their tasks. The switches go on forwarding, and writes go on as plain chains. */
   close(): Promise<void>;
 }
 
@@ -60,6 +64,8 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const metrics = new ControllerMetrics(plant, (state) => repairs.count(state));
     const repairs: Repairs = new Repairs(plant, queue, log, (record) => metrics.countRepair(record));
     const reads = new Reads(plant, log, (state, bytes) => metrics.countRead(state, bytes));
+    const mirrors = new Mirrors(plant, log);
+    const writes = new Writes(plant, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
     let isStopping = false;
     const checkInCharge = (): void => {
       if (isStopping) throw new Refusal("UNAVAILABLE", STOPPING);
@@ -90,14 +96,30 @@ export function startController(options: ControllerOptions): Promise<Controller>
         return {
           ...{ hosts, switches: await switchStatuses(plant), standby: plant.isStandby, reads: reads.count },
           ...{ repairsQueued: repairs.count("queued"), repairsRunning: repairs.count("running") },
+          ...{ writes: writes.count, mirrors: mirrors.list().map(mirrorMessage) },
         };
       }),
+      OpenWrite: streaming(async (call) => {
+        checkInCharge();
+        await writes.run(checkWrite(fabric, call.request), (write) => call.write(write));
+      }),
+      AddMirror: unary(async (request) => {
+        checkInCharge();
+        return mirrorMessage(await mirrors.add(...checkMirror(fabric, request)));
+      }),
+      RemoveMirror: unary(async ({ id, closed }) => {
+        const mirror = mirrors.find(id);
+        if (!mirror) throw new Refusal("NOT_FOUND", `there is no mirror ${quote(id)}`);
+        await mirror.remove(closed);
+        return mirrorMessage(mirror);
+      }),
+      ListHosts: unary(() => ({ hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })) })),
     };
     // A controller that cannot listen must not have disturbed the switches.
     const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);
     teardown.add(() => {
       isStopping = true;
-      return Promise.all([repairs.cancelAll(STOPPING), reads.cancelAll(STOPPING)]);
+      return Promise.all([repairs.cancelAll(STOPPING), reads.cancelAll(STOPPING), mirrors.close()]);
     });
     return { address, ready: plant.connect(), close: () => teardown.close() };
   });

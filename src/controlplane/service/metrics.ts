@@ -14,6 +14,7 @@ export class ControllerMetrics {
   readonly #setbacks = new Counter(this.#about("repair_setbacks_total", "Setbacks of repairs that have ended"));
   readonly #bytes = new Counter(this.#about("rebuilt_bytes_total", "Bytes stored or delivered", "kind"));
   readonly #reads = new Counter(this.#about("reads_total", "Degraded reads that have ended", "state"));
+  readonly #writes = new Counter(this.#about("writes_total", "Writes that have ended", "state", "mirrored"));
   readonly #setup = new Histogram({
     ...this.#about("repair_setup_seconds", "Time to set a repair up, less its time in the queue"),
     buckets: exponentialBuckets(0.0025, 2, 10),
@@ -35,6 +36,7 @@ export class ControllerMetrics {
       ["primary", "Whether this controller has the switch", (link) => Number(link.role === "primary")],
       ["free_task_ids", "Task IDs not in use", (link) => link.free.tasks],
       ["free_slots", "Slots not in use", (link) => link.free.slots],
+      ["mirror_pipelines", "Mirrored pipelines that hold a place", (link) => link.mirrors?.used ?? 0],
     ];
     for (const [name, help, value] of perSwitch) {
       new Gauge({
@@ -69,6 +71,10 @@ export class ControllerMetrics {
   countRead(state: string, bytes: number): void {
     this.#reads.inc({ state });
     this.#bytes.inc({ kind: "read" }, bytes);
+  }
+
+  countWrite(state: string, isMirrored: boolean): void {
+    this.#writes.inc({ state, mirrored: String(isMirrored) });
   }
 
   #about(name: string, help: string, ...labelNames: string[]): MetricAbout {

@@ -1,4 +1,4 @@
-import { InputError, messageOf } from "../../core/errors.js";
+import { InputError, messageOf, NetecError } from "../../core/errors.js";
 import type { Log } from "../../core/log.js";
 import { openClient } from "../../core/rpc-client.js";
 import { dialling, type Security } from "../../core/security.js";
@@ -8,6 +8,8 @@ import { AgentLink } from "../agent-link.js";
 import { firstBid } from "../election.js";
 import type { Fabric, FabricHost, FabricSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
+import type { MirrorPlant } from "../mirror/mirrors.js";
+import type { MirrorPlaces } from "../mirror/places.js";
 import type { Plant } from "../repair/job.js";
 import { LinkShares } from "../repair/pacing.js";
 import { HostDecoders } from "../repair/route.js";
@@ -25,7 +27,7 @@ export interface PlantOptions {
 }
 
 /** The switches and agents of a fabric. Nothing is dialled until `connect`. */
-export class FabricPlant implements Plant {
+export class FabricPlant implements Plant, MirrorPlant {
   readonly routes: Routes;
   readonly shares: LinkShares = new LinkShares();
   readonly decoders: HostDecoders = new HostDecoders();
@@ -80,6 +82,12 @@ export class FabricPlant implements Plant {
 
   linkTo(device: FabricSwitch): SwitchLink {
     return this.links.get(device) as SwitchLink;
+  }
+
+  placesOf(device: FabricSwitch): MirrorPlaces {
+    const { mirrors, role, error } = this.linkTo(device);
+    if (mirrors) return mirrors;
+    throw new NetecError(role === "standby" ? "is another controller's" : `is down: ${error}`);
   }
 
   agentOf(host: FabricHost): AgentLink {

@@ -8,10 +8,11 @@ export function switchStatuses(plant: FabricPlant): Promise<SwitchStatus[]> {
   return Promise.all(
     [...plant.links].map(async ([{ name, program }, link]) => {
       const counters = Object.entries(await link.readCounters()).map(([event, packets]) => [event, Number(packets)]);
-      const { tasks: taskIds, slots } = program.manifest;
+      const { tasks: taskIds, slots, mirror } = program.manifest;
       return {
         ...{ name, role: link.role, error: link.error, counters: Object.fromEntries(counters) },
         ...{ taskIds, taskIdsUsed: taskIds - link.free.tasks, slots, slotsUsed: slots - link.free.slots },
+        ...{ mirrorPipelines: mirror?.pipelines ?? 0, mirrorPipelinesUsed: link.mirrors?.used ?? 0 },
         tasks: [...link.leases].map(([{ task, slots }, { job }]) => ({ job, task, slots })),
       };
     }),

@@ -43,6 +43,7 @@ export class V1modelPipeline implements Pipeline {
     standard.$ingress_port = port & DROP_PORT;
     standard.$packet_length = frame.length;
     this.state.packetBytes = frame.length;
+    this.state.truncation = undefined;
     code.parse(packet, headers, metadata, standard);
     code.verifyChecksum(headers, metadata);
     code.ingress(headers, metadata, standard);
@@ -78,7 +79,7 @@ export class V1modelPipeline implements Pipeline {
     const parts: Buffer[] = [];
     code.computeChecksum(headers, metadata);
     code.deparse(parts, headers);
-    const frame = Buffer.concat([...parts, unparsed]);
+    const frame = Buffer.concat([...parts, unparsed]).subarray(0, this.state.truncation);
     const list = this.state.recirculation;
     if (list === undefined) {
       this.#exits.transmit(port, frame);

@@ -69,6 +69,7 @@ const hash: Extern = (scope, result, algorithm, base, data, modulus) => {
 
 const FUNCTIONS: ReadonlyMap<string, Extern> = new Map<string, Extern>([
   ["hash", hash],
+  ["truncate", (scope, bytes) => `state.truncation = ${compileAs(scope, bitType(32), bytes).code};`],
   [
     "recirculate_preserving_field_list",
     (scope, index) =>

@@ -64,8 +64,9 @@ export class State {
   /** A cell takes memory only once it is written. */
   readonly registers: readonly { readonly size: number; readonly cells: (number | bigint)[] }[];
   readonly counters: readonly Counter[];
-  /** Of the packet in the pipeline: its length, and the field list with which it is to recirculate. */
+  /** Of the packet in the pipeline: its length, what it is to be cut to, and the field list with which it is to recirculate. */
   packetBytes = 0;
+  truncation: number | undefined = undefined;
   recirculation: number | undefined = undefined;
   /** Whose registers the packet sees. */
   pipe = 0;

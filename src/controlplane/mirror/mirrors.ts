@@ -1,0 +1,125 @@
+/** Puts pipelines' rules into a fabric's switches, and takes them out, in the order that keeps a chain working. */
+import { randomInt, randomUUID } from "node:crypto";
+import { type MirrorMode, TAG_BITS } from "../../codegen/mirroring.js";
+import { at } from "../../core/arrays.js";
+import { messageOf, NetecError } from "../../core/errors.js";
+import type { Log } from "../../core/log.js";
+import type { FabricSwitch } from "../fabric/fabric.js";
+import type { Routes } from "../fabric/routes.js";
+import { Depth, type MirrorPlaces, type Place } from "./places.js";
+import { type Hop, layersOf } from "./rules.js";
+import { obstacleToTree, planTree } from "./tree.js";
+
+export interface MirrorPlant {
+  readonly routes: Routes;
+  /** Throws if the switch is not this controller's to write to. */
+  placesOf(device: FabricSwitch): MirrorPlaces;
+}
+
+export class Mirror {
+  readonly id: string = randomUUID();
+  readonly mode: MirrorMode;
+  readonly hops: readonly Hop[];
+  /** Why it never began. */
+  notice: string = "";
+  /** The root's comes first. */
+  readonly #places: Place[] = [];
+  #isWithdrawn = false;
+
+  constructor(mode: MirrorMode, hops: readonly Hop[]) {
+    this.mode = mode;
+    this.hops = hops;
+  }
+
+  get state(): "on" | "draining" | "off" {
+    if (this.#places.every(({ isGone }) => isGone)) return "off";
+    return this.#isWithdrawn ? "draining" : "on";
+  }
+
+  async install(plant: MirrorPlant): Promise<void> {
+    const { mode, hops } = this;
+    const [client, replicas] = [at(hops, 0).from, hops.map(({ to }) => to)];
+    const obstacle = obstacleToTree(client, replicas);
+    if (obstacle) throw new NetecError(obstacle);
+    const tree = planTree(plant.routes, client, replicas);
+    const pipeline = { mode, hops, tree, tag: randomInt(1, 2 ** TAG_BITS) };
+    for (const member of tree.switches) {
+      const { name, program } = member.device;
+      const { modes } = program.manifest.mirror ?? {};
+      try {
+        if (!modes) throw new NetecError("has a program that does not mirror; set features.mirrorPipelines");
+        if (!modes.includes(mode)) throw new NetecError(`has a program with no ${mode} mode`);
+        const layers = (place: number) => layersOf(plant.routes, pipeline, member, place);
+        this.#places.push(plant.placesOf(member.device).take(layers, () => void this.remove(false)));
+      } catch (error) {
+        throw new NetecError(`${name} ${messageOf(error)}`);
+      }
+    }
+    // No copy may be made before every switch can deal with it.
+    for (const depth of [Depth.ready, Depth.copying]) {
+      const refusals = await Promise.all(this.#places.map((place) => place.reach(depth).then(() => "", messageOf)));
+      const failed = refusals.findIndex(Boolean);
+      if (failed >= 0)
+        throw new NetecError(`${at(tree.switches, failed).device.name} did not take the rules: ${refusals[failed]}`);
+      if (this.#isWithdrawn) throw new NetecError("a switch was lost while the rules went in");
+    }
+  }
+
+  /**
+   * Stops the copying. The guards stay unless the connections are closed: a predecessor that is behind its successor
+   * would otherwise hear only ACKs for data that it has not sent, and discard them for ever.
+   */
+  async remove(areClosed: boolean): Promise<void> {
+    this.#isWithdrawn = true;
+    // A switch that does not answer is left to its link, which goes on trying.
+    const reach = (places: readonly Place[], depth: number): Promise<unknown> =>
+      Promise.allSettled(places.map((place) => place.reach(depth)));
+    await reach(this.#places.slice(0, 1), Depth.guarding);
+    await reach(this.#places, areClosed ? Depth.gone : Depth.guarding);
+  }
+}
+
+export class Mirrors {
+  readonly #plant: MirrorPlant;
+  readonly #log: Log;
+  readonly #mirrors = new Map<string, Mirror>();
+
+  constructor(plant: MirrorPlant, log: Log) {
+    this.#plant = plant;
+    this.#log = log;
+  }
+
+  /** This does not fail: a pipeline that cannot be mirrored is off, with a notice, and works as a plain chain. */
+  async add(mode: MirrorMode, hops: readonly Hop[]): Promise<Mirror> {
+    const mirror = new Mirror(mode, hops);
+    try {
+      await mirror.install(this.#plant);
+      this.#forgetFinished();
+      this.#mirrors.set(mirror.id, mirror);
+    } catch (error) {
+      mirror.notice = `not mirrored, so a plain chain: ${messageOf(error)}`;
+      this.#log.info({ notice: mirror.notice }, "not mirrored");
+      await mirror.remove(true);
+    }
+    return mirror;
+  }
+
+  find(id: string): Mirror | undefined {
+    return this.#mirrors.get(id);
+  }
+
+  /** Those that hold a place in some switch. */
+  list(): Mirror[] {
+    this.#forgetFinished();
+    return [...this.#mirrors.values()];
+  }
+
+  /** Leaves the guards for the next controller, since the writes go on. */
+  async close(): Promise<void> {
+    await Promise.all(this.list().map((mirror) => mirror.remove(false)));
+  }
+
+  #forgetFinished(): void {
+    for (const [id, { state }] of this.#mirrors) if (state === "off") this.#mirrors.delete(id);
+  }
+}

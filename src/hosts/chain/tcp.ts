@@ -1,0 +1,30 @@
+import { once } from "node:events";
+import { type AddressInfo, connect, createServer, type Server } from "node:net";
+import type { Duplex } from "node:stream";
+
+export interface TcpAddress {
+  readonly ip: string;
+  readonly port: number;
+}
+
+/** A host's TCP, which a testbed keeps in a namespace. */
+export interface TcpStack {
+  /** On a port of the kernel's choice. */
+  listen(ip: string): Promise<Server>;
+  connect(from: TcpAddress, to: TcpAddress, signal: AbortSignal): Promise<Duplex>;
+}
+
+export const portOf = (server: Server): number => (server.address() as AddressInfo).port;
+
+export const systemTcp: TcpStack = {
+  async listen(ip) {
+    const server = createServer().listen(0, ip);
+    await once(server, "listening");
+    return server;
+  },
+  async connect(from, to, signal) {
+    const socket = connect({ host: to.ip, port: to.port, localAddress: from.ip, localPort: from.port, signal });
+    await once(socket, "connect");
+    return socket;
+  },
+};

@@ -1,0 +1,45 @@
+import { deferred } from "../../core/deferred.js";
+import { NetecError } from "../../core/errors.js";
+
+/** A disk that flushes more slowly than this, in bytes a millisecond, counts as stalled. */
+const SLOWEST_FLUSH = 10_000;
+
+/** Fails a chain that makes no progress. */
+export class Watchdog {
+  readonly #barked = deferred<never>();
+  readonly #patienceMs: number;
+  readonly #blame: () => string;
+  #timer: NodeJS.Timeout | undefined;
+
+  /** Each host waits longer than those after it, so that the one next to the trouble reports it. */
+  constructor(stallMs: number, replicasAfter: number, blame: () => string) {
+    this.#patienceMs = stallMs * (1 + replicasAfter / 4);
+    this.#blame = blame;
+    this.#allow(this.#patienceMs);
+  }
+
+  feed(): void {
+    this.#timer?.refresh();
+  }
+
+  /** From now on the replicas are flushing so many bytes. */
+  allowFlush(bytes: number): void {
+    if (this.#timer) this.#allow(this.#patienceMs + bytes / SLOWEST_FLUSH);
+  }
+
+  watch<T>(work: Promise<T>): Promise<T> {
+    return Promise.race([work, this.#barked.promise]);
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #allow(milliseconds: number): void {
+    clearTimeout(this.#timer);
+    const bark = (): void =>
+      this.#barked.reject(new NetecError(`${this.#blame()} for ${Math.round(milliseconds / 100) / 10} s`));
+    this.#timer = setTimeout(bark, milliseconds);
+  }
+}

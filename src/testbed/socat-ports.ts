@@ -1,0 +1,61 @@
+/** Attaches the embedded switch to veth pairs. Node has no raw sockets, so a socat for each port makes datagrams of its frames. */
+import type { Socket } from "node:dgram";
+import { deferred } from "../core/deferred.js";
+import { NetecError } from "../core/errors.js";
+import type { Teardown } from "../core/teardown.js";
+import { requireTool } from "../core/tools.js";
+import type { Namespace } from "./namespace.js";
+import type { RunningSwitch } from "./running-switch.js";
+import { spawnWatched } from "./watched-process.js";
+
+const LOOPBACK = "127.0.0.1";
+const BUFFER_BYTES = 4 * 2 ** 20;
+const MAX_FRAME_BYTES = 16_384;
+
+/** Returns the UDP port to which the interface's frames are to be sent. */
+async function startRelay(side: Namespace, name: string, socket: Socket, teardown: Teardown): Promise<number> {
+  const relay = spawnWatched(
+    [
+      ...[requireTool("nsenter"), ...(await side.entry()), requireTool("socat"), "-d", "-d", `-b${MAX_FRAME_BYTES}`],
+      `INTERFACE:${name},rcvbuf=${BUFFER_BYTES}`,
+      `UDP4:${LOOPBACK}:${socket.address().port},bind=${LOOPBACK},rcvbuf=${BUFFER_BYTES}`,
+    ],
+    "/",
+  );
+  const started = deferred<number>();
+  const closed = new Promise((resolve) => relay.on("close", resolve));
+  teardown.add(() => {
+    relay.kill("SIGKILL");
+    return closed;
+  });
+  let said = "";
+  relay.stderr.setEncoding("utf8").on("data", (text: string) => {
+    said = (said + text).slice(-2000);
+    const port = /connected from local address \S+ [\d.]+:(\d+)/.exec(said)?.[1];
+    if (port) started.resolve(Number(port));
+  });
+  closed.then(() => started.reject(new NetecError(`socat ended: ${said.trim().split("\n").at(-1)}`)));
+  return started.promise;
+}
+
+/** Call it once the switch has a program. */
+export async function attachToInterfaces(
+  running: RunningSwitch,
+  side: Namespace,
+  interfaces: ReadonlyMap<number, string>,
+  teardown: Teardown,
+): Promise<void> {
+  await side.run("ip", ["link", "set", "lo", "up"]);
+  const exits = new Map<number, Socket>();
+  const ports = teardown.keep(await running.connectPorts((port, frame) => exits.get(port)?.send(frame)));
+  for (const [port, name] of interfaces) {
+    const socket = teardown.keep(await side.openSocket(LOOPBACK));
+    socket.setRecvBufferSize(BUFFER_BYTES);
+    // A frame that cannot be passed on is lost, as on a wire.
+    socket.on("error", () => {}).on("message", (frame) => ports.send(port, frame));
+    const relay = await startRelay(side, name, socket, teardown);
+    await new Promise<void>((resolve) => socket.connect(relay, LOOPBACK, resolve));
+    exits.set(port, socket);
+    teardown.add(() => exits.delete(port));
+  }
+}
