@@ -10,8 +10,8 @@ export type MirrorMode = (typeof MIRROR_MODES)[number];
 export const HOPS_PER_PIPELINE: number = MAX_REPLICAS - 1;
 export const TAG_BITS = 32;
 
-/** The guard's seven registers, and the rewriter's: three for each of two connections, an ACK number and a window. */
-const HOP_STATE_BYTES = TAG_BITS / 8 + 16 + 2 * (TAG_BITS / 8 + 5) + 6;
+/** The guard's six registers, and the rewriter's: three for each of two connections, an ACK number and a window. */
+const HOP_STATE_BYTES = TAG_BITS / 8 + 15 + 2 * (TAG_BITS / 8 + 5) + 6;
 const COUNTER_BYTES = 16;
 
 export function mirrorModes({ target, workload, features }: Profile): MirrorMode[] {
@@ -42,7 +42,10 @@ export function mirrorTables(profile: Profile, room: (entries: number) => number
     doc: "In stock mode, both directions of a replica's connection to its successor, on that replica's switch.",
     size: room(2 * hops),
     keys: { port: 9, ...flow },
-    actions: { guard_data: guard, guard_acks: guard },
+    actions: {
+      guard_data: guard,
+      guard_acks: { ...guard, ...(profile.target !== "bmv2" && { is_in_other_pipe: 1, recirculation_port: 9 }) },
+    },
   };
   return [
     {

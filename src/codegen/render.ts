@@ -3,6 +3,7 @@ import Handlebars from "handlebars";
 import type { SizingPlan } from "./sizing/plan.js";
 import { templateView } from "./template-view.js";
 import { chipOf } from "./tofino/chips.js";
+import { mirrorView } from "./tofino/mirror-view.js";
 import { tofinoView } from "./tofino/view.js";
 
 export const TOP_FILE = "netec.p4";
@@ -48,10 +49,14 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     ...COMMON,
     "tna/metadata": repairs,
     "tna/parser": repairs,
+    "tna/mirror-metadata": mirrorsOnly,
+    "tna/mirror-parser": mirrorsOnly,
     "tna/classifier": repairs,
     "tna/validator": repairs,
     "tna/admission": repairs,
     "tna/forwarder": always,
+    "tna/distributor": mirrors,
+    "tna/predecessor-guard": mirrorsOnly,
     "tna/buffer-notifier": repairs,
     "tna/progress-tracker": repairs,
     "tna/table-multiplier": byTable,
@@ -59,6 +64,8 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     "tna/aggregator": repairs,
     "tna/next-step-selector": repairs,
     "tna/dispatcher": repairs,
+    "tna/egress-metadata": repairs,
+    "tna/copy-rewriter": mirrors,
     "tna/addresser": repairs,
   },
 };
@@ -83,7 +90,8 @@ export function renderP4(plan: SizingPlan, read: TemplateReader = readTemplate):
   const includes = Object.entries(INCLUDES[architecture]).flatMap(([template, isUsed]) =>
     isUsed(plan) ? template : [],
   );
-  const view = { ...templateView(plan), ...(chip && tofinoView(plan, chip)), includes: includes.map(fileOf) };
+  const chipView = chip && (mirrorsOnly(plan) ? mirrorView(plan.profile, chip) : tofinoView(plan, chip));
+  const view = { ...templateView(plan), ...chipView, includes: includes.map(fileOf) };
   const render = (template: string): string =>
     Handlebars.compile(read(template), { noEscape: true, strict: true })(view);
   return new Map([

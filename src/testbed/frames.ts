@@ -19,7 +19,7 @@ export interface UdpFrame {
 }
 
 /** RFC 1071. Over bytes that include a correct checksum, it gives zero. */
-function internetChecksum(bytes: Uint8Array, initial: number = 0): number {
+export function internetChecksum(bytes: Uint8Array, initial: number = 0): number {
   let total = initial;
   for (let i = 0; i < bytes.length; i += 2) total += ((bytes[i] as number) << 8) | (bytes[i + 1] ?? 0);
   while (total > 0xffff) total = (total & 0xffff) + (total >>> 16);

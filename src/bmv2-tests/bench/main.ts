@@ -7,6 +7,7 @@ import { withoutBmv2, withoutNamespaces } from "../support/availability.js";
 import { bulkInstall } from "./bulk-install.js";
 import { commands } from "./commands.js";
 import { agentMemory, taskSetup } from "./daemons.js";
+import { mirroring } from "./mirroring.js";
 import { readUnderLoad, speedUp, throttledSender } from "./rates.js";
 import { switchCpu } from "./switch-cpu.js";
 import { switches } from "./switches.js";
@@ -14,7 +15,7 @@ import { switches } from "./switches.js";
 const { values, positionals } = parseArgs({ options: { plots: { type: "string" } }, allowPositionals: true });
 const unprivileged = await withoutNamespaces();
 const benchmarks = [
-  ...[switchCpu, speedUp, throttledSender, readUnderLoad, taskSetup, agentMemory].map(
+  ...[switchCpu, speedUp, throttledSender, readUnderLoad, taskSetup, agentMemory, mirroring].map(
     (run) => [run, unprivileged] as const,
   ),
   [bulkInstall, withoutBmv2],

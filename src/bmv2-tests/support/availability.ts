@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { findTool, TOFINO_TOOLS } from "../../core/tools.js";
+import { findTool, TOFINO_TOOLS, type ToolName } from "../../core/tools.js";
 import { namespaceObstacle } from "../../testbed/namespace.js";
 import { missingTools } from "../../testbed/switches.js";
 
@@ -18,10 +18,17 @@ const missingForTofino = TOFINO_TOOLS.filter((tool) => !findTool(tool));
 export const withoutTofino: Skip =
   missingForTofino.length > 0 && `SKIPPED: PATH lacks ${missingForTofino.join(" and ")}`;
 
-export async function withoutNamespaces(): Promise<Skip> {
+export const withoutTool = (tool: ToolName): Skip => !findTool(tool) && `SKIPPED: PATH lacks ${tool}`;
+
+async function withoutPrivileges(): Promise<Skip> {
   const obstacle = await namespaceObstacle();
-  return withoutBmv2 || (obstacle !== undefined && `SKIPPED: no network namespaces: ${obstacle}`);
+  return obstacle !== undefined && `SKIPPED: no network namespaces: ${obstacle}`;
 }
+
+export const withoutNamespaces = async (): Promise<Skip> => withoutBmv2 || (await withoutPrivileges());
+
+export const withoutEmbeddedNamespaces = async (): Promise<Skip> =>
+  (await withoutPrivileges()) || withoutTool("socat") || withoutTool("nft");
 
 const STRIPES = process.env.NETEC_STRIPES ?? fileURLToPath(new URL("../../../../shared/stripes", import.meta.url));
 export const withoutStripes: Skip = !existsSync(STRIPES) && "SKIPPED: no reference stripes; set NETEC_STRIPES";

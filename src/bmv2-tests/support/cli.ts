@@ -12,18 +12,17 @@ export interface Outcome {
   readonly stderr: string;
 }
 
-/** Runs the built command, as a user would. */
+/** Runs the built command, as a user would. `prefix` is a command to run it under. */
 export function netec(
   args: readonly (string | number)[],
   env: NodeJS.ProcessEnv = {},
+  prefix: readonly string[] = [],
 ): Promise<Outcome> & { child: ChildProcess } {
+  const [command = "", ...rest] = [...prefix, process.execPath, CLI, ...args.map(String)];
   let child!: ChildProcess;
   const outcome = new Promise<Outcome>((resolve) => {
-    child = execFile(
-      process.execPath,
-      [CLI, ...args.map(String)],
-      { env: { ...process.env, ...env } },
-      (_, stdout, stderr) => resolve({ status: child.exitCode ?? child.signalCode, stdout, stderr }),
+    child = execFile(command, rest, { env: { ...process.env, ...env } }, (_, stdout, stderr) =>
+      resolve({ status: child.exitCode ?? child.signalCode, stdout, stderr }),
     );
   });
   return Object.assign(outcome, { child });

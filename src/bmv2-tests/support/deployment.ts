@@ -16,7 +16,7 @@ import {
   namespaceNetwork,
   switchInterface,
 } from "../../testbed/namespace-network.js";
-import { attachmentAt, fabricDocument } from "../../testbed/network.js";
+import { attachmentAt, type CableSettings, fabricDocument, type Layout } from "../../testbed/network.js";
 import { scratchDirectory, socketDirectory } from "../../testbed/scratch.js";
 import { CLI, netec, temporaryDirectory } from "./cli.js";
 import { Daemon } from "./daemon.js";
@@ -24,20 +24,27 @@ import { Daemon } from "./daemon.js";
 const MTU = 1500;
 const MOUNT_SMALL_DISK = 'mount -t tmpfs -o "size=$1" disk "$2" && shift 2 && exec "$@"';
 
-let compiled: Promise<string> | undefined;
+const programs = new Map<string, Promise<string>>();
 
-function defaultProgram(): Promise<string> {
+function programFor(settings: readonly string[]): Promise<string> {
   const directory = temporaryDirectory();
-  compiled ??= netec(["generate", "--compile", "--out", directory]).then(({ status, stderr }) =>
-    status === 0 ? directory : Promise.reject(new Error(stderr)),
-  );
-  return compiled;
+  const program =
+    programs.get(settings.join()) ??
+    netec(["generate", "--compile", "--out", directory, ...settings.flatMap((setting) => ["--set", setting])]).then(
+      ({ status, stderr }) => (status === 0 ? directory : Promise.reject(new Error(stderr))),
+    );
+  programs.set(settings.join(), program);
+  return program;
 }
 
 export interface DeploymentOptions {
   readonly hosts: number;
   /** Of every link, in bytes a second, kept by the kernel. */
   readonly rate?: number;
+  /** The default is one switch. */
+  readonly layout?: Layout;
+  readonly cables?: CableSettings;
+  readonly settings?: readonly string[];
   readonly controllerFlags?: readonly string[];
 }
 
@@ -61,7 +68,11 @@ export class Deployment {
     return withTeardown(async (teardown) => {
       const hosts = range(options.hosts);
       const attachments = hosts.map((host) => attachmentAt(host + 1));
-      const network = await namespaceNetwork({ hosts: attachments, mtu: MTU, cpuPort: CPU_PORT }, teardown);
+      const { layout = { homes: hosts.map(() => 0), trunks: [] }, cables, settings = [] } = options;
+      const network = await namespaceNetwork(
+        { hosts: attachments, layout, cables, mtu: MTU, cpuPort: CPU_PORT },
+        teardown,
+      );
       const [sockets, disks] = [await socketDirectory(teardown), await scratchDirectory(teardown)];
       const deployment = new Deployment(
         options,
@@ -71,8 +82,11 @@ export class Deployment {
         hosts.map((host) => join(disks, `${host}`)),
       );
       const document = fabricDocument({
-        ...{ layout: { homes: hosts.map(() => 0), trunks: [] }, program: await defaultProgram(), rate: options.rate },
-        ...{ switches: [network.bmv2.p4runtimeAddress], agents: hosts.map((host) => `unix:${sockets}/agent${host}`) },
+        ...{ layout, program: await programFor(settings), rate: options.rate },
+        ...{
+          switches: network.switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
+          agents: hosts.map((host) => `unix:${sockets}/agent${host}`),
+        },
       });
       writeFileSync(join(sockets, "fabric.json"), JSON.stringify(document));
       const { rate } = options;

@@ -7,9 +7,10 @@ const SHORT_NAMES: Readonly<Record<string, string>> = {
   recirculations: "packet.recirculations",
   tasks: "workload.tasks",
   rate: "workload.rate",
+  pipelines: "features.mirrorPipelines",
 };
 
-/** Every method and both fields on both chips, with whole and partial budgets, and few and many tasks. */
+/** Every method and both fields on both chips, with whole and partial budgets, few and many tasks, and mirroring. */
 const LINES = `
 tofino
 tofino multiply=table
@@ -42,7 +43,15 @@ tofino2 stages=10 sram=1MB
 tofino2 stages=7 tasks=4 recirculations=0 senders=32
 tofino2 multiply=table stages=12 sram=512KiB tasks=6 recirculations=2
 tofino2 multiply=sender stages=12 recirculations=3
-tofino2 multiply=sender stages=8 tasks=200 rate=20Mbit/s`;
+tofino2 multiply=sender stages=8 tasks=200 rate=20Mbit/s
+tofino pipelines=64
+tofino multiply=sender pipelines=1000
+tofino multiply=bitmatrix pipelines=16
+tofino multiply=table bits=16 stages=9 tasks=4 pipelines=256
+tofino tasks=0 pipelines=1000
+tofino2 multiply=sender recirculations=0 pipelines=64
+tofino2 stages=10 sram=1MB pipelines=500
+tofino2 tasks=0 pipelines=64`;
 
 export interface SweepProfile {
   readonly name: string;

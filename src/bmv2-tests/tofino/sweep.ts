@@ -67,7 +67,7 @@ function enlarged(plan: SizingPlan, chip: Chip, words: number): Map<string, stri
 }
 
 async function largestAssembling(plan: SizingPlan, chip: Chip): Promise<string> {
-  if (ARITHMETIC.includes(plan.binding)) return "0";
+  if (ARITHMETIC.includes(plan.binding) || plan.tasks === 0) return "0";
   for (const words of range(MOST_PROBES)) {
     const signal = AbortSignal.timeout(PROBE_MS);
     if (typeof (await build(enlarged(plan, chip, words + 1), plan, chip, signal)) === "string")
@@ -80,7 +80,8 @@ async function measure({ name, brief, settings }: SweepProfile): Promise<(string
   const plan = sizeProfile(loadProfile(name, settings));
   const chip = chipOf(name) as Chip;
   const usage = plan.fits ? await build(renderProgram(plan), plan, chip) : "it does not fit";
-  const row = [name, brief, describeSplit(plan).replace("multiplied by the senders", "by sender"), plan.binding];
+  const split = describeSplit(plan).replace("multiplied by the senders", "by sender");
+  const row = [name, brief, ...(plan.tasks > 0 ? [split, plan.binding] : ["none", ""])];
   const predicted = totalBlocks(predictedUsage(plan));
   const error = typeof usage === "string" ? Number.NaN : predicted / totalBlocks(usage) - 1;
   if (!(Math.abs(error) <= SRAM_TOLERANCE)) process.exitCode = 1;

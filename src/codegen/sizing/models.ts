@@ -1,5 +1,6 @@
 import type { Profile } from "../profile-schema.js";
 import { chipOf } from "../tofino/chips.js";
+import { mirrorModel } from "../tofino/mirror-layout.js";
 import { TofinoModel } from "../tofino/model.js";
 import { type Shortfall, shortfallsOf } from "./constraints.js";
 import { bytesOf, Costs, NO_SPLIT, type Split, type SramUse } from "./costs.js";
@@ -55,6 +56,6 @@ function mirrorOnly(model: Omit<Model, "choose" | "beyond" | "limits">): Model {
 
 export function modelOf(profile: Profile): Model {
   const chip = chipOf(profile.target);
-  if (profile.workload.tasks === 0) return mirrorOnly(paperModel(profile));
+  if (profile.workload.tasks === 0) return mirrorOnly(chip ? mirrorModel(profile, chip) : paperModel(profile));
   return chip ? new TofinoModel(profile, chip) : paperModel(profile);
 }

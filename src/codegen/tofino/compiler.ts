@@ -96,8 +96,8 @@ export async function assemble(directory: string, chip: Chip, signal?: AbortSign
   const [context, binary] = [await read(`${output}/context.json`), await read(`${output}/${chip.name}.bin`)];
   const usage = await readUsage(join(directory, output, "logs", "resources.json"));
 
-  // A sound parser matches on the EtherType of ARP.
-  const isLoadable = /^ +0x(\*\*)*0806(\*\*)*:$/m.test(String(await read(`${output}/netec.bfa`)));
+  // A sound parser matches on the EtherType of IPv4.
+  const isLoadable = /^ +0x(\*\*)*0800(\*\*)*:$/m.test(String(await read(`${output}/netec.bfa`)));
   const profiles = [{ profileName: PIPELINE, context, binary, pipeScope: range(PIPES) }];
   const config = BfPipelineConfig.encode({ p4Name: "netec", bfruntimeInfo: await read(SCHEMA_FILE), profiles });
   if (isLoadable) await writeFile(join(directory, STRATUM_FILE), config);

@@ -51,7 +51,9 @@ export function stageBudget({ budget }: Profile): Load {
 
 /** What does not depend on where the sums and lookups go. */
 export function fixedStages(loads: Loads, count: number): { stages: Load[]; at: Partial<Record<FixedTable, number>> } {
-  const places = { ...EARLY, next_step: count - 2, counting: count - 1 };
+  // Whether a frame is forwarded depends on whether it was mirrored.
+  const mirroring = loads.fixed.mirror_trees.logicalTables > 0 && { forwarding: 2, flooding: 2 };
+  const places = { ...EARLY, mirror_trees: 1, ...mirroring, next_step: count - 2, counting: count - 1 };
   const stages = range(count).map(() => NOTHING);
   for (const [name, stage] of Object.entries(places))
     stages[stage] = add(at(stages, stage), loads.fixed[name as FixedTable]);
@@ -110,7 +112,8 @@ function tryLayout(profile: Profile, split: Split, loads: Loads, count: number, 
   let after: number | undefined = EARLY.frontier_check;
   for (const name of ["usage", "freedom", "lowering"] as const)
     after = after === undefined ? undefined : firstFree(name, after + 1);
-  if (after === undefined || firstFree("destinations", 0) === undefined) return undefined;
+  if (after === undefined || firstFree("destinations", 0) === undefined || firstFree("mirror_copies", 0) === undefined)
+    return undefined;
   return { loads, stages, at: places as Layout["at"], lookups, sums };
 }
 

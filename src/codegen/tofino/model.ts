@@ -28,6 +28,9 @@ const RECIRCULATION_RATE = 100e9 / 8;
 
 const blockBytes = (loads: readonly Load[]): number => BLOCK_BYTES * sum(loads.map(({ sramBlocks }) => sramBlocks));
 
+export const confirmationNote = ({ title }: Chip): string =>
+  `This predicts p4c's back end for ${title}, and generate --compile confirms it. Nothing has run on the chip itself.`;
+
 export class TofinoModel implements Model {
   readonly #profile: Profile;
   readonly #chip: Chip;
@@ -39,10 +42,7 @@ export class TofinoModel implements Model {
 
   notes(recirculated: number): string[] {
     const crowded = `At full load, more goes round than a recirculation port of ${formatRate(RECIRCULATION_RATE)} carries: spread the receivers over the pipes.`;
-    return [
-      ...(recirculated > RECIRCULATION_RATE ? [crowded] : []),
-      `This predicts p4c's back end for ${this.#chip.title}, and generate --compile confirms it. Nothing has run on the chip itself.`,
-    ];
+    return [...(recirculated > RECIRCULATION_RATE ? [crowded] : []), confirmationNote(this.#chip)];
   }
 
   choose(): Attempt {

@@ -1,6 +1,6 @@
 /** What each table of the program takes from its stage, by the compiler's own reports. */
 import type { Profile } from "../profile-schema.js";
-import { bytesOf, ringSlots, type Split } from "../sizing/costs.js";
+import { bytesOf, NO_SPLIT, ringSlots, type Split } from "../sizing/costs.js";
 import { describeTables } from "../tables.js";
 import { masksOf } from "./bitmatrix-program.js";
 import { BLOCK_BYTES, type Chip } from "./chips.js";
@@ -52,19 +52,29 @@ export function add(a: Load, b: Load, times: number = 1): Load {
   };
 }
 
-const table = (parts: Partial<Load> = {}): Load => ({ ...NOTHING, logicalTables: 1, ...parts });
+export const table = (parts: Partial<Load> = {}): Load => ({ ...NOTHING, logicalTables: 1, ...parts });
 
 /** A table with a stateful ALU. A register takes one block beyond its data, for writing while it is read. */
-function register(cells: number, cellBytes: number, keyBlocks: number = 0): Load {
+export function register(cells: number, cellBytes: number, keyBlocks: number = 0): Load {
   const mapRams = Math.ceil((cells * cellBytes) / BLOCK_BYTES) + 1;
   return table({ sramBlocks: mapRams + keyBlocks, mapRams, statefulAlus: 1, hashedLookups: keyBlocks });
 }
 
-/** One entry a word, and beside each word its action's data, in a power of two of bits. */
-function exact(entries: number, actionBits: number): number {
+/** One entry a word, and beside each word its action's data, in a power of two of bits or in whole words. */
+export function exact(entries: number, actionBits: number): number {
   const blocks = Math.max(HASH_WAYS, Math.ceil(entries / WORDS_PER_BLOCK));
-  return blocks + (actionBits > 0 ? Math.ceil((blocks * 2 ** Math.ceil(Math.log2(actionBits))) / BLOCK_WORD_BITS) : 0);
+  const padded = actionBits % BLOCK_WORD_BITS === 0 ? actionBits : 2 ** Math.ceil(Math.log2(actionBits));
+  return blocks + Math.ceil((blocks * padded) / BLOCK_WORD_BITS);
 }
+
+/** A table with a counter of packets and bytes, a word for each cell. */
+export function counter(cells: number): Load {
+  const mapRams = Math.ceil(cells / WORDS_PER_BLOCK) + 1;
+  return table({ sramBlocks: mapRams, mapRams, directLookups: 1 });
+}
+
+export const mirrorEntries = (profile: Profile, table: string): number =>
+  describeTables(profile, NO_SPLIT).find(({ name }) => name === table)?.size ?? 0;
 
 export type FixedTable = keyof ReturnType<typeof fixedLoads>;
 
@@ -74,7 +84,16 @@ function fixedLoads(profile: Profile, chip: Chip, split: Split, cells: number) {
     table({ sramBlocks: exact(sizes.get(name) ?? 0, actionBits) });
   // Tofino 2 decides on one bit in a gateway, where Tofino needs a table.
   const oneBit = chip.generation === 1 ? 1 : 0;
+  const { mirrorPipelines: pipelines } = profile.features;
+  const mirroring = (load: Load): Load => (pipelines > 0 ? load : NOTHING);
   return {
+    mirror_trees: mirroring({
+      ...add(written("mirror_trees", 0), counter(pipelines)),
+      logicalTables: 1,
+      hashedLookups: 1,
+      directLookups: 0,
+    }),
+    mirror_copies: mirroring({ ...written("mirror_copies", 256), hashedLookups: 1 }),
     service_address: written("service_address", 32),
     forms: table({ sramBlocks: 1, tcamBlocks: 4 }),
     epochs: table({ sramBlocks: 2 }),

@@ -5,6 +5,7 @@ import { at } from "../../core/arrays.js";
 import type { FabricHost } from "../fabric/fabric.js";
 import type { Routes } from "../fabric/routes.js";
 import type { Entity } from "../p4runtime/index.js";
+import { pipeOf, recirculationPortBeside } from "../tofino.js";
 import type { Tree, TreeSwitch } from "./tree.js";
 
 /** One TCP connection of a chain. */
@@ -42,7 +43,8 @@ const reversed = (hop: Hop): Hop => ({
 /** `pipeline` is the place that the switch has for it. */
 export function layersOf(routes: Routes, { mode, hops, tag }: Pipeline, member: TreeSwitch, pipeline: number): Layers {
   const { device, towardClient, branches } = member;
-  const group = (device.program.manifest.mirror?.firstGroup ?? 0) + pipeline;
+  const { mirror, tofino } = device.program.manifest;
+  const group = (mirror?.firstGroup ?? 0) + pipeline;
   const first = at(hops, 0);
   const guards: Entity[] = [];
   const copies: Entity[] = [
@@ -55,9 +57,14 @@ export function layersOf(routes: Routes, { mode, hops, tag }: Pipeline, member: 
       const table = "mirror_guards";
       const params = { pipeline, ...state };
       const back = { port: routes.toSwitch(hop.to, device).port, ...flowOf(reversed(hop)) };
+      // ACKs must see what the predecessor has sent, so they go to its pipe.
+      const detour = tofino && {
+        is_in_other_pipe: Number(pipeOf(back.port) !== pipeOf(hop.from.port)),
+        recirculation_port: recirculationPortBeside(tofino, hop.from.port),
+      };
       guards.push(
         { table, match: { port: hop.from.port, ...flowOf(hop) }, action: "guard_data", params },
-        { table, match: back, action: "guard_acks", params },
+        { table, match: back, action: "guard_acks", params: { ...params, ...detour } },
       );
     }
     if (hop.to.switch !== device) continue;

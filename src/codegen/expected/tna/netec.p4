@@ -25,6 +25,7 @@
 #include "include/aggregator.p4"
 #include "include/next-step-selector.p4"
 #include "include/dispatcher.p4"
+#include "include/egress-metadata.p4"
 #include "include/addresser.p4"
 
 Pipeline(NetecParser(), NetecIngress(), NetecDeparser(), NetecEgressParser(), NetecEgress(), NetecEgressDeparser()) pipe;

@@ -1,4 +1,4 @@
-/** The Internet checksum, which is arithmetic modulo 65,535: a field's place matters only by being odd or even. */
+/** The Internet checksum, which is arithmetic modulo 65,535: a field's place matters only within its 16-bit word. */
 import { compileTarget, compileValue } from "./expressions.js";
 import { unsupported } from "./lexer.js";
 import type { Scope, Value } from "./scope.js";
@@ -14,13 +14,13 @@ export function sumOf(scope: Scope, data: Expression): string {
     whole?.type.kind === "header"
       ? [...whole.type.fields].map(([name, type]) => ({ type, code: `${whole.code}.${property(name)}` }))
       : (data as Expression & { kind: "list" }).items.map((field) => compileValue(scope, field));
-  let bytes = 0;
+  let end = 0;
   const terms = fields.map(({ type, code }) => {
     const bits = widthOf(type, data.at);
-    if (bits % 8 !== 0) unsupported(data.at, "a checksum of fields that are not whole bytes");
-    bytes += bits / 8;
-    return `${isWide(bits) ? `runtime.foldWide(${code})` : code}${bytes % 2 === 1 ? " * 256" : ""}`;
+    end += bits;
+    return `${isWide(bits) ? `runtime.foldWide(${code})` : code}${end % 16 > 0 ? ` * ${2 ** (16 - (end % 16))}` : ""}`;
   });
+  if (end % 8 !== 0) unsupported(data.at, "a checksum of fields that are not whole bytes");
   return ["0", ...terms].join(" + ");
 }
 

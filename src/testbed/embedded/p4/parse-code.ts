@@ -99,6 +99,8 @@ export function parseVariable(reader: TokenReader): Variable {
 
 export function parseStatement(reader: TokenReader): Statement {
   return reader.nested((): Statement => {
+    // This only tells the Tofino compiler which unit is to do the block's work.
+    if (reader.peek().text === "@" && reader.peek(1).text === "in_hash" && reader.next()) reader.next();
     if (reader.peek().text === "{") return { kind: "block", body: reader.braced(() => parseStatement(reader)) };
     if (startsVariable(reader)) return parseVariable(reader);
     if (reader.accept("if")) {

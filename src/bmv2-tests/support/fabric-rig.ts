@@ -1,0 +1,103 @@
+/** A topology's switches under the real controller, driven one frame at a time. */
+import { join } from "node:path";
+import { ControllerClient } from "../../controlplane/client/client.js";
+import { buildFabric } from "../../controlplane/fabric/fabric.js";
+import { startController } from "../../controlplane/service/controller.js";
+import { at } from "../../core/arrays.js";
+import { deferred } from "../../core/deferred.js";
+import { openLog } from "../../core/log.js";
+import { withTeardown } from "../../core/teardown.js";
+import { encodeFrame } from "../../testbed/frames.js";
+import { attachmentAt, fabricDocument, trunkPort, withTestbedPorts } from "../../testbed/network.js";
+import type { Ports } from "../../testbed/running-switch.js";
+import { socketDirectory } from "../../testbed/scratch.js";
+import { SWITCHES } from "../../testbed/switches.js";
+import { loadTopology } from "../../testbed/topology.js";
+import type { TestProgram } from "./programs.js";
+import type { Socket } from "./segments.js";
+
+const BARRIER = Buffer.from("barrier!");
+const PATIENCE_MS = 30_000;
+
+export interface FabricRig {
+  readonly controller: ControllerClient;
+  socket(host: string, tcpPort: number): Socket;
+  /** What then reaches each host, and how many links that crossed after the sender's own. */
+  send(host: string, frame: Buffer): Promise<{ arrived: [host: string, frame: Buffer][]; links: number }>;
+}
+
+export function withFabricRig(
+  program: TestProgram,
+  topology: string,
+  test: (rig: FabricRig) => Promise<void>,
+): Promise<void> {
+  return withTeardown(async (teardown) => {
+    const { manifest } = program;
+    const layout = loadTopology(topology);
+    const { homes, trunks, names } = layout;
+    const switches = [];
+    for (const _ of names.switches)
+      switches.push(withTestbedPorts(teardown.keep(await SWITCHES[program.on].start(manifest)), manifest));
+    const document = fabricDocument({
+      ...{ layout, manifest, program: ".", agents: homes.map(() => "none") },
+      switches: switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
+    });
+    const { address, ready } = teardown.keep(
+      await startController({
+        ...{
+          listen: { path: join(await socketDirectory(teardown), "controller") },
+          security: {},
+          log: openLog("silent"),
+        },
+        fabric: await buildFabric(document, topology, async () => program),
+      }),
+    );
+    await ready;
+
+    const ports: Ports[] = [];
+    let outcome: Awaited<ReturnType<FabricRig["send"]>> = { arrived: [], links: 0 };
+    let onBarrier = (): void => {};
+    for (const [device, running] of switches.entries()) {
+      const leave = (port: number, frame: Buffer): void => {
+        const isBarrier = frame.subarray(-BARRIER.length).equals(BARRIER);
+        const ends = trunks[port - trunkPort(0)];
+        if (!isBarrier) outcome.links++;
+        if (ends) at(ports, ends[0] === device ? ends[1] : ends[0]).send(port, frame);
+        else if (isBarrier) onBarrier();
+        else outcome.arrived.push([at(names.hosts, port - 1), frame]);
+      };
+      ports.push(teardown.keep(await running.connectPorts(leave)));
+    }
+
+    /** Frames keep their order along a path, so one to each host flushes all the paths from the sender. */
+    const flush = async (host: number): Promise<void> => {
+      const flushed = deferred();
+      let awaited = homes.length;
+      onBarrier = () => void (--awaited === 0 && flushed.resolve());
+      const station = (index: number) => ({ ...attachmentAt(index + 1), udpPort: 9 });
+      for (const to of homes.keys())
+        at(ports, at(homes, host)).send(
+          host + 1,
+          encodeFrame({ from: station(host), to: station(to), payload: BARRIER }),
+        );
+      const timer = setTimeout(flushed.reject, PATIENCE_MS, new Error("the switches forward nothing"));
+      await flushed.promise.finally(() => clearTimeout(timer));
+    };
+    await test({
+      controller: teardown.keep(new ControllerClient(address, {})),
+      socket(host, tcpPort) {
+        const { ip, mac } = attachmentAt(names.hosts.indexOf(host) + 1);
+        return { mac, ip, tcpPort };
+      },
+      async send(name, frame) {
+        const host = names.hosts.indexOf(name);
+        outcome = { arrived: [], links: 0 };
+        at(ports, at(homes, host)).send(host + 1, frame);
+        await flush(host);
+        // On a Tofino, an ACK may go round to another pipe.
+        if (manifest.tofino) await flush(host);
+        return { ...outcome, arrived: outcome.arrived.sort(([a], [b]) => a.localeCompare(b)) };
+      },
+    });
+  });
+}
