@@ -54,7 +54,7 @@ export async function mirroring(): Promise<Row[]> {
           what: `${name}, between switches`,
           ...compare("crossings"),
           unit: "blocks",
-          target: cables.loss ? undefined : 0.75,
+          target: cables.rate && !cables.loss ? 0.75 : undefined,
         },
       );
     });
