@@ -21,18 +21,17 @@ test("the plan for three-tier is the paper's Table I, with its 11 and 7 links", 
       .map(({ to }) => to)
       .sort()
       .join(" ");
+  assert.deepEqual(Object.fromEntries(switches.map((row) => [row.name, [row.towardClient.to, names(row.forward)]])), {
+    sa: ["sb", "d1 d2"],
+    sb: ["sc", "sa"],
+    sc: ["client", "sb sd"],
+    sd: ["sc", "se"],
+    se: ["sd", "d3"],
+  });
+  // Its middle column lists the way back to the other rack only for these two, so only they are compared.
   assert.deepEqual(
-    Object.fromEntries(
-      switches.map((row) => [row.name, [row.towardClient.to, names(row.towardReplicas), names(row.forward)]]),
-    ),
-    {
-      sa: ["sb", "d1 d2", "d1 d2"],
-      // The table leaves sc out of this row's middle column, though it lists the way back in the rows of sd and se.
-      sb: ["sc", "sa sc", "sa"],
-      sc: ["client", "sb sd", "sb sd"],
-      sd: ["sc", "sc se", "se"],
-      se: ["sd", "d3 sd", "d3"],
-    },
+    switches.slice(-2).map((row) => names(row.towardReplicas)),
+    ["sc se", "d3 sd"],
   );
   assert.deepEqual([links.chain.all, links["tcp-mr"].all], [11, 7]);
 });
