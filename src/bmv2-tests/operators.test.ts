@@ -29,6 +29,16 @@ const cases = (w) => [
   [flag("a | b > a"), (a, b) => BigInt((a | b) > a)],
   [flag("!(a <= b) || a & b == b && a != 0"), (a, b) => BigInt(a > b || ((a & b) === b && a !== 0n))],
   ["r = a; swap(r, b);", (_, b) => b],
+  ...(w > 32
+    ? []
+    : [
+        ["r = a << ((bit<8>) b & 63);", (a, b) => a << (b & 63n)],
+        ["r = a >> ((bit<8>) b & 63);", (a, b) => a >> (b & 63n)],
+        [
+          `bit<32> h; hash(h, HashAlgorithm.identity, 32w0, { (bit<32>) a }, (bit<32>) b | 1); r = (bit<${w}>) h;`,
+          (a, b) => a % (b | 1n),
+        ],
+      ]),
 ];
 
 const ALL = WIDTHS.flatMap((width) => cases(width).map(([code, expected]) => ({ width, code, expected })));

@@ -1,6 +1,6 @@
 import type { CommandModule } from "yargs";
 import { describeWay } from "../controlplane/client/reports.js";
-import { VIAS } from "../controlplane/service/enums.js";
+import { TRANSPORTS, VIAS } from "../controlplane/service/enums.js";
 import { formatBytes, parseBytes, parseProbability } from "../core/units.js";
 import type { DemoOptions, DemoResult } from "../testbed/demo.js";
 import { demoWriteCommand } from "./demo-write.js";
@@ -10,7 +10,7 @@ import { ProgressBar } from "./progress-bar.js";
 
 interface DemoArguments
   extends ProfileArguments,
-    Pick<DemoOptions, "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed" | "switch" | "pcap"> {
+    Pick<DemoOptions, "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed" | "switch" | "pcap" | "transport"> {
   length?: number[];
   "link-rate"?: number;
   loss?: number;
@@ -37,7 +37,7 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
       length: value("length", "A short lost shard's length, or one length for each lost shard", listOf(parseBytes)),
       out: value("out", "The directory for the rebuilt shards", String),
       via: choice("via", "Where to decode", VIAS),
-      transport: choice("transport", "The transport", ["udp"]),
+      transport: choice("transport", "The transport", TRANSPORTS),
       links: choice("links", "How hosts reach BMv2", ["auto", "namespaces", "grpc"]),
       duplicate: value("duplicate", "The chance that a link delivers a frame twice", parseProbability),
       reorder: value("reorder", "The chance that a link holds a frame back", parseProbability),
@@ -50,7 +50,21 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
     const { stripe, code, lost, length: lengths, out, profile, set: settings, via, links, seed, pcap } = args;
     const bar = new ProgressBar(process.stderr);
     const options: DemoOptions = {
-      ...{ stripe, code, lost, lengths, out, profile, settings, via, links, seed, pcap, switch: args.switch },
+      ...{
+        stripe,
+        code,
+        lost,
+        lengths,
+        out,
+        profile,
+        settings,
+        via,
+        links,
+        seed,
+        pcap,
+        switch: args.switch,
+        transport: args.transport,
+      },
       link: { rate: args["link-rate"], loss: args.loss, duplicate: args.duplicate, reorder: args.reorder },
       onProgress: (shard, done, total) => bar.update(`shard ${shard}`, done, total),
       onNotice: (notice) => bar.say(notice),

@@ -45,7 +45,7 @@ test("a failure is one line, with 2 for bad input and 1 otherwise", async () => 
     [2, /--links grpc is for BMv2/, "demo", "--switch", "embedded", "--links", "grpc"],
     [2, /that is a shard's name/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "shard-1")],
     [2, /is not a capture/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "notes")],
-    [2, /--pcap cannot record in namespaces/, "demo", "--pcap", "x", "--links", "namespaces"],
+    [2, /--links grpc has no TCP/, "demo", "--transport", "tcp", "--links", "grpc"],
     [2, /--pcap .*no such file or directory/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "none", "x")],
   ]) {
     const outcome = await netec(args, NO_TOOLS);

@@ -1,6 +1,7 @@
 import type { CommandModule } from "yargs";
 import { describeRepair } from "../controlplane/client/reports.js";
-import { VIAS, type ViaWord } from "../controlplane/service/enums.js";
+import type { Transport } from "../controlplane/repair/job.js";
+import { TRANSPORTS, VIAS, type ViaWord } from "../controlplane/service/enums.js";
 import { InputError, quote } from "../core/errors.js";
 import { parseBytes } from "../core/units.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
@@ -16,6 +17,7 @@ interface RepairArguments extends ConnectionArguments {
   length?: number;
   sha256?: string;
   via?: ViaWord;
+  transport?: Transport;
   overwrite?: boolean;
   "require-confirmation"?: boolean;
   owner?: string;
@@ -50,6 +52,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
         length: value("length", "Its length, if it is shorter than its stripe", parseBytes),
         sha256: value("sha256", "Its SHA-256, if known", String),
         via: choice("via", "Where to decode", VIAS),
+        transport: choice("transport", "The transport", TRANSPORTS),
         overwrite: {
           type: "boolean",
           describe: "Replace a file that is there, once the new one has passed its checks",
@@ -80,7 +83,13 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
     }
     const { readOrders, requestOf } = await import("../controlplane/client/orders.js");
     const { printRange, printRepairs } = await import("./repair-output.js");
-    const habits = { via, overwrite, owner, requireConfirmation: args["require-confirmation"] };
+    const habits = {
+      via,
+      transport: args.transport,
+      overwrite,
+      owner,
+      requireConfirmation: args["require-confirmation"],
+    };
     const one =
       code !== undefined && lost !== undefined && requestOf({ ...habits, code, lost, shards, length, sha256 });
     const requests = file ? readOrders(file, habits) : one && [one];

@@ -26,5 +26,15 @@ const MIRROR_EVENTS = {
   clamped: "an ACK was lowered to what the predecessor had sent",
 } as const;
 
-export const eventsOf = ({ features }: Profile): Readonly<Record<string, string>> =>
-  features.mirrorPipelines > 0 ? { ...EVENTS, ...MIRROR_EVENTS } : EVENTS;
+/** And these come last, in a program with the TCP proxy. */
+const PROXY_EVENTS = {
+  proxied: "a TCP segment that is no record was passed on, or noted until the other senders' come",
+  reset: "a host reset its connection, and so its task",
+  misaligned: "a sender's segment was not the record for its place, which reset its task",
+} as const;
+
+export const eventsOf = ({ features }: Profile): Readonly<Record<string, string>> => ({
+  ...EVENTS,
+  ...(features.mirrorPipelines > 0 && MIRROR_EVENTS),
+  ...(features.tcpProxy && PROXY_EVENTS),
+});

@@ -36,6 +36,7 @@ const manifestSchema = z.object({
   tableBlockEntries: count,
   events: z.array(z.string()).readonly(),
   mirror: z.object({ pipelines: count, modes: z.array(z.enum(MIRROR_MODES)).readonly(), firstGroup: count }).optional(),
+  tcpProxy: z.boolean().optional(),
   tofino: z
     .object({
       recirculationPort: count,
@@ -78,6 +79,7 @@ export function manifestOf(plan: SizingPlan): Manifest {
     ...(plan.mirror && {
       mirror: { pipelines: plan.mirror.pipelines, modes: plan.mirror.modes, firstGroup: FIRST_TASK_GROUP + plan.tasks },
     }),
+    ...(plan.profile.features.tcpProxy && { tcpProxy: true }),
     ...(chip && {
       tofino: {
         recirculationPort: chip.recirculationPort,

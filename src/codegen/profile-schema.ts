@@ -55,7 +55,7 @@ const sections = {
     rtt: described(parsed(amount(parseDuration, "1ns", "60s")), "Round-trip time between hosts, such as 250us."),
   }),
   features: z.strictObject({
-    tcpProxy: described(flag, "Reserved; must be false."),
+    tcpProxy: described(flag, "Whether repairs can also run over TCP."),
     mirrorPipelines: described(integer(0, 65_536), "Mirrored writes that run at once."),
   }),
 };

@@ -68,7 +68,7 @@ test("a mistake names the file, the key and the cure", () => {
       "coding: {multiply: sender, tableBytes: 2}",
       "coding.tableBytes is 2, but coding.multiply is sender; set either to auto",
     ],
-    ["features: {tcpProxy: true}", "features.tcpProxy: this release has no TCP proxy; set it to false"],
+    ["features: {tcpProxy: true}\nworkload: {tasks: 0}", "features.tcpProxy is for repairs, and workload.tasks is 0"],
   ]) {
     const path = file("bad.yaml", text);
     assert.throws(() => loadProfile(path), { name: "InputError", message: `${path}: ${message}` });

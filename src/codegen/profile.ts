@@ -56,7 +56,7 @@ export function parseSettings(settings: readonly string[]): ProfileLayer {
 }
 
 function findConflict({ coding, workload, features }: Profile): string | undefined {
-  if (features.tcpProxy) return "features.tcpProxy: this release has no TCP proxy; set it to false";
+  if (features.tcpProxy && workload.tasks === 0) return "features.tcpProxy is for repairs, and workload.tasks is 0";
   if (workload.tasks + features.mirrorPipelines === 0)
     return "workload.tasks and features.mirrorPipelines are both 0, so the program would do nothing; raise one";
   for (const method of ["table", "bitmatrix"] as const) {

@@ -14,10 +14,12 @@ type Includes = Record<string, (plan: SizingPlan) => boolean>;
 const always = (): boolean => true;
 const repairs = (plan: SizingPlan): boolean => plan.tasks > 0;
 const mirrors = (plan: SizingPlan): boolean => plan.mirror !== undefined;
+const proxies = (plan: SizingPlan): boolean => plan.profile.features.tcpProxy;
+const parsesTcp = (plan: SizingPlan): boolean => mirrors(plan) || proxies(plan);
 const mirrorsOnly = (plan: SizingPlan): boolean => plan.tasks === 0;
 const byTable = (plan: SizingPlan): boolean => plan.tableBytes > 0;
 const byBitmatrix = (plan: SizingPlan): boolean => plan.bitmatrixBytes > 0;
-const COMMON: Includes = { "shared/sizes": always, "shared/tcp": mirrors, "shared/headers": always };
+const COMMON: Includes = { "shared/sizes": always, "shared/tcp": parsesTcp, "shared/headers": always };
 
 /** The templates that the top file includes, in order, and whether a plan has a use for each. */
 const INCLUDES: Record<"v1model" | "tna", Includes> = {
@@ -38,9 +40,16 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     "v1model/next-step-selector": repairs,
     "v1model/buffer-notifier": repairs,
     "v1model/addresser": repairs,
+    "v1model/option-filter": parsesTcp,
+    "v1model/replier": parsesTcp,
+    "v1model/proxy-checksums": proxies,
+    "v1model/proxy-state": proxies,
+    "v1model/proxy-admission": proxies,
+    "v1model/proxy-receiver": proxies,
+    "v1model/proxy-sender": proxies,
+    "v1model/proxy": proxies,
+    "v1model/proxy-addresser": proxies,
     "v1model/distributor": mirrors,
-    "v1model/option-filter": mirrors,
-    "v1model/ack-maker": mirrors,
     "v1model/predecessor-guard": mirrors,
     "v1model/mirror": mirrors,
     "v1model/copy-rewriter": mirrors,

@@ -1,3 +1,4 @@
+import { recordBytes } from "../core/records.js";
 import { formatBytes, formatRate } from "../core/units.js";
 import { CONSTRAINTS, type Shortfall } from "./sizing/constraints.js";
 import type { SizingPlan } from "./sizing/plan.js";
@@ -8,6 +9,7 @@ export function columns(rows: readonly (readonly (string | number)[])[], align: 
 }
 
 export function describeShortfall({ constraint, needed, available, unit }: Shortfall): string {
+  if (unit === "features") return CONSTRAINTS[constraint];
   const exact = (amount: number): string => (unit === "bytes" ? `${amount} B` : String(amount));
   const show = unit === "bytes" && formatBytes(needed) !== formatBytes(available) ? formatBytes : exact;
   return `${CONSTRAINTS[constraint]}: needs ${show(needed)}, has ${show(available)}, short by ${show(needed - available)}`;
@@ -61,6 +63,7 @@ export function figures(plan: SizingPlan): string[][] {
         `for ${formatRate(workload.rate)} at an RTT of ${Number((workload.rtt * 1e6).toPrecision(6))} µs`,
     ],
     ["Tasks", plan.fits ? `${plan.tasks}, of the ${plan.maxTasks} that fit with this split` : `${plan.tasks}`],
+    ...(plan.profile.features.tcpProxy ? [["TCP proxy", `segments of ${recordBytes(plan.payloadBytes)} B`]] : []),
     ...mirroring,
     total,
     ["", `log/exp tables ${formatBytes(sram.logExpTables)}, slot arrays ${formatBytes(sram.slotArrays)},`],

@@ -3,6 +3,7 @@ import { range, sum } from "../core/arrays.js";
 import { EPOCH_BITS } from "../core/wire.js";
 import { mirrorTables } from "./mirroring.js";
 import type { Profile } from "./profile-schema.js";
+import { proxyTables } from "./proxy.js";
 import { maskName } from "./tofino/bitmatrix-program.js";
 import { chipOf } from "./tofino/chips.js";
 import { bitmatrixTables } from "./tofino/multipliers.js";
@@ -128,5 +129,6 @@ export function describeTables(
       }),
     ),
     ...mirroring,
+    ...proxyTables(profile, bitmap),
   ];
 }

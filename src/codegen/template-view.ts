@@ -4,6 +4,7 @@ import * as wire from "../core/wire.js";
 import { eventsOf } from "./events.js";
 import { manifestOf, TABLE_BLOCK_ENTRIES } from "./manifest.js";
 import { HOPS_PER_PIPELINE, TAG_BITS } from "./mirroring.js";
+import { proxyView } from "./proxy.js";
 import { describeSplit } from "./report.js";
 import type { SizingPlan } from "./sizing/plan.js";
 import { describeTables, senderBitmapBits } from "./tables.js";
@@ -55,6 +56,12 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
   const lowBit = "1".padStart(symbolBits / 4, "0");
   const repairs = plan.tasks > 0;
   const stock = plan.mirror?.modes.includes("stock") ?? false;
+  const proxy = plan.profile.features.tcpProxy;
+  const options = range(OPTION_WORDS).map((word) => ({
+    name: `option_${word}`,
+    next: `option_${word + 1}`,
+    words: TCP_WORDS + word + 1,
+  }));
   // Every event keeps its index in every program, but p4c warns of a constant that is not used.
   const occurs: Record<string, boolean> = {
     ...{ FORWARDED: true, UNROUTABLE: true, MALFORMED: true, MIRRORED: true },
@@ -66,10 +73,10 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     ...manifest,
     wire,
     ...{ isV1model, repairs, stock, tagBits: TAG_BITS, hops: HOPS_PER_PIPELINE * (plan.mirror?.pipelines ?? 0) },
-    options: range(OPTION_WORDS).map((word) => ({
-      ...{ name: `option_${word}`, next: `option_${word + 1}` },
-      words: TCP_WORDS + word + 1,
-    })),
+    ...{ options, proxy, parsesTcp: proxy || plan.mirror !== undefined, followsTcp: proxy || stock },
+    ...(proxy && proxyView(plan.payloadBytes, senderBitmapBits(plan.profile))),
+    // Up to four blocks follow the option's first word.
+    sackEdges: options.slice(1, 9),
     split: describeSplit(plan),
     senderBitmapBits: senderBitmapBits(plan.profile),
     stampBits: wire.EPOCH_BITS + wire.SEQ_BITS,

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { createHash, randomInt } from "node:crypto";
 import type { CompiledProgram } from "../codegen/compiler.js";
 import type { Manifest } from "../codegen/manifest.js";
 import type { UdpAddress } from "../core/addresses.js";
@@ -8,6 +8,7 @@ import { checkPort, fixedEntities, fixedTablesOf } from "./forwarder.js";
 import { MirrorPlaces, mirrorTablesOf, readOrphans, TREE_TABLE } from "./mirror/places.js";
 import type { ClientListeners } from "./p4runtime/client.js";
 import { type Entity, type P4RuntimeClient, WriteError } from "./p4runtime/index.js";
+import { ProxyPorts } from "./proxy-entries.js";
 import { RangePool } from "./range-pool.js";
 import { reconcile } from "./reconcile.js";
 import { installLogExpTables } from "./table-multiplier.js";
@@ -64,8 +65,10 @@ export interface Task {
 export interface Reservation {
   readonly task: number;
   readonly slots: number;
+  /** The service address's port, for a task whose hosts speak TCP. */
+  readonly proxyPort?: number;
   /** Installs the task, and returns its epoch. After a failure, `release` undoes whatever took effect. */
-  install(spec: TaskSpec): Promise<number>;
+  install(spec: TaskSpec, initialSeq?: number): Promise<number>;
   release(): Promise<void>;
 }
 
@@ -83,6 +86,7 @@ export class NetecSwitch {
   readonly #epochs: Epochs | undefined;
   readonly #taskIds: RangePool;
   readonly #slots: RangePool;
+  readonly #proxyPorts = new ProxyPorts();
   /** Releases that failed, and are tried again before the next task is opened. */
   readonly #unreleased = new Set<() => Promise<void>>();
   /** Once another controller or attachment has had the switch, what this one knows of IDs, slots and epochs is void. */
@@ -119,6 +123,8 @@ export class NetecSwitch {
       await installLookupTables(client, manifest, manifest.tofino);
     }
     const epochs = manifest.tasks > 0 ? await Epochs.resume(client, (config.now ?? Date.now)()) : undefined;
+    // By this, a later connection can tell that the switch has been nobody else's, and let the mirrors be.
+    if (manifest.mirror) await epochs?.take();
     return new NetecSwitch(client, manifest, config, { epochs, cookie, wanted, orphans });
   }
 
@@ -198,20 +204,28 @@ export class NetecSwitch {
   }
 
   /** @internal The first half of `openTask`, or nothing if there is no room. */
-  reserve(slots: number): Reservation | undefined {
+  reserve(slots: number, isProxied: boolean = false): Reservation | undefined {
     const ring = this.#taskIds.fits(1) ? this.#slots.allocate(slots) : undefined;
     const id = ring && this.#taskIds.allocate(1);
     if (!ring || !id) return undefined;
 
+    const proxyPort = isProxied ? this.#proxyPorts.take() : undefined;
     let entities: Entity[] = [];
     let installing: Promise<unknown> | undefined;
     let releasing: Promise<void> | undefined;
-    const install = async (spec: TaskSpec): Promise<number> => {
+    const install = async (spec: TaskSpec, initialSeq: number): Promise<number> => {
       this.#check(spec, slots);
       // Taken after the ring, so it exceeds the epoch of every earlier task in those slots.
       const epoch = await (this.#epochs as Epochs).take();
       this.#checkCurrent();
-      entities = taskEntities(this.manifest, spec, id.first, epoch, ring);
+      entities = taskEntities(
+        this.manifest,
+        spec,
+        id.first,
+        epoch,
+        ring,
+        proxyPort ? { proxyPort, initialSeq } : undefined,
+      );
       this.#wanted.add(entities);
       await this.#client.insert(entities).catch((error) => {
         // Bad input is refused before anything is sent, and would be refused again in a delete.
@@ -236,6 +250,7 @@ export class NetecSwitch {
       this.#unreleased.delete(release);
       this.#taskIds.release(id);
       this.#slots.release(ring);
+      if (proxyPort) this.#proxyPorts.release(proxyPort);
     };
     const release = (): Promise<void> => {
       releasing ??= undo();
@@ -243,10 +258,9 @@ export class NetecSwitch {
     };
     return {
       task: id.first,
-      slots,
-      release,
-      install(spec) {
-        const epoch = install(spec);
+      ...{ slots, proxyPort, release },
+      install(spec, initialSeq = randomInt(2 ** 32)) {
+        const epoch = install(spec, initialSeq);
         installing = epoch;
         return epoch;
       },

@@ -35,6 +35,7 @@ export interface LinkOptions {
 export interface Claim extends Ticket {
   readonly job: string;
   readonly slots: number;
+  readonly isProxied: boolean;
   /** Whether to give up if there is no room at once. */
   readonly impatient: boolean;
   /** Called if the switch loses the task. */
@@ -88,7 +89,7 @@ export class SwitchLink {
       if (this.role === "standby") throw new SwitchUnavailable(`another controller has taken ${this.name} over`);
       if (isLongDown || (this.role === "down" && claim.impatient))
         throw new SwitchUnavailable(`${this.name} is down: ${this.error}`);
-      const reservation = this.role === "primary" ? this.#attached?.reserve(claim.slots) : undefined;
+      const reservation = this.role === "primary" ? this.#attached?.reserve(claim.slots, claim.isProxied) : undefined;
       if (!reservation) {
         if (claim.impatient) throw new SwitchUnavailable(`${this.name} has no room, and a read does not wait`);
         return undefined;

@@ -3,6 +3,7 @@ import { ipToNumber, macToNumber, type UdpAddress } from "../core/addresses.js";
 import { GaloisField } from "../core/galois.js";
 import { bitmatrixParams } from "./bitmatrix-multiplier.js";
 import type { Entity } from "./p4runtime/index.js";
+import { PROXY_TABLES, type ProxyAddress, proxyEntities } from "./proxy-entries.js";
 import type { Span } from "./range-pool.js";
 import { tableParams } from "./table-multiplier.js";
 import { diagonalMasks, logarithmOf, pipeOf, recirculationPortBeside } from "./tofino.js";
@@ -28,26 +29,38 @@ export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as 
 /** A task's entry here goes first. While it stands, a sender whose bitmatrix entries had gone would be summed wrongly. */
 export const GATE_TABLE = "tasks";
 
-export const taskTablesOf = ({ tasks, tofino }: Manifest): string[] => [
+export const taskTablesOf = ({ tasks, tcpProxy, tofino }: Manifest): string[] => [
+  ...(tcpProxy ? PROXY_TABLES : []),
   ...(tasks > 0 ? TASK_TABLES : []),
   ...(tofino?.bitmatrixTables ?? []).map(({ table }) => table),
 ];
 
 /** Everything that the switch holds for one task. The order of insertion does not matter, since hosts start once it is all in. */
-export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, epoch: number, ring: Span): Entity[] {
+export function taskEntities(
+  manifest: Manifest,
+  spec: TaskSpec,
+  task: number,
+  epoch: number,
+  ring: Span,
+  proxy?: ProxyAddress,
+): Entity[] {
   const { senders, receiver } = spec;
   const { tofino, tableBytes, bitmatrixBytes } = manifest;
   const field = GaloisField.of(manifest.symbolBits);
   const group = manifest.firstTaskGroup + task;
   const origin = ({ port, ip }: Endpoint): Record<string, number> => ({ port, source_ip: ipToNumber(ip), task, epoch });
-  return [
-    { group, replicas: senders.map(({ port }, index) => ({ port, instance: index + 1 })) },
+  const overUdp = (): Entity[] => [
     ...[receiver, ...senders].map(({ mac, ip, udpPort }, copy) => ({
       table: "destinations",
       match: { task, epoch, copy },
       action: "address_to",
       params: { mac: macToNumber(mac), ip: ipToNumber(ip), udp_port: udpPort },
     })),
+    { table: "receivers", match: origin(receiver), action: "admit_ack", params: { group } },
+  ];
+  return [
+    { group, replicas: senders.map(({ port }, index) => ({ port, instance: index + 1 })) },
+    ...(proxy ? proxyEntities(manifest, spec, { task, epoch }, ring.count, proxy) : overUdp()),
     {
       table: "tasks",
       match: { task, epoch },
@@ -61,7 +74,6 @@ export function taskEntities(manifest: Manifest, spec: TaskSpec, task: number, e
         ...(tofino && { recirculation_port: recirculationPortBeside(tofino, receiver.port) }),
       },
     },
-    { table: "receivers", match: origin(receiver), action: "admit_ack", params: { group } },
     ...senders.map((sender, index) => ({
       table: "senders",
       match: { ...origin(sender), sender: index },

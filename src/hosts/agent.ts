@@ -11,12 +11,12 @@ import type { MetricAbout } from "../core/metrics.js";
 import { AgentService } from "../core/services.js";
 import { bringUp } from "../core/teardown.js";
 import { replicaSession } from "./chain/replica.js";
-import { systemTcp } from "./chain/tcp.js";
 import { openUdpSocket } from "./datagram.js";
 import { receiveSession } from "./receive-session.js";
 import { Abandoned, type CommandKind, type Node, type Outcome, Session } from "./session.js";
 import { ShardRoot } from "./shard-root.js";
 import { fingerprintSession, sendSession, statSession } from "./survivor-sessions.js";
+import { systemTcp } from "./tcp/stack.js";
 
 export interface AgentOptions extends DaemonOptions {
   readonly root: string;

@@ -5,6 +5,7 @@ import { NewShard } from "./new-shard.js";
 import { Receiver, Stall } from "./receiver.js";
 import type { Node, Outcome, Session } from "./session.js";
 import { StreamSink } from "./stream-sink.js";
+import { receiveRecords } from "./tcp/record-receiver.js";
 import { inRange, peerOf, transferOf } from "./transfer-messages.js";
 
 const PROGRESS_MS = 100;
@@ -12,7 +13,7 @@ const PROGRESS_MS = 100;
 /** Rebuilds one stream, into a new shard or into memory, for the controller to judge. */
 export async function receiveSession(node: Node, session: Session): Promise<Outcome> {
   const { teardown, tell } = session;
-  const { ip, path, overwrite, streamBytes, keptBytes } = await session.take("openReceiver");
+  const { ip, path, overwrite, streamBytes, keptBytes, ticket } = await session.take("openReceiver");
   inRange("kept_bytes", keptBytes, 0, path ? streamBytes : Math.min(streamBytes, MAX_CHUNK_BYTES));
   const shard = path ? teardown.keep(await NewShard.create(node.root, path, overwrite)) : undefined;
   const pieces: Buffer[] = [];
@@ -20,8 +21,8 @@ export async function receiveSession(node: Node, session: Session): Promise<Outc
     shard ? shard.append(bytes) : pieces.push(Buffer.from(bytes)),
   );
   teardown.add(() => sink.destroy());
-  const socket = teardown.keep(await node.openSocket(ip));
-  tell({ udpPort: socket.udpPort });
+  const socket = ticket.length > 0 ? undefined : teardown.keep(await node.openSocket(ip));
+  tell({ udpPort: socket?.udpPort ?? 0 });
 
   const start = await session.take("startReceiver");
   const transfer = transferOf(start.transfer, streamBytes);
@@ -33,11 +34,14 @@ export async function receiveSession(node: Node, session: Session): Promise<Outc
     reportAt = performance.now() + PROGRESS_MS;
     tell({ progress });
   };
-  const receiver = teardown.keep(new Receiver({ transfer, socket, streams, sink, onProgress }));
+  const common = { transfer, streams, sink, onProgress };
+  const done = socket
+    ? teardown.keep(new Receiver({ ...common, socket })).done
+    : receiveRecords({ ...common, tcp: node.tcp, ip, ticket }, teardown);
   tell({ started: true });
 
   try {
-    await session.during(receiver.done);
+    await session.during(done);
   } catch (error) {
     if (!(error instanceof Stall)) throw error;
     const [least, most] = [Math.min(...error.positions), Math.max(...error.positions)];

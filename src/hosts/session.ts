@@ -3,9 +3,9 @@ import { InputError } from "../core/errors.js";
 import type { Command__Output as Command } from "../core/generated/netec/v1/Command.js";
 import type { Event } from "../core/generated/netec/v1/Event.js";
 import { Teardown } from "../core/teardown.js";
-import type { TcpStack } from "./chain/tcp.js";
 import type { DatagramSocket } from "./datagram.js";
 import type { ShardRoot } from "./shard-root.js";
+import type { TcpStack } from "./tcp/stack.js";
 
 const MAX_WAITING_COMMANDS = 4;
 

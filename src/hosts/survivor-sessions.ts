@@ -1,11 +1,15 @@
 /** What an agent does with a survivor: measure it, fingerprint it, or send it. */
+import { timingSafeEqual } from "node:crypto";
 import { deferred } from "../core/deferred.js";
 import { InputError, messageOf } from "../core/errors.js";
 import { Fingerprint } from "../core/fingerprint.js";
 import { Sender } from "./sender.js";
 import type { Node, Outcome, Session } from "./session.js";
 import { ShardSource } from "./shard-source.js";
-import { inRange, peerOf, transferOf } from "./transfer-messages.js";
+import { admit, listenOn } from "./tcp/admit.js";
+import { sendRecords } from "./tcp/record-sender.js";
+import { portOf } from "./tcp/stack.js";
+import { inRange, peerOf, scalerOf, transferOf } from "./transfer-messages.js";
 
 export async function statSession({ root }: Node, session: Session): Promise<Outcome> {
   const files: { bytes?: number; error?: string }[] = [];
@@ -31,22 +35,58 @@ export async function fingerprintSession({ root }: Node, session: Session): Prom
   return { last: { fingerprint: fingerprint.digest() }, bytes: extent.bytes };
 }
 
+/** A sender that is under way. `acknowledgedAt` is when it last heard from the receiver, if it can tell. */
+type Sending = { readonly fingerprint: Promise<Uint8Array>; readonly acknowledgedAt?: number };
+
+async function startOverUdp(
+  node: Node,
+  session: Session,
+  ip: string,
+  source: ShardSource,
+  bytes: number,
+): Promise<Sending> {
+  const socket = session.teardown.keep(await node.openSocket(ip));
+  session.tell({ udpPort: socket.udpPort });
+  const start = await session.take("startSender");
+  const transfer = transferOf(start.transfer, bytes);
+  const { address: to, scaler } = peerOf(start.to);
+  const index = inRange("index", start.index, 0, 0xffff);
+  const sender = session.teardown.keep(new Sender({ transfer, index, socket, to, scaler, source: source.pieces() }));
+  sender.limitWindow(start.window);
+  session.on("window", ({ window = 0 }) => sender.limitWindow(window));
+  return sender;
+}
+
+async function startOverTcp(
+  node: Node,
+  session: Session,
+  { ip, ticket }: { ip: string; ticket: Buffer },
+  source: ShardSource,
+  bytes: number,
+): Promise<Sending> {
+  const server = await listenOn(node.tcp, ip, session.teardown);
+  const admitted = admit(server, "the receiver", session.teardown, async (caller) =>
+    timingSafeEqual(await caller.read(ticket.length), ticket) ? true : undefined,
+  );
+  session.tell({ tcpPort: portOf(server) });
+  const start = await session.take("startSender");
+  const options = {
+    payloadBytes: transferOf(start.transfer, bytes).payloadBytes,
+    scaler: scalerOf(start.to),
+    source: source.pieces(),
+  };
+  return { fingerprint: admitted.then(([connection]) => sendRecords(connection, options)) };
+}
+
 /** Goes on retransmitting until the controller ends the session. */
 export async function sendSession(node: Node, session: Session): Promise<Outcome> {
   const { teardown, tell } = session;
-  const { ip, extent } = await session.take("openSender");
+  const { ip, extent, ticket } = await session.take("openSender");
   if (!extent) throw new InputError("a sender needs an extent");
   const source = teardown.keep(await ShardSource.open(node.root, extent));
-  const socket = teardown.keep(await node.openSocket(ip));
-  tell({ udpPort: socket.udpPort });
-
-  const start = await session.take("startSender");
-  const transfer = transferOf(start.transfer, extent.bytes);
-  const { address: to, scaler } = peerOf(start.to);
-  const index = inRange("index", start.index, 0, 0xffff);
-  const sender = teardown.keep(new Sender({ transfer, index, socket, to, scaler, source: source.pieces() }));
-  sender.limitWindow(start.window);
-  session.on("window", ({ window = 0 }) => sender.limitWindow(window));
+  const sender = await (ticket.length > 0
+    ? startOverTcp(node, session, { ip, ticket }, source, extent.bytes)
+    : startOverUdp(node, session, ip, source, extent.bytes));
   session.on("probe", () => {
     const since = (time: number = performance.now()): number => Math.round(performance.now() - time);
     tell({ health: { quietMs: since(sender.acknowledgedAt), readingMs: since(source.waitingSince) } });

@@ -26,9 +26,13 @@ export function peerOf(peer: Peer | null): { address: UdpAddress; scaler?: Scale
   if (!peer) throw new InputError("the transfer has no peer");
   ipToNumber(peer.ip);
   const address = { ip: peer.ip, udpPort: inRange("udp_port", peer.udpPort, 1, 0xffff) };
-  if (!peer.factor) return { address };
+  return { address, scaler: scalerOf(peer) };
+}
+
+export function scalerOf(peer: Peer | null): Scaler | undefined {
+  if (!peer?.factor) return undefined;
   const { symbolBits, coefficient } = peer.factor;
   if (symbolBits !== 8 && symbolBits !== 16) throw new InputError(`symbol_bits is 8 or 16, not ${symbolBits}`);
   const field = GaloisField.of(symbolBits);
-  return { address, scaler: new Scaler(field, inRange("coefficient", coefficient, 0, field.order)) };
+  return new Scaler(field, inRange("coefficient", coefficient, 0, field.order));
 }

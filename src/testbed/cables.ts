@@ -62,7 +62,7 @@ export class Cables {
       { side, name: `far${cable}` },
     ];
     await Promise.all([pair(from, near, this.#mtu), pair(to, far, this.#mtu)]);
-    const drop = loss > 0 ? `numgen random mod ${LOSS_STEPS} < ${Math.ceil(loss * LOSS_STEPS)} drop;` : "";
+    const drop = loss > 0 ? `numgen random mod ${LOSS_STEPS} <= ${Math.ceil(loss * LOSS_STEPS) - 1} drop;` : "";
     const chain = ({ name }: CableEnd, onward: CableEnd): string =>
       `chain ${name} { type filter hook ingress device ${name} priority 0; ${drop} fwd to ${onward.name}; };`;
     await side.run("nft", [`table netdev cable${cable} { ${chain(near, far)} ${chain(far, near)} }`]);

@@ -4,7 +4,8 @@ import { dirname, relative, sep } from "node:path";
 import { runBatch } from "../controlplane/client/batch.js";
 import { matrixOf } from "../controlplane/client/orders.js";
 import type { RepairReport } from "../controlplane/client/reports.js";
-import { type ViaWord, viaName } from "../controlplane/service/enums.js";
+import type { Transport } from "../controlplane/repair/job.js";
+import { transportName, type ViaWord, viaName } from "../controlplane/service/enums.js";
 import { at, range } from "../core/arrays.js";
 import { NetecError } from "../core/errors.js";
 import type { Location } from "../core/generated/netec/v1/Location.js";
@@ -46,6 +47,7 @@ export function place({ files }: Stripe, out: string): Placement {
 
 export interface RepairOptions {
   readonly via: ViaWord;
+  readonly transport: Transport;
   readonly signal?: AbortSignal;
   readonly notify: Notify;
   onProgress(bytes: number, totalBytes: number): void;
@@ -70,6 +72,7 @@ export async function repairOn(
       survivors: [...survivors],
       length,
       via: viaName(options.via),
+      transport: transportName(options.transport),
       requireConfirmation,
     },
   };

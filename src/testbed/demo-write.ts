@@ -7,16 +7,14 @@ import type { Profile } from "../codegen/profile-schema.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
 import { openBlock, writeBlock } from "../controlplane/client/write.js";
 import { at } from "../core/arrays.js";
-import { InputError, NetecError } from "../core/errors.js";
+import { InputError } from "../core/errors.js";
 import { randomBytes, seededRandom } from "../core/random.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
-import { requireTool } from "../core/tools.js";
 import type { DemoOptions } from "./demo.js";
-import { namespaceObstacle } from "./namespace.js";
 import type { CableSettings } from "./network.js";
 import { outputDirectory, scratchDirectory } from "./scratch.js";
-import { switchFor } from "./setup.js";
-import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
+import { chooseKernelSetup, switchFor } from "./setup.js";
+import { SWITCHES, type SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
 import { loadTopology, placeReplicas } from "./topology.js";
 
@@ -66,11 +64,7 @@ async function run(options: WriteDemoOptions, teardown: Teardown): Promise<Write
   if (options.file === undefined) await writeFile(file, randomBytes(seededRandom(1), OWN_FILE_BYTES));
   else if (options.out === undefined) throw new InputError("--file also needs --out");
   const block = await openBlock(file, teardown, options.signal);
-  const wanted = switchFor(plan.profile.target, options.switch);
-  const name = wanted !== "auto" ? wanted : missingTools("bmv2").length > 0 ? "embedded" : "bmv2";
-  const obstacle = await namespaceObstacle();
-  if (obstacle) throw new NetecError(`a write uses the kernel's TCP, in network namespaces, and ${obstacle}`);
-  for (const tool of name === "bmv2" ? SWITCHES.bmv2.tools : (["socat"] as const)) requireTool(tool);
+  const { switch: name } = await chooseKernelSetup(switchFor(plan.profile.target, options.switch));
   const out = options.out === undefined ? scratch : await outputDirectory(options.out);
 
   const { hosts, switches } = topology.names;

@@ -4,7 +4,7 @@ import { loadProfile, parseSettings } from "../codegen/profile.js";
 import { MAX_SENDERS, type Profile } from "../codegen/profile-schema.js";
 import { describeSplit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
-import type { Via } from "../controlplane/repair/job.js";
+import type { Transport, Via } from "../controlplane/repair/job.js";
 import { loadCode } from "../core/codes.js";
 import { InputError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
@@ -13,7 +13,7 @@ import { place, repairOn } from "./demo-repairs.js";
 import { checkLinkSettings, type LinkSettings } from "./link.js";
 import { PcapFile } from "./pcap.js";
 import { outputDirectory, scratchDirectory } from "./scratch.js";
-import { chooseSetup, type Setup, switchFor } from "./setup.js";
+import { chooseKernelSetup, chooseSetup, type Setup, switchFor } from "./setup.js";
 import { type Notify, shardPath } from "./stripe-directory.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
@@ -29,6 +29,7 @@ export interface DemoOptions {
   readonly profile?: string;
   readonly settings?: readonly string[];
   readonly via?: Via | "auto";
+  readonly transport?: Transport;
   readonly switch?: SwitchName | "auto";
   readonly links?: "namespaces" | "grpc" | "auto";
   /** A file in which to record every frame at the switch's ports. */
@@ -61,9 +62,9 @@ async function findJobs(options: DemoOptions, teardown: Teardown, notify: Notify
   return jobsForStripe(options.stripe, code, options.lost ?? [], options.lengths ?? [], notify);
 }
 
-/** The profile with the code's symbol width and enough senders, unless a setting pins either. */
+/** The profile with the code's symbol width, enough senders, and for TCP the proxy, unless a setting pins one. */
 function fitProfile(
-  { profile: name, settings = [] }: DemoOptions,
+  { profile: name, settings = [], transport }: DemoOptions,
   { stripe: { code } }: Jobs,
   senders: number,
 ): Profile {
@@ -79,11 +80,16 @@ function fitProfile(
     throw new InputError(`--set coding.maxSenders is ${maxSenders}, but this repair reads ${senders} survivors`);
   }
   const enough = Math.max(senders, loadProfile(name, settings).coding.maxSenders);
-  return loadProfile(name, [...settings, `coding.symbolBits=${symbolBits}`, `coding.maxSenders=${enough}`]);
+  return loadProfile(name, [
+    ...(transport === "tcp" ? ["features.tcpProxy=true"] : []),
+    ...settings,
+    `coding.symbolBits=${symbolBits}`,
+    `coding.maxSenders=${enough}`,
+  ]);
 }
 
-function describeSetup({ links }: Setup, options: DemoOptions): string {
-  if (links !== "direct")
+function describeSetup({ switch: name, links }: Setup, options: DemoOptions): string {
+  if (name === "bmv2")
     return `BMv2, with hosts ${links === "grpc" ? "on its gRPC data plane" : "in network namespaces"}`;
   return options.switch === "embedded"
     ? "embedded"
@@ -91,19 +97,22 @@ function describeSetup({ links }: Setup, options: DemoOptions): string {
 }
 
 async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult> {
-  const { via = "auto", link = {}, onNotice: notify = () => {} } = options;
+  const { via = "auto", transport = "udp", link = {}, onNotice: notify = () => {} } = options;
   checkLinkSettings(link);
+  const isTcp = transport === "tcp";
+  if (isTcp && options.links === "grpc") throw new InputError("--links grpc has no TCP; leave --links out");
+  if (isTcp && (link.duplicate || link.reorder))
+    throw new InputError("--duplicate and --reorder are for UDP; the kernel's links only lose frames");
   const { stripe, jobs } = await findJobs(options, teardown, notify);
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
   if (plan.tasks === 0) throw new InputError("a program with no tasks repairs nothing; raise workload.tasks");
   const files = renderProgram(plan);
   const isForTofino = plan.profile.target !== "bmv2";
-  const setup = await chooseSetup(
-    switchFor(plan.profile.target, options.switch),
-    options.links ?? "auto",
-    options.pcap !== undefined,
-  );
+  const wanted = switchFor(plan.profile.target, options.switch);
+  const setup = await (isTcp
+    ? chooseKernelSetup(wanted)
+    : chooseSetup(wanted, options.links ?? "auto", options.pcap !== undefined));
   const out = await (options.out === undefined ? scratchDirectory(teardown) : outputDirectory(options.out));
   const capture = options.pcap === undefined ? undefined : teardown.keep(new PcapFile(options.pcap));
 
@@ -114,7 +123,14 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const tap = capture?.record.bind(capture);
   const placement = place(stripe, out);
   const testbed = teardown.keep(
-    await startTestbed({ ...setup, program, roots: placement.roots, link, seed: options.seed, tap }),
+    await startTestbed({
+      ...setup,
+      program,
+      roots: placement.roots,
+      ...(isTcp ? { cables: link } : { link }),
+      seed: options.seed,
+      tap,
+    }),
   );
   notify(`loaded it over P4Runtime; repairing from ${senders} ${senders === 1 ? "sender" : "senders"}`);
 
@@ -124,7 +140,13 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   for (const job of jobs) {
     const { shard } = job;
     const onProgress = (done: number, total: number): void => options.onProgress?.(shard, done, total);
-    const report = await repairOn(testbed, stripe, placement, job, { via, signal: options.signal, notify, onProgress });
+    const report = await repairOn(testbed, stripe, placement, job, {
+      via,
+      transport,
+      signal: options.signal,
+      notify,
+      onProgress,
+    });
     if (report.doubt) notify(`warning: ${report.doubt}`);
     if (options.out !== undefined) notify(`wrote ${shardPath(out, shard)}`);
     seconds += report.seconds;
@@ -132,7 +154,8 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
     repairs.push({ shard, via: report.via as Via, bytes: report.bytes });
   }
   capture?.check();
-  return { ...setup, seconds, linkBytes: testbed.linkBytes(), confirmed, repairs };
+  const linkBytes = (isTcp && (await testbed.wiring?.countBytes())?.all) || testbed.linkBytes();
+  return { ...setup, seconds, linkBytes, confirmed, repairs };
 }
 
 /** Sizes, generates and compiles a program, rebuilds shards through it on a switch, and leaves nothing running. */

@@ -7,7 +7,7 @@ import { type Deferred, deferred } from "../core/deferred.js";
 import { messageOf, NetecError } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
 import { findTool, requireTool, type ToolName } from "../core/tools.js";
-import type { TcpAddress, TcpStack } from "../hosts/chain/tcp.js";
+import type { TcpAddress, TcpStack } from "../hosts/tcp/stack.js";
 
 /** Node cannot enter a namespace, but a socket stays in the one where it was made: this makes them, and passes them out. */
 const KEEPER = `

@@ -3,8 +3,8 @@ import type { Manifest } from "../codegen/manifest.js";
 import { PORTS_PER_PIPE } from "../codegen/tofino/chips.js";
 import type { Attachment } from "../controlplane/task-entries.js";
 import { range } from "../core/arrays.js";
-import type { TcpStack } from "../hosts/chain/tcp.js";
 import type { DatagramSocket } from "../hosts/datagram.js";
+import type { TcpStack } from "../hosts/tcp/stack.js";
 import type { RunningSwitch } from "./running-switch.js";
 
 export interface Host extends Attachment {

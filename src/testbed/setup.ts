@@ -18,6 +18,15 @@ export function switchFor(target: string, name: SwitchName | "auto" = "auto"): S
   return "embedded";
 }
 
+/** The kernel's TCP needs namespaces, whichever the switch. */
+export async function chooseKernelSetup(name: SwitchName | "auto"): Promise<Setup> {
+  const chosen = name !== "auto" ? name : missingTools("bmv2").length > 0 ? "embedded" : "bmv2";
+  const obstacle = await namespaceObstacle();
+  if (obstacle) throw new NetecError(`this uses the kernel's TCP, in network namespaces, and ${obstacle}`);
+  for (const tool of chosen === "bmv2" ? SWITCHES.bmv2.tools : (["socat"] as const)) requireTool(tool);
+  return { switch: chosen, links: "namespaces" };
+}
+
 /** BMv2 if it is installed, and namespaces if they can be had, unless the caller insists on something. */
 export async function chooseSetup(
   name: SwitchName | "auto",
@@ -26,12 +35,11 @@ export async function chooseSetup(
 ): Promise<Setup> {
   if (name === "embedded" && links !== "auto")
     throw new InputError(`--links ${links} is for BMv2, not the embedded switch`);
-  if (needsTap && links === "namespaces") throw new InputError("--pcap cannot record in namespaces; leave --links out");
   if (name === "embedded" || (name === "auto" && links === "auto" && missingTools("bmv2").length > 0)) {
     return { switch: "embedded", links: "direct" };
   }
   for (const tool of SWITCHES.bmv2.tools) requireTool(tool);
-  if (links === "grpc" || needsTap) return { switch: "bmv2", links: "grpc" };
+  if (links === "grpc" || (needsTap && links === "auto")) return { switch: "bmv2", links: "grpc" };
   const obstacle = await namespaceObstacle();
   if (obstacle && links === "namespaces") throw new NetecError(`cannot use network namespaces: ${obstacle}`);
   return { switch: "bmv2", links: obstacle ? "grpc" : "namespaces" };

@@ -1,4 +1,4 @@
-/** Attaches the embedded switch to veth pairs. Node has no raw sockets, so a socat for each port makes datagrams of its frames. */
+/** Frames of veth pairs, for the embedded switch and for captures. Node has no raw sockets, so a socat for each port makes datagrams of its frames. */
 import type { Socket } from "node:dgram";
 import { deferred } from "../core/deferred.js";
 import { NetecError } from "../core/errors.js";
@@ -38,6 +38,23 @@ async function startRelay(side: Namespace, name: string, socket: Socket, teardow
   return started.promise;
 }
 
+/** Passes on what arrives at an interface, and returns the socket by which to send there. */
+export async function relayFrames(
+  side: Namespace,
+  name: string,
+  receive: (frame: Buffer) => void,
+  teardown: Teardown,
+): Promise<Socket> {
+  await side.run("ip", ["link", "set", "lo", "up"]);
+  const socket = teardown.keep(await side.openSocket(LOOPBACK));
+  socket.setRecvBufferSize(BUFFER_BYTES);
+  // A frame that cannot be passed on is lost, as on a wire.
+  socket.on("error", () => {}).on("message", receive);
+  const relay = await startRelay(side, name, socket, teardown);
+  await new Promise<void>((resolve) => socket.connect(relay, LOOPBACK, resolve));
+  return socket;
+}
+
 /** Call it once the switch has a program. */
 export async function attachToInterfaces(
   running: RunningSwitch,
@@ -45,17 +62,10 @@ export async function attachToInterfaces(
   interfaces: ReadonlyMap<number, string>,
   teardown: Teardown,
 ): Promise<void> {
-  await side.run("ip", ["link", "set", "lo", "up"]);
   const exits = new Map<number, Socket>();
   const ports = teardown.keep(await running.connectPorts((port, frame) => exits.get(port)?.send(frame)));
   for (const [port, name] of interfaces) {
-    const socket = teardown.keep(await side.openSocket(LOOPBACK));
-    socket.setRecvBufferSize(BUFFER_BYTES);
-    // A frame that cannot be passed on is lost, as on a wire.
-    socket.on("error", () => {}).on("message", (frame) => ports.send(port, frame));
-    const relay = await startRelay(side, name, socket, teardown);
-    await new Promise<void>((resolve) => socket.connect(relay, LOOPBACK, resolve));
-    exits.set(port, socket);
+    exits.set(port, await relayFrames(side, name, (frame) => ports.send(port, frame), teardown));
     teardown.add(() => exits.delete(port));
   }
 }

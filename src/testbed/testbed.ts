@@ -15,7 +15,7 @@ import { bringUp, type Teardown } from "../core/teardown.js";
 import { type Agent, startAgent } from "../hosts/agent.js";
 import { frameNetwork } from "./frame-network.js";
 import { behindLink, type LinkSettings, Wire } from "./link.js";
-import { namespaceNetwork, type Wiring, wireNamespaces } from "./namespace-network.js";
+import { HOST_INTERFACE, namespaceNetwork, type Wiring, wireNamespaces } from "./namespace-network.js";
 import {
   attachmentAt,
   type CableSettings,
@@ -28,7 +28,7 @@ import {
 import type { RunningSwitch } from "./running-switch.js";
 import { socketDirectory } from "./scratch.js";
 import type { Setup } from "./setup.js";
-import { attachToInterfaces } from "./socat-ports.js";
+import { attachToInterfaces, relayFrames } from "./socat-ports.js";
 import { SWITCHES } from "./switches.js";
 
 export interface TestbedOptions extends Setup {
@@ -42,7 +42,7 @@ export interface TestbedOptions extends Setup {
   /** Applied by the kernel, in namespaces, to every link for which the layout does not say otherwise. */
   readonly cables?: CableSettings;
   readonly seed?: number;
-  /** Sees every frame that enters or leaves a switch. Namespaces do not offer this. */
+  /** Sees every frame that enters or leaves a switch. In namespaces this needs socat, and may miss some. */
   readonly tap?: (frame: Buffer) => void;
   readonly stallMs?: number;
   readonly queue?: number;
@@ -88,11 +88,23 @@ async function startNetwork(
   return { wiring, switches, hosts: wiring.hosts, connect };
 }
 
+/** Each frame is seen where it arrives. */
+async function tapNamespaces(
+  { switchSide, hostSides, interfaces }: Wiring,
+  tap: (frame: Buffer) => void,
+  teardown: Teardown,
+): Promise<void> {
+  for (const name of interfaces.flatMap((ports) => [...ports.values()]))
+    await relayFrames(switchSide, name, tap, teardown);
+  for (const side of hostSides) await relayFrames(side, HOST_INTERFACE, tap, teardown);
+}
+
 export function startTestbed(options: TestbedOptions): Promise<Testbed> {
   return bringUp(async (teardown) => {
     const { program, roots, link = {}, seed = 1, stallMs, queue } = options;
     const { layout = { homes: roots.map(() => 0), trunks: [] } } = options;
     const { switches, hosts, wiring, connect } = await startNetwork(options, layout, teardown);
+    if (wiring && options.tap) await tapNamespaces(wiring, options.tap, teardown);
     const died = AbortSignal.any(switches.map((running) => running.died));
     const sockets = await socketDirectory(teardown);
     const daemon = (name: string) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });

@@ -150,7 +150,7 @@ scenario(
       rewriter("(KIND_CLIENT_SYN, _): note_ending();", ""),
     ],
     "the guard's tag": [
-      guard("tag != own_tag || ", ""),
+      guard("tag != own_tag || (hdr", "(hdr"),
       guard("if (held == meta.tag) { is_same = 1; }", "is_same = 1;"),
     ],
   },
@@ -225,6 +225,16 @@ scenario(
     assert.deepEqual(await bySuccessor(ack(350)), [ack(350)]);
     await passes(data(400));
   },
+);
+
+onEachSwitch("a predecessor that ends its stream behind the copies resets the successor", async (on) =>
+  withFabricRig(await buildProgram(on, SETTINGS), "three-tier", async (rig) => {
+    const { data, byPredecessor, passes, leads } = await opened(rig);
+    await leads(500, 0);
+    for (const changes of [{ flags: ACK | FIN }, { flags: RST, payload: "" }])
+      assert.deepEqual(await byPredecessor(data(100, changes)), [data(500, { ...changes, flags: RST })]);
+    await passes(data(400, { flags: ACK | FIN }));
+  }),
 );
 
 scenario("withdrawal stops the copies, and goes on clamping until the connections are closed", {}, async (rig) => {

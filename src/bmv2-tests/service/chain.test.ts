@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { connect } from "node:net";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
-import { test } from "node:test";
+import { mock, test } from "node:test";
 import { ControllerClient } from "../../controlplane/client/client.js";
 import { writeBlock } from "../../controlplane/client/write.js";
 import { buildFabric } from "../../controlplane/fabric/fabric.js";
@@ -14,11 +14,13 @@ import { startController } from "../../controlplane/service/controller.js";
 import { openLog } from "../../core/log.js";
 import { withTeardown } from "../../core/teardown.js";
 import { startAgent } from "../../hosts/agent.js";
+import { systemTcp } from "../../hosts/tcp/stack.js";
 import { socketDirectory } from "../../testbed/scratch.js";
 import { temporaryDirectory } from "../support/cli.js";
 import { buildProgram } from "../support/programs.js";
 import { blockOf } from "../support/writes.js";
 
+const REPLIES_TO_FOUR_PACKETS = "01000000000200000000020000000102000000020200000003";
 const NAMES = ["a", "b", "c"];
 const replicas = NAMES.map((host) => ({ host, path: "block" }));
 const program = await buildProgram("embedded", ["features.mirrorPipelines=1"]);
@@ -53,7 +55,7 @@ const withChain = (work, stallMs = 30_000) =>
   });
 
 /** A client written from docs/writes.md. */
-async function byHand(controller, { data, sha256 }, change = (stream) => stream) {
+async function byHand(controller, { data, sha256 }, change = (stream) => stream, beforeLastByte = undefined) {
   const news = controller.write({
     client: "me",
     clientPort: 1,
@@ -79,7 +81,9 @@ async function byHand(controller, { data, sha256 }, change = (stream) => stream)
   }
   const stream = await change(Buffer.concat(parts), { ip, port });
   const socket = connect(port, ip);
-  socket.write(stream);
+  socket.write(stream.subarray(0, -1));
+  await beforeLastByte;
+  socket.write(stream.subarray(-1));
   return {
     replies: await buffer(socket),
     end: await news.next().then(
@@ -127,6 +131,29 @@ test("a damaged packet, or a block other than the one announced, is stored nowhe
       assert.deepEqual(files(), ["", "", ""]);
     }
   }));
+
+test("a replica whose successor has finished before it still stores the block", () =>
+  withChain(async (controller, { files }) => {
+    // As the switches' copies would, this gives b the whole block while a still lacks its last byte.
+    const { data, sha256 } = blockOf(200_000);
+    const link = createServer((fromA) =>
+      fromA
+        .resume()
+        .on("error", () => {})
+        .end(Buffer.from(REPLIES_TO_FOUR_PACKETS, "hex")),
+    );
+    await once(link.listen(0, "127.0.0.1"), "listening");
+    const closed = once(link, "connection").then(([fromA]) => once(fromA, "close"));
+    const { connect: dial } = systemTcp;
+    const diverted = mock.method(systemTcp, "connect", (from, _, signal) =>
+      dial(from, { ip: "127.0.0.1", port: link.address().port }, signal),
+    );
+    const { replies } = await byHand(controller, { data, sha256 }, undefined, closed).finally(() => {
+      diverted.mock.restore();
+      link.close();
+    });
+    assert.deepEqual([replies.toString("hex"), files()[0]], [REPLIES_TO_FOUR_PACKETS, "block"]);
+  }, 2000));
 
 test("a client that never comes is given up", () =>
   withChain(async (controller, { files }) => {

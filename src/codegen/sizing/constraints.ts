@@ -1,3 +1,4 @@
+import { LEAST_RECORD_PAYLOAD, PROXY_PORTS } from "../../core/records.js";
 import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
 import { type Profile, TARGET_STAGES } from "../profile-schema.js";
 import { MAX_TASKS } from "../tables.js";
@@ -20,6 +21,11 @@ export const CONSTRAINTS = {
   phv: "PHV containers",
   senders: "the senders that a stateful ALU's bitmap holds",
   words: "whole 4 B words, which a Tofino sums",
+  segment: "the least payload for the TCP proxy, since Linux sends no smaller segments",
+  proxyPorts: "the TCP proxy's ports, one for each task",
+  proxy:
+    "the TCP proxy, which a Tofino cannot run: it multiplies and takes remainders of sequence numbers, " +
+    "and egress needs registers that ingress writes",
   pinned: "the split that the profile pins",
 } as const;
 
@@ -29,7 +35,7 @@ export interface Shortfall {
   readonly constraint: Constraint;
   readonly needed: number;
   readonly available: number;
-  readonly unit: "bytes" | "stages" | "tasks" | "senders";
+  readonly unit: "bytes" | "stages" | "tasks" | "senders" | "features";
 }
 
 export type Need = (constraint: Constraint, needed: number, available: number, unit?: Shortfall["unit"]) => void;
@@ -47,6 +53,11 @@ export function commonShortfalls(
   need("C3", bytesOf(split), budget.parsableBytes - 1);
   need("chip", budget.stages, TARGET_STAGES[target], "stages");
   need("taskIds", workload.tasks + features.mirrorPipelines, MAX_TASKS, "tasks");
+  if (features.tcpProxy && target !== "bmv2") need("proxy", 1, 0, "features");
+  if (features.tcpProxy && target === "bmv2") {
+    need("segment", LEAST_RECORD_PAYLOAD, bytesOf(split) * (packet.recirculations + 1));
+    need("proxyPorts", workload.tasks, PROXY_PORTS.count, "tasks");
+  }
   return { found, need };
 }
 

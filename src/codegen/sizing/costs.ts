@@ -3,6 +3,7 @@ import { tidy } from "../../core/units.js";
 import { EPOCH_BITS, SEQ_BITS } from "../../core/wire.js";
 import { mirrorStateBytes } from "../mirroring.js";
 import type { Profile } from "../profile-schema.js";
+import { proxyStateBytes } from "../proxy.js";
 import { describeTables, entryBytes, senderBitmapBits } from "../tables.js";
 
 /** The bytes of one pass, by the way they are multiplied. */
@@ -85,7 +86,10 @@ export class Costs {
     const matchTables = this.#matchTableBytes[methods] as number;
     // A stamp and a bitmap for each pass of each slot, and EBSN's stamp for each task.
     const trackers =
-      cells * (STAMP_BYTES + senderBitmapBits(this.profile) / 8) + tasks * STAMP_BYTES + mirrorStateBytes(this.profile);
+      cells * (STAMP_BYTES + senderBitmapBits(this.profile) / 8) +
+      tasks * STAMP_BYTES +
+      mirrorStateBytes(this.profile) +
+      proxyStateBytes(this.profile, senderBitmapBits(this.profile));
     const logExpTables = (split.tableBytes / this.symbolBytes) * 2 * this.lookupTableBytes;
     const slotArrays = cells * bytesOf(split);
     return {

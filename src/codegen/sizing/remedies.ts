@@ -101,7 +101,10 @@ export function findRemedies(profile: Profile): string[][] {
   if (profile.coding.multiply !== "sender" && fits(applyLayer(profile, { coding: { multiply: "sender" } }))) {
     remedies.push(["coding.multiply=sender"]);
   }
-  return remedies.length > 0 ? remedies : combinedRemedy(profile, knobs);
+  if (remedies.length === 0) remedies.push(...combinedRemedy(profile, knobs));
+  if (remedies.length > 0 || !profile.features.tcpProxy) return remedies;
+  const plain = applyLayer(profile, { features: { tcpProxy: false } });
+  return (fits(plain) ? [[]] : findRemedies(plain)).map((more) => ["features.tcpProxy=false", ...more]);
 }
 
 /** The most tasks for which `works` holds, searching up from a count for which it does. */

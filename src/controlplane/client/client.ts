@@ -7,7 +7,9 @@ import type { ControllerClient as Stub } from "../../core/generated/netec/v1/Con
 import type { ListHostsResponse__Output as Hosts } from "../../core/generated/netec/v1/ListHostsResponse.js";
 import type { ListRepairsResponse__Output as Page } from "../../core/generated/netec/v1/ListRepairsResponse.js";
 import type { Mirror__Output as Mirror } from "../../core/generated/netec/v1/Mirror.js";
+import type { OpenProxyRequest } from "../../core/generated/netec/v1/OpenProxyRequest.js";
 import type { OpenWriteRequest } from "../../core/generated/netec/v1/OpenWriteRequest.js";
+import type { Proxy__Output as ProxyMessage } from "../../core/generated/netec/v1/Proxy.js";
 import type { ReadRangeRequest } from "../../core/generated/netec/v1/ReadRangeRequest.js";
 import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
@@ -89,6 +91,10 @@ export class ControllerClient {
 
   read(request: ReadRangeRequest, signal?: AbortSignal): AsyncGenerator<Chunk> {
     return this.#stream<Chunk>(this.#stub.readRange(request), signal);
+  }
+
+  proxy(request: OpenProxyRequest, signal?: AbortSignal): AsyncGenerator<ProxyMessage> {
+    return this.#stream<ProxyMessage>(this.#stub.openProxy(request), signal);
   }
 
   write(request: OpenWriteRequest, signal?: AbortSignal): AsyncGenerator<Write> {

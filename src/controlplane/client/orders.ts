@@ -11,7 +11,8 @@ import { check, flag, formatVersion, integer, oneOf, optional, parsed, text } fr
 import { splitShardPath } from "../../core/shard-path.js";
 import { parseBytes } from "../../core/units.js";
 import { readDocument } from "../../core/user-file.js";
-import { VIAS, type ViaWord, viaName } from "../service/enums.js";
+import type { Transport } from "../repair/job.js";
+import { TRANSPORTS, transportName, VIAS, type ViaWord, viaName } from "../service/enums.js";
 import { checkSha256 } from "../service/requests.js";
 
 const MAX_KEYS = 100_000;
@@ -20,6 +21,7 @@ const ABSENT = "none";
 /** What may be said once for a whole file of repairs. */
 export interface Habits {
   readonly via?: ViaWord;
+  readonly transport?: Transport;
   readonly overwrite?: boolean;
   readonly requireConfirmation?: boolean;
   readonly owner?: string;
@@ -46,7 +48,7 @@ export function matrixOf({ name, field, rows }: Code): Matrix {
 }
 
 export function requestOf(order: Order, code: Code = loadCode(order.code)): StartRepairRequest {
-  const { length, via = "auto", owner, requireConfirmation, overwrite, sha256 } = order;
+  const { length, via = "auto", transport = "udp", owner, requireConfirmation, overwrite, sha256 } = order;
   if (order.shards.length !== code.rows.length) {
     throw new InputError(
       `${code.name} has ${code.rows.length} shards, but ${order.shards.length} are given; ` +
@@ -63,7 +65,7 @@ export function requestOf(order: Order, code: Code = loadCode(order.code)): Star
     shard: {
       ...(namedCode(order.code) ? { codeName: code.name } : { matrix: matrixOf(code) }),
       ...{ lost, survivors: locations.filter((location) => location !== lost) },
-      ...{ length, via: viaName(via), owner, requireConfirmation },
+      ...{ length, via: viaName(via), transport: transportName(transport), owner, requireConfirmation },
     },
   };
 }
@@ -79,6 +81,7 @@ const fileSchema = z.strictObject({
       length: parsed(parseBytes).optional(),
       sha256: text(checkSha256).optional(),
       via: optional(oneOf(VIAS)),
+      transport: optional(oneOf(TRANSPORTS)),
       overwrite: optional(flag),
       requireConfirmation: optional(flag),
     }),

@@ -10,8 +10,8 @@ import type { Write__Output as Write } from "../../core/generated/netec/v1/Write
 import { didYouMean } from "../../core/schema.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import { formatBytes } from "../../core/units.js";
-import { portOf, systemTcp, type TcpStack } from "../../hosts/chain/tcp.js";
 import { type Block, writeChain } from "../../hosts/chain/writer.js";
+import { portOf, systemTcp, type TcpStack } from "../../hosts/tcp/stack.js";
 import type { ControllerClient } from "./client.js";
 
 /** How long a write that is over waits for the controller to have cleared up. */

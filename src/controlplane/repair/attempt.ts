@@ -1,5 +1,7 @@
 /** One try at rebuilding some bytes: one set of survivors, one way across the network. */
+import { randomBytes } from "node:crypto";
 import { at } from "../../core/arrays.js";
+import { TICKET_BYTES } from "../../core/chain.js";
 import { deferred, within } from "../../core/deferred.js";
 import { NetecError } from "../../core/errors.js";
 import type { Extent } from "../../core/generated/netec/v1/Extent.js";
@@ -111,15 +113,19 @@ export function attempt(
       outer.add(() => goodbyes);
     });
 
+    const ticket = job.transport === "tcp" ? randomBytes(TICKET_BYTES) : undefined;
     const lengths = { streamBytes: piece.bytes, keptBytes: piece.keptBytes };
     const [udpPort, ...ports] = await step(
       Promise.all([
         receiver.ask(
-          { openReceiver: { ip: host.ip, ...lengths, ...(piece.store && { ...piece.store, path }) } },
+          { openReceiver: { ip: host.ip, ticket, ...lengths, ...(piece.store && { ...piece.store, path }) } },
           "udpPort",
         ),
         ...terms.map((term, index) =>
-          at(senders, index).ask({ openSender: { ip: term.host.ip, extent: extentOf(term, piece) } }, "udpPort"),
+          at(senders, index).ask(
+            { openSender: { ip: term.host.ip, ticket, extent: extentOf(term, piece) } },
+            ticket ? "tcpPort" : "udpPort",
+          ),
         ),
       ]),
     );
@@ -133,7 +139,8 @@ export function attempt(
     };
     const { paths, fullWindow, slots, payloadBytes } = route;
     const stallMs = plant.stallMs + drainMs(route);
-    teardown.add(plant.shares.join({ paths, fullWindow, weight: job.urgent ? READ_WEIGHT : 1, onWindow }));
+    // TCP shares links out by itself.
+    if (!ticket) teardown.add(plant.shares.join({ paths, fullWindow, weight: job.urgent ? READ_WEIGHT : 1, onWindow }));
     const transfer = { task, epoch, slots, payloadBytes, stallMs, bytes: piece.bytes };
     // The receiver goes last, since a sender that missed its first ACK would have to wait for the next.
     await step(

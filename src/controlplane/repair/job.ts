@@ -10,6 +10,7 @@ import type { LinkShares } from "./pacing.js";
 import type { HostDecoders } from "./route.js";
 
 export type Via = "switch" | "host";
+export type Transport = "udp" | "tcp";
 
 /** Everything that the controller runs jobs on. */
 export interface Plant {
@@ -39,6 +40,7 @@ export interface LostShard {
   readonly survivors: readonly Location[];
   readonly length?: number;
   readonly via: Via | "auto";
+  readonly transport: Transport;
   readonly requireConfirmation: boolean;
   readonly owner: string;
 }

@@ -3,11 +3,12 @@ import type { UdpAddress } from "../../core/addresses.js";
 import { at } from "../../core/arrays.js";
 import { messageOf } from "../../core/errors.js";
 import type { Peer } from "../../core/generated/netec/v1/Peer.js";
+import { LEAST_WINDOW_RECORDS } from "../../core/records.js";
 import type { Teardown } from "../../core/teardown.js";
 import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
 import { FairQueue, type Ticket } from "../fair-queue.js";
 import { SwitchUnavailable } from "../switch-link.js";
-import { type Job, type Plant, RouteFault, type Survivor } from "./job.js";
+import { type Job, type Location, type Plant, RouteFault, type Survivor } from "./job.js";
 import { fullWindow, type Paths } from "./pacing.js";
 
 /** Transfers decoded on hosts at one time, and more that only reads may start. */
@@ -16,6 +17,12 @@ const READ_DECODERS = 64;
 /** A host's ring costs no SRAM, so the baseline is given enough that its window never holds it back. */
 const HOST_WINDOW_FACTOR = 2;
 const LEAST_HOST_WINDOW = 8;
+
+/** TCP needs three records after a lost one to notice it at once. */
+const LEAST_TCP_WINDOW = 4;
+
+/** What a route needs to know of a job. */
+type Errand = Pick<Job, "id" | "code" | "via" | "transport" | keyof Ticket> & { readonly lost: Pick<Location, "host"> };
 
 export interface Term extends Survivor {
   readonly coefficient: number;
@@ -50,7 +57,7 @@ export class HostDecoders {
   }
 }
 
-const factorOf = (job: Job, { coefficient }: Term): Peer["factor"] => ({
+const factorOf = (job: Errand, { coefficient }: Pick<Term, "coefficient">): Peer["factor"] => ({
   symbolBits: job.code.field.bits,
   coefficient,
 });
@@ -58,16 +65,19 @@ const factorOf = (job: Job, { coefficient }: Term): Peer["factor"] => ({
 /** The sum is made in the receiver's own switch, since the receiver's link is the one that k streams would share. */
 export async function throughSwitch(
   plant: Plant,
-  job: Job,
-  terms: readonly Term[],
+  job: Errand,
+  terms: readonly Pick<Term, "host" | "coefficient">[],
   bytes: number,
   teardown: Teardown,
   fail: (fault: RouteFault) => void,
 ): Promise<Route> {
   const { host: receiver } = job.lost;
   const { name, service, program } = receiver.switch;
-  const { symbolBits, payloadBytes, xorBytes, maxSenders, servicePort, tasks } = program.manifest;
+  const { symbolBits, payloadBytes, xorBytes, maxSenders, servicePort, tasks, tcpProxy } = program.manifest;
   if (tasks === 0) throw new SwitchUnavailable(`the program of ${name} only mirrors`);
+  const isProxied = job.transport === "tcp";
+  if (isProxied && !tcpProxy)
+    throw new SwitchUnavailable(`the program of ${name} has no TCP proxy (features.tcpProxy)`);
   const { bits } = job.code.field;
   // A switch that only adds does not care about the field, as long as no symbol straddles two packets.
   if (xorBytes > 0 ? payloadBytes % (bits / 8) !== 0 : symbolBits !== bits)
@@ -77,10 +87,12 @@ export async function throughSwitch(
 
   const ways = terms.map(({ host }) => plant.routes.toSwitch(host, receiver.switch));
   const paths: Paths = { senders: ways.map(({ hops }) => hops), last: receiver.down, lastStreams: 1 };
-  const window = Math.min(fullWindow(paths, program.manifest), Math.max(1, Math.ceil(bytes / payloadBytes)));
+  const least = isProxied ? Math.min(LEAST_TCP_WINDOW, Math.floor(program.manifest.slots / 2)) : 1;
+  const window = Math.max(least, Math.min(fullWindow(paths, program.manifest), Math.ceil(bytes / payloadBytes)));
+  if (isProxied && window < LEAST_WINDOW_RECORDS) throw new SwitchUnavailable(`${name} has too few slots for TCP`);
   const { owner, urgent, signal } = job;
-  const { task, slots, install, release } = await plant.linkTo(receiver.switch).reserve({
-    ...{ owner, urgent, signal, job: job.id, slots: 2 * window, impatient: urgent && job.via === "auto" },
+  const { task, slots, proxyPort, install, release } = await plant.linkTo(receiver.switch).reserve({
+    ...{ owner, urgent, signal, job: job.id, slots: 2 * window, isProxied, impatient: urgent && job.via === "auto" },
     onLost: (cause) => fail(new RouteFault(cause)),
   });
   teardown.add(release);
@@ -94,7 +106,7 @@ export async function throughSwitch(
           coefficient: xorBytes > 0 ? 1 : coefficient,
         })),
       }).catch((error) => Promise.reject(new RouteFault(`${name} did not take the task: ${messageOf(error)}`)));
-      const peer = { ip: service.ip, udpPort: servicePort };
+      const peer = { ip: service.ip, udpPort: proxyPort ?? servicePort };
       const to = terms.map((term) => ({ ...peer, factor: xorBytes > 0 ? factorOf(job, term) : undefined }));
       return { task, epoch, to, from: [peer] };
     },

@@ -10,12 +10,14 @@ import { Refusal, streaming, unary } from "../../core/rpc-server.js";
 import { ControllerService } from "../../core/services.js";
 import { bringUp } from "../../core/teardown.js";
 import { Mirrors } from "../mirror/mirrors.js";
+import { Calls } from "./calls.js";
 import { ControllerMetrics } from "./metrics.js";
 import { FabricPlant, type PlantOptions } from "./plant.js";
+import { MAX_PROXIES, serveProxy } from "./proxies.js";
 import { Reads } from "./reads.js";
 import type { RepairRecord } from "./repair-record.js";
 import { Repairs } from "./repairs.js";
-import { checkCount, checkLostShard, checkSha256 } from "./requests.js";
+import { checkCount, checkLostShard, checkOwner, checkSha256 } from "./requests.js";
 import { hostStatuses, switchStatuses } from "./status.js";
 import { checkMirror, checkWrite, mirrorMessage } from "./write-requests.js";
 import { Writes } from "./writes.js";
@@ -64,6 +66,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const metrics = new ControllerMetrics(plant, (state) => repairs.count(state));
     const repairs: Repairs = new Repairs(plant, queue, log, (record) => metrics.countRepair(record));
     const reads = new Reads(plant, log, (state, bytes) => metrics.countRead(state, bytes));
+    const proxies = new Calls(MAX_PROXIES, "proxies");
     const mirrors = new Mirrors(plant, log);
     const writes = new Writes(plant, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
     let isStopping = false;
@@ -94,10 +97,17 @@ export function startController(options: ControllerOptions): Promise<Controller>
       GetStatus: unary(async () => {
         const hosts = await hostStatuses(plant);
         return {
-          ...{ hosts, switches: await switchStatuses(plant), standby: plant.isStandby, reads: reads.count },
+          ...{ hosts, switches: await switchStatuses(plant), standby: plant.isStandby, reads: reads.calls.count },
           ...{ repairsQueued: repairs.count("queued"), repairsRunning: repairs.count("running") },
           ...{ writes: writes.count, mirrors: mirrors.list().map(mirrorMessage) },
         };
+      }),
+      OpenProxy: streaming(async (call, gone) => {
+        checkInCharge();
+        const { request } = call;
+        await proxies.run(checkOwner(request.owner), gone, (signal) =>
+          serveProxy(plant, fabric, request, signal, (proxy) => call.write(proxy)),
+        );
       }),
       OpenWrite: streaming(async (call) => {
         checkInCharge();
@@ -119,7 +129,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);
     teardown.add(() => {
       isStopping = true;
-      return Promise.all([repairs.cancelAll(STOPPING), reads.cancelAll(STOPPING), mirrors.close()]);
+      return Promise.all([...[repairs, reads.calls, proxies].map((jobs) => jobs.cancelAll(STOPPING)), mirrors.close()]);
     });
     return { address, ready: plant.connect(), close: () => teardown.close() };
   });

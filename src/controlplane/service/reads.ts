@@ -6,7 +6,7 @@ import type { Log } from "../../core/log.js";
 import { Refusal } from "../../core/rpc-server.js";
 import { readRange } from "../repair/degraded-read.js";
 import type { Job, LostShard, Plant } from "../repair/job.js";
-import { Allowance } from "./allowance.js";
+import { Calls } from "./calls.js";
 import { viaName } from "./enums.js";
 
 /** Each may hold a few chunks in the controller's memory. */
@@ -22,8 +22,7 @@ export class Reads {
   readonly #plant: Plant;
   readonly #log: Log;
   readonly #onEnd: (outcome: "done" | "failed" | "cancelled", bytes: number) => void;
-  readonly #allowance = new Allowance(MAX_READS, "reads");
-  readonly #running = new Map<AbortController, Promise<void>>();
+  readonly calls: Calls = new Calls(MAX_READS, "reads");
 
   constructor(plant: Plant, log: Log, onEnd: (outcome: "done" | "failed" | "cancelled", bytes: number) => void) {
     this.#plant = plant;
@@ -31,32 +30,13 @@ export class Reads {
     this.#onEnd = onEnd;
   }
 
-  get count(): number {
-    return this.#allowance.total;
-  }
-
   /** `deliver` resolves when the caller can take more. */
-  async read(
+  read(
     order: ReadOrder,
     gone: AbortSignal,
     deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
-    const giveBack = this.#allowance.take(order.owner);
-    const stop = new AbortController();
-    gone.addEventListener("abort", () => stop.abort(gone.reason));
-    const work = this.#run(order, stop.signal, deliver);
-    this.#running.set(stop, work);
-    try {
-      await work;
-    } finally {
-      this.#running.delete(stop);
-      giveBack();
-    }
-  }
-
-  async cancelAll(reason: string): Promise<void> {
-    for (const stop of this.#running.keys()) stop.abort(new Refusal("UNAVAILABLE", reason));
-    await Promise.allSettled(this.#running.values());
+    return this.calls.run(order.owner, gone, (signal) => this.#run(order, signal, deliver));
   }
 
   async #run(

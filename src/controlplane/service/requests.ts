@@ -10,7 +10,7 @@ import { didYouMean } from "../../core/schema.js";
 import { splitShardPath } from "../../core/shard-path.js";
 import type { Fabric } from "../fabric/fabric.js";
 import type { Location, LostShard } from "../repair/job.js";
-import { viaOf } from "./enums.js";
+import { transportOf, viaOf } from "./enums.js";
 
 const MAX_OWNER_CHARACTERS = 64;
 
@@ -26,7 +26,17 @@ export function checkSha256(text: string): string {
   throw new InputError(`a SHA-256 is 64 hex digits, unlike ${quote(text)}`);
 }
 
-function codeOf({ codeName, matrix }: LostShardMessage): Code {
+export function checkPort(port: number, what: string): number {
+  if (port >= 1 && port <= 0xffff) return port;
+  throw new InputError(`${what} is from 1 to 65535, not ${port}`);
+}
+
+export function checkOwner(owner: string): string {
+  if (owner.length <= MAX_OWNER_CHARACTERS) return owner;
+  throw new InputError(`an owner has at most ${MAX_OWNER_CHARACTERS} characters`);
+}
+
+export function codeOf({ codeName, matrix }: Pick<LostShardMessage, "codeName" | "matrix">): Code {
   if (codeName) return codeByName(codeName);
   if (!matrix) throw new InputError("give code_name or matrix");
   const generator = matrix.rows.map(({ coefficients }) => coefficients);
@@ -40,11 +50,11 @@ function codeOf({ codeName, matrix }: LostShardMessage): Code {
 export function checkLostShard(fabric: Fabric, message: LostShardMessage | null, isStored: boolean): LostShard {
   if (!message?.lost) throw new InputError("the request does not say which shard is lost");
   const code = codeOf(message);
-  const { owner, requireConfirmation } = message;
+  const [owner, { requireConfirmation }] = [checkOwner(message.owner), message];
   const via = viaOf(message.via);
   if (!via) throw new InputError(`unknown via ${quote(message.via)}`);
-  if (owner.length > MAX_OWNER_CHARACTERS)
-    throw new InputError(`an owner has at most ${MAX_OWNER_CHARACTERS} characters`);
+  const transport = transportOf(message.transport);
+  if (!transport) throw new InputError(`unknown transport ${quote(message.transport)}`);
 
   const shards = new Set<number>();
   const places = new Map<string, number>();
@@ -68,5 +78,14 @@ export function checkLostShard(fabric: Fabric, message: LostShardMessage | null,
   const locations = [message.lost, ...message.survivors].map(locate);
   if (locations.length === 1) throw new InputError("the request lists no survivor");
   const length = checkCount(message.length, "the length");
-  return { code, lost: at(locations, 0), survivors: locations.slice(1), length, via, requireConfirmation, owner };
+  return {
+    code,
+    lost: at(locations, 0),
+    survivors: locations.slice(1),
+    length,
+    via,
+    transport,
+    requireConfirmation,
+    owner,
+  };
 }

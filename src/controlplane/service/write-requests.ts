@@ -9,7 +9,7 @@ import { splitShardPath } from "../../core/shard-path.js";
 import { type Fabric, type FabricHost, findHost, findReplicas } from "../fabric/fabric.js";
 import type { Mirror } from "../mirror/mirrors.js";
 import type { Hop } from "../mirror/rules.js";
-import { checkSha256 } from "./requests.js";
+import { checkPort, checkSha256 } from "./requests.js";
 
 const MAX_HEADER_BYTES = 2 ** 20;
 const MODES = { stock: "MIRROR_MODE_STOCK", "tcp-mr": "MIRROR_MODE_TCP_MR" } as const;
@@ -23,11 +23,6 @@ export interface WriteOrder {
   readonly sha256: string;
   readonly overwrite: boolean;
   readonly plainChain: boolean;
-}
-
-function checkPort(port: number, what: string): number {
-  if (port >= 1 && port <= 0xffff) return port;
-  throw new InputError(`${what} is from 1 to 65535, not ${port}`);
 }
 
 export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteOrder {

@@ -1,6 +1,5 @@
 /** One replica of a chain write: it checks each packet, passes it on, stores it, and acknowledges it. */
 import { createHash, timingSafeEqual } from "node:crypto";
-import type { Server } from "node:net";
 import { range } from "../../core/arrays.js";
 import {
   encodePacketHeader,
@@ -16,18 +15,16 @@ import {
   TICKET_BYTES,
 } from "../../core/chain.js";
 import { deferred } from "../../core/deferred.js";
-import { codeOf, InputError, messageOf, NetecError } from "../../core/errors.js";
+import { InputError, messageOf, NetecError } from "../../core/errors.js";
 import type { OpenReplica__Output as OpenReplica } from "../../core/generated/netec/v1/OpenReplica.js";
-import type { Teardown } from "../../core/teardown.js";
 import { NewShard } from "../new-shard.js";
 import type { Node, Outcome, Session } from "../session.js";
 import type { ShardRoot } from "../shard-root.js";
-import { Connection } from "./connection.js";
+import { admit, listenOn } from "../tcp/admit.js";
+import type { Connection } from "../tcp/connection.js";
+import { portOf } from "../tcp/stack.js";
+import { Watchdog } from "../tcp/watchdog.js";
 import { RelayedError, Successor } from "./successor.js";
-import { portOf } from "./tcp.js";
-import { Watchdog } from "./watchdog.js";
-
-const MAX_CALLERS = 16;
 
 /** So that a write can be repeated after some of its replicas were stored. */
 async function holdsAlready(root: ShardRoot, { path, bytes, sha256 }: OpenReplica): Promise<boolean> {
@@ -43,35 +40,14 @@ async function holdsAlready(root: ShardRoot, { path, bytes, sha256 }: OpenReplic
   }
 }
 
-/** The first caller to show the ticket, and the other tickets in its header. Anyone else is cut off. */
-function admit(
-  server: Server,
-  ticket: Buffer,
-  name: string,
-  teardown: Teardown,
-): Promise<{ predecessor: Connection; tickets: Buffer[] }> {
-  const callers = new Set<Connection>();
-  teardown.add(() => {
-    for (const caller of callers) caller.close();
-  });
-  server.maxConnections = MAX_CALLERS;
-  return new Promise((resolve) => {
-    const greet = async (caller: Connection): Promise<void> => {
-      const opening = await caller.read(MAGIC.length + 1);
-      const count = opening.readUInt8(MAGIC.length);
-      if (!opening.subarray(0, MAGIC.length).equals(MAGIC) || count < 1 || count > MAX_REPLICAS) return caller.close();
-      const all = await caller.read(count * TICKET_BYTES);
-      const [own, ...tickets] = range(count).map((n) => all.subarray(n * TICKET_BYTES, (n + 1) * TICKET_BYTES));
-      if (timingSafeEqual(own as Buffer, ticket)) resolve({ predecessor: caller, tickets });
-      else caller.close();
-    };
-    server.on("connection", (socket) => {
-      const caller = new Connection(socket, name);
-      callers.add(caller);
-      socket.on("close", () => callers.delete(caller));
-      greet(caller).catch(() => caller.close());
-    });
-  });
+/** The other tickets in a caller's set-up header, if it begins with this one. */
+async function readSetup(caller: Connection, ticket: Buffer): Promise<Buffer[] | undefined> {
+  const opening = await caller.read(MAGIC.length + 1);
+  const count = opening.readUInt8(MAGIC.length);
+  if (!opening.subarray(0, MAGIC.length).equals(MAGIC) || count < 1 || count > MAX_REPLICAS) return undefined;
+  const all = await caller.read(count * TICKET_BYTES);
+  const [own, ...tickets] = range(count).map((n) => all.subarray(n * TICKET_BYTES, (n + 1) * TICKET_BYTES));
+  return timingSafeEqual(own as Buffer, ticket) ? tickets : undefined;
 }
 
 interface Chain {
@@ -87,6 +63,17 @@ interface Chain {
 async function relay({ order, shard, predecessor, successor, watchdog, count }: Chain): Promise<void> {
   const packets = packetsIn(order.bytes);
   let change = deferred();
+  const wake = (): void => {
+    change.resolve();
+    change = deferred();
+  };
+  const hearing = (async (): Promise<void> => {
+    for (let packet = 0; packet < packets; packet++) {
+      await successor?.acknowledged(packet);
+      count.acknowledged++;
+      wake();
+    }
+  })();
   const receive = async (): Promise<void> => {
     const hash = createHash("sha256");
     for (let packet = 0; packet < packets; packet++) {
@@ -99,24 +86,21 @@ async function relay({ order, shard, predecessor, successor, watchdog, count }: 
         throw new NetecError("the block does not have the SHA-256 that was announced");
       if (isLast) watchdog.allowFlush(order.bytes);
       count.passed++;
-      await Promise.all([successor?.send(header, data), shard.append(data)]);
+      // With mirroring the successor may be ahead, and have finished and gone. Its replies say whether that is why.
+      await Promise.all([successor?.send(header, data).catch(() => hearing), shard.append(data)]);
       if (isLast) await shard.flush();
       count.stored++;
-      change.resolve();
-      change = deferred();
+      wake();
     }
   };
   const acknowledge = async (): Promise<void> => {
     for (let packet = 0; packet < packets; packet++) {
-      // With mirroring, the successor may well be ahead.
-      await successor?.acknowledged(packet);
-      count.acknowledged++;
-      while (count.stored <= packet) await change.promise;
+      while (Math.min(count.stored, count.acknowledged) <= packet) await change.promise;
       watchdog.feed();
       if (packet < packets - 1) await predecessor.write(encodeReply(Reply.ack, packet));
     }
   };
-  await Promise.all([acknowledge(), receive()]);
+  await Promise.all([hearing, acknowledge(), receive()]);
 }
 
 export async function replicaSession({ root, tcp }: Node, session: Session): Promise<Outcome> {
@@ -126,12 +110,9 @@ export async function replicaSession({ root, tcp }: Node, session: Session): Pro
     throw new InputError(`a ticket has ${TICKET_BYTES} B, and a block at most ${MAX_BLOCK_BYTES}`);
   const overwrite = order.overwrite || (await holdsAlready(root, order));
   const shard = teardown.keep(await NewShard.create(root, order.path, overwrite));
-  const server = await tcp.listen(order.ip).catch((error) => {
-    throw new NetecError(`cannot listen on ${order.ip} (${codeOf(error) ?? messageOf(error)})`);
-  });
-  teardown.keep(server);
+  const server = await listenOn(tcp, order.ip, teardown);
   const own = { ip: order.ip, port: portOf(server) };
-  const admitted = admit(server, order.ticket, order.predecessor, teardown);
+  const admitted = admit(server, order.predecessor, teardown, (caller) => readSetup(caller, order.ticket));
   session.tell({ tcpPort: own.port });
 
   const { next, replicasAfter, stallMs } = await session.take("startReplica");
@@ -146,7 +127,7 @@ export async function replicaSession({ root, tcp }: Node, session: Session): Pro
   const watchdog = teardown.keep(new Watchdog(stallMs, replicasAfter, blame));
   const during = <T>(work: Promise<T>): Promise<T> => session.during(watchdog.watch(work));
 
-  const { predecessor, tickets } = await during(admitted);
+  const [predecessor, tickets] = await during(admitted);
   predecessor.onBytes = () => watchdog.feed();
   // The connection onward comes from this same port, so that the switches' rules could be written before it exists.
   server.close();

@@ -1,8 +1,8 @@
 import { encodeSetup, MAX_ERROR_BYTES, REPLY_BYTES, Reply } from "../../core/chain.js";
-import { codeOf, messageOf, NetecError } from "../../core/errors.js";
+import { NetecError } from "../../core/errors.js";
 import type { Teardown } from "../../core/teardown.js";
-import { Connection } from "./connection.js";
-import type { TcpAddress, TcpStack } from "./tcp.js";
+import { type Connection, dial } from "../tcp/connection.js";
+import type { TcpAddress, TcpStack } from "../tcp/stack.js";
 
 /** A failure further down the chain, which names the replica that it befell. */
 export class RelayedError extends NetecError {}
@@ -20,14 +20,8 @@ export class Successor {
 
   /** Resolves when the whole rest of the chain is ready. */
   static async open(tcp: TcpStack, from: TcpAddress, next: NextReplica, teardown: Teardown): Promise<Successor> {
-    const over = new AbortController();
-    teardown.add(() => over.abort());
-    const socket = await tcp.connect(from, next, over.signal).catch((error) => {
-      throw new NetecError(`cannot connect to ${next.name} (${codeOf(error) ?? messageOf(error)})`);
-    });
-    const connection = new Connection(socket, next.name);
-    if (over.signal.aborted) connection.close();
-    const successor = new Successor(teardown.keep(connection), next.name);
+    const connection = await dial(tcp, from, next, teardown);
+    const successor = new Successor(connection, next.name);
     await connection.write(encodeSetup(next.tickets));
     await successor.#expect(Reply.ready, 0);
     return successor;

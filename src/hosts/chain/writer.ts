@@ -3,9 +3,9 @@ import { createHash } from "node:crypto";
 import { encodePacketHeader, PACKET_BYTES, packetLength, packetsIn, WINDOW_PACKETS } from "../../core/chain.js";
 import { deferred, unlessAborted } from "../../core/deferred.js";
 import { withTeardown } from "../../core/teardown.js";
+import type { TcpAddress, TcpStack } from "../tcp/stack.js";
+import { Watchdog } from "../tcp/watchdog.js";
 import { type NextReplica, Successor } from "./successor.js";
-import type { TcpAddress, TcpStack } from "./tcp.js";
-import { Watchdog } from "./watchdog.js";
 
 export interface Block {
   readonly bytes: number;

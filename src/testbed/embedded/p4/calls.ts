@@ -56,7 +56,20 @@ function callRoutine(scope: Scope, routine: Routine, call: Call): string {
   return [...before, `${routine.code}();`, ...after].join("\n");
 }
 
+/** The identity hash, which is v1model's way to a remainder. As on BMv2, a maximum of 0 is an error. */
+const remainder: Extern = (scope, result, base, data, modulus) => {
+  const [field, extra] = data.kind === "list" ? data.items : [];
+  if (!field || extra || compileConstant(scope, undefined, base) !== 0n)
+    unsupported(data.at, "an identity hash of anything but one field, with a base of 0");
+  const [word, target] = [bitType(32), compileTarget(scope, result)];
+  as(word, target, result.at);
+  return target.store(
+    `runtime.remainder(${compileAs(scope, word, field).code}, ${compileAs(scope, word, modulus).code})`,
+  );
+};
+
 const hash: Extern = (scope, result, algorithm, base, data, modulus) => {
+  if (pathOf(algorithm) === "HashAlgorithm.identity") return remainder(scope, result, base, data, modulus);
   if (pathOf(algorithm) !== "HashAlgorithm.csum16")
     unsupported(algorithm.at, `the hash algorithm ${quote(algorithm.at.text)}`);
   if (compileConstant(scope, undefined, base) !== 0n || compileConstant(scope, undefined, modulus) !== 0x10000n) {
@@ -110,7 +123,8 @@ function findMethod(scope: Scope, owner: Expression, method: string): Extern | u
       return indexed(code, index, target.store(`(${code}.cells[index] ?? ${initialValue(type)})`));
     };
   }
-  if (method === "setValid") return (_) => `${compileHeader(scope, owner).code}.valid = true;`;
+  if (method === "setValid" || method === "setInvalid")
+    return (_) => `${compileHeader(scope, owner).code}.valid = ${method === "setValid"};`;
   if (meaning?.kind === "value" && meaning.value.type.kind === "packet_in" && method === "advance") {
     return (_, bits) => {
       const count = compileCount(scope, bits);

@@ -51,7 +51,7 @@ test("what lies outside the subset is refused with file, line and construct", ()
     ["apply", "hdr.h.a = hdr.h.a / 2;", 'operator "/"'],
     ["apply", "hdr.h.a = true ? 1 : 2;", 'operator "?"'],
     ["apply", "hdr.h.a = 8s1;", 'number "8s1"'],
-    ["apply", "hdr.h.a = hdr.h.a << hdr.h.a;", "not constant"],
+    ["apply", "bit<64> w = (bit<64>) hdr.h.a << hdr.h.a;", "not constant"],
     ["apply", "hdr.h.a = hdr.h.b;", "expected bit<8>, not bit<16>"],
     ["apply", "hdr.h.a = hdr.h.a[8:1];", "not a slice"],
     ["apply", "s.enq_qdepth = 0;", '"enq_qdepth"'],

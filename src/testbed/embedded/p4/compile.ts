@@ -4,6 +4,7 @@ import { quote } from "../../../core/errors.js";
 import { declareAggregate } from "./aggregates.js";
 import { type Architecture, type Blocks, BUILT_IN, TNA_PIPELINE, V1SWITCH } from "./architectures.js";
 import { declareAction, instantiate } from "./blocks.js";
+import { declareExtern } from "./externs.js";
 import type { Layout } from "./layout.js";
 import { fail, type Sources, tokenize, unsupported } from "./lexer.js";
 import { parseProgram } from "./parse-declarations.js";
@@ -79,6 +80,8 @@ export function compile(sources: Sources, top: string): Program {
     if (declaration.kind === "typedef") scope.declare(at, { kind: "type", type: scope.resolve(declaration.type) });
     else if (declaration.kind === "action") declareAction(scope, declaration);
     else if (declaration.kind === "instance" && declaration.of.text === "Pipeline" && !pipeline) pipeline = declaration;
+    else if (declaration.kind === "instance" && declaration.of.text === "register")
+      declareExtern(scope, declaration, at.text) ?? unsupported(at, "a register here");
     else if (declaration.kind === "instance") main = compileMain(declaration);
     else if ("params" in declaration) scope.declare(at, { kind: "block", block: declaration, scope });
     else if ("fields" in declaration) declareAggregate(scope, declaration);

@@ -13,7 +13,13 @@ const ARITHMETIC: Readonly<Record<string, (a: bigint, b: bigint) => bigint>> = {
 };
 
 function shift(operator: string, left: Value, right: Value, at: Token): Value {
-  const distance = right.constant ?? unsupported(at, "a shift by a distance that is not constant");
+  const distance = right.constant;
+  if (distance === undefined) {
+    const [bits, by] = [widthOf(left.type, at), as(bitType(8), right, at).code];
+    if (isWide(bits)) unsupported(at, "a shift of more than 32 bits by a distance that is not constant");
+    const shifted = operator === "<<" ? wrap(bits, `${left.code} << ${by}`) : `${left.code} >>> ${by}`;
+    return { type: left.type, code: `(${by} < ${bits} ? ${shifted} : 0)` };
+  }
   if (distance < 0n || distance > MAX_BITS) unsupported(at, `a shift by ${distance}`);
   const { type, constant } = left;
   if (constant !== undefined && type.kind !== "bool")

@@ -14,6 +14,10 @@ export const runtime = {
   },
   /** The ones' complement sum of a value's 16-bit words, which is zero only for zero. */
   foldWide: (value: bigint): number => (value === 0n ? 0 : Number(value % 0xffffn) || 0xffff),
+  remainder(value: number, modulus: number): number {
+    if (modulus === 0) throw new RangeError("a hash has a maximum of 0");
+    return value % modulus;
+  },
   complement: (sum: number): number => (sum === 0 ? 0xffff : 0xffff - (sum % 0xffff || 0xffff)),
 };
 

@@ -4,14 +4,14 @@ import { NetecError } from "../../core/errors.js";
 /** A disk that flushes more slowly than this, in bytes a millisecond, counts as stalled. */
 const SLOWEST_FLUSH = 10_000;
 
-/** Fails a chain that makes no progress. */
+/** Fails a transfer that makes no progress. */
 export class Watchdog {
   readonly #barked = deferred<never>();
   readonly #patienceMs: number;
   readonly #blame: () => string;
   #timer: NodeJS.Timeout | undefined;
 
-  /** Each host waits longer than those after it, so that the one next to the trouble reports it. */
+  /** In a chain, each host waits longer than those after it, so that the one next to the trouble reports it. */
   constructor(stallMs: number, replicasAfter: number, blame: () => string) {
     this.#patienceMs = stallMs * (1 + replicasAfter / 4);
     this.#blame = blame;

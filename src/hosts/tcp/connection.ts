@@ -2,11 +2,13 @@ import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { type Deferred, deferred, within } from "../../core/deferred.js";
 import { codeOf, messageOf, NetecError } from "../../core/errors.js";
+import type { Teardown } from "../../core/teardown.js";
+import type { TcpAddress, TcpStack } from "./stack.js";
 
 /** How long a peer has to read the last words, before the connection is closed under it. */
 const FAREWELL_MS = 1000;
 
-/** One hop of a chain, read in pieces of known length. One read and one write may be waiting at a time. */
+/** A TCP connection, read in pieces of known length. One read and one write may be waiting at a time. */
 export class Connection {
   /** Called whenever bytes arrive. */
   onBytes: () => void = () => {};
@@ -40,6 +42,18 @@ export class Connection {
       if (bytes) this.#fail("it was closed");
       await this.#changed();
     }
+  }
+
+  /** Resolves when the peer has closed its side, with nothing more sent. */
+  async expectEnd(): Promise<void> {
+    while (!this.#socket.readableEnded) {
+      if (this.#socket.read() !== null) throw new NetecError(`${this.#peer} sent more than was expected`);
+      await this.#changed();
+    }
+  }
+
+  end(): void {
+    this.#socket.end();
   }
 
   /** Resolves when there is room for more. */
@@ -76,4 +90,21 @@ export class Connection {
     this.#failure ??= new NetecError(`the connection with ${this.#peer} broke (${cause})`);
     this.#wake();
   }
+}
+
+/** A connection that is closed at teardown, even if that comes while it is being made. */
+export async function dial(
+  tcp: TcpStack,
+  from: TcpAddress,
+  to: TcpAddress & { name: string },
+  teardown: Teardown,
+): Promise<Connection> {
+  const over = new AbortController();
+  teardown.add(() => over.abort());
+  const socket = await tcp.connect(from, to, over.signal).catch((error) => {
+    throw new NetecError(`cannot connect to ${to.name} (${codeOf(error) ?? messageOf(error)})`);
+  });
+  const connection = new Connection(socket, to.name);
+  if (over.signal.aborted) connection.close();
+  return teardown.keep(connection);
 }
