@@ -3,6 +3,7 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { randomBytes, seededRandom } from "../core/random.js";
+import { withoutEmbeddedNamespaces } from "./support/availability.js";
 import { netec, temporaryDirectory } from "./support/cli.js";
 import { onEachSwitch } from "./support/each-switch.js";
 
@@ -75,4 +76,49 @@ onEachSwitch(
     }
   },
   withoutTshark,
+);
+
+onEachSwitch(
+  "tshark finds every checksum good in a repair over TCP, with loss",
+  async (on) => {
+    const pcap = join(temporaryDirectory(), "tcp.pcap");
+    const demo = await netec([
+      "demo",
+      "--switch",
+      on,
+      "--via",
+      "switch",
+      "--transport",
+      "tcp",
+      "--code",
+      "rs-2-1",
+      "--loss",
+      "1%",
+      "--pcap",
+      pcap,
+    ]);
+    assert.equal(demo.status, 0, demo.stderr);
+    const fields = ["ip.checksum.status", "tcp.checksum.status", "tcp.flags", "tcp.options.sack_le"].flatMap(
+      (field) => ["-e", field],
+    );
+    const checks = ["ip", "tcp"].flatMap((protocol) => ["-o", `${protocol}.check_checksum:TRUE`]);
+    const rows = execFileSync(
+      "tshark",
+      ["-n", ...checks, "-r", pcap, "-Y", "tcp && ip.src == 198.18.0.254", "-T", "fields", ...fields],
+      { encoding: "utf8", stdio: "pipe" },
+    )
+      .split("\n")
+      .slice(0, -1)
+      .map((line) => line.split("\t"));
+    assert.deepEqual(
+      rows.filter(([ip, tcp]) => ip !== GOOD || tcp !== GOOD),
+      [],
+    );
+    assert.ok(rows.length > 700 && rows.some((row) => row[3]), "the capture has the results, and selective ACKs");
+    assert.ok(
+      [0x02, 0x12].every((flags) => rows.some((row) => Number(row[2]) === flags)),
+      "and the handshake",
+    );
+  },
+  withoutTshark || (await withoutEmbeddedNamespaces()),
 );

@@ -2,8 +2,9 @@
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { test } from "node:test";
 import { loadCode } from "../core/codes.js";
-import { referenceStripes, withoutStripes } from "./support/availability.js";
+import { referenceStripes, withoutNamespaces, withoutStripes, withoutTool } from "./support/availability.js";
 import { netec, temporaryDirectory } from "./support/cli.js";
 import { onEachSwitch } from "./support/each-switch.js";
 
@@ -53,3 +54,22 @@ onEachSwitch(
   },
   withoutStripes,
 );
+
+const skip = withoutStripes || (await withoutNamespaces()) || withoutTool("nft");
+test("[bmv2] reference stripes over TCP", { skip }, async (t) => {
+  for (const stripe of referenceStripes()) {
+    const { k } = loadCode(stripe.code);
+    await t.test(stripe.name, () => rebuildsOn("bmv2", stripe, [0, k], ["--transport", "tcp"]));
+    await t.test(`${stripe.name} at 1% loss`, () =>
+      rebuildsOn("bmv2", stripe, [1, k + 1], ["--transport", "tcp", "--loss", "1%"]),
+    );
+  }
+  const wide = referenceStripes().find(({ name }) => name === "jerasure16-6-3");
+  for (const flags of [
+    ["--profile", "paper"],
+    ["--set", "coding.multiply=sender", "--set", "packet.recirculations=2"],
+  ])
+    await t.test(`with recirculation: ${flags.join(" ")}`, () =>
+      rebuildsOn("bmv2", wide, [2], ["--transport", "tcp", "--loss", "1%", ...flags]),
+    );
+});

@@ -97,6 +97,7 @@ for (const [method, multiply] of ["table", "bitmatrix", "both", "sender"].entrie
 for (const settings of [
   ["packet.mtu=9000", "budget.parsableBytes=9000", "budget.actionsPerStage=1024"],
   ["coding.maxSenders=64", "coding.multiply=bitmatrix", "coding.bitmatrixBytes=7", "workload.rtt=10us"],
+  ["features.tcpProxy=true", "features.mirrorPipelines=3", "packet.recirculations=1", "coding.maxSenders=5"],
 ]) {
   onEachSwitch(settings.join(", "), (_, { setup }) => compilesAndRepairs(setup, settings, 1));
 }

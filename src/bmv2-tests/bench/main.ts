@@ -8,14 +8,14 @@ import { bulkInstall } from "./bulk-install.js";
 import { commands } from "./commands.js";
 import { agentMemory, taskSetup } from "./daemons.js";
 import { mirroring } from "./mirroring.js";
-import { readUnderLoad, speedUp, throttledSender } from "./rates.js";
+import { readUnderLoad, speedUp, tcpSpeedUp, throttledSender } from "./rates.js";
 import { switchCpu } from "./switch-cpu.js";
 import { switches } from "./switches.js";
 
 const { values, positionals } = parseArgs({ options: { plots: { type: "string" } }, allowPositionals: true });
 const unprivileged = await withoutNamespaces();
 const benchmarks = [
-  ...[switchCpu, speedUp, throttledSender, readUnderLoad, taskSetup, agentMemory, mirroring].map(
+  ...[switchCpu, speedUp, tcpSpeedUp, throttledSender, readUnderLoad, taskSetup, agentMemory, mirroring].map(
     (run) => [run, unprivileged] as const,
   ),
   [bulkInstall, withoutBmv2],

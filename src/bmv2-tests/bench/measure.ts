@@ -39,8 +39,9 @@ export async function exactRepair(
   client: ControllerClient,
   stripe: PlacedStripe,
   via: "switch" | "host",
+  transport?: "tcp",
 ): Promise<RepairReport> {
-  const report = await repair(client, stripe.request({ via, overwrite: true }));
+  const report = await repair(client, stripe.request({ via, transport, overwrite: true }));
   if (report.state === "done" && report.setbacks.length === 0 && stripe.outcome() === "exact") return report;
   throw new Error(`a repair went wrong: ${JSON.stringify(report)}`);
 }

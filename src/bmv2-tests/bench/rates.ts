@@ -14,29 +14,33 @@ const SHARD_BYTES = 2e6;
 const SAMPLE_MS = 250;
 const PHASE_SAMPLES = 12;
 
-export async function speedUp({ plots }: Settings): Promise<Row[]> {
+/** `share` is the part of k that the speed-up must reach. */
+async function speedUps(ks: readonly number[], share: number, transport?: "tcp"): Promise<(Row & { k: number })[]> {
   const rows: (Row & { k: number })[] = [];
-  for (const [k, r] of [
-    [3, 2],
-    [6, 3],
-    [10, 4],
-  ] as const) {
-    await Deployment.run({ hosts: k + r, rate: RATE }, async ({ client, roots }) => {
+  for (const k of ks) {
+    const r = 1 + Math.floor(k / 3);
+    const settings = transport ? ["features.tcpProxy=true"] : [];
+    await Deployment.run({ hosts: k + r, rate: RATE, settings }, async ({ client, roots }) => {
       const stripe = new PlacedStripe(roots, { code: `rs-${k}-${r}`, shards: encode(`rs-${k}-${r}`, SHARD_BYTES) });
       const [measured = 0, baseline = 0] = await medians(
-        (["host", "switch"] as const).map((via) => () => millisecondsOf(() => exactRepair(client, stripe, via))),
+        (["host", "switch"] as const).map(
+          (via) => () => millisecondsOf(() => exactRepair(client, stripe, via, transport)),
+        ),
         3,
       );
-      rows.push({
-        k,
-        what: `A 2 MB repair at 4 Mbit/s, k = ${k}: on the host, against the switch`,
-        measured,
-        baseline,
-        unit: "ms",
-        least: 0.85 * k,
-      });
+      const what = `A 2 MB repair over ${transport ?? "udp"} at 4 Mbit/s, k = ${k}: on the host, against the switch`;
+      rows.push({ k, what, measured, baseline, unit: "ms", least: share * k });
     });
   }
+  return rows;
+}
+
+export function tcpSpeedUp(): Promise<Row[]> {
+  return speedUps([3, 6], 0.8, "tcp");
+}
+
+export async function speedUp({ plots }: Settings): Promise<Row[]> {
+  const rows = await speedUps([3, 6, 10], 0.85);
   const line = (name: string, slope: number) =>
     ({
       name,

@@ -93,9 +93,8 @@ export function withFabricRig(
         const host = names.hosts.indexOf(name);
         outcome = { arrived: [], links: 0 };
         at(ports, at(homes, host)).send(host + 1, frame);
-        await flush(host);
         // On a Tofino, an ACK may go round to another pipe.
-        if (manifest.tofino) await flush(host);
+        for (let pass = manifest.tofino ? -1 : 0; pass < manifest.passes; pass++) await flush(host);
         return { ...outcome, arrived: outcome.arrived.sort(([a], [b]) => a.localeCompare(b)) };
       },
     });
