@@ -5,12 +5,24 @@ import { formatBytes, parseBytes, parseProbability } from "../core/units.js";
 import type { DemoOptions, DemoResult } from "../testbed/demo.js";
 import { demoWriteCommand } from "./demo-write.js";
 import { interruptible } from "./interrupt.js";
-import { choice, listOf, type ProfileArguments, TESTBED, value, wholeNumber, withProfile } from "./options.js";
+import {
+  choice,
+  listOf,
+  type ProfileArguments,
+  TESTBED,
+  TOPOLOGY_FLAG,
+  value,
+  wholeNumber,
+  withProfile,
+} from "./options.js";
 import { ProgressBar } from "./progress-bar.js";
 
 interface DemoArguments
   extends ProfileArguments,
-    Pick<DemoOptions, "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed" | "switch" | "pcap" | "transport"> {
+    Pick<
+      DemoOptions,
+      "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed" | "switch" | "pcap" | "transport" | "topology"
+    > {
   length?: number[];
   "link-rate"?: number;
   loss?: number;
@@ -38,6 +50,7 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
       out: value("out", "The directory for the rebuilt shards", String),
       via: choice("via", "Where to decode", VIAS),
       transport: choice("transport", "The transport", TRANSPORTS),
+      topology: value("topology", `${TOPOLOGY_FLAG} (the default is one switch)`, String),
       links: choice("links", "How hosts reach BMv2", ["auto", "namespaces", "grpc"]),
       duplicate: value("duplicate", "The chance that a link delivers a frame twice", parseProbability),
       reorder: value("reorder", "The chance that a link holds a frame back", parseProbability),
@@ -64,6 +77,7 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
         pcap,
         switch: args.switch,
         transport: args.transport,
+        topology: args.topology,
       },
       link: { rate: args["link-rate"], loss: args.loss, duplicate: args.duplicate, reorder: args.reorder },
       onProgress: (shard, done, total) => bar.update(`shard ${shard}`, done, total),

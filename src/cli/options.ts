@@ -54,7 +54,8 @@ export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
 }
 
 export const MIRROR = choice("mirror", "Whether the switches copy the block", ["on", "off"]);
-export const TOPOLOGY = value("topology", "three-tier (the default), one-switch, or a YAML or JSON file", String);
+export const TOPOLOGY_FLAG = "three-tier, one-switch, four-routers, leaf-spine, a YAML or JSON file";
+export const TOPOLOGY = value("topology", `${TOPOLOGY_FLAG} (the default is three-tier)`, String);
 /** What both demos take. */
 export const TESTBED = {
   switch: choice("switch", "The switch", ["auto", "bmv2", "embedded"]),

@@ -3,6 +3,7 @@ import { MIRROR_MODES, type MirrorMode } from "../codegen/mirroring.js";
 import { MAX_REPLICAS } from "../core/chain.js";
 import { InputError } from "../core/errors.js";
 import { between, choice, TOPOLOGY, value } from "./options.js";
+import { planRepairCommand } from "./plan-repair.js";
 
 interface MirrorArguments {
   hosts?: string[];
@@ -51,6 +52,7 @@ const mirrorCommand: CommandModule<object, MirrorArguments> = {
 export const planCommand: CommandModule = {
   command: "plan",
   describe: "Show what the controller would do, with no switch",
-  builder: (parser) => parser.command(mirrorCommand).demandCommand(1, "name what to plan: mirror"),
+  builder: (parser) =>
+    parser.command(planRepairCommand).command(mirrorCommand).demandCommand(1, "name what to plan: repair or mirror"),
   handler() {},
 };

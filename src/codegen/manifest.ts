@@ -36,6 +36,7 @@ const manifestSchema = z.object({
   tableBlockEntries: count,
   events: z.array(z.string()).readonly(),
   mirror: z.object({ pipelines: count, modes: z.array(z.enum(MIRROR_MODES)).readonly(), firstGroup: count }).optional(),
+  relays: z.boolean().optional(),
   tcpProxy: z.boolean().optional(),
   tofino: z
     .object({
@@ -76,6 +77,7 @@ export function manifestOf(plan: SizingPlan): Manifest {
     firstTaskGroup: FIRST_TASK_GROUP,
     tableBlockEntries: TABLE_BLOCK_ENTRIES,
     events: Object.keys(eventsOf(plan.profile)),
+    ...(!chip && plan.tasks > 0 && { relays: true }),
     ...(plan.mirror && {
       mirror: { pipelines: plan.mirror.pipelines, modes: plan.mirror.modes, firstGroup: FIRST_TASK_GROUP + plan.tasks },
     }),

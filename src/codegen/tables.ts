@@ -65,6 +65,13 @@ export function describeTables(
     keys: { mac: 48 },
     actions: { forward: { port: 9 } },
   };
+  const parents: TableDescription = {
+    name: "parents",
+    doc: "In a tree, the task of the switch above whose ACKs are for one of this switch's.",
+    size: tasks,
+    keys: origin,
+    actions: { adopt_ack: task },
+  };
   const mirroring = mirrorTables(profile, room);
   if (tasks === 0) return [forwarding, ...mirroring];
   return [
@@ -117,8 +124,12 @@ export function describeTables(
       doc: "The address of each packet that the switch makes: copy 0 is the result, copy n + 1 the ACK to sender n.",
       size: room(tasks * (maxSenders + 1)),
       keys: { ...task, copy: 16 },
-      actions: { address_to: { mac: 48, ip: 32, udp_port: 16 } },
+      actions: {
+        address_to: { mac: 48, ip: 32, udp_port: 16 },
+        ...(!chip && { relay_to: { mac: 48, ip: 32, ...task, sender: 16 } }),
+      },
     },
+    ...(chip ? [] : [parents]),
     ...(chip && split.bitmatrixBytes > 0 ? bitmatrixTables(chip, symbolBits) : []).map(
       ({ table, action, diagonals }) => ({
         name: table,

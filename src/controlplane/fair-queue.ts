@@ -18,6 +18,10 @@ export class FairQueue {
   /** The urgent and the rest, each by owner in the order of their turns. */
   readonly #classes = [new Map<string, Set<Waiter>>(), new Map<string, Set<Waiter>>()] as const;
 
+  get isEmpty(): boolean {
+    return this.#classes.every((owners) => owners.size === 0);
+  }
+
   /** Waits for its turn, and then until `take` returns something or throws. */
   async admit<T>({ owner, urgent, signal }: Ticket, take: () => T | undefined): Promise<T> {
     signal.throwIfAborted();

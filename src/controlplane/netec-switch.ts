@@ -203,6 +203,11 @@ export class NetecSwitch {
     }
   }
 
+  /** @internal */
+  hasRoom(slots: number): boolean {
+    return this.#taskIds.fits(1) && this.#slots.fits(slots);
+  }
+
   /** @internal The first half of `openTask`, or nothing if there is no room. */
   reserve(slots: number, isProxied: boolean = false): Reservation | undefined {
     const ring = this.#taskIds.fits(1) ? this.#slots.allocate(slots) : undefined;

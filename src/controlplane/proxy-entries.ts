@@ -54,7 +54,7 @@ export interface ProxyAddress {
 /** In the spec, each sender's `udpPort` is the TCP port on which it listens. */
 export function proxyEntities(
   { firstTaskGroup, payloadBytes }: Manifest,
-  { senders, receiver }: TaskSpec,
+  { senders, receiver, ackPort = receiver.port }: TaskSpec,
   id: { task: number; epoch: number },
   slots: number,
   { proxyPort, initialSeq }: ProxyAddress,
@@ -78,7 +78,7 @@ export function proxyEntities(
         ...{ window_limit: limit, window_step: step, window_scale: scale },
       },
     },
-    { table: "proxy_receivers", match: origin(receiver), action: "find_receiver", params: id },
+    { table: "proxy_receivers", match: origin({ ...receiver, port: ackPort }), action: "find_receiver", params: id },
     ...senders.map((sender, index) => ({
       ...{ table: "proxy_senders", match: { ...origin(sender), source_port: sender.udpPort }, action: "find_sender" },
       params: { ...id, sender: index, sender_bit: 1n << BigInt(index) },

@@ -94,14 +94,17 @@ export class SwitchLink {
         if (claim.impatient) throw new SwitchUnavailable(`${this.name} has no room, and a read does not wait`);
         return undefined;
       }
-      this.leases.set(reservation, claim);
-      const release = async (): Promise<void> => {
-        await reservation.release().catch((error) => this.#log.warn({ error: messageOf(error) }, "release put off"));
-        this.leases.delete(reservation);
-        this.#queue.advance();
-      };
-      return { ...reservation, release };
+      return this.#lease(reservation, claim);
     });
+  }
+
+  /** Whether `reserveNow` would succeed, and overtake nobody. */
+  hasRoom(slots: number): boolean {
+    return this.role === "primary" && this.#queue.isEmpty && this.#attached?.hasRoom(slots) === true;
+  }
+
+  reserveNow(claim: Claim): Reservation {
+    return this.#lease(this.#attached?.reserve(claim.slots) as Reservation, claim);
   }
 
   /** Nothing, if the switch is not ours to ask or does not answer. */
@@ -115,6 +118,16 @@ export class SwitchLink {
     this.#client?.close();
     this.#news.resolve();
     return this.#running;
+  }
+
+  #lease(reservation: Reservation, claim: Claim): Reservation {
+    this.leases.set(reservation, claim);
+    const release = async (): Promise<void> => {
+      await reservation.release().catch((error) => this.#log.warn({ error: messageOf(error) }, "release put off"));
+      this.leases.delete(reservation);
+      this.#queue.advance();
+    };
+    return { ...reservation, release };
   }
 
   async #run(): Promise<void> {

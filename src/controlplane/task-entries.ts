@@ -22,6 +22,10 @@ export interface TaskSpec {
   readonly receiver: Endpoint;
   /** The length of the ring: even, and twice the packets in flight. The default is the profile's. */
   readonly slots?: number;
+  /** @internal Where the receiver's ACKs come in, if not by its own port. */
+  readonly ackPort?: number;
+  /** @internal If the receiver is another switch: its task, and this switch's place among that one's senders. */
+  readonly parent?: { readonly task: number; readonly epoch: number; readonly sender: number };
 }
 
 export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as const;
@@ -29,7 +33,8 @@ export const TASK_TABLES = ["senders", "receivers", "tasks", "destinations"] as 
 /** A task's entry here goes first. While it stands, a sender whose bitmatrix entries had gone would be summed wrongly. */
 export const GATE_TABLE = "tasks";
 
-export const taskTablesOf = ({ tasks, tcpProxy, tofino }: Manifest): string[] => [
+export const taskTablesOf = ({ tasks, relays, tcpProxy, tofino }: Manifest): string[] => [
+  ...(relays ? ["parents"] : []),
   ...(tcpProxy ? PROXY_TABLES : []),
   ...(tasks > 0 ? TASK_TABLES : []),
   ...(tofino?.bitmatrixTables ?? []).map(({ table }) => table),
@@ -44,19 +49,32 @@ export function taskEntities(
   ring: Span,
   proxy?: ProxyAddress,
 ): Entity[] {
-  const { senders, receiver } = spec;
+  const { senders, receiver, parent, ackPort = receiver.port } = spec;
   const { tofino, tableBytes, bitmatrixBytes } = manifest;
   const field = GaloisField.of(manifest.symbolBits);
   const group = manifest.firstTaskGroup + task;
   const origin = ({ port, ip }: Endpoint): Record<string, number> => ({ port, source_ip: ipToNumber(ip), task, epoch });
+  const acks = origin({ ...receiver, port: ackPort });
   const overUdp = (): Entity[] => [
-    ...[receiver, ...senders].map(({ mac, ip, udpPort }, copy) => ({
-      table: "destinations",
-      match: { task, epoch, copy },
-      action: "address_to",
-      params: { mac: macToNumber(mac), ip: ipToNumber(ip), udp_port: udpPort },
-    })),
-    { table: "receivers", match: origin(receiver), action: "admit_ack", params: { group } },
+    ...[receiver, ...senders].map(({ mac, ip, udpPort }, copy) => {
+      const address = { mac: macToNumber(mac), ip: ipToNumber(ip) };
+      const call =
+        copy === 0 && parent
+          ? { action: "relay_to", params: { ...address, ...parent } }
+          : { action: "address_to", params: { ...address, udp_port: udpPort } };
+      return { table: "destinations", match: { task, epoch, copy }, ...call };
+    }),
+    { table: "receivers", match: acks, action: "admit_ack", params: { group } },
+    ...(parent
+      ? [
+          {
+            table: "parents",
+            match: { ...acks, task: parent.task, epoch: parent.epoch },
+            action: "adopt_ack",
+            params: { task, epoch },
+          },
+        ]
+      : []),
   ];
   return [
     { group, replicas: senders.map(({ port }, index) => ({ port, instance: index + 1 })) },
@@ -71,7 +89,7 @@ export function taskEntities(
         all_senders: (1n << BigInt(senders.length)) - 1n,
         result_port: receiver.port,
         // ACKs must see the task's state, so that is kept in the receiver's pipe.
-        ...(tofino && { recirculation_port: recirculationPortBeside(tofino, receiver.port) }),
+        ...(tofino && { recirculation_port: recirculationPortBeside(tofino, ackPort) }),
       },
     },
     ...senders.map((sender, index) => ({
@@ -82,7 +100,7 @@ export function taskEntities(
         sender_bit: 1n << BigInt(index),
         ...(tofino
           ? {
-              is_in_other_pipe: Number(pipeOf(sender.port) !== pipeOf(receiver.port)),
+              is_in_other_pipe: Number(pipeOf(sender.port) !== pipeOf(ackPort)),
               ...(tableBytes > 0 && { logarithm: logarithmOf(field, sender.coefficient) }),
             }
           : {

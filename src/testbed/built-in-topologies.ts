@@ -1,3 +1,4 @@
+import { range } from "../core/arrays.js";
 import type { TopologyDocument } from "./topology.js";
 
 const links = (...pairs: readonly string[]): TopologyDocument["links"] =>
@@ -21,7 +22,35 @@ const oneSwitch: TopologyDocument = {
   links: threeTier.hosts.map((from) => ({ from, to: "s" })),
 };
 
+/** Figure 4 and Table 1 of the draft on router-supported regeneration, with 100 kbit/s for each of its units. */
+const fourRouters: TopologyDocument = {
+  version: 1,
+  switches: ["sr1", "sr2", "sr3", "sr4"],
+  hosts: ["nc", "pr1", "pr2", "pr3"],
+  links: Object.entries({
+    ...{ "nc-sr1": 60, "sr1-sr4": 50, "sr4-pr3": 80, "sr1-sr2": 40, "sr1-sr3": 25 },
+    ...{ "sr4-sr3": 20, "pr1-sr2": 80, "sr2-sr3": 50, "sr3-pr2": 80 },
+  }).flatMap(([pair, units]) => links(pair).map((link) => ({ ...link, rate: `${100 * units}kbit/s` }))),
+  repair: { receiver: "nc", survivors: ["pr1", "pr2", "pr3"], code: "rs-3-1" },
+};
+
+const [LEAVES, SPINES, RACK] = [range(4).map((leaf) => `leaf${leaf}`), ["spine0", "spine1"], 4];
+const RACKED = range(LEAVES.length * RACK).map((host) => `h${host}`);
+
+const leafSpine: TopologyDocument = {
+  version: 1,
+  switches: [...LEAVES, ...SPINES],
+  hosts: RACKED,
+  links: links(
+    ...RACKED.map((host, index) => `${host}-${LEAVES[Math.floor(index / RACK)]}`),
+    ...LEAVES.flatMap((leaf) => SPINES.map((spine) => `${leaf}-${spine}`)),
+  ),
+  repair: { receiver: "h0", survivors: RACKED.slice(1), code: "hdfs-rs-10-4" },
+};
+
 export const BUILT_IN_TOPOLOGIES: ReadonlyMap<string, TopologyDocument> = new Map([
   ["three-tier", threeTier],
   ["one-switch", oneSwitch],
+  ["four-routers", fourRouters],
+  ["leaf-spine", leafSpine],
 ]);

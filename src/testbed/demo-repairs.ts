@@ -13,36 +13,37 @@ import type { Job } from "./demo-jobs.js";
 import { hostName } from "./network.js";
 import { type Notify, type Stripe, shardName, shardPath } from "./stripe-directory.js";
 import type { Testbed } from "./testbed.js";
+import type { Topology } from "./topology.js";
 
 /** Beyond this many, survivors share hosts. */
 const MAX_SENDING_HOSTS = 64;
 
 export interface Placement {
-  /** Each host's agent's root. The last is the receiver's. */
+  /** Each host's agent's root. */
   readonly roots: readonly string[];
+  readonly receiver: string;
   readonly survivors: readonly Location[];
 }
 
 /** A survivor may be a link to anywhere, so an agent's root is the nearest directory above all that it serves. */
-export function place({ files }: Stripe, out: string): Placement {
-  const hosts = Math.min(files.length, MAX_SENDING_HOSTS);
-  const roots = range(hosts).map((host) =>
-    files
-      .filter((_, index) => index % hosts === host)
-      .reduce(
-        (root, { path }) => {
-          let above = root;
-          while (relative(above, path).split(sep)[0] === "..") above = dirname(above);
-          return above;
-        },
-        dirname(at(files, host).path),
-      ),
-  );
+export function place({ files }: Stripe, out: string, topology?: Topology): Placement {
+  const names = topology?.names.hosts ?? range(Math.min(files.length, MAX_SENDING_HOSTS) + 1).map(hostName);
+  const { receiver, survivors: holders } = topology?.repair ?? {
+    receiver: at(names, names.length - 1),
+    survivors: names.slice(0, -1),
+  };
+  const hostOf = (index: number): string => at(holders, index % holders.length);
+  const roots = names.map((name) => {
+    const held = files.filter((_, index) => hostOf(index) === name).map(({ path }) => path);
+    let root = held[0] === undefined ? out : dirname(held[0]);
+    for (const path of held) while (relative(root, path).split(sep)[0] === "..") root = dirname(root);
+    return root;
+  });
   const survivors = files.map(({ shard, path }, index) => ({
-    ...{ shard, host: hostName(index % hosts) },
-    path: relative(at(roots, index % hosts), path),
+    ...{ shard, host: hostOf(index) },
+    path: relative(at(roots, names.indexOf(hostOf(index))), path),
   }));
-  return { roots: [...roots, out], survivors };
+  return { roots, receiver, survivors };
 }
 
 export interface RepairOptions {
@@ -56,14 +57,14 @@ export interface RepairOptions {
 export async function repairOn(
   testbed: Testbed,
   { directory, code }: Stripe,
-  { roots, survivors }: Placement,
+  { receiver, survivors }: Placement,
   { shard, length, sha256 }: Job,
   options: RepairOptions,
 ): Promise<RepairReport> {
   // A file past the code's last shard hints at the wrong code, so the benefit of the doubt is withdrawn.
   const beyond = shardPath(directory, code.rows.length);
   const requireConfirmation = existsSync(beyond);
-  const lost = { shard, host: hostName(roots.length - 1), path: shardName(shard) };
+  const lost = { shard, host: receiver, path: shardName(shard) };
   const request = {
     ...{ sha256, overwrite: true },
     shard: {

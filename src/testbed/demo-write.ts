@@ -1,20 +1,20 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { renderProgram } from "../codegen/generate.js";
-import { manifestOf } from "../codegen/manifest.js";
 import { loadProfile, parseSettings } from "../codegen/profile.js";
 import type { Profile } from "../codegen/profile-schema.js";
+import { explainMisfit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
 import { openBlock, writeBlock } from "../controlplane/client/write.js";
 import { at } from "../core/arrays.js";
-import { InputError } from "../core/errors.js";
+import { InputError, NetecError } from "../core/errors.js";
 import { randomBytes, seededRandom } from "../core/random.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
 import type { DemoOptions } from "./demo.js";
+import { compilePrograms } from "./demo-programs.js";
 import type { CableSettings } from "./network.js";
 import { outputDirectory, scratchDirectory } from "./scratch.js";
 import { chooseKernelSetup, switchFor } from "./setup.js";
-import { SWITCHES, type SwitchName } from "./switches.js";
+import type { SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
 import { loadTopology, placeReplicas } from "./topology.js";
 
@@ -58,7 +58,7 @@ async function run(options: WriteDemoOptions, teardown: Teardown): Promise<Write
   const topology = loadTopology(options.topology);
   const chain = placeReplicas(topology, count);
   const plan = sizeProfile(fitProfile(options));
-  const files = renderProgram(plan);
+  if (!plan.fits) throw new NetecError(explainMisfit(plan));
   const scratch = await scratchDirectory(teardown);
   const { file = join(scratch, "block") } = options;
   if (options.file === undefined) await writeFile(file, randomBytes(seededRandom(1), OWN_FILE_BYTES));
@@ -72,12 +72,12 @@ async function run(options: WriteDemoOptions, teardown: Teardown): Promise<Write
     `${topology.source}: ${switches.length} × ${name === "bmv2" ? "BMv2" : "the embedded switch"}, with hosts in network namespaces`,
   );
   notify("generated the P4; compiling it");
-  const program = { manifest: manifestOf(plan), ...(await SWITCHES[name].compile(files, options.signal)) };
+  const programs = await compilePrograms(plan, name, topology, options.signal);
   const testbed = teardown.keep(
     await startTestbed({
       switch: name,
       links: "namespaces",
-      program,
+      ...programs,
       layout: topology,
       cables,
       roots: hosts.map(() => out),

@@ -1,22 +1,22 @@
-import { renderProgram } from "../codegen/generate.js";
-import { manifestOf } from "../codegen/manifest.js";
 import { loadProfile, parseSettings } from "../codegen/profile.js";
 import { MAX_SENDERS, type Profile } from "../codegen/profile-schema.js";
-import { describeSplit } from "../codegen/report.js";
+import { describeSplit, explainMisfit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
 import type { Transport, Via } from "../controlplane/repair/job.js";
 import { loadCode } from "../core/codes.js";
-import { InputError } from "../core/errors.js";
+import { InputError, NetecError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
 import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
+import { compilePrograms } from "./demo-programs.js";
 import { place, repairOn } from "./demo-repairs.js";
 import { checkLinkSettings, type LinkSettings } from "./link.js";
 import { PcapFile } from "./pcap.js";
 import { outputDirectory, scratchDirectory } from "./scratch.js";
 import { chooseKernelSetup, chooseSetup, type Setup, switchFor } from "./setup.js";
 import { type Notify, shardPath } from "./stripe-directory.js";
-import { missingTools, SWITCHES, type SwitchName } from "./switches.js";
+import { missingTools, type SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
+import { loadTopology } from "./topology.js";
 
 export interface DemoOptions {
   /** A directory of `shard-N` files. It needs `code`, `lost` and `out`. Without it, the demo makes a stripe. */
@@ -30,6 +30,8 @@ export interface DemoOptions {
   readonly settings?: readonly string[];
   readonly via?: Via | "auto";
   readonly transport?: Transport;
+  /** A built-in topology or a file. The default is one switch. */
+  readonly topology?: string;
   readonly switch?: SwitchName | "auto";
   readonly links?: "namespaces" | "grpc" | "auto";
   /** A file in which to record every frame at the switch's ports. */
@@ -103,11 +105,13 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   if (isTcp && options.links === "grpc") throw new InputError("--links grpc has no TCP; leave --links out");
   if (isTcp && (link.duplicate || link.reorder))
     throw new InputError("--duplicate and --reorder are for UDP; the kernel's links only lose frames");
-  const { stripe, jobs } = await findJobs(options, teardown, notify);
+  const layout = options.topology === undefined ? undefined : loadTopology(options.topology);
+  const code = options.code ?? (options.stripe === undefined ? layout?.repair.code : undefined);
+  const { stripe, jobs } = await findJobs({ ...options, code }, teardown, notify);
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));
   const plan = sizeProfile(fitProfile(options, { stripe, jobs }, senders));
   if (plan.tasks === 0) throw new InputError("a program with no tasks repairs nothing; raise workload.tasks");
-  const files = renderProgram(plan);
+  if (!plan.fits) throw new NetecError(explainMisfit(plan));
   const isForTofino = plan.profile.target !== "bmv2";
   const wanted = switchFor(plan.profile.target, options.switch);
   const setup = await (isTcp
@@ -119,15 +123,18 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   notify(`switch: ${isForTofino ? `embedded, standing in for ${plan.profile.target}` : describeSetup(setup, options)}`);
   notify(`sized for ${stripe.code.name}: ${plan.payloadBytes} B a packet, ${plan.passes} × (${describeSplit(plan)})`);
   notify("generated the P4; compiling it");
-  const program = { manifest: manifestOf(plan), ...(await SWITCHES[setup.switch].compile(files, options.signal)) };
+  const programs = await compilePrograms(plan, setup.switch, layout, options.signal);
   const tap = capture?.record.bind(capture);
-  const placement = place(stripe, out);
+  const placement = place(stripe, out, layout);
+  // Between switches, and for TCP, only the kernel can keep a rate or lose a frame.
+  const isByKernel = setup.links === "namespaces" && (isTcp || layout !== undefined);
+  const { rate, loss, ...atSockets } = link;
   const testbed = teardown.keep(
     await startTestbed({
       ...setup,
-      program,
+      ...{ ...programs, layout },
       roots: placement.roots,
-      ...(isTcp ? { cables: link } : { link }),
+      ...(isByKernel ? { cables: { rate, loss }, link: atSockets } : { link }),
       seed: options.seed,
       tap,
     }),
@@ -154,7 +161,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
     repairs.push({ shard, via: report.via as Via, bytes: report.bytes });
   }
   capture?.check();
-  const linkBytes = (isTcp && (await testbed.wiring?.countBytes())?.all) || testbed.linkBytes();
+  const linkBytes = (isByKernel && (await testbed.wiring?.countBytes())?.all) || testbed.linkBytes();
   return { ...setup, seconds, linkBytes, confirmed, repairs };
 }
 

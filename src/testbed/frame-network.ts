@@ -1,14 +1,16 @@
 import { at } from "../core/arrays.js";
 import type { Teardown } from "../core/teardown.js";
 import { FrameHosts } from "./frame-hosts.js";
+import type { Wire } from "./link.js";
 import { attachmentAt, type Host, type Layout, serviceOf, trunkPort } from "./network.js";
 import type { Ports, RunningSwitch } from "./running-switch.js";
 
-/** Hosts and trunks that hand frames to the switches' ports. `connect` must wait until the switches have programs. */
+/** Hosts and trunks that hand frames to the switches' ports. Each trunk has its wires, from its first switch and back. `connect` must wait until the switches have programs. */
 export function frameNetwork(
   { homes, trunks }: Layout,
   switches: readonly RunningSwitch[],
   teardown: Teardown,
+  wires: readonly (readonly [Wire, Wire])[],
   tap?: (frame: Buffer) => void,
 ): { hosts: readonly Host[]; connect(): Promise<void> } {
   const ports: Ports[] = [];
@@ -23,7 +25,9 @@ export function frameNetwork(
   const leave = (device: number, port: number, frame: Buffer): void => {
     tap?.(frame);
     const ends = trunks[port - trunkPort(0)];
-    if (ends?.includes(device)) ports[ends[0] === device ? ends[1] : ends[0]]?.send(port, frame);
+    const side = ends?.indexOf(device) ?? -1;
+    if (ends && side >= 0)
+      at(at(wires, port - trunkPort(0)), side).carry(frame.length, () => ports[at(ends, 1 - side)]?.send(port, frame));
     else if (homes[port - 1] === device) network.receive(port, frame);
   };
   return {

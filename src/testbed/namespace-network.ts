@@ -7,7 +7,15 @@ import { fromUdpSocket } from "../hosts/datagram.js";
 import { type Bmv2, startBmv2 } from "./bmv2.js";
 import { Cables } from "./cables.js";
 import { Namespace } from "./namespace.js";
-import { type CableSettings, type Host, type Layout, PREFIX_LENGTH, switchCount, trunkPort } from "./network.js";
+import {
+  type CableSettings,
+  cableOf,
+  type Host,
+  type Layout,
+  PREFIX_LENGTH,
+  switchCount,
+  trunkPort,
+} from "./network.js";
 import { socketDirectory } from "./scratch.js";
 
 export const HOST_INTERFACE = "eth0";
@@ -46,16 +54,12 @@ export async function wireNamespaces(
     at(interfaces, device).set(port, name);
     return { side: switchSide, name };
   };
-  const settings = (own: CableSettings = {}): CableSettings => ({
-    ...{ rate: own.rate ?? usual.rate, returnRate: own.returnRate ?? usual.rate },
-    loss: own.loss ?? usual.loss,
-  });
 
   await Promise.all([
     ...hosts.map(async ({ port, ip, mac }, index) => {
       const side = at(hostSides, index);
       const far = end(at(layout.homes, index), port, switchInterface(port));
-      await cables.lay({ side, name: HOST_INTERFACE, mac }, far, settings(layout.hostCables?.[index]));
+      await cables.lay({ side, name: HOST_INTERFACE, mac }, far, cableOf(layout.hostCables?.[index], usual));
       await side.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
       await side.run("ip", ["link", "set", "lo", "up"]);
     }),
@@ -64,7 +68,7 @@ export async function wireNamespaces(
       return cables.lay(
         end(a, port, `trunk${index}a`),
         end(b, port, `trunk${index}b`),
-        settings(layout.trunkCables?.[index]),
+        cableOf(layout.trunkCables?.[index], usual),
       );
     }),
   ]);

@@ -26,10 +26,26 @@ export interface Layout {
   readonly homes: readonly number[];
   readonly trunks: readonly (readonly [number, number])[];
   readonly names?: { readonly switches: readonly string[]; readonly hosts: readonly string[] };
-  /** For each host's link, and for each trunk. Only namespaces keep to these. */
+  /** For each host's link, and for each trunk. */
   readonly hostCables?: readonly CableSettings[];
   readonly trunkCables?: readonly CableSettings[];
+  /** Switches whose program repairs nothing. */
+  readonly forwardOnly?: readonly number[];
 }
+
+/** That program's settings, and the end of its directory's name. */
+export const FORWARDING_SETTINGS: readonly string[] = [
+  "workload.tasks=0",
+  "features.tcpProxy=false",
+  "features.mirrorPipelines=16",
+];
+export const FORWARDING_PROGRAM = "forwarding-program";
+
+/** What a link's own settings leave open is as usual. */
+export const cableOf = (own: CableSettings = {}, usual: CableSettings = {}): CableSettings => ({
+  ...{ rate: own.rate ?? usual.rate, returnRate: own.returnRate ?? usual.rate },
+  loss: own.loss ?? usual.loss,
+});
 
 export const PREFIX_LENGTH = 24;
 const FIRST_TRUNK_PORT = 300;
@@ -91,13 +107,20 @@ export function fabricDocument({ layout, switches, agents, program, manifest, ra
   const switchName = (device: number): string => layout.names?.switches[device] ?? `s${device}`;
   const nameOf = (host: number): string => layout.names?.hosts[host] ?? hostName(host);
   const end = (device: number, port: number): string => `${switchName(device)}:${devicePort(manifest ?? {}, port)}`;
-  const figures = rate === undefined ? {} : { rate: `${Math.min(1.25e12, Math.max(125, rate))}B/s` };
+  const spell = (rate?: number): string | undefined =>
+    rate ? `${Math.min(1.25e12, Math.max(125, rate))}B/s` : undefined;
+  const figures = (own?: CableSettings): object => {
+    const cable = cableOf(own, { rate });
+    return { rate: spell(cable.rate), returnRate: spell(cable.returnRate) };
+  };
+  const programOf = (device: number): string =>
+    layout.forwardOnly?.includes(device) ? `${program}/${FORWARDING_PROGRAM}` : program;
   return {
     version: 1,
     switches: switches.map((address, index) => ({
       name: switchName(index),
       address,
-      program,
+      program: programOf(index),
       service: serviceOf(index),
     })),
     hosts: agents.map((agent, index) => {
@@ -105,8 +128,16 @@ export function fabricDocument({ layout, switches, agents, program, manifest, ra
       return { name: nameOf(index), ip, mac, agent };
     }),
     links: [
-      ...layout.homes.map((home, index) => ({ from: nameOf(index), to: end(home, index + 1), ...figures })),
-      ...layout.trunks.map(([a, b], index) => ({ from: end(a, trunkPort(index)), to: end(b, trunkPort(index)) })),
+      ...layout.homes.map((home, index) => ({
+        from: nameOf(index),
+        to: end(home, index + 1),
+        ...figures(layout.hostCables?.[index]),
+      })),
+      ...layout.trunks.map(([a, b], index) => ({
+        from: end(a, trunkPort(index)),
+        to: end(b, trunkPort(index)),
+        ...figures(layout.trunkCables?.[index]),
+      })),
     ],
   };
 }

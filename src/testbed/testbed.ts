@@ -19,6 +19,8 @@ import { HOST_INTERFACE, namespaceNetwork, type Wiring, wireNamespaces } from ".
 import {
   attachmentAt,
   type CableSettings,
+  cableOf,
+  FORWARDING_PROGRAM,
   fabricDocument,
   type Host,
   type Layout,
@@ -33,11 +35,13 @@ import { SWITCHES } from "./switches.js";
 
 export interface TestbedOptions extends Setup {
   readonly program: CompiledProgram;
+  /** For the layout's switches that only forward. */
+  readonly forwardingProgram?: CompiledProgram;
   /** A host for each of these, with its agent's root there. */
   readonly roots: readonly string[];
   /** The default is one switch. */
   readonly layout?: Layout;
-  /** Applied at the hosts' UDP sockets. */
+  /** Applied at the hosts' UDP sockets, and without namespaces on the trunks too, with the layout's own settings. */
   readonly link?: LinkSettings;
   /** Applied by the kernel, in namespaces, to every link for which the layout does not say otherwise. */
   readonly cables?: CableSettings;
@@ -66,6 +70,7 @@ export interface Testbed {
 async function startNetwork(
   options: TestbedOptions,
   layout: Layout,
+  trunkWires: Testbed["wires"],
   teardown: Teardown,
 ): Promise<Pick<Testbed, "switches" | "hosts" | "wiring"> & { connect?(): Promise<void> }> {
   const { mtu, cpuPort } = options.program.manifest;
@@ -79,7 +84,8 @@ async function startNetwork(
     switches.push(
       withTestbedPorts(teardown.keep(await SWITCHES[options.switch].start({ cpuPort })), options.program.manifest),
     );
-  if (options.links !== "namespaces") return { switches, ...frameNetwork(layout, switches, teardown, options.tap) };
+  if (options.links !== "namespaces")
+    return { switches, ...frameNetwork(layout, switches, teardown, trunkWires, options.tap) };
   const wiring = await wireNamespaces(plan, teardown);
   const connect = async (): Promise<void> => {
     for (const [device, running] of switches.entries())
@@ -103,15 +109,22 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
   return bringUp(async (teardown) => {
     const { program, roots, link = {}, seed = 1, stallMs, queue } = options;
     const { layout = { homes: roots.map(() => 0), trunks: [] } } = options;
-    const { switches, hosts, wiring, connect } = await startNetwork(options, layout, teardown);
+    const seeds = seededRandom(seed);
+    const isKernel = options.links === "namespaces";
+    const wiresOf = (own?: CableSettings): readonly [Wire, Wire] => {
+      const { returnRate, ...cable } = cableOf(isKernel ? {} : own, link);
+      const wire = (rate?: number): Wire =>
+        teardown.keep(new Wire({ ...link, ...cable, rate }, seededRandom(seeds() * 2 ** 32), systemClock));
+      return [wire(cable.rate), wire(returnRate)];
+    };
+    const wires = layout.homes.map((_, index) => wiresOf(layout.hostCables?.[index]));
+    const trunkWires = isKernel ? [] : layout.trunks.map((_, index) => wiresOf(layout.trunkCables?.[index]));
+    const { switches, hosts, wiring, connect } = await startNetwork(options, layout, trunkWires, teardown);
     if (wiring && options.tap) await tapNamespaces(wiring, options.tap, teardown);
     const died = AbortSignal.any(switches.map((running) => running.died));
     const sockets = await socketDirectory(teardown);
     const daemon = (name: string) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });
 
-    const seeds = seededRandom(seed);
-    const newWire = (): Wire => teardown.keep(new Wire(link, seededRandom(seeds() * 2 ** 32), systemClock));
-    const wires = hosts.map(() => [newWire(), newWire()] as const);
     const agents: Agent[] = [];
     for (const [index, host] of hosts.entries()) {
       const openSocket = async () => behindLink(await host.openSocket(), ...at(wires, index));
@@ -123,11 +136,15 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     }
 
     const document = fabricDocument({
-      ...{ layout, program: ".", manifest: program.manifest, rate: link.rate },
+      ...{ layout, program: ".", manifest: program.manifest, rate: link.rate ?? options.cables?.rate },
       switches: switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
       agents: agents.map(({ address }) => formatAddress(address)),
     });
-    const fabric = await buildFabric(document, "the testbed", async () => program);
+    const fabric = await buildFabric(
+      document,
+      "the testbed",
+      async (directory) => (directory.endsWith(FORWARDING_PROGRAM) && options.forwardingProgram) || program,
+    );
     const { address, ready } = teardown.keep(
       await startController({ ...daemon("controller"), fabric, stallMs, queue }),
     );
@@ -139,7 +156,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     await connect?.();
     return {
       ...{ died, switches, hosts, wiring, agents, wires, controller },
-      linkBytes: () => sum(wires.flat().map((wire) => wire.bytes)),
+      linkBytes: () => sum([...wires, ...trunkWires].flat().map((wire) => wire.bytes)),
       close: () => teardown.close(),
     };
   });

@@ -3,8 +3,9 @@ import { existsSync } from "node:fs";
 import { z } from "zod";
 import { nameSchema } from "../controlplane/fabric/schema.js";
 import { range } from "../core/arrays.js";
+import { namedCode } from "../core/codes.js";
 import { InputError, quote } from "../core/errors.js";
-import { check, didYouMean, formatVersion, optional, parsed } from "../core/schema.js";
+import { check, didYouMean, formatVersion, optional, parsed, text } from "../core/schema.js";
 import { parseProbability, parseRate } from "../core/units.js";
 import { readDocument } from "../core/user-file.js";
 import { BUILT_IN_TOPOLOGIES } from "./built-in-topologies.js";
@@ -26,6 +27,10 @@ const topologySchema = z.strictObject({
       }),
     )
     .max(MAX_HOSTS + MAX_TRUNKS),
+  forwardOnly: optional(z.array(nameSchema)),
+  repair: optional(
+    z.strictObject({ receiver: nameSchema, survivors: z.array(nameSchema).min(1), code: optional(text(String)) }),
+  ),
   write: optional(z.strictObject({ client: nameSchema, replicas: z.array(nameSchema).min(1) })),
 });
 
@@ -35,12 +40,14 @@ export interface Topology extends Layout {
   /** The name or file, for messages. */
   readonly source: string;
   readonly names: NonNullable<Layout["names"]>;
+  /** Who receives a lost shard, the hosts that hold the survivors in turn, and the code if none is given. */
+  readonly repair: { readonly receiver: string; readonly survivors: readonly string[]; readonly code?: string };
   /** Who writes, and the hosts that get the replicas, in order. */
   readonly write: { readonly client: string; readonly replicas: readonly string[] };
 }
 
 export function buildTopology(data: unknown, source: string): Topology {
-  const { switches, hosts, links, write } = check(topologySchema, data, source);
+  const { switches, hosts, links, write, forwardOnly = [], ...document } = check(topologySchema, data, source);
   const refuse = (key: string, cause: string): never => {
     throw new InputError(`${source}: ${key}: ${cause}`);
   };
@@ -86,7 +93,24 @@ export function buildTopology(data: unknown, source: string): Topology {
   checkKnown("write.client", client, hosts, "host");
   for (const [index, name] of replicas.entries()) checkKnown(`write.replicas.${index}`, name, hosts, "host");
   checkDistinct("write.replicas", replicas);
-  return { source, homes, trunks, hostCables, trunkCables, names: { switches, hosts }, write: { client, replicas } };
+  const { repair = { receiver: first, survivors: others } } = document;
+  checkKnown("repair.receiver", repair.receiver, hosts, "host");
+  for (const [index, name] of repair.survivors.entries()) checkKnown(`repair.survivors.${index}`, name, hosts, "host");
+  if (repair.survivors.includes(repair.receiver)) refuse("repair.survivors", `${repair.receiver} is the receiver`);
+  if (repair.code !== undefined && !namedCode(repair.code))
+    refuse("repair.code", `${quote(repair.code)} is not a code's name`);
+  for (const [index, name] of forwardOnly.entries()) checkKnown(`forwardOnly.${index}`, name, switches, "switch");
+  return {
+    source,
+    repair,
+    forwardOnly: forwardOnly.map((name) => switches.indexOf(name)),
+    homes,
+    trunks,
+    hostCables,
+    trunkCables,
+    names: { switches, hosts },
+    write: { client, replicas },
+  };
 }
 
 export function loadTopology(nameOrFile: string = "three-tier"): Topology {

@@ -77,7 +77,7 @@ test("one controller ends up with every switch, whatever happens to the election
       const plant = new FabricPlant({ fabric, priority, security: {}, log: openLog("silent") }, own);
       await plant.connect();
       const has = (...roles) =>
-        until(roles.join(), () => [...plant.links.values()].map(({ role }) => role).join() === roles.join());
+        until(roles.join(), () => [...plant.switches.values()].map(({ role }) => role).join() === roles.join());
       return { plant, has, stop: () => own.close() };
     };
 
@@ -85,7 +85,7 @@ test("one controller ends up with every switch, whatever happens to the election
     await second.has("standby", "standby");
     assert.deepEqual([first.plant.isStandby, second.plant.isStandby], [false, true]);
 
-    const secondLink = [...first.plant.links.values()][1];
+    const secondLink = [...first.plant.switches.values()][1];
     switches[1].favourStandby();
     await until("the split", () => secondLink.role !== "primary" || undefined);
     await first.has("primary", "primary");

@@ -13,7 +13,6 @@ import { type FabricDocument, fabricSchema } from "./schema.js";
 
 const MAX_KEYS = 50_000;
 
-/** These hold for each direction. */
 export interface LinkFigures {
   /** Bytes a second. */
   readonly rate?: number;
@@ -134,7 +133,7 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
     return { device, port };
   };
 
-  for (const [index, { from, to, rate, rtt }] of document.links.entries()) {
+  for (const [index, { from, to, rate, returnRate = rate, rtt }] of document.links.entries()) {
     const key = `links.${index}`;
     const ends = [find(`${key}.from`, from), find(`${key}.to`, to)];
     const [near, far] = ends.filter((end) => end.device !== undefined);
@@ -145,10 +144,11 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
       await atKey(source, key, () => checkPort(device.program.manifest, { port, ip: "a link" }));
     if (far) {
       near.device.trunks.push({ rate, rtt, port: near.port, peer: far.device, peerPort: far.port });
-      far.device.trunks.push({ rate, rtt, port: far.port, peer: near.device, peerPort: near.port });
+      far.device.trunks.push({ rate: returnRate, rtt, port: far.port, peer: near.device, peerPort: near.port });
     } else if (host) {
       const agent = host.agent === "none" ? undefined : (host.agent ?? { host: host.ip, port: AGENT_PORT });
-      const hops = { up: { rate, rtt }, down: { rate, rtt } };
+      const [up, down] = ends[0]?.host ? [rate, returnRate] : [returnRate, rate];
+      const hops = { up: { rate: up, rtt }, down: { rate: down, rtt } };
       attached.set(host.name, { ...host, ...hops, agent, switch: near.device, port: near.port });
     }
   }

@@ -18,11 +18,10 @@ function treeToward(root: FabricSwitch): Map<FabricSwitch, Trunk> {
 /** Frames take the fewest links to their destination, and broadcasts follow one spanning tree. */
 export class Routes {
   readonly #fabric: Fabric;
-  readonly #trees: ReadonlyMap<FabricSwitch, ReadonlyMap<FabricSwitch, Trunk>>;
+  readonly #trees = new Map<FabricSwitch, ReadonlyMap<FabricSwitch, Trunk>>();
 
   constructor(fabric: Fabric) {
     this.#fabric = fabric;
-    this.#trees = new Map(fabric.switches.map((device) => [device, treeToward(device)]));
   }
 
   /** The links that a host's frames cross to reach a switch, and the port by which they enter it. */
@@ -34,19 +33,19 @@ export class Routes {
   /** The trunks that frames cross from one switch to another. */
   between(from: FabricSwitch, target: FabricSwitch): Trunk[] {
     const trunks: Trunk[] = [];
-    for (let trunk = this.#next(from, target); trunk; trunk = this.#next(trunk.peer, target)) trunks.push(trunk);
+    for (let trunk = this.next(from, target); trunk; trunk = this.next(trunk.peer, target)) trunks.push(trunk);
     return trunks;
   }
 
   configOf(device: FabricSwitch): SwitchConfig {
     const hosts = [...this.#fabric.hosts.values()];
     const others = this.#fabric.switches.filter((other) => other !== device);
-    const spanning = [...this.#trees.values()][0] ?? new Map<FabricSwitch, Trunk>();
+    const spanning = this.#toward(this.#fabric.switches[0] as FabricSwitch);
     return {
       service: device.service,
       hosts: [
-        ...hosts.map(({ ip, mac, port, switch: home }) => ({ ip, mac, port: this.#next(device, home)?.port ?? port })),
-        ...others.map((other) => ({ ...other.service, port: (this.#next(device, other) as Trunk).port })),
+        ...hosts.map(({ ip, mac, port, switch: home }) => ({ ip, mac, port: this.next(device, home)?.port ?? port })),
+        ...others.map((other) => ({ ...other.service, port: (this.next(device, other) as Trunk).port })),
       ],
       floodPorts: [
         ...hosts.filter((host) => host.switch === device).map(({ port }) => port),
@@ -55,7 +54,13 @@ export class Routes {
     };
   }
 
-  #next(from: FabricSwitch, target: FabricSwitch): Trunk | undefined {
-    return this.#trees.get(target)?.get(from);
+  next(from: FabricSwitch, target: FabricSwitch): Trunk | undefined {
+    return from === target ? undefined : this.#toward(target).get(from);
+  }
+
+  #toward(target: FabricSwitch): ReadonlyMap<FabricSwitch, Trunk> {
+    const tree = this.#trees.get(target) ?? treeToward(target);
+    this.#trees.set(target, tree);
+    return tree;
   }
 }

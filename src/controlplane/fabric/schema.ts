@@ -77,7 +77,15 @@ export const fabricSchema = z.strictObject({
     .min(1)
     .max(FORWARDING_ENTRIES),
   links: z
-    .array(z.strictObject({ from: end, to: end, rate: optional(parsed(parseRate)), rtt: optional(rtt) }))
+    .array(
+      z.strictObject({
+        from: end,
+        to: end,
+        rate: optional(parsed(parseRate)),
+        returnRate: optional(parsed(parseRate)),
+        rtt: optional(rtt),
+      }),
+    )
     .max(MAX_LINKS),
 });
 

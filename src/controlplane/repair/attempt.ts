@@ -9,9 +9,10 @@ import type { Received__Output } from "../../core/generated/netec/v1/Received.js
 import type { Stalled__Output as Stalled } from "../../core/generated/netec/v1/Stalled.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import type { Conversation } from "../agent-link.js";
-import { type Job, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
+import { type Job, LinkFault, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
 import { slowestOf } from "./pacing.js";
-import { type Route, type Term, throughSwitch, toHost } from "./route.js";
+import { type Route, type Term, toHost } from "./route.js";
+import { throughSwitches } from "./switch-route.js";
 
 /** A degraded read gets this many times a repair's share of a link. */
 const READ_WEIGHT = 16;
@@ -52,7 +53,7 @@ export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }
 /** Asks the senders how they are. One that is unlike the others is at fault; if all are alike, the way between is. */
 async function blame(
   { reason, silent, behind }: Stalled,
-  terms: readonly Term[],
+  { terms, suspect }: Route,
   senders: readonly Conversation[],
   stallMs: number,
 ): Promise<Error> {
@@ -62,6 +63,9 @@ async function blame(
       return within(PROBE_MS, sender.hear("health"));
     }),
   );
+  const isWell = reports.every((health) => health && health.readingMs < stallMs / 2);
+  const quiet = terms.filter((_, index) => (reports[index]?.quietMs ?? 0) >= stallMs / 2).map(({ shard }) => shard);
+  if (isWell && suspect?.(quiet)) return new LinkFault(`${reason}, perhaps for a link between switches`);
   const isHeard = reports.some((health) => health && health.quietMs < stallMs / 2);
   const faults = reports.flatMap((health, index): [Term, string][] => {
     const term = at(terms, index);
@@ -75,6 +79,16 @@ async function blame(
     : new RouteFault(silent ? `${reason} (${SILENCE_HINT})` : reason);
 }
 
+export interface Approach {
+  readonly via: Via;
+  /** All that may be read, and those that the code alone would choose. A tree may be better with others. */
+  readonly survivors: readonly Survivor[];
+  readonly terms: readonly Term[];
+  readonly piece: Piece;
+  onPlanned(terms: readonly Term[]): void;
+  onStarted(): void;
+}
+
 /**
  * Carries a piece to the receiver. The senders and the switch are free again when this returns; the receiver holds
  * the bytes until `outer` is torn down.
@@ -82,7 +96,7 @@ async function blame(
 export function attempt(
   plant: Plant,
   job: Job,
-  { via, terms, piece, onStarted }: { via: Via; terms: readonly Term[]; piece: Piece; onStarted(): void },
+  { via, survivors, terms: usual, piece, onPlanned, onStarted }: Approach,
   outer: Teardown,
 ): Promise<Arrival> {
   return withTeardown(async (teardown) => {
@@ -94,9 +108,11 @@ export function attempt(
 
     job.onQueued?.(true);
     const route = await (via === "switch"
-      ? throughSwitch(plant, job, terms, piece.bytes, teardown, failure.reject)
-      : toHost(plant, job, terms, teardown)
+      ? throughSwitches(plant, job, survivors, piece.bytes, teardown, failure.reject)
+      : toHost(plant, job, usual, teardown)
     ).finally(() => job.onQueued?.(false));
+    const { terms } = route;
+    onPlanned(terms);
 
     const { host, path } = job.lost;
     const receiver = outer.keep(plant.agentOf(host).converse());
@@ -145,8 +161,11 @@ export function attempt(
     // The receiver goes last, since a sender that missed its first ACK would have to wait for the next.
     await step(
       Promise.all(
-        senders.map((sender, index) =>
-          sender.ask({ startSender: { transfer, index, window, to: to[index] } }, "started"),
+        to.map(({ task, epoch, index, peer }, term) =>
+          at(senders, term).ask(
+            { startSender: { transfer: { ...transfer, task, epoch }, index, window, to: peer } },
+            "started",
+          ),
         ),
       ),
     );
@@ -157,7 +176,7 @@ export function attempt(
     );
     onStarted();
 
-    receiver.hear("stalled").then(async (stall) => failure.reject(await blame(stall, terms, senders, stallMs)));
+    receiver.hear("stalled").then(async (stall) => failure.reject(await blame(stall, route, senders, stallMs)));
     const received = await step(receiver.hear("received"));
     const fingerprints = await step(Promise.all(senders.map((sender) => sender.expect("fingerprint"))));
     return {

@@ -6,6 +6,7 @@ import type { FabricHost, FabricSwitch } from "../fabric/fabric.js";
 import type { Routes } from "../fabric/routes.js";
 import type { Ticket } from "../fair-queue.js";
 import type { SwitchLink } from "../switch-link.js";
+import type { Links } from "../trees/links.js";
 import type { LinkShares } from "./pacing.js";
 import type { HostDecoders } from "./route.js";
 
@@ -15,6 +16,7 @@ export type Transport = "udp" | "tcp";
 /** Everything that the controller runs jobs on. */
 export interface Plant {
   readonly routes: Routes;
+  readonly links: Links;
   readonly shares: LinkShares;
   readonly decoders: HostDecoders;
   /** How long a transfer may make no progress, or an agent give no answer. */
@@ -68,6 +70,9 @@ export class SurvivorFault extends NetecError {
 
 /** An attempt failed, and no host is known to be at fault. */
 export class RouteFault extends NetecError {}
+
+/** An attempt stalled on links that the next plan will avoid. */
+export class LinkFault extends RouteFault {}
 
 export const describeFault = ({ shard, host }: Location, cause: string): string =>
   `shard ${shard} on ${host.name}: ${cause}`;

@@ -12,14 +12,17 @@ const BMV2_PACKETS = 48;
 
 /** How the streams of one transfer travel. */
 export interface Paths {
-  /** From each sender to the receiver's switch. */
+  /** From each sender to the last link. */
   readonly senders: readonly (readonly Hop[])[];
   readonly last: Hop;
   /** How many streams cross the last link: one if the switch adds them up. */
   readonly lastStreams: number;
+  /** How many cross each link, where switches on the way add some up. */
+  readonly streams?: ReadonlyMap<Hop, number>;
 }
 
-function streamsByHop({ senders, last, lastStreams }: Paths): Map<Hop, number> {
+function streamsByHop({ senders, last, lastStreams, streams: known }: Paths): ReadonlyMap<Hop, number> {
+  if (known) return known;
   const streams = new Map([[last, lastStreams]]);
   for (const hop of senders.flat()) streams.set(hop, (streams.get(hop) ?? 0) + 1);
   return streams;
@@ -52,7 +55,7 @@ export interface Flow {
 /** Gives each running transfer a window in proportion to its weight on its most crowded link. */
 export class LinkShares {
   readonly #loads = new Map<Hop, number>();
-  readonly #flows = new Map<Flow, { streams: Map<Hop, number>; slowest: number; window: number }>();
+  readonly #flows = new Map<Flow, { streams: ReadonlyMap<Hop, number>; slowest: number; window: number }>();
 
   /** `onWindow` is called at once, and whenever the share changes. Returns the function that ends the flow. */
   join(flow: Flow): () => void {

@@ -7,7 +7,16 @@ import { withTeardown } from "../../core/teardown.js";
 import { SwitchUnavailable } from "../switch-link.js";
 import { type Arrival, attempt, type Piece, type Received } from "./attempt.js";
 import { type Agreement, crossCheck, type Disagreement } from "./cross-check.js";
-import { describeFault, type Job, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
+import {
+  describeFault,
+  type Job,
+  LinkFault,
+  type Plant,
+  RouteFault,
+  type Survivor,
+  SurvivorFault,
+  type Via,
+} from "./job.js";
 import type { Term } from "./route.js";
 import { Spares } from "./spares.js";
 import type { Stripe } from "./survey.js";
@@ -18,6 +27,9 @@ const WAYS: Readonly<Record<Job["via"], readonly Via[]>> = {
   switch: ["switch", "switch"],
   host: ["host", "host"],
 };
+
+/** Nor do so many that fail on links which can then be avoided. */
+const DETOURS = 3;
 
 export interface Rebuilt extends Pick<Received, "sha256" | "data"> {
   readonly via: Via;
@@ -38,6 +50,9 @@ export class Rebuilder {
   /** If the spares show damage but not where: the survivors still to be left out in turn, the present one first. */
   #suspects: Survivor[] | undefined;
   #failures = 0;
+  #detours = 0;
+  /** What the latest attempt reads. */
+  #terms: readonly Term[] = [];
 
   constructor(plant: Plant, job: Job, stripe: Stripe) {
     this.#plant = plant;
@@ -54,9 +69,9 @@ export class Rebuilder {
       for (;;) {
         job.signal.throwIfAborted();
         const via = isSwitchOut ? "host" : at(WAYS[job.via], this.#failures);
-        const terms = this.#chooseTerms();
+        this.#terms = this.#chooseTerms();
         try {
-          return await this.#try(via, terms, piece, spares, sha256);
+          return await this.#try(via, piece, spares, sha256);
         } catch (error) {
           if (error instanceof SurvivorFault) {
             for (const [shard, cause] of error.causes) this.#distrust(shard, cause);
@@ -65,11 +80,14 @@ export class Rebuilder {
           } else if (error instanceof SwitchUnavailable && job.via === "auto") {
             job.onSetback(`${error.message}; decoding on the host instead`);
             isSwitchOut = true;
+          } else if (error instanceof LinkFault && this.#detours++ < DETOURS) {
+            job.onSetback(`${error.message}; planning anew`);
           } else if (error instanceof RouteFault && ++this.#failures < WAYS[job.via].length) {
             const isFallback = via === "switch" && WAYS[job.via][this.#failures] === "host";
             job.onSetback(`${error.message}; ${isFallback ? "decoding on the host instead" : "trying again"}`);
             // A fault that names nobody may still lie with one of these.
-            const isUsed = (survivor: Survivor): number => Number(terms.some(({ shard }) => shard === survivor.shard));
+            const isUsed = (survivor: Survivor): number =>
+              Number(this.#terms.some(({ shard }) => shard === survivor.shard));
             this.#survivors = this.#survivors.toSorted((a, b) => isUsed(a) - isUsed(b));
           } else throw error;
         }
@@ -77,9 +95,13 @@ export class Rebuilder {
     });
   }
 
+  get #usable(): Survivor[] {
+    return this.#survivors.filter((survivor) => survivor !== this.#suspects?.[0]);
+  }
+
   #chooseTerms(): Term[] {
     const { code, lost } = this.#job;
-    const usable = new Map(this.#survivors.filter((one) => one !== this.#suspects?.[0]).map((one) => [one.shard, one]));
+    const usable = new Map(this.#usable.map((one) => [one.shard, one]));
     const terms = findRepair(code, lost.shard, [...usable.keys()]);
     if (terms) return terms.map((term) => ({ ...(usable.get(term.shard) as Survivor), ...term }));
     const dropped = this.#stripe.survivors.filter(({ shard }) => !usable.has(shard));
@@ -97,16 +119,21 @@ export class Rebuilder {
     return this.#survivors.filter((survivor) => !terms.some(({ shard }) => shard === survivor.shard));
   }
 
-  #try(via: Via, terms: readonly Term[], piece: Piece, spares: Spares, sha256?: string): Promise<Rebuilt> {
+  #try(via: Via, piece: Piece, spares: Spares, sha256?: string): Promise<Rebuilt> {
     return withTeardown(async (teardown) => {
       const job = this.#job;
       let startedAt = 0;
       const onStarted = (): void => {
         startedAt = performance.now();
         // A checksum says more than the spares can, so with one they are read only if it fails.
-        if (!sha256) for (const spare of this.#sparesBeside(terms)) spares.ask(spare);
+        if (!sha256) for (const spare of this.#sparesBeside(this.#terms)) spares.ask(spare);
       };
-      const arrival = await attempt(this.#plant, job, { via, terms, piece, onStarted }, teardown);
+      const onPlanned = (terms: readonly Term[]): void => {
+        this.#terms = terms;
+      };
+      const approach = { via, survivors: this.#usable, terms: this.#terms, piece, onPlanned, onStarted };
+      const arrival = await attempt(this.#plant, job, approach, teardown);
+      const terms = this.#terms;
       const { received, fingerprints } = arrival;
       const coefficients = terms.map(({ coefficient }) => coefficient);
       if (!received.fingerprint.equals(dotProduct(job.code.field, coefficients, fingerprints)))

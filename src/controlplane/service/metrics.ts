@@ -42,14 +42,14 @@ export class ControllerMetrics {
       new Gauge({
         ...this.#about(`switch_${name}`, help, "switch"),
         collect() {
-          for (const link of plant.links.values()) this.set({ switch: link.name }, value(link));
+          for (const link of plant.switches.values()) this.set({ switch: link.name }, value(link));
         },
       });
     }
     new Counter({
       ...this.#about("switch_packets_total", "The program's event counters", "switch", "event"),
       async collect() {
-        const links = [...plant.links.values()];
+        const links = [...plant.switches.values()];
         const counters = await Promise.all(links.map(async (link) => [link.name, await link.readCounters()] as const));
         this.reset();
         for (const [name, events] of counters)

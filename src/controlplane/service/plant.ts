@@ -14,6 +14,7 @@ import type { Plant } from "../repair/job.js";
 import { LinkShares } from "../repair/pacing.js";
 import { HostDecoders } from "../repair/route.js";
 import { SwitchLink } from "../switch-link.js";
+import { Links } from "../trees/links.js";
 
 const DEFAULT_STALL_MS = 10_000;
 
@@ -29,15 +30,17 @@ export interface PlantOptions {
 /** The switches and agents of a fabric. Nothing is dialled until `connect`. */
 export class FabricPlant implements Plant, MirrorPlant {
   readonly routes: Routes;
+  readonly links: Links;
   readonly shares: LinkShares = new LinkShares();
   readonly decoders: HostDecoders = new HostDecoders();
   readonly stallMs: number;
-  readonly links: Map<FabricSwitch, SwitchLink> = new Map();
+  readonly switches: Map<FabricSwitch, SwitchLink> = new Map();
   readonly agents: Map<FabricHost, AgentLink> = new Map();
   readonly connect: () => Promise<unknown>;
 
   constructor({ fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS }: PlantOptions, teardown: Teardown) {
     this.routes = new Routes(fabric);
+    this.links = new Links(fabric, this.routes);
     this.stallMs = stallMs;
     const about = <T>(what: string, work: () => T): T => {
       try {
@@ -61,27 +64,27 @@ export class FabricPlant implements Plant, MirrorPlant {
       ...{ ...common, device, config: this.routes.configOf(device) },
       dialling: about(device.name, () => dialling(device.address, { ...security, tls: device.tls }, device.name)),
     }));
-    teardown.add(() => Promise.all([...this.links.values()].map((link) => link.close())));
+    teardown.add(() => Promise.all([...this.switches.values()].map((link) => link.close())));
     this.connect = () => {
       // The first repair should not have to wait for handshakes.
       for (const agent of this.agents.values()) agent.stat([]);
-      for (const options of links) this.links.set(options.device, new SwitchLink(options));
-      return Promise.all([...this.links.values()].map((link) => link.tried));
+      for (const options of links) this.switches.set(options.device, new SwitchLink(options));
+      return Promise.all([...this.switches.values()].map((link) => link.tried));
     };
   }
 
   /** With no switch to ask, a controller stays what it was. */
   get isStandby(): boolean {
-    return this.#deciding?.isStandby ?? [...this.links.values()].some((link) => link.isStandby);
+    return this.#deciding?.isStandby ?? [...this.switches.values()].some((link) => link.isStandby);
   }
 
   /** Each switch holds an election of its own. The first that answers decides for the fabric. */
   get #deciding(): SwitchLink | undefined {
-    return [...this.links.values()].find((link) => link.role !== "down");
+    return [...this.switches.values()].find((link) => link.role !== "down");
   }
 
   linkTo(device: FabricSwitch): SwitchLink {
-    return this.links.get(device) as SwitchLink;
+    return this.switches.get(device) as SwitchLink;
   }
 
   placesOf(device: FabricSwitch): MirrorPlaces {

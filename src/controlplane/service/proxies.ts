@@ -1,5 +1,4 @@
 /** Tasks for senders and a receiver of the caller's own. Each lasts as long as its call. */
-import { at } from "../../core/arrays.js";
 import { deferred, unlessAborted } from "../../core/deferred.js";
 import { InputError } from "../../core/errors.js";
 import type { OpenProxyRequest__Output as OpenProxyRequest } from "../../core/generated/netec/v1/OpenProxyRequest.js";
@@ -9,7 +8,7 @@ import { Refusal } from "../../core/rpc-server.js";
 import { withTeardown } from "../../core/teardown.js";
 import { type Fabric, findHost } from "../fabric/fabric.js";
 import type { Plant } from "../repair/job.js";
-import { throughSwitch } from "../repair/route.js";
+import { throughSwitches } from "../repair/switch-route.js";
 import { checkPort, codeOf } from "./requests.js";
 
 export const MAX_PROXIES = 1024;
@@ -34,33 +33,35 @@ export function serveProxy(
       if (twin < index)
         throw new InputError(`senders.${twin} and senders.${index} have the same shard, or the same host and port`);
     }
-    const terms = planRepair(
+    planRepair(
       code,
       request.lost,
       offered.map(({ shard }) => shard),
-    ).map((term) => ({
-      ...at(
-        offered,
-        offered.findIndex(({ shard }) => shard === term.shard),
-      ),
-      ...term,
-    }));
+    );
 
     const lost = deferred<never>();
-    const job = { id: "proxy", code, lost: { host: receiver }, owner: request.owner, urgent: false, signal };
-    const route = await throughSwitch(
+    const job = {
+      id: "proxy",
+      code,
+      lost: { shard: request.lost, host: receiver },
+      owner: request.owner,
+      urgent: false,
+      signal,
+    };
+    const route = await throughSwitches(
       plant,
       { ...job, via: "switch", transport: "tcp" },
-      terms,
+      offered,
       Number.POSITIVE_INFINITY,
       teardown,
       ({ message }) => lost.reject(new Refusal("ABORTED", message)),
     );
+    const { terms } = route;
     const sockets = terms.map(({ host, udpPort }) => ({ ip: host.ip, udpPort }));
     const { to, from } = await route.connect(sockets, { ip: receiver.ip, udpPort: 0 });
     tell({
       ...{ ip: from[0]?.ip, port: from[0]?.udpPort, payloadBytes: route.payloadBytes },
-      senders: terms.map(({ shard }, index) => ({ shard, factor: to[index]?.factor?.coefficient ?? 1 })),
+      senders: terms.map(({ shard }, index) => ({ shard, factor: to[index]?.peer.factor?.coefficient ?? 1 })),
     });
     return unlessAborted(lost.promise, signal);
   });

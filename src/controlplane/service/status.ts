@@ -6,7 +6,7 @@ const PING_MS = 2000;
 
 export function switchStatuses(plant: FabricPlant): Promise<SwitchStatus[]> {
   return Promise.all(
-    [...plant.links].map(async ([{ name, program }, link]) => {
+    [...plant.switches].map(async ([{ name, program }, link]) => {
       const counters = Object.entries(await link.readCounters()).map(([event, packets]) => [event, Number(packets)]);
       const { tasks: taskIds, slots, mirror } = program.manifest;
       return {

@@ -1,0 +1,192 @@
+/** A transfer's way through the switches: a tree, and a slot array in each switch of it that sums. */
+import { at } from "../../core/arrays.js";
+import { messageOf } from "../../core/errors.js";
+import { LEAST_WINDOW_RECORDS } from "../../core/records.js";
+import { findRepair } from "../../core/repair-plan.js";
+import type { Teardown } from "../../core/teardown.js";
+import type { FabricSwitch, Hop } from "../fabric/fabric.js";
+import type { Ticket } from "../fair-queue.js";
+import type { Reservation } from "../netec-switch.js";
+import { SwitchUnavailable } from "../switch-link.js";
+import { fanInOf, obstacleAt } from "../trees/abilities.js";
+import {
+  type Branch,
+  branchesOf,
+  type Holder,
+  planRepairTree,
+  type RepairTree,
+  type Stream,
+} from "../trees/planner.js";
+import { installTree, type Junction } from "../trees/tasks.js";
+import { type Job, type Plant, RouteFault } from "./job.js";
+import { fullWindow, type Paths } from "./pacing.js";
+import { factorOf, type Route } from "./route.js";
+
+/** TCP needs three records after a lost one to notice it at once. */
+const LEAST_TCP_WINDOW = 4;
+
+/** What a route needs to know of a job. */
+type Errand = Pick<Job, "id" | "code" | "via" | "transport" | keyof Ticket> & { readonly lost: Holder };
+
+/** Below the root, only switches with room for so many slots sum. */
+function plan<Sender extends Holder>(
+  plant: Plant,
+  job: Errand,
+  survivors: readonly Sender[],
+  slots: number,
+  root?: FabricSwitch,
+): RepairTree<Sender> {
+  const { code, lost, transport } = job;
+  const { links } = plant;
+  const home = lost.host.switch;
+  const fanIn = (device: FabricSwitch, top: FabricSwitch): number =>
+    device === top || plant.linkTo(device).hasRoom(slots) ? fanInOf(device, top, code, transport) : 0;
+  // A switch that does not answer may still forward, and a suspect link may be sound, so they are the last resort.
+  const down = links.switches.filter((device) => device !== (root ?? home) && plant.linkTo(device).role === "down");
+  const dead = down.flatMap((device) =>
+    at(links.arrivals, links.numberOf(device)).flatMap(({ trunks, back }) => [...trunks, ...back]),
+  );
+  const silent = dead.map((trunk) => links.numberOf(trunk));
+  const choices = [[...silent, ...links.suspects], silent, []].filter(
+    (avoided, index, all) => avoided.length !== all[index - 1]?.length,
+  );
+  for (const avoided of choices) {
+    const tree = planRepairTree(links, { code, lost, survivors, fanIn, root, avoided });
+    if (tree) return tree;
+  }
+  const reads = findRepair(
+    code,
+    lost.shard,
+    survivors.map(({ shard }) => shard),
+  )?.length;
+  const { name, program } = root ?? home;
+  throw new SwitchUnavailable(
+    obstacleAt(root ?? home, code, transport) ??
+      `this reads ${reads} survivors, but the program of ${name} takes ${program.manifest.maxSenders}`,
+  );
+}
+
+/** Each sender's streams, from its own up to the root's. */
+function ladders<Sender extends Holder>(branch: Branch<Sender>, above: readonly Stream[] = []): Map<number, Stream[]> {
+  const onward = [branch.onward, ...above];
+  return new Map([
+    ...branch.senders.map(({ term, stream }): [number, Stream[]] => [term.shard, [stream, ...onward]]),
+    ...branch.branches.flatMap((below) => [...ladders(below, onward)]),
+  ]);
+}
+
+function pathsOf({ root, hops }: RepairTree, last: Hop): Paths {
+  const streams = new Map<Hop, number>();
+  for (const hop of hops) streams.set(hop, (streams.get(hop) ?? 0) + 1);
+  const senders = [...ladders(root).values()].map((ladder) => ladder.flatMap(({ hops }) => hops).slice(0, -1));
+  return { senders, last, lastStreams: 1, streams };
+}
+
+/**
+ * Where a tree has stalled, by the senders that hear no ACKs: in the highest streams that have only such senders below
+ * them. If all hear, it may be anywhere.
+ */
+function suspectsOf(root: Branch, quiet: readonly number[]): Stream[] {
+  const all = ladders(root);
+  const below = (stream: Stream): number[] =>
+    [...all].flatMap(([shard, ladder]) => (ladder.includes(stream) ? shard : []));
+  if (quiet.length === 0) return [...all.values()].flat();
+  const found = quiet.flatMap((shard) => {
+    const cut = (all.get(shard) ?? []).filter((stream) => below(stream).every((other) => quiet.includes(other)));
+    const most = Math.max(...cut.map((stream) => below(stream).length));
+    return cut.filter((stream) => below(stream).length === most);
+  });
+  // With every sender quiet, each way to the root may have failed together.
+  return quiet.length === all.size && found.every(({ trunks }) => trunks.length === 0)
+    ? root.branches.map(({ onward }) => onward)
+    : found;
+}
+
+export async function throughSwitches<Sender extends Holder>(
+  plant: Plant,
+  job: Errand,
+  survivors: readonly Sender[],
+  bytes: number,
+  teardown: Teardown,
+  fail: (fault: RouteFault) => void,
+): Promise<Route<Sender>> {
+  const { host: receiver } = job.lost;
+  const isProxied = job.transport === "tcp";
+  const { version } = plant.links;
+  let tree = plan(plant, job, survivors, 2);
+  const top = tree.root.device;
+  const { manifest } = top.program;
+  const { payloadBytes } = manifest;
+  const least = isProxied ? Math.min(LEAST_TCP_WINDOW, Math.floor(manifest.slots / 2)) : 1;
+  const window = Math.max(
+    least,
+    Math.min(fullWindow(pathsOf(tree, receiver.down), manifest), Math.ceil(bytes / payloadBytes)),
+  );
+  if (isProxied && window < LEAST_WINDOW_RECORDS) throw new SwitchUnavailable(`${top.name} has too few slots for TCP`);
+
+  // Only the root is waited for. Every ring has the same length, so that a packet keeps its slot all the way up.
+  const { owner, urgent, signal } = job;
+  const slots = 2 * window;
+  const claim = {
+    ...{ owner, urgent, signal, job: job.id, slots, isProxied, impatient: urgent && job.via === "auto" },
+    onLost: (cause: string) => fail(new RouteFault(cause)),
+  };
+  const reservations = new Map([[top, await plant.linkTo(top).reserve(claim)]]);
+  teardown.add(() => Promise.all([...reservations.values()].map(({ release }) => release())));
+  const others = (): FabricSwitch[] =>
+    branchesOf(tree.root)
+      .slice(1)
+      .map(({ device }) => device);
+  if (version !== plant.links.version || others().some((device) => !plant.linkTo(device).hasRoom(slots)))
+    tree = plan(plant, job, survivors, slots, top);
+  for (const device of others()) reservations.set(device, plant.linkTo(device).reserveNow(claim));
+  teardown.add(plant.links.carry(tree.hops));
+
+  const { root, terms } = tree;
+  const addressOf = (device: FabricSwitch) => ({
+    ...device.service,
+    udpPort: reservations.get(device)?.proxyPort ?? device.program.manifest.servicePort,
+  });
+  const firstSwitchOf = (term: Holder): FabricSwitch =>
+    (branchesOf(root).find(({ senders }) => senders.some((sender) => sender.term === term)) as Branch).device;
+  const isScaled = (term: Holder): boolean => firstSwitchOf(term).program.manifest.xorBytes > 0;
+  return {
+    ...{ terms, slots, payloadBytes, fullWindow: window, paths: pathsOf(tree, receiver.down) },
+    suspect: (quiet) =>
+      !isProxied && plant.links.suspect(suspectsOf(root, quiet).flatMap(({ trunks, back }) => [...trunks, ...back])),
+    async connect(sockets, { udpPort }) {
+      const junctionOf = ({
+        device,
+        onward: { trunks, back },
+        senders,
+        branches,
+      }: Branch<Sender>): Junction<Holder> => ({
+        ...{ name: device.name, address: addressOf(device), reservation: reservations.get(device) as Reservation },
+        ...{ outPort: trunks[0]?.port ?? receiver.port, ackPort: back.at(-1)?.peerPort ?? receiver.port },
+        entryPort: trunks.at(-1)?.peerPort ?? 0,
+        senders: senders.map(({ term, stream }) => ({
+          ...{ ...at(sockets, terms.indexOf(term)), sender: term, mac: term.host.mac },
+          ...{
+            port: stream.trunks.at(-1)?.peerPort ?? term.host.port,
+            coefficient: isScaled(term) ? 1 : term.coefficient,
+          },
+        })),
+        below: branches.map(junctionOf),
+      });
+      const { task, epoch, parts } = await installTree(junctionOf(root), { ...receiver, udpPort }).catch((error) =>
+        Promise.reject(new RouteFault(messageOf(error))),
+      );
+      const to = terms.map((term) => {
+        const { ip, udpPort } = addressOf(firstSwitchOf(term));
+        return {
+          task,
+          epoch,
+          index: 0,
+          ...parts.get(term),
+          peer: { ip, udpPort, factor: isScaled(term) ? factorOf(job, term) : undefined },
+        };
+      });
+      return { task, epoch, to, from: [{ ip: top.service.ip, udpPort: addressOf(top).udpPort }] };
+    },
+  };
+}

@@ -1,0 +1,26 @@
+/** What a switch's program can do for a repair. */
+import type { Code } from "../../core/codes.js";
+import type { FabricSwitch } from "../fabric/fabric.js";
+import type { Transport } from "../repair/job.js";
+
+/** Why a switch cannot sum a code at all, if it cannot. */
+export function obstacleAt(
+  { name, program }: FabricSwitch,
+  { field: { bits } }: Code,
+  transport: Transport,
+): string | undefined {
+  const { symbolBits, payloadBytes, xorBytes, tasks, tcpProxy } = program.manifest;
+  if (tasks === 0) return `the program of ${name} only mirrors`;
+  if (transport === "tcp" && !tcpProxy) return `the program of ${name} has no TCP proxy (features.tcpProxy)`;
+  // A switch that only adds does not care about the field, as long as no symbol straddles two packets.
+  if (xorBytes > 0 ? payloadBytes % (bits / 8) !== 0 : symbolBits !== bits)
+    return `the code has ${bits}-bit symbols, but the program of ${name} has ${symbolBits}`;
+  return undefined;
+}
+
+/** The most streams that a switch can sum in a tree with this root. */
+export function fanInOf(device: FabricSwitch, root: FabricSwitch, code: Code, transport: Transport): number {
+  const { relays, payloadBytes, maxSenders } = device.program.manifest;
+  const canRelay = transport === "udp" && relays && payloadBytes === root.program.manifest.payloadBytes;
+  return (device === root || canRelay) && !obstacleAt(device, code, transport) ? maxSenders : 0;
+}
