@@ -16,7 +16,7 @@ function connectionFields(bitmap: number): { name: string; bits: number; initial
     ["is_reset", 1, "0", "after which every segment is refused"],
     ["opened", bitmap, "0", "the senders that have answered the SYN"],
     ["acked", 32, "0", "the offset up to which the receiver has the results"],
-    ["request_end", 32, "hdr.tcp.seq + 1", "the sequence number after all that the receiver has sent"],
+    ["request_end", 32, "hdr.tcp.seq + 1", "the sequence number after the receiver's latest data or FIN"],
     ["confirmed", bitmap, "0", "the senders that have acknowledged that"],
     ["confirmed_end", 32, "hdr.tcp.seq + 1", "what all of them have acknowledged"],
     ["finished", bitmap, "0", "the senders that have sent a FIN"],
@@ -69,7 +69,7 @@ export function proxyTables({ features, workload: { tasks }, coding }: Profile, 
       doc: "The address of each segment that the switch makes: copy 0 is for the receiver, copy n + 1 for sender n.",
       size: tasks * (coding.maxSenders + 1),
       keys: { ...task, copy: 16 },
-      actions: { proxy_to: { mac: 48, ip: 32, tcp_port: 16 } },
+      actions: { proxy_to: { mac: 48, ip: 32, tcp_port: 16, sender_bit: bitmap } },
     },
   ];
 }

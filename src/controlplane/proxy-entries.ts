@@ -2,7 +2,7 @@
 import { randomInt } from "node:crypto";
 import type { Manifest } from "../codegen/manifest.js";
 import { ipToNumber, macToNumber } from "../core/addresses.js";
-import { PROXY_PORTS, recordBytes } from "../core/records.js";
+import { LEAST_WINDOW_RECORDS, PROXY_PORTS, recordBytes } from "../core/records.js";
 import type { Entity } from "./p4runtime/index.js";
 import type { TaskSpec } from "./task-entries.js";
 
@@ -13,7 +13,7 @@ export const PROXY_TABLES = ["proxy_senders", "proxy_receivers", "proxy_tasks", 
 
 /**
  * Half the ring, as a TCP window. The window must be whole records and, once scaled, a whole number, so it moves in steps
- * of the least that is both.
+ * of the least that is both. A larger step than a receiver's least window would keep the senders' closed for ever.
  */
 export function proxyWindow(slots: number, payloadBytes: number): { limit: number; step: number; scale: number } {
   const record = recordBytes(payloadBytes);
@@ -22,7 +22,9 @@ export function proxyWindow(slots: number, payloadBytes: number): { limit: numbe
     const step = record * Math.max(1, 2 ** scale / (record & -record));
     return { limit: step * Math.floor(Math.min(wanted, WINDOW_FIELD * 2 ** scale) / step), step, scale };
   });
-  return choices.reduce((best, choice) => (choice.limit > best.limit ? choice : best));
+  return choices
+    .filter(({ step }) => step <= LEAST_WINDOW_RECORDS * record)
+    .reduce((best, choice) => (choice.limit > best.limit ? choice : best));
 }
 
 /** Gives ports out in turn, so that a sender has long forgotten a connection before another has the same ports. */
@@ -68,7 +70,7 @@ export function proxyEntities(
   return [
     ...[receiver, ...senders].map(({ mac, ip, udpPort }, copy) => ({
       ...{ table: "proxy_destinations", match: { ...id, copy }, action: "proxy_to" },
-      params: { mac: macToNumber(mac), ip: ipToNumber(ip), tcp_port: udpPort },
+      params: { mac: macToNumber(mac), ip: ipToNumber(ip), tcp_port: udpPort, sender_bit: (1n << BigInt(copy)) >> 1n },
     })),
     {
       ...{ table: "proxy_tasks", match: id, action: "run_proxy" },

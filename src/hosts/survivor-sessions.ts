@@ -36,7 +36,7 @@ export async function fingerprintSession({ root }: Node, session: Session): Prom
 }
 
 /** A sender that is under way. `acknowledgedAt` is when it last heard from the receiver, if it can tell. */
-type Sending = { readonly fingerprint: Promise<Uint8Array>; readonly acknowledgedAt?: number };
+type Sending = { readonly fingerprint: Promise<Uint8Array>; acknowledgedAt?: number };
 
 async function startOverUdp(
   node: Node,
@@ -75,7 +75,15 @@ async function startOverTcp(
     scaler: scalerOf(start.to),
     source: source.pieces(),
   };
-  return { fingerprint: admitted.then(([connection]) => sendRecords(connection, options)) };
+  // Once there is a connection, only the kernel sees its ACKs.
+  const sending: Sending = {
+    acknowledgedAt: performance.now(),
+    fingerprint: admitted.then(([connection]) => {
+      sending.acknowledgedAt = undefined;
+      return sendRecords(connection, options);
+    }),
+  };
+  return sending;
 }
 
 /** Goes on retransmitting until the controller ends the session. */

@@ -11,16 +11,27 @@ import { mirroring } from "./mirroring.js";
 import { readUnderLoad, speedUp, tcpSpeedUp, throttledSender } from "./rates.js";
 import { switchCpu } from "./switch-cpu.js";
 import { switches } from "./switches.js";
+import { fourRouters, rackFailure, treePlanning } from "./trees.js";
 
 const { values, positionals } = parseArgs({ options: { plots: { type: "string" } }, allowPositionals: true });
 const unprivileged = await withoutNamespaces();
 const benchmarks = [
-  ...[switchCpu, speedUp, tcpSpeedUp, throttledSender, readUnderLoad, taskSetup, agentMemory, mirroring].map(
-    (run) => [run, unprivileged] as const,
-  ),
+  ...[
+    switchCpu,
+    speedUp,
+    tcpSpeedUp,
+    throttledSender,
+    readUnderLoad,
+    taskSetup,
+    agentMemory,
+    mirroring,
+    fourRouters,
+  ].map((run) => [run, unprivileged] as const),
   [bulkInstall, withoutBmv2],
   [switches, withoutBmv2],
   [commands, false],
+  [treePlanning, false],
+  [rackFailure, false],
 ] as const;
 const names = benchmarks.map(([{ name }]) => name);
 if (positionals.some((name) => !names.includes(name))) throw new Error(`the benchmarks are ${names.join(", ")}`);

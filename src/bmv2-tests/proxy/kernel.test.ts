@@ -256,6 +256,20 @@ for (const [on, skip] of [
     }),
   );
 
+  test(
+    `[${on}] a survivor that TCP cannot reach is found on the host's way, and a spare takes its place`,
+    { skip },
+    () =>
+      service(on, { stallMs: 3000 }, async ({ controller, wiring }, roots) => {
+        await wiring.hostSides[1].run("nft", [
+          "table ip deaf { chain in { type filter hook input priority 0; drop; }; }",
+        ]);
+        const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
+        const { survivors, setbacks } = await repair(controller, stripe.request({ transport: "tcp" }));
+        assert.deepEqual([survivors, setbacks.at(-1).shard, stripe.outcome()], [[2, 3, 4], 1, "exact"]);
+      }),
+  );
+
   test(`[${on}] senders whose MTU is too small for a record are decoded on the host`, { skip }, () =>
     service(on, {}, async ({ controller, wiring }, roots) => {
       for (const side of wiring.hostSides.slice(1)) await side.run("ip", ["link", "set", "eth0", "mtu", 1400]);

@@ -202,8 +202,21 @@ scenario(
       assert.deepEqual(await senderSays(1, { asked: 5 }), toReceiver({ asked: 5 }));
       assert.deepEqual(await receiverSays({ asked: 5, flags: ACK | FIN }), toSenders({ asked: 5, flags: ACK | FIN }));
       assert.deepEqual(await senderSays(1, { asked: 6 }), toReceiver({ asked: 5 }));
+      // A repeat is whole only for the sender that lacks it.
+      const [whole, bare] = [toSenders({ asked: 5, flags: ACK | FIN }), toSenders({ asked: 5 })];
+      assert.deepEqual(await receiverSays({ asked: 5, flags: ACK | FIN }), [whole[0], bare[1]]);
       assert.deepEqual(await senderSays(0, { asked: 6 }), toReceiver({ asked: 6 }));
+      assert.deepEqual(await receiverSays({ asked: 5, flags: ACK | FIN }), bare);
     }),
+);
+
+scenario("a request of two segments that one sender has missed is acknowledged as it is sent again", {}, (task) =>
+  task(async ({ open, receiverSays, senderSays, toReceiver }) => {
+    await open();
+    for (const asked of [0, 2, 0]) await receiverSays({ asked, payload: "0102" });
+    assert.deepEqual(await senderSays(0, { asked: 4 }), toReceiver({}));
+    assert.deepEqual(await senderSays(1, { asked: 2 }), toReceiver({ asked: 2 }));
+  }),
 );
 
 scenario(

@@ -12,4 +12,4 @@ with connection, connection.makefile("rb") as request:
     print(request.readline().decode().removesuffix("\n"), flush=True)
     for n, start in enumerate(range(0, int(stripe_bytes), size)):
         payload = shard[start:start + size].ljust(size, b"\0")
-        connection.sendall((n * (size + 8)).to_bytes(8, "big") + payload)
+        connection.sendall((n * (size + 8)).to_bytes(8, "big") + payload, socket.MSG_EOR)

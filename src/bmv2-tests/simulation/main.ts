@@ -1,17 +1,17 @@
-/** `npm run simulate -- FIRST_SEED COUNT [v1model|tna]` */
+/** `npm run simulate -- FIRST_SEED COUNT [v1model|tna|trees]` */
 import { range } from "../../core/arrays.js";
-import { simulate } from "./schedule.js";
+import { KINDS, simulate } from "./schedule.js";
 
 const [first = 0, count = 1000] = process.argv.slice(2, 4).map(Number);
-const templates = (["v1model", "tna"] as const).find((name) => name === (process.argv[4] ?? "v1model"));
-if (!templates || ![first, count].every((number) => Number.isSafeInteger(number) && number >= 0)) {
-  console.error("usage: npm run simulate -- FIRST_SEED COUNT [v1model|tna]");
+const kind = KINDS.find((name) => name === (process.argv[4] ?? "v1model"));
+if (!kind || ![first, count].every((number) => Number.isSafeInteger(number) && number >= 0)) {
+  console.error("usage: npm run simulate -- FIRST_SEED COUNT [v1model|tna|trees]");
   process.exit(2);
 }
 const tally = await simulate(
   range(count).map((index) => first + index),
   [],
-  templates,
+  kind,
 );
 console.log(`${count} schedules from seed ${first}: no wrong byte and no stall.`);
 console.log(tally);

@@ -73,3 +73,17 @@ for (const [fault, template, from, to] of [
   test(`[tna] the simulation catches a switch ${fault}`, () =>
     assert.rejects(simulate(range(300), [{ template, from, to }], "tna"), /seed \d+: .*(wrong bytes|stalled)/));
 }
+
+test("[embedded] 200 simulated schedules on trees of two and three levels end with no wrong byte and no stall", async () => {
+  const tally = await simulate(range(200), [], "trees");
+  for (const event of ["completed", "aborted", "restarts", "stale", "duplicate", "recirculated", "level 2", "level 3"])
+    assert.ok(tally[event] > 20, `${event} happened only ${tally[event]} times`);
+});
+
+for (const [fault, template, from, to] of [
+  ["forgetting the slots that are open above it", "buffer-notifier", "used = meta.used_above;", ""],
+  ["passing its sum up as another sender's", "addresser", "hdr.netec.sender = sender;", ""],
+]) {
+  test(`[embedded] the simulation catches a switch ${fault}`, () =>
+    assert.rejects(simulate(range(200), [{ template, from, to }], "trees"), /seed \d+: .*(wrong bytes|stalled)/));
+}

@@ -1,22 +1,23 @@
 /** One seeded run of the real control plane, senders, receiver and generated P4, on a virtual clock. */
 import { Writable } from "node:stream";
 import type { CompiledProgram } from "../../codegen/compiler.js";
-import { NetecSwitch } from "../../controlplane/netec-switch.js";
+import { NetecSwitch, type Reservation } from "../../controlplane/netec-switch.js";
 import { P4Info } from "../../controlplane/p4runtime/index.js";
 import type { Attachment } from "../../controlplane/task-entries.js";
+import { installTree, type Junction, type Part } from "../../controlplane/trees/tasks.js";
 import { at, range } from "../../core/arrays.js";
 import { messageOf } from "../../core/errors.js";
 import { GaloisField, Scaler } from "../../core/galois.js";
 import { type Random, randomBytes, seededRandom } from "../../core/random.js";
 import { VirtualClock } from "../../core/virtual-clock.js";
-import { decodePacket, Kind } from "../../core/wire.js";
+import { decodePacket, Kind as PacketKind } from "../../core/wire.js";
 import { Receiver } from "../../hosts/receiver.js";
 import { Sender } from "../../hosts/sender.js";
 import { loadImage } from "../../testbed/embedded/image.js";
 import type { Program } from "../../testbed/embedded/p4/compile.js";
 import { FrameHosts } from "../../testbed/frame-hosts.js";
 import { FRAME_HEADER_BYTES } from "../../testbed/frames.js";
-import { attachmentAt, devicePort, SERVICE } from "../../testbed/network.js";
+import { attachmentAt, devicePort, serviceOf, trunkPort } from "../../testbed/network.js";
 import { buildProgram, type Edit } from "../support/programs.js";
 import { referenceSum } from "../support/reference.js";
 import { directClient } from "./direct-client.js";
@@ -57,7 +58,16 @@ const TNA_PROFILES = range(4).flatMap((recirculations) =>
   ]),
 );
 
-export type Templates = "v1model" | "tna";
+/** `trees` is v1model on three or four switches, in two or three levels. */
+export const KINDS = ["v1model", "tna", "trees"] as const;
+export type Kind = (typeof KINDS)[number];
+
+const SHAPES = [
+  [undefined, 0, 0],
+  [undefined, 0, 1],
+  [undefined, 0, 1, 1],
+  [undefined, 0, 0, 2],
+];
 
 interface Loaded {
   readonly compiled: CompiledProgram;
@@ -75,11 +85,14 @@ class Schedule {
   readonly #tally: Tally;
   readonly #hosts: readonly Attachment[];
   readonly #network: FrameHosts;
-  readonly #client: ReturnType<typeof directClient>["client"];
+  readonly #switches: readonly ReturnType<typeof directClient>[];
+  /** Each switch's parent, and each host's switch. The first switch is the root, and has the receiver. */
+  readonly #parents: readonly (number | undefined)[];
+  readonly #homes: readonly number[];
   /** The right sum for each epoch. */
   readonly #sums = new Map<number, Buffer>();
 
-  constructor(random: Random, loaded: Loaded, tally: Tally) {
+  constructor(random: Random, loaded: Loaded, tally: Tally, kind: Kind) {
     this.#random = random;
     this.#loaded = loaded;
     this.#tally = tally;
@@ -88,16 +101,34 @@ class Schedule {
       port: devicePort(loaded.compiled.manifest, index + 1),
     }));
     const weather = new Weather(random, this.#clock);
-    const { client, device } = directClient(loaded.program, loaded.info, loaded.compiled.manifest.cpuPort, {
-      recirculate: (resume) => weather.goRound(resume),
-      transmit: (port, frame) => {
-        this.#checkResult(frame);
-        weather.cross(frame, (arrived) => this.#network.receive(port, arrived));
-      },
-    });
-    this.#client = client;
-    this.#network = new FrameHosts(this.#hosts, [SERVICE], (port, frame) =>
-      weather.cross(frame, (arrived) => device.receive(port, arrived)),
+    this.#parents = kind === "trees" ? pick(random, SHAPES) : [undefined];
+    const parents = this.#parents;
+    this.#homes = this.#hosts.map((_, host) =>
+      kind === "trees" && host < MAX_SENDERS ? Math.floor(random() * parents.length) : 0,
+    );
+    const enter = (device: number, port: number, frame: Buffer): void =>
+      weather.cross(frame, (arrived) => at(this.#switches, device).device.receive(port, arrived));
+    this.#switches = parents.map((parent, device) =>
+      directClient(loaded.program, loaded.info, loaded.compiled.manifest.cpuPort, {
+        recirculate: (resume) => weather.goRound(resume),
+        transmit: (port, frame) => {
+          // A switch's link to its parent has the same port at both ends.
+          const child = kind === "trees" ? port - trunkPort(0) : -1;
+          if (child >= 0) return enter(child === device ? (parent as number) : child, port, frame);
+          this.#checkResult(frame);
+          weather.cross(frame, (arrived) => this.#network.receive(port, arrived));
+        },
+      }),
+    );
+    this.#network = new FrameHosts(this.#hosts, range(parents.length).map(serviceOf), (port, frame) =>
+      enter(
+        at(
+          this.#homes,
+          this.#hosts.findIndex((host) => host.port === port),
+        ),
+        port,
+        frame,
+      ),
     );
   }
 
@@ -107,28 +138,38 @@ class Schedule {
 
   /** One or two series of tasks at once. The controller's clock stands still, so only the switch keeps epochs apart. */
   async #runTasks(): Promise<void> {
-    const attach = (): Promise<NetecSwitch> =>
-      NetecSwitch.attach(this.#client, this.#loaded.compiled, { service: SERVICE, hosts: this.#hosts, now: () => 1 });
-    let device = await attach();
+    const attach = (): Promise<NetecSwitch[]> =>
+      Promise.all(
+        this.#switches.map(({ client }, device) => {
+          const hosts = this.#hosts.filter((_, host) => this.#homes[host] === device);
+          return NetecSwitch.attach(client, this.#loaded.compiled, {
+            service: serviceOf(device),
+            hosts,
+            now: () => 1 + device,
+          });
+        }),
+      );
+    let devices = await attach();
     const series = pick(this.#random, [1, 1, 2]);
     await Promise.all(
       range(series).map(async () => {
         for (let left = pick(this.#random, [1, 2, 3]); left > 0; left--) {
-          const release = await this.#runTask(device, left > 1 && this.#random() < 0.6);
+          const release = await this.#runTask(devices, left > 1 && this.#random() < 0.6);
           if (series > 1 || this.#random() < 0.75) await release();
           else {
-            device = await attach();
+            devices = await attach();
             this.#count("restarts");
           }
         }
       }),
     );
-    for (const [event, packets] of Object.entries(await device.readEvents())) this.#count(event, Number(packets));
+    for (const device of devices)
+      for (const [event, packets] of Object.entries(await device.readEvents())) this.#count(event, Number(packets));
   }
 
-  async #runTask(device: NetecSwitch, mayAbort: boolean): Promise<() => Promise<void>> {
+  async #runTask(devices: readonly NetecSwitch[], mayAbort: boolean): Promise<() => Promise<unknown>> {
     const [random, clock] = [this.#random, this.#clock];
-    const { payloadBytes, symbolBits, xorBytes } = device.manifest;
+    const { payloadBytes, symbolBits, xorBytes } = at(devices, 0).manifest;
     const field = GaloisField.of(symbolBits);
     const slots = pick(random, [2, 4, 6, 8]);
     const bytes = payloadBytes * (1 + Math.floor(random() * 3 * slots));
@@ -138,18 +179,32 @@ class Schedule {
     ]);
     const sockets = await Promise.all(this.#network.hosts.map((host) => host.openSocket()));
     const endpoint = (index: number) => ({ ...at(this.#hosts, index), udpPort: at(sockets, index).udpPort });
-    const { task, epoch, release } = await device.openTask({
-      slots,
-      senders: terms.map(([coefficient], index) => ({ ...endpoint(index), coefficient })),
-      receiver: endpoint(MAX_SENDERS),
-    });
+    const reservations: Reservation[] = [];
+    const junctionAt = (device: number, level: number): Junction<number>[] => {
+      const senders = terms.flatMap(([coefficient], sender) =>
+        this.#homes[sender] === device ? { ...endpoint(sender), coefficient, sender } : [],
+      );
+      const below = this.#parents.flatMap((parent, child) => (parent === device ? junctionAt(child, level + 1) : []));
+      if (senders.length + below.length === 0) return [];
+      if (level > 1) this.#count(`level ${level}`);
+      const reservation = at(devices, device).reserve(slots) as Reservation;
+      reservations.push(reservation);
+      const port = device === 0 ? endpoint(MAX_SENDERS).port : trunkPort(device);
+      const address = { ...serviceOf(device), ...at(devices, device).service };
+      return [
+        { name: `s${device}`, address, reservation, outPort: port, ackPort: port, entryPort: port, senders, below },
+      ];
+    };
+    const { task, epoch, parts } = await installTree(at(junctionAt(0, 1), 0), endpoint(MAX_SENDERS));
     const sum = referenceSum(symbolBits, terms);
     this.#sums.set(epoch, sum);
 
     const shared = { clock, transfer: { task, epoch, slots, payloadBytes, bytes, stallMs: STALL_MS } };
     const senders = terms.map(([coefficient, shard], index) => {
       const scaler = xorBytes > 0 ? new Scaler(field, coefficient) : undefined;
-      return new Sender({ ...shared, index, socket: at(sockets, index), to: device.service, source: [shard], scaler });
+      const { index: place, ...own } = parts.get(index) as Part;
+      const [transfer, { service: to }] = [{ ...shared.transfer, ...own }, at(devices, at(this.#homes, index))];
+      return new Sender({ clock, transfer, index: place, socket: at(sockets, index), to, source: [shard], scaler });
     });
     const written: Buffer[] = [];
     const sink = new Writable({
@@ -163,7 +218,7 @@ class Schedule {
     const receiver = new Receiver({
       ...shared,
       socket: at(sockets, MAX_SENDERS),
-      streams: [{ from: device.service }],
+      streams: [{ from: at(devices, 0).service }],
       sink,
     });
     const finished = receiver.done.then(() => new Promise((resolve) => sink.end(resolve))).then(() => true);
@@ -181,13 +236,13 @@ class Schedule {
     clock.after(random() * 300, () => {
       for (const host of [receiver, ...senders]) host.close();
     });
-    return release;
+    return () => Promise.all(reservations.map(({ release }) => release()));
   }
 
   /** Every result counts, also one that is lost or that the receiver has no more use for. */
   #checkResult(frame: Buffer): void {
     const packet = decodePacket(frame.subarray(FRAME_HEADER_BYTES));
-    if (packet?.kind !== Kind.result) return;
+    if (packet?.kind !== PacketKind.result) return;
     const start = packet.seq * packet.payload.length;
     if (
       !this.#sums
@@ -208,7 +263,7 @@ class Schedule {
 export async function simulate(
   seeds: Iterable<number>,
   edits: readonly Edit[] = [],
-  templates: Templates = "v1model",
+  kind: Kind = "v1model",
 ): Promise<Tally> {
   const programs = new Map<readonly string[], Loaded>();
   const load = async (settings: readonly string[]): Promise<Loaded> => {
@@ -219,11 +274,11 @@ export async function simulate(
   for (const seed of seeds) {
     const random = seededRandom(seed);
     const settings =
-      templates === "tna" ? pick(random, TNA_PROFILES) : random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
+      kind === "tna" ? pick(random, TNA_PROFILES) : random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
     const loaded = programs.get(settings) ?? (await load(settings));
     programs.set(settings, loaded);
-    await new Schedule(random, loaded, tally).run().catch((cause) => {
-      throw new Error(`seed ${seed}: ${messageOf(cause)}; replay it with: npm run simulate -- ${seed} 1 ${templates}`, {
+    await new Schedule(random, loaded, tally, kind).run().catch((cause) => {
+      throw new Error(`seed ${seed}: ${messageOf(cause)}; replay it with: npm run simulate -- ${seed} 1 ${kind}`, {
         cause,
       });
     });

@@ -1,4 +1,4 @@
-import { LEAST_RECORD_PAYLOAD, PROXY_PORTS } from "../../core/records.js";
+import { LEAST_RECORD_PAYLOAD, LEAST_WINDOW_RECORDS, PROXY_PORTS } from "../../core/records.js";
 import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
 import { type Profile, TARGET_STAGES } from "../profile-schema.js";
 import { MAX_TASKS } from "../tables.js";
@@ -22,6 +22,7 @@ export const CONSTRAINTS = {
   senders: "the senders that a stateful ALU's bitmap holds",
   words: "whole 4 B words, which a Tofino sums",
   segment: "the least payload for the TCP proxy, since Linux sends no smaller segments",
+  proxySlots: "slots for a TCP window of two records; raise workload.rtt",
   proxyPorts: "the TCP proxy's ports, one for each task",
   proxy:
     "the TCP proxy, which a Tofino cannot run: it multiplies and takes remainders of sequence numbers, " +
@@ -35,7 +36,7 @@ export interface Shortfall {
   readonly constraint: Constraint;
   readonly needed: number;
   readonly available: number;
-  readonly unit: "bytes" | "stages" | "tasks" | "senders" | "features";
+  readonly unit: "bytes" | "stages" | "tasks" | "senders" | "slots" | "features";
 }
 
 export type Need = (constraint: Constraint, needed: number, available: number, unit?: Shortfall["unit"]) => void;
@@ -63,8 +64,10 @@ export function commonShortfalls(
 
 /** Every constraint of the paper's model that the split breaks. */
 export function shortfallsOf(costs: Costs, split: Split): Shortfall[] {
-  const { budget } = costs.profile;
+  const { budget, features, workload } = costs.profile;
   const { found, need } = commonShortfalls(costs.profile, split);
+  if (features.tcpProxy)
+    need("proxySlots", 2 * LEAST_WINDOW_RECORDS, workload.tasks * costs.slotsPerTask(split), "slots");
   need("C1", split.tableBytes, costs.tableLimit);
   need("C2", split.bitmatrixBytes, costs.bitmatrixLimit(budget.stages));
   if (split.tableBytes > 0) need("tableSize", costs.lookupTableBytes, budget.sramPerStage);

@@ -3,17 +3,27 @@ import { at, range } from "../../core/arrays.js";
 import { Draft, isBetter, type Problem, type Solution } from "./draft.js";
 import type { Leg } from "./links.js";
 
-/** For each summing switch, the fewest links to the tree by legs that leave this much, and the first of those legs. */
-function distances({ overlay }: Problem, draft: Draft, least: number): { links: Int32Array; first: Leg[] } {
-  const links = new Int32Array(overlay.fanIn.length).fill(-1);
-  const first: Leg[] = [];
-  const queue: (number[] | undefined)[] = [[...draft.onward.keys()]];
-  for (const member of draft.onward.keys()) links[member] = 0;
+/** For each summing switch, the fewest links to the tree, or -1, and the first leg of that way. */
+interface Reach {
+  readonly links: Int32Array;
+  readonly first: (Leg | undefined)[];
+}
+
+/** By legs that leave at least so much. Given an earlier answer, it looks only at what the tree's new members bring nearer. */
+function distances({ overlay }: Problem, draft: Draft, least: number, earlier?: Reach): Reach {
+  const { length } = overlay.fanIn;
+  const { links, first } = earlier ?? { links: new Int32Array(length).fill(-1), first: new Array(length) };
+  const joined = [...draft.onward.keys()].filter((member) => links[member] !== 0);
+  const queue: (number[] | undefined)[] = [joined];
+  for (const member of joined) [links[member], first[member]] = [0, undefined];
   for (let distance = 0; distance < queue.length; distance++) {
     for (const near of queue[distance] ?? []) {
       if (links[near] !== distance) continue;
       for (const leg of overlay.into(near)) {
-        const [known, further] = [links[leg.from] as number, distance + leg.links.length];
+        const known = links[leg.from] as number;
+        // Nearly every leg ends here, before its links are fetched from memory.
+        if (known >= 0 && known <= distance + 1) continue;
+        const further = distance + leg.links.length;
         if ((known >= 0 && known <= further) || draft.widthOf(leg) < least) continue;
         links[leg.from] = further;
         first[leg.from] = leg;
@@ -55,9 +65,11 @@ function grow(problem: Problem, offered: readonly number[], wanted: number, leas
     for (const leg of path) draft.add(leg);
     draft.add(best.leg, best.survivor);
     left.delete(best.survivor);
-    // A host's own link, to a switch that has room for more, changes nothing for the others.
-    if (path.length > 0 || best.leg.trunks.length > 0 || draft.widthOf(best.leg) === 0)
-      reach = distances(problem, draft, least);
+    // Other ways narrow only if this one shares their links, through switches that forward, or has filled a switch.
+    const isCrowding =
+      best.leg.trunks.length > 0 ||
+      [best.leg, ...path].some((leg) => leg.trunks.length > 1 || draft.widthOf(leg) === 0);
+    reach = distances(problem, draft, least, isCrowding ? undefined : reach);
   }
 }
 

@@ -33,7 +33,11 @@ export async function receiveRecords(options: RecordReceiverOptions, teardown: T
   // The failure is picked up below.
   sink.on("error", () => {});
   const positions = streams.map(() => 0);
-  const watchdog = teardown.keep(new Watchdog(transfer.stallMs, 0, () => "nothing has come over TCP"));
+  const watchdog = teardown.keep(
+    new Watchdog(transfer.stallMs, 0, () =>
+      sink.writableNeedDrain ? "the disk has taken nothing" : "nothing has come over TCP",
+    ),
+  );
   const overNetwork = <T>(work: Promise<T>): Promise<T> =>
     watchdog.watch(work).catch((error) => Promise.reject(new Stall(messageOf(error), positions)));
 

@@ -35,7 +35,8 @@ export const manifest = {
     "result",
     "ack",
     "table_access"
-  ]
+  ],
+  "relays": true
 } as const;
 
 /** What the client in `netec/p4runtime` inserts, modifies and deletes. */
@@ -213,4 +214,49 @@ export type AddressToParams = {
 /** An entry of `destinations` that runs `address_to`. */
 export function addressTo(match: DestinationsMatch, params: AddressToParams): Entry<DestinationsMatch, AddressToParams> {
   return { table: "destinations", match, action: "address_to", params };
+}
+
+
+/** The parameters of `relay_to`. */
+export type RelayToParams = {
+  /** bit<48> */
+  mac: number | bigint;
+  /** bit<32> */
+  ip: number;
+  /** bit<16> */
+  task: number;
+  /** bit<48> */
+  epoch: number | bigint;
+  /** bit<16> */
+  sender: number;
+};
+
+/** An entry of `destinations` that runs `relay_to`. */
+export function relayTo(match: DestinationsMatch, params: RelayToParams): Entry<DestinationsMatch, RelayToParams> {
+  return { table: "destinations", match, action: "relay_to", params };
+}
+
+/** In a tree, the task of the switch above whose ACKs are for one of this switch's. */
+export type ParentsMatch = {
+  /** bit<9> */
+  port: number;
+  /** bit<32> */
+  source_ip: number;
+  /** bit<16> */
+  task: number;
+  /** bit<48> */
+  epoch: number | bigint;
+};
+
+/** The parameters of `adopt_ack`. */
+export type AdoptAckParams = {
+  /** bit<16> */
+  task: number;
+  /** bit<48> */
+  epoch: number | bigint;
+};
+
+/** An entry of `parents` that runs `adopt_ack`. */
+export function adoptAck(match: ParentsMatch, params: AdoptAckParams): Entry<ParentsMatch, AdoptAckParams> {
+  return { table: "parents", match, action: "adopt_ack", params };
 }

@@ -1,4 +1,4 @@
-// Makes a result, or one copy of an ACK, into a packet from the service address to its host.
+// Makes a result, or one copy of an ACK, into a packet from the service address to its host, or in a tree to another switch.
 
 control Addresser(inout headers_t hdr, in metadata_t meta, inout standard_metadata_t standard) {
     const bit<8> INITIAL_TTL = 64;
@@ -18,13 +18,22 @@ control Addresser(inout headers_t hdr, in metadata_t meta, inout standard_metada
         hdr.netec.sender = 0;
     }
 
+    // To the switch above, a finished sum is one sender's share.
+    action relay_to(bit<48> mac, bit<32> ip, bit<16> task, epoch_t epoch, bit<16> sender) {
+        address_to(mac, ip, SERVICE_PORT);
+        hdr.netec.kind = KIND_DATA;
+        hdr.netec.task = task;
+        hdr.netec.epoch = epoch;
+        hdr.netec.sender = sender;
+    }
+
     table destinations {
         key = {
             hdr.netec.task: exact @name("task");
             hdr.netec.epoch: exact @name("epoch");
             standard.egress_rid: exact @name("copy");
         }
-        actions = { address_to; @defaultonly NoAction; }
+        actions = { address_to; relay_to; @defaultonly NoAction; }
         const default_action = NoAction();
         size = DESTINATIONS_SIZE;
     }

@@ -1,7 +1,7 @@
 // Admits a running task's own senders and receiver, each on its own port, and finds a data packet's cell.
 // Every pass comes through here, so a packet that is between passes when its task ends goes no further.
 
-control Admission(in headers_t hdr, inout metadata_t meta) {
+control Admission(inout headers_t hdr, inout metadata_t meta) {
     epoch_t epoch_limit = 0;
     bit<32> ring_start = 0;
 
@@ -90,7 +90,29 @@ control Admission(in headers_t hdr, inout metadata_t meta) {
         size = RECEIVERS_SIZE;
     }
 
+    // In a tree, the switch above takes this one for a sender, and sends it the ACKs of its own task.
+    action adopt_ack(bit<16> task, epoch_t epoch) {
+        hdr.netec.task = task;
+        hdr.netec.epoch = epoch;
+        meta.used_above = hdr.ack.used;
+    }
+
+    table parents {
+        key = {
+            meta.origin_port: exact @name("port");
+            hdr.ipv4.source: exact @name("source_ip");
+            hdr.netec.task: exact @name("task");
+            hdr.netec.epoch: exact @name("epoch");
+        }
+        actions = { adopt_ack; @defaultonly NoAction; }
+        const default_action = NoAction();
+        size = PARENTS_SIZE;
+    }
+
     apply {
+        if (hdr.ack.isValid()) {
+            parents.apply();
+        }
         meta.step = STEP_DROP;
         meta.event = EVENT_UNAUTHORISED;
         meta.stamp = hdr.netec.epoch ++ hdr.netec.seq;

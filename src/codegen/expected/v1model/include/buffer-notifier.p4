@@ -16,6 +16,11 @@ control BufferNotifier(inout headers_t hdr, inout metadata_t meta, inout standar
             if (frontier > meta.stamp) {
                 used = (bit<32>) (frontier - meta.stamp);
             }
+            // The rings of a tree are equally long, so the fullest on the way has the least free. Slots that another
+            // branch has opened up there are free for this one to fill.
+            if (used < meta.used_above) {
+                used = meta.used_above;
+            }
             if (used < offered) {
                 free = offered - used;
             }

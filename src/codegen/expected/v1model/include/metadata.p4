@@ -39,6 +39,8 @@ struct metadata_t {
     senders_t all_senders;
     bit<9> result_port;
     bit<16> ack_group;
+    // The most slots that the switches above have open.
+    bit<32> used_above;
 
     // The sender, and its coefficient.
     senders_t sender_bit;

@@ -17,6 +17,7 @@ const bit<32> TASKS_SIZE = 2;
 const bit<32> SENDERS_SIZE = 8;
 const bit<32> RECEIVERS_SIZE = 2;
 const bit<32> DESTINATIONS_SIZE = 10;
+const bit<32> PARENTS_SIZE = 2;
 
 const bit<16> FLOOD_GROUP = 1;
 const bit<16> SERVICE_PORT = 20037;
