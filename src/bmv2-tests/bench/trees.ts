@@ -11,7 +11,7 @@ import { branchesOf, type Holder, planRepairTree } from "../../controlplane/tree
 import { at, range, sum } from "../../core/arrays.js";
 import { loadCode } from "../../core/codes.js";
 import { type Random, seededRandom } from "../../core/random.js";
-import { runDemo } from "../../testbed/demo.js";
+import { type DemoResult, runDemo } from "../../testbed/demo.js";
 import { fatTree } from "../../testbed/fat-tree.js";
 import { programFor } from "../../testbed/planning-fabric.js";
 import { pick } from "../simulation/weather.js";
@@ -27,10 +27,10 @@ const SHARDS_A_HOST = 100;
 const [TASKS, FAN_IN] = [64, 16];
 
 export async function fourRouters(): Promise<Row[]> {
-  const runs = [];
+  const runs: DemoResult[] = [];
   for (const round of range(6))
     runs.push(await runDemo({ topology: "four-routers", switch: "bmv2", via: round % 2 ? "host" : "switch" }));
-  const compare = (figure: (run: (typeof runs)[number]) => number): Pick<Row, "measured" | "baseline"> => ({
+  const compare = (figure: (run: DemoResult) => number): Pick<Row, "measured" | "baseline"> => ({
     measured: median(runs.filter((_, round) => round % 2 === 0).map(figure)),
     baseline: median(runs.filter((_, round) => round % 2 === 1).map(figure)),
   });
