@@ -40,7 +40,7 @@ test("a plan needs neither switch nor program, for a fabric file or the manual's
   const fabric = saved(codeBlock("README.md", "Deploy it", "yaml"));
   const { switches } = await plan("--fabric", fabric, "--client", "node1", "node4", "node2");
   assert.deepEqual(switches[0].rewrites, [{ port: 2, from: "node4", to: "node2" }]);
-  const { links } = await plan("--topology", saved(codeBlock("docs/writes.md", "Topology files", "yaml")));
+  const { links } = await plan("--topology", saved(codeBlock("docs/topologies.md", "Files", "yaml")));
   assert.deepEqual([links.chain.betweenSwitches, links.stock.betweenSwitches], [3, 2]);
 });
 
