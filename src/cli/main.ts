@@ -8,6 +8,7 @@ import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
 import { generateCommand } from "./generate.js";
 import { planCommand } from "./plan.js";
+import { readCommand } from "./read.js";
 import { repairCommand } from "./repair.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
@@ -42,10 +43,14 @@ try {
     .command(agentCommand)
     .command(repairCommand)
     .command(writeCommand)
+    .command(readCommand)
     .command(planCommand)
     .command(statusCommand)
     .command(doctorCommand)
-    .demandCommand(1, "name a command: size, generate, demo, controller, agent, repair, write, plan, status or doctor")
+    .demandCommand(
+      1,
+      "name a command: size, generate, demo, controller, agent, repair, write, read, plan, status or doctor",
+    )
     .recommendCommands()
     .strict()
     .alias("help", "h")

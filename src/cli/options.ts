@@ -1,4 +1,5 @@
 import type { Argv } from "yargs";
+import { MAX_REPLICAS, parseBlockBytes } from "../core/chain.js";
 import { InputError, messageOf, quote } from "../core/errors.js";
 import type { Security } from "../core/security.js";
 import { parseProbability, parseRate } from "../core/units.js";
@@ -53,8 +54,19 @@ export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
   return (text) => text.split(",").map(parse);
 }
 
-export const MIRROR = choice("mirror", "Whether the switches copy the block", ["on", "off"]);
-export const TOPOLOGY_FLAG = "three-tier, one-switch, four-routers, leaf-spine, a YAML or JSON file";
+export const MIRROR = choice("mirror", "Whether the switches may copy blocks", ["on", "off"]);
+/** How a file is written in blocks. */
+export const BLOCKS = {
+  replicas: value("replicas", "How many (the default is 3)", between(1, MAX_REPLICAS)),
+  pipelines: value("pipelines", "The most chains at a time, or auto for as many as there are hosts for", (text) => {
+    if (text === "auto") return Number.POSITIVE_INFINITY;
+    if (/^\d{1,9}$/.test(text) && Number(text) > 0) return Number(text);
+    throw new InputError(`expected auto or a whole number from 1, not ${quote(text)}`);
+  }),
+  "block-size": value("block-size", "From 64KiB to 1GiB", parseBlockBytes),
+};
+export const CLIENT = value("client", "This machine's name in the fabric, if its addresses do not tell", String);
+export const TOPOLOGY_FLAG = "three-tier, one-switch, four-routers, leaf-spine, two-racks, a YAML or JSON file";
 export const TOPOLOGY = value("topology", `${TOPOLOGY_FLAG} (the default is three-tier)`, String);
 /** What both demos take. */
 export const TESTBED = {

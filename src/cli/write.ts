@@ -1,65 +1,113 @@
 import type { CommandModule } from "yargs";
-import { InputError, quote } from "../core/errors.js";
-import { splitShardPath } from "../core/shard-path.js";
-import { withTeardown } from "../core/teardown.js";
+import { InputError } from "../core/errors.js";
+import { parsePlace } from "../core/shard-path.js";
 import { formatBytes } from "../core/units.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
-import { interruptible } from "./interrupt.js";
-import { MIRROR, value } from "./options.js";
-import { ProgressBar } from "./progress-bar.js";
+import { BLOCKS, CLIENT, listOf, MIRROR, value } from "./options.js";
+import { withTransfer } from "./transfer.js";
 
 interface WriteArguments extends ConnectionArguments {
   file: string;
-  replicas: string[];
+  places?: string[];
+  list?: string;
+  replicas?: number;
+  pipelines?: number;
+  "block-size"?: number;
+  hosts?: string[];
+  dir?: string;
   client?: string;
   mirror?: "on" | "off";
   overwrite?: boolean;
 }
 
-function placeOf(text: string): { host: string; path: string } {
-  const [, host, path] = /^([^:\s]+):(.+)$/s.exec(text) ?? [];
-  if (!host || !path) throw new InputError(`a replica is HOST:PATH, unlike ${quote(text)}`);
-  return { host, path: splitShardPath(path).join("/") };
+const PLACING_FLAGS = ["replicas", "pipelines", "block-size", "hosts", "dir"] as const;
+
+interface Written {
+  readonly bytes: number;
+  readonly replicas: number;
+  readonly mirrored: boolean;
+  readonly blocks?: number;
+  readonly mirroredBlocks?: number;
+  readonly pipelines?: number;
 }
 
-export const describeWrite = (bytes: number, replicas: number, mirrored: boolean): string =>
-  `${formatBytes(bytes)} written to ${replicas} ${replicas === 1 ? "replica" : "replicas"}, ${mirrored ? "mirrored by the switches" : "as a plain chain"}`;
+export function describeWrite({ bytes, replicas, mirrored, blocks, mirroredBlocks, pipelines }: Written): string {
+  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+  const chain = mirrored ? "mirrored by the switches" : "as a plain chain";
+  const way = blocks
+    ? `as ${counted(blocks, "block")}, ${pipelines} at a time and ${mirroredBlocks || "none"} mirrored`
+    : chain;
+  return `${formatBytes(bytes)} written to ${counted(replicas, "replica")}, ${way}`;
+}
 
 export const writeCommand: CommandModule<object, WriteArguments> = {
-  command: "write <file> <replicas..>",
-  describe: "Write a file from this machine to a chain of replicas, mirrored by the switches",
+  command: "write <file> [places..]",
+  describe: "Write a file from this machine to replicas, as blocks or down one chain",
   builder: (parser) =>
     withConnection(parser)
-      .positional("file", { type: "string", demandOption: true, describe: "The block, of at most 1 GiB" })
-      .positional("replicas", {
+      .positional("file", { type: "string", demandOption: true, describe: "The file to store" })
+      .positional("places", {
         type: "string",
         array: true,
-        demandOption: true,
-        describe: "HOST:PATH for each of 1 to 5, in the chain's order",
+        describe: "For one chain: HOST:PATH for each of 1 to 5 replicas, in order",
       })
       .options({
+        list: value("list", "Where to save the block list (for blocks, the default is FILE.blocks.json)", String),
+        ...BLOCKS,
+        hosts: value("hosts", "Those to choose from, with commas", listOf(String)),
+        dir: value("dir", "The blocks' directory under each agent's root (the default is a new one)", String),
         mirror: MIRROR,
-        client: value("client", "This machine's name in the fabric, if its addresses do not tell", String),
-        overwrite: { type: "boolean", describe: "Replace files that hold other bytes" },
+        client: CLIENT,
+        overwrite: { type: "boolean", describe: "Replace the list, and files that hold other bytes" },
       })
+      .example("$0 write big.tar", "Store big.tar as blocks, and save big.tar.blocks.json")
       .example("$0 write blk_7 a:blk_7 b:blk_7 c:blk_7", "Store blk_7 on hosts a, b and c"),
   async handler(args) {
-    const { openBlock, writeBlock } = await import("../controlplane/client/write.js");
-    const { file, client, overwrite, json } = args;
-    const replicas = args.replicas.map(placeOf);
-    const bar = new ProgressBar(process.stderr);
-    const options = {
-      ...{ replicas, client, overwrite, mirror: args.mirror !== "off", onNotice: (notice: string) => bar.say(notice) },
-      onProgress: (done: number, total: number) => bar.update("writing", done, total),
-    };
-    const report = await interruptible((signal) =>
-      withTeardown(async (teardown) => {
-        teardown.add(() => bar.endLine());
-        const block = await openBlock(file, teardown, signal);
-        return withController(args, (controller) => writeBlock(controller, block, { ...options, signal }));
-      }),
+    const { formatBlockList } = await import("../controlplane/client/block-list.js");
+    const { asOneBlock, checkDistinct, createLocal, openSource } = await import(
+      "../controlplane/client/local-files.js"
     );
-    const summary = `${describeWrite(report.bytes, replicas.length, report.mirrored)}, in ${report.seconds.toFixed(2)} s.`;
-    console.log(json ? JSON.stringify(report) : summary);
+    const { writeBlock } = await import("../controlplane/client/write.js");
+    const { writeFile } = await import("../controlplane/client/write-file.js");
+    const places = (args.places ?? []).map(parsePlace);
+    const isChain = places.length > 0;
+    const stray = isChain && PLACING_FLAGS.find((flag) => args[flag] !== undefined);
+    if (stray)
+      throw new InputError(`--${stray} is for a file in blocks; leave it out, or the HOST:PATH of the replicas`);
+    const { client, overwrite = false, replicas = 3, list = isChain ? undefined : `${args.file}.blocks.json` } = args;
+
+    const report = await withTransfer("writing", async (transfer, teardown) => {
+      const options = { ...transfer, client, overwrite, mirror: args.mirror !== "off" };
+      const file = await openSource(args.file, teardown);
+      if (list !== undefined) await checkDistinct("--list", list, args.file);
+      const listFile = list === undefined ? undefined : await createLocal("--list", list, overwrite, teardown);
+      const save = async (blocks: Parameters<typeof formatBlockList>[0]): Promise<void> => {
+        await listFile?.append(Buffer.from(formatBlockList(blocks)));
+        await listFile?.commit();
+      };
+      if (isChain) {
+        const block = await asOneBlock(file, transfer.signal);
+        const report = await withController(args, (controller) =>
+          writeBlock(controller, block, { ...options, replicas: places }),
+        );
+        await save({ ...report, blocks: [report] });
+        return { ...report, list };
+      }
+      const placing = {
+        replicas,
+        pipelines: args.pipelines,
+        blockBytes: args["block-size"],
+        hosts: args.hosts,
+        directory: args.dir,
+      };
+      const { list: blocks, ...rest } = await withController(args, (controller) =>
+        writeFile(controller, file, { ...options, ...placing }),
+      );
+      await save(blocks);
+      return { ...blocks, blocks: blocks.blocks.length, mirrored: rest.mirroredBlocks > 0, ...rest, list };
+    });
+    const written = describeWrite({ ...report, replicas: isChain ? places.length : replicas });
+    const summary = `${written}, in ${report.seconds.toFixed(2)} s.${list ? `\nThe block list is ${list}.` : ""}`;
+    console.log(args.json ? JSON.stringify(report) : summary);
   },
 };

@@ -8,6 +8,7 @@ import { detailsOf } from "../core/rpc-client.js";
 
 /** An agent that is alive has cleaned up long before this. */
 const GOODBYE_MS = 2000;
+const PING_MS = 2000;
 
 type Kind = NonNullable<Event["kind"]>;
 type Answer<K extends Kind> = NonNullable<Event[K]>;
@@ -134,6 +135,12 @@ export class AgentLink {
     const conversation = this.converse();
     const answer = await conversation.orCause(conversation.ask({ stat: { paths } }, "files", patienceMs));
     return typeof answer === "string" ? answer : answer.files.map(({ error, bytes }) => error || bytes);
+  }
+
+  /** Why the agent does not answer, or nothing if it does. */
+  async ping(): Promise<string | undefined> {
+    const answer = await this.stat([], PING_MS);
+    return typeof answer === "string" ? answer : undefined;
   }
 
   close(): void {

@@ -15,6 +15,9 @@ export function seededRandom(seed: number): Random {
   };
 }
 
+export const pick = <T>(random: Random, choices: readonly T[]): T =>
+  choices[Math.floor(random() * choices.length)] as T;
+
 export function randomBytes(random: Random, length: number): Buffer {
   const bytes = Buffer.allocUnsafe(length);
   for (let i = 0; i < length; i++) bytes[i] = random() * 256;

@@ -6,6 +6,18 @@ const MAX_DEPTH = 32;
 /** A shard's name until it has been verified. */
 export const PARTIAL_NAME = /^\.netec-[\da-f-]{36}\.partial$/;
 
+/** A file on a host of the fabric. */
+export interface Place {
+  readonly host: string;
+  readonly path: string;
+}
+
+export function parsePlace(text: string): Place {
+  const [, host, path] = /^([^:\s]+):(.+)$/s.exec(text) ?? [];
+  if (!host || !path) throw new InputError(`a replica is HOST:PATH, unlike ${quote(text)}`);
+  return { host, path: splitShardPath(path).join("/") };
+}
+
 /** The names along a path under an agent's root. Each place has one such list, however its path is spelt. */
 export function splitShardPath(path: string): string[] {
   const refuse = (cause: string): never => {

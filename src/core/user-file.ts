@@ -13,8 +13,8 @@ const STRAYS = [
 ] as const;
 
 /** Reads until the limit rather than asking for the size, so that pipes work and endless files are refused. */
-function readBounded(path: string): Buffer {
-  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
+function readBounded(path: string, limit: number = MAX_FILE_BYTES): Buffer {
+  const bytes = Buffer.allocUnsafe(limit + 1);
   let length = 0;
   try {
     const file = openSync(path, "r");
@@ -28,7 +28,7 @@ function readBounded(path: string): Buffer {
   } catch (error) {
     throw new InputError(`${path}: cannot read it: ${causeOf(error)}`);
   }
-  if (length > MAX_FILE_BYTES) throw new InputError(`${path}: the file is larger than the limit of 1 MB`);
+  if (length > limit) throw new InputError(`${path}: the file is larger than the limit of ${limit / 1e6} MB`);
   return bytes.subarray(0, length);
 }
 
@@ -103,5 +103,25 @@ export function readDocument(path: string, maxKeys: number = MAX_KEYS): unknown 
     return data;
   } catch (error) {
     throw new InputError(`${path}: ${messageOf(error).split("\n")[0]}`);
+  }
+}
+
+/** The data in a JSON file that a program wrote, and that may be too long for the YAML parser. It may have been saved anew. */
+export function readJson(path: string, limit: number): unknown {
+  const text = decode(readBounded(path, limit), path);
+  if (text.trim() === "") throw new InputError(`${path}: the file is empty`);
+  let [depth, isInString] = [0, false];
+  for (let index = 0; index < text.length; index++) {
+    const character = text[index];
+    if (character === "\\") index++;
+    else if (character === '"') isInString = !isInString;
+    else if (!isInString && (character === "]" || character === "}")) depth--;
+    else if (!isInString && (character === "[" || character === "{") && ++depth > MAX_DEPTH)
+      throw new InputError(`${path}: nested more than ${MAX_DEPTH} levels deep`);
+  }
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new InputError(`${path}: this is not JSON: ${messageOf(error).replace(/\p{Cc}+/gu, " ")}`);
   }
 }

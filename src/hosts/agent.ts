@@ -10,6 +10,7 @@ import type { Log } from "../core/log.js";
 import type { MetricAbout } from "../core/metrics.js";
 import { AgentService } from "../core/services.js";
 import { bringUp } from "../core/teardown.js";
+import { blockSession } from "./block-session.js";
 import { replicaSession } from "./chain/replica.js";
 import { openUdpSocket } from "./datagram.js";
 import { receiveSession } from "./receive-session.js";
@@ -43,6 +44,7 @@ const ROLES: Partial<Record<CommandKind, Role>> = {
   openSender: { role: "send", run: sendSession },
   openReceiver: { role: "receive", run: receiveSession },
   openReplica: { role: "replica", run: replicaSession },
+  openBlock: { role: "read", run: blockSession },
 };
 
 /** Runs the sessions of every controller that connects, counts them, and can end them all. */

@@ -27,7 +27,7 @@ export class NewShard {
       );
       if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
       if (existing && !overwrite) throw TAKEN;
-      return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx"));
+      return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx+"));
     } catch (error) {
       directory.close();
       throw cannot("write", path, error);
@@ -51,6 +51,25 @@ export class NewShard {
   append(bytes: Uint8Array): Promise<void> {
     // Unlike `write`, this goes on after a short write.
     return this.#file.writeFile(bytes).catch((error) => Promise.reject(cannot("write", this.#path, error)));
+  }
+
+  /** For pieces that come in any order. It does not mix with `append`. */
+  async writeAt(position: number, bytes: Uint8Array): Promise<void> {
+    for (let done = 0; done < bytes.length; ) {
+      const { bytesWritten } = await this.#file
+        .write(bytes, done, bytes.length - done, position + done)
+        .catch((error) => Promise.reject(cannot("write", this.#path, error)));
+      done += bytesWritten;
+    }
+  }
+
+  /** Bytes that have been written. */
+  async read(position: number, length: number): Promise<Buffer> {
+    const { buffer, bytesRead } = await this.#file
+      .read(Buffer.allocUnsafe(length), 0, length, position)
+      .catch((error) => Promise.reject(cannot("read", this.#path, error)));
+    if (bytesRead < length) throw cannot("read", this.#path, "it is shorter than what was written");
+    return buffer;
   }
 
   /** Does the slow part of `commit` ahead of it. */

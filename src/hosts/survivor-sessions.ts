@@ -1,12 +1,11 @@
 /** What an agent does with a survivor: measure it, fingerprint it, or send it. */
-import { timingSafeEqual } from "node:crypto";
 import { deferred } from "../core/deferred.js";
 import { InputError, messageOf } from "../core/errors.js";
 import { Fingerprint } from "../core/fingerprint.js";
 import { Sender } from "./sender.js";
 import type { Node, Outcome, Session } from "./session.js";
 import { ShardSource } from "./shard-source.js";
-import { admit, listenOn } from "./tcp/admit.js";
+import { admitWith, listenOn } from "./tcp/admit.js";
 import { sendRecords } from "./tcp/record-sender.js";
 import { portOf } from "./tcp/stack.js";
 import { inRange, peerOf, scalerOf, transferOf } from "./transfer-messages.js";
@@ -65,9 +64,7 @@ async function startOverTcp(
   bytes: number,
 ): Promise<Sending> {
   const server = await listenOn(node.tcp, ip, session.teardown);
-  const admitted = admit(server, "the receiver", session.teardown, async (caller) =>
-    timingSafeEqual(await caller.read(ticket.length), ticket) ? true : undefined,
-  );
+  const admitted = admitWith(ticket, server, "the receiver", session.teardown);
   session.tell({ tcpPort: portOf(server) });
   const start = await session.take("startSender");
   const options = {
@@ -78,7 +75,7 @@ async function startOverTcp(
   // Once there is a connection, only the kernel sees its ACKs.
   const sending: Sending = {
     acknowledgedAt: performance.now(),
-    fingerprint: admitted.then(([connection]) => {
+    fingerprint: admitted.then((connection) => {
       sending.acknowledgedAt = undefined;
       return sendRecords(connection, options);
     }),

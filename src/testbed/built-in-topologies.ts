@@ -48,9 +48,23 @@ const leafSpine: TopologyDocument = {
   repair: { receiver: "h0", survivors: RACKED.slice(1), code: "hdfs-rs-10-4" },
 };
 
+const [NEAR, FAR] = [range(4).map((host) => `a${host + 1}`), range(5).map((host) => `b${host + 1}`)];
+
+/** The SMARTH paper's cluster of nine, with its throttle of 50 Mbit/s in 216. */
+const twoRacks: TopologyDocument = {
+  version: 1,
+  switches: ["ra", "rb"],
+  hosts: ["client", ...NEAR, ...FAR],
+  links: links("client-ra", ...NEAR.map((host) => `${host}-ra`), ...FAR.map((host) => `${host}-rb`), "ra-rb"),
+  linkRate: "20Mbit/s",
+  crossRackShare: "25%",
+  write: { client: "client", replicas: [...NEAR, ...FAR], blockSize: "512KiB" },
+};
+
 export const BUILT_IN_TOPOLOGIES: ReadonlyMap<string, TopologyDocument> = new Map([
   ["three-tier", threeTier],
   ["one-switch", oneSwitch],
   ["four-routers", fourRouters],
   ["leaf-spine", leafSpine],
+  ["two-racks", twoRacks],
 ]);

@@ -22,6 +22,25 @@ export function shape({ side, name }: CableEnd, rate: number, mtu: number): Prom
   return side.run("tc", ["qdisc", "replace", "dev", name, "root", "handle", "1:", ...tbf]);
 }
 
+/** Within what `shape` lets out, holds the frames to or from these addresses to a rate of their own. */
+async function throttle(
+  { side, name }: CableEnd,
+  field: "src" | "dst",
+  ips: readonly string[],
+  rate: number,
+  mtu: number,
+): Promise<void> {
+  const frame = mtu + ETHERNET_BYTES;
+  const tc = (kind: string, parent: string, ...rest: (string | number)[]): Promise<unknown> =>
+    side.run("tc", [kind, "add", "dev", name, "parent", parent, ...rest]);
+  await tc("qdisc", "1:1", "handle", "2:", "htb", "direct_qlen", QUEUE_FRAMES);
+  const bursts = ["burst", 2 * frame, "cburst", 2 * frame, "quantum", frame];
+  await tc("class", "2:", "classid", "2:1", "htb", "rate", `${Math.ceil(rate)}bps`, ...bursts);
+  await tc("qdisc", "2:1", "pfifo", "limit", QUEUE_FRAMES);
+  for (const ip of ips)
+    await tc("filter", "2:", "protocol", "ip", "prio", 1, "u32", "match", "ip", field, ip, "flowid", "2:1");
+}
+
 async function raise({ side, name, mac }: CableEnd): Promise<void> {
   // With offload on, a host's frames reach the switch before anything has filled their checksums in. And while any is
   // on, libpcap gives each frame 64 KB of its ring, and BMv2 drops bursts of more than 32.
@@ -51,9 +70,14 @@ export class Cables {
 
   /**
    * A link that is slow or lossy passes through a namespace in the middle. A frame that was dropped at either end would be
-   * reported to its sender, or would have been seen by the switch already.
+   * reported to its sender, or would have been seen by the switch already. `remote` are the addresses in other racks.
    */
-  async lay(from: CableEnd, to: CableEnd, { rate, returnRate, loss = 0 }: CableSettings): Promise<void> {
+  async lay(
+    from: CableEnd,
+    to: CableEnd,
+    { rate, returnRate, crossRackRate, loss = 0 }: CableSettings,
+    remote: readonly string[] = [],
+  ): Promise<void> {
     if (!rate && !returnRate && loss === 0) return pair(from, to, this.#mtu);
     this.#middle ??= this.#teardown.keep(new Namespace());
     const [side, cable] = [this.#middle, this.#count++];
@@ -69,5 +93,8 @@ export class Cables {
     // A host's own queue holds its TCP back, as a real interface's does.
     if (rate) await shape(from.mac ? from : far, rate, this.#mtu);
     if (returnRate) await shape(near, returnRate, this.#mtu);
+    if (!crossRackRate) return;
+    await throttle(from, "dst", remote, crossRackRate, this.#mtu);
+    await throttle(near, "src", remote, crossRackRate, this.#mtu);
   }
 }

@@ -105,7 +105,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   if (isTcp && options.links === "grpc") throw new InputError("--links grpc has no TCP; leave --links out");
   if (isTcp && (link.duplicate || link.reorder))
     throw new InputError("--duplicate and --reorder are for UDP; the kernel's links only lose frames");
-  const layout = options.topology === undefined ? undefined : loadTopology(options.topology);
+  const layout = options.topology === undefined ? undefined : loadTopology(options.topology, link.rate);
   const code = options.code ?? (options.stripe === undefined ? layout?.repair.code : undefined);
   const { stripe, jobs } = await findJobs({ ...options, code }, teardown, notify);
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));

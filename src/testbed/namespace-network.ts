@@ -59,7 +59,8 @@ export async function wireNamespaces(
     ...hosts.map(async ({ port, ip, mac }, index) => {
       const side = at(hostSides, index);
       const far = end(at(layout.homes, index), port, switchInterface(port));
-      await cables.lay({ side, name: HOST_INTERFACE, mac }, far, cableOf(layout.hostCables?.[index], usual));
+      const remote = hosts.filter((_, other) => layout.homes[other] !== layout.homes[index]).map(({ ip }) => ip);
+      await cables.lay({ side, name: HOST_INTERFACE, mac }, far, cableOf(layout.hostCables?.[index], usual), remote);
       await side.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
       await side.run("ip", ["link", "set", "lo", "up"]);
     }),

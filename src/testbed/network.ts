@@ -18,6 +18,8 @@ export interface CableSettings {
   readonly rate?: number;
   readonly returnRate?: number;
   readonly loss?: number;
+  /** For a host: a limit on its traffic with the hosts of other switches, each way. */
+  readonly crossRackRate?: number;
 }
 
 /** Switches are numbered from 0. Host n is on port n + 1 of its switch. */
@@ -45,6 +47,7 @@ export const FORWARDING_PROGRAM = "forwarding-program";
 export const cableOf = (own: CableSettings = {}, usual: CableSettings = {}): CableSettings => ({
   ...{ rate: own.rate ?? usual.rate, returnRate: own.returnRate ?? usual.rate },
   loss: own.loss ?? usual.loss,
+  crossRackRate: own.crossRackRate,
 });
 
 export const PREFIX_LENGTH = 24;
@@ -111,7 +114,7 @@ export function fabricDocument({ layout, switches, agents, program, manifest, ra
     rate ? `${Math.min(1.25e12, Math.max(125, rate))}B/s` : undefined;
   const figures = (own?: CableSettings): object => {
     const cable = cableOf(own, { rate });
-    return { rate: spell(cable.rate), returnRate: spell(cable.returnRate) };
+    return { rate: spell(cable.rate), returnRate: spell(cable.returnRate), crossRackRate: spell(cable.crossRackRate) };
   };
   const programOf = (device: number): string =>
     layout.forwardOnly?.includes(device) ? `${program}/${FORWARDING_PROGRAM}` : program;

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { z } from "zod";
 import { nameSchema } from "../controlplane/fabric/schema.js";
 import { range } from "../core/arrays.js";
+import { parseBlockBytes } from "../core/chain.js";
 import { namedCode } from "../core/codes.js";
 import { InputError, quote } from "../core/errors.js";
 import { check, didYouMean, formatVersion, optional, parsed, text } from "../core/schema.js";
@@ -11,6 +12,8 @@ import { readDocument } from "../core/user-file.js";
 import { BUILT_IN_TOPOLOGIES } from "./built-in-topologies.js";
 import { type CableSettings, type Layout, MAX_HOSTS, MAX_SWITCHES, MAX_TRUNKS } from "./network.js";
 
+/** Bytes a second. */
+const LEAST_RATE = 125;
 const rate = optional(parsed(parseRate));
 const topologySchema = z.strictObject({
   version: formatVersion(1),
@@ -27,11 +30,19 @@ const topologySchema = z.strictObject({
       }),
     )
     .max(MAX_HOSTS + MAX_TRUNKS),
+  linkRate: rate,
+  crossRackShare: optional(parsed(parseProbability)),
   forwardOnly: optional(z.array(nameSchema)),
   repair: optional(
     z.strictObject({ receiver: nameSchema, survivors: z.array(nameSchema).min(1), code: optional(text(String)) }),
   ),
-  write: optional(z.strictObject({ client: nameSchema, replicas: z.array(nameSchema).min(1) })),
+  write: optional(
+    z.strictObject({
+      client: nameSchema,
+      replicas: z.array(nameSchema).min(1),
+      blockSize: optional(parsed(parseBlockBytes)),
+    }),
+  ),
 });
 
 export type TopologyDocument = z.input<typeof topologySchema>;
@@ -42,11 +53,12 @@ export interface Topology extends Layout {
   readonly names: NonNullable<Layout["names"]>;
   /** Who receives a lost shard, the hosts that hold the survivors in turn, and the code if none is given. */
   readonly repair: { readonly receiver: string; readonly survivors: readonly string[]; readonly code?: string };
-  /** Who writes, and the hosts that get the replicas, in order. */
-  readonly write: { readonly client: string; readonly replicas: readonly string[] };
+  /** Who writes, and the hosts that get the replicas, in order. With a block size, the controller chooses among them. */
+  readonly write: { readonly client: string; readonly replicas: readonly string[]; readonly blockSize?: number };
 }
 
-export function buildTopology(data: unknown, source: string): Topology {
+/** `linkRate` takes the place of the document's. */
+export function buildTopology(data: unknown, source: string, linkRate?: number): Topology {
   const { switches, hosts, links, write, forwardOnly = [], ...document } = check(topologySchema, data, source);
   const refuse = (key: string, cause: string): never => {
     throw new InputError(`${source}: ${key}: ${cause}`);
@@ -64,7 +76,12 @@ export function buildTopology(data: unknown, source: string): Topology {
   const homes: number[] = [];
   const trunks: [number, number][] = [];
   const [hostCables, trunkCables]: [CableSettings[], CableSettings[]] = [[], []];
-  for (const [index, { from, to, rate, returnRate = rate, loss }] of links.entries()) {
+  const { crossRackShare } = document;
+  const usual = linkRate ?? document.linkRate;
+  if (crossRackShare !== undefined && (crossRackShare === 0 || usual === undefined))
+    refuse("crossRackShare", "it must be above 0, and needs a linkRate to be a share of");
+  const crossRackRate = crossRackShare && usual && Math.max(LEAST_RATE, crossRackShare * usual);
+  for (const [index, { from, to, rate = usual, returnRate = rate, loss }] of links.entries()) {
     const key = `links.${index}`;
     checkKnown(`${key}.from`, from, [...switches, ...hosts], "host or switch");
     checkKnown(`${key}.to`, to, [...switches, ...hosts], "host or switch");
@@ -78,7 +95,11 @@ export function buildTopology(data: unknown, source: string): Topology {
     const host = hosts.indexOf(a < 0 ? from : to);
     if (homes[host] !== undefined) refuse(key, `${hosts[host]} has a link already, and can have only one`);
     homes[host] = Math.max(a, b);
-    hostCables[host] = a < 0 ? { rate, returnRate, loss } : { rate: returnRate, returnRate: rate, loss };
+    hostCables[host] = {
+      ...(a < 0 ? { rate, returnRate } : { rate: returnRate, returnRate: rate }),
+      loss,
+      crossRackRate,
+    };
   }
   const loose = range(hosts.length).find((host) => homes[host] === undefined);
   if (loose !== undefined) refuse(`hosts.${loose}`, `no link leads to ${hosts[loose]}`);
@@ -109,13 +130,14 @@ export function buildTopology(data: unknown, source: string): Topology {
     hostCables,
     trunkCables,
     names: { switches, hosts },
-    write: { client, replicas },
+    write: { ...write, client, replicas },
   };
 }
 
-export function loadTopology(nameOrFile: string = "three-tier"): Topology {
+export function loadTopology(nameOrFile: string = "three-tier", linkRate?: number): Topology {
   const builtIn = BUILT_IN_TOPOLOGIES.get(nameOrFile);
-  if (builtIn || existsSync(nameOrFile)) return buildTopology(builtIn ?? readDocument(nameOrFile), nameOrFile);
+  if (builtIn || existsSync(nameOrFile))
+    return buildTopology(builtIn ?? readDocument(nameOrFile), nameOrFile, linkRate);
   const names = [...BUILT_IN_TOPOLOGIES.keys()];
   throw new InputError(
     `${quote(nameOrFile)} is neither a file nor one of the topologies ${names.join(", ")}${didYouMean(nameOrFile, names)}`,

@@ -10,11 +10,10 @@ import { Links } from "../../controlplane/trees/links.js";
 import { branchesOf, type Holder, planRepairTree } from "../../controlplane/trees/planner.js";
 import { at, range, sum } from "../../core/arrays.js";
 import { loadCode } from "../../core/codes.js";
-import { type Random, seededRandom } from "../../core/random.js";
+import { pick, type Random, seededRandom } from "../../core/random.js";
 import { type DemoResult, runDemo } from "../../testbed/demo.js";
 import { fatTree } from "../../testbed/fat-tree.js";
 import { programFor } from "../../testbed/planning-fabric.js";
-import { pick } from "../simulation/weather.js";
 import { median, type Row } from "./measure.js";
 
 /** 11,664 hosts, 18 to a rack, under 1,620 switches. */

@@ -8,7 +8,7 @@ import { installTree, type Junction, type Part } from "../../controlplane/trees/
 import { at, range } from "../../core/arrays.js";
 import { messageOf } from "../../core/errors.js";
 import { GaloisField, Scaler } from "../../core/galois.js";
-import { type Random, randomBytes, seededRandom } from "../../core/random.js";
+import { pick, type Random, randomBytes, seededRandom } from "../../core/random.js";
 import { VirtualClock } from "../../core/virtual-clock.js";
 import { decodePacket, Kind as PacketKind } from "../../core/wire.js";
 import { Receiver } from "../../hosts/receiver.js";
@@ -21,7 +21,7 @@ import { attachmentAt, devicePort, serviceOf, trunkPort } from "../../testbed/ne
 import { buildProgram, type Edit } from "../support/programs.js";
 import { referenceSum } from "../support/reference.js";
 import { directClient } from "./direct-client.js";
-import { pick, Weather } from "./weather.js";
+import { Weather } from "./weather.js";
 
 const MAX_SENDERS = 4;
 const STALL_MS = 600_000;

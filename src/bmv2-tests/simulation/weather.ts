@@ -1,8 +1,5 @@
 import type { Clock } from "../../core/clock.js";
-import type { Random } from "../../core/random.js";
-
-export const pick = <T>(random: Random, choices: readonly T[]): T =>
-  choices[Math.floor(random() * choices.length)] as T;
+import { pick, type Random } from "../../core/random.js";
 
 /** One schedule's faults: on every link, and between recirculation passes. */
 export class Weather {

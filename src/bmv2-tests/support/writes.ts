@@ -3,15 +3,16 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type HashedBlock, type WriteOptions, type WriteReport, writeBlock } from "../../controlplane/client/write.js";
+import { type WriteOptions, type WriteReport, writeBlock } from "../../controlplane/client/write.js";
 import { at } from "../../core/arrays.js";
 import { randomBytes, seededRandom } from "../../core/random.js";
+import type { Block } from "../../hosts/chain/writer.js";
 import type { Setup } from "../../testbed/setup.js";
 import type { Testbed } from "../../testbed/testbed.js";
 import { loadTopology, placeReplicas, type Topology } from "../../testbed/topology.js";
 import { type ServiceOptions, withService } from "./service.js";
 
-export function blockOf(bytes: number, seed: number = 1): HashedBlock & { data: Buffer } {
+export function blockOf(bytes: number, seed: number = 1): Block & { data: Buffer } {
   const data = randomBytes(seededRandom(seed), bytes);
   const sha256 = createHash("sha256").update(data).digest("hex");
   return { data, bytes, sha256, read: async (offset, length) => data.subarray(offset, offset + length) };

@@ -2,16 +2,21 @@ import { type ClientReadableStream, type requestCallback, type ServiceError, sta
 import { formatAddress, type ServerAddress } from "../../core/addresses.js";
 import { InputError, NetecError } from "../../core/errors.js";
 import type { AddMirrorRequest } from "../../core/generated/netec/v1/AddMirrorRequest.js";
+import type { BlockSource__Output as BlockSource } from "../../core/generated/netec/v1/BlockSource.js";
 import type { Chunk__Output as Chunk } from "../../core/generated/netec/v1/Chunk.js";
 import type { ControllerClient as Stub } from "../../core/generated/netec/v1/Controller.js";
 import type { ListHostsResponse__Output as Hosts } from "../../core/generated/netec/v1/ListHostsResponse.js";
 import type { ListRepairsResponse__Output as Page } from "../../core/generated/netec/v1/ListRepairsResponse.js";
 import type { Mirror__Output as Mirror } from "../../core/generated/netec/v1/Mirror.js";
+import type { OpenBlockRequest } from "../../core/generated/netec/v1/OpenBlockRequest.js";
 import type { OpenProxyRequest } from "../../core/generated/netec/v1/OpenProxyRequest.js";
 import type { OpenWriteRequest } from "../../core/generated/netec/v1/OpenWriteRequest.js";
+import type { PlaceBlockRequest } from "../../core/generated/netec/v1/PlaceBlockRequest.js";
+import type { Placement__Output as Placement } from "../../core/generated/netec/v1/Placement.js";
 import type { Proxy__Output as ProxyMessage } from "../../core/generated/netec/v1/Proxy.js";
 import type { ReadRangeRequest } from "../../core/generated/netec/v1/ReadRangeRequest.js";
 import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
+import type { ReportSpeedsRequest } from "../../core/generated/netec/v1/ReportSpeedsRequest.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
 import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
 import type { Write__Output as Write } from "../../core/generated/netec/v1/Write.js";
@@ -99,6 +104,18 @@ export class ControllerClient {
 
   write(request: OpenWriteRequest, signal?: AbortSignal): AsyncGenerator<Write> {
     return this.#stream<Write>(this.#stub.openWrite(request), signal);
+  }
+
+  place(request: PlaceBlockRequest): Promise<Placement> {
+    return this.#call<Placement>((reply) => this.#stub.placeBlock(request, deadline(), reply));
+  }
+
+  async reportSpeeds(request: ReportSpeedsRequest): Promise<void> {
+    await this.#call<object>((reply) => this.#stub.reportSpeeds(request, deadline(), reply));
+  }
+
+  block(request: OpenBlockRequest, signal?: AbortSignal): AsyncGenerator<BlockSource> {
+    return this.#stream<BlockSource>(this.#stub.openBlock(request), signal);
   }
 
   addMirror(request: AddMirrorRequest): Promise<Mirror> {

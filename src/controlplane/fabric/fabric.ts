@@ -50,6 +50,8 @@ export interface FabricHost {
   readonly port: number;
   readonly up: Hop;
   readonly down: Hop;
+  /** A limit on its traffic with hosts of other switches, each way, in bytes a second. */
+  readonly crossRackRate?: number;
 }
 
 export interface Fabric {
@@ -133,7 +135,7 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
     return { device, port };
   };
 
-  for (const [index, { from, to, rate, returnRate = rate, rtt }] of document.links.entries()) {
+  for (const [index, { from, to, rate, returnRate = rate, crossRackRate, rtt }] of document.links.entries()) {
     const key = `links.${index}`;
     const ends = [find(`${key}.from`, from), find(`${key}.to`, to)];
     const [near, far] = ends.filter((end) => end.device !== undefined);
@@ -143,13 +145,14 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
     for (const { device, port } of far ? [near, far] : [near])
       await atKey(source, key, () => checkPort(device.program.manifest, { port, ip: "a link" }));
     if (far) {
+      if (crossRackRate) throw new InputError(`${source}: ${key}.crossRackRate: only the link of a host has one`);
       near.device.trunks.push({ rate, rtt, port: near.port, peer: far.device, peerPort: far.port });
       far.device.trunks.push({ rate: returnRate, rtt, port: far.port, peer: near.device, peerPort: near.port });
     } else if (host) {
       const agent = host.agent === "none" ? undefined : (host.agent ?? { host: host.ip, port: AGENT_PORT });
       const [up, down] = ends[0]?.host ? [rate, returnRate] : [returnRate, rate];
       const hops = { up: { rate: up, rtt }, down: { rate: down, rtt } };
-      attached.set(host.name, { ...host, ...hops, agent, switch: near.device, port: near.port });
+      attached.set(host.name, { ...host, ...hops, crossRackRate, agent, switch: near.device, port: near.port });
     }
   }
 

@@ -83,6 +83,7 @@ export const fabricSchema = z.strictObject({
         to: end,
         rate: optional(parsed(parseRate)),
         returnRate: optional(parsed(parseRate)),
+        crossRackRate: optional(parsed(parseRate)),
         rtt: optional(rtt),
       }),
     )

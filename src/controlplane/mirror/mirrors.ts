@@ -36,10 +36,10 @@ export class Mirror {
     return this.#isWithdrawn ? "draining" : "on";
   }
 
-  async install(plant: MirrorPlant): Promise<void> {
+  async install(plant: MirrorPlant, objection?: string): Promise<void> {
     const { mode, hops } = this;
     const [client, replicas] = [at(hops, 0).from, hops.map(({ to }) => to)];
-    const obstacle = obstacleToTree(client, replicas);
+    const obstacle = obstacleToTree(client, replicas) ?? objection;
     if (obstacle) throw new NetecError(obstacle);
     const tree = planTree(plant.routes, client, replicas);
     const pipeline = { mode, hops, tree, tag: randomInt(1, 2 ** TAG_BITS) };
@@ -90,10 +90,10 @@ export class Mirrors {
   }
 
   /** This does not fail: a pipeline that cannot be mirrored is off, with a notice, and works as a plain chain. */
-  async add(mode: MirrorMode, hops: readonly Hop[]): Promise<Mirror> {
+  async add(mode: MirrorMode, hops: readonly Hop[], objection?: string): Promise<Mirror> {
     const mirror = new Mirror(mode, hops);
     try {
-      await mirror.install(this.#plant);
+      await mirror.install(this.#plant, objection);
       this.#forgetFinished();
       this.#mirrors.set(mirror.id, mirror);
     } catch (error) {

@@ -10,8 +10,10 @@ import { Refusal, streaming, unary } from "../../core/rpc-server.js";
 import { ControllerService } from "../../core/services.js";
 import { bringUp } from "../../core/teardown.js";
 import { Mirrors } from "../mirror/mirrors.js";
+import { MAX_BLOCK_READS, serveBlock } from "./block-reads.js";
 import { Calls } from "./calls.js";
 import { ControllerMetrics } from "./metrics.js";
+import { Placements } from "./placements.js";
 import { FabricPlant, type PlantOptions } from "./plant.js";
 import { MAX_PROXIES, serveProxy } from "./proxies.js";
 import { Reads } from "./reads.js";
@@ -69,6 +71,8 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const proxies = new Calls(MAX_PROXIES, "proxies");
     const mirrors = new Mirrors(plant, log);
     const writes = new Writes(plant, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
+    const placements = new Placements(plant, fabric);
+    const blockReads = new Calls(MAX_BLOCK_READS, "reads of blocks");
     let isStopping = false;
     const checkInCharge = (): void => {
       if (isStopping) throw new Refusal("UNAVAILABLE", STOPPING);
@@ -113,6 +117,17 @@ export function startController(options: ControllerOptions): Promise<Controller>
         checkInCharge();
         await writes.run(checkWrite(fabric, call.request), (write) => call.write(write));
       }),
+      PlaceBlock: unary((request) => {
+        checkInCharge();
+        return placements.place(request);
+      }),
+      ReportSpeeds: unary((request) => placements.report(request)),
+      OpenBlock: streaming(async (call, gone) => {
+        checkInCharge();
+        await blockReads.run("", gone, (signal) =>
+          serveBlock(plant, fabric, call.request, signal, (source) => call.write(source)),
+        );
+      }),
       AddMirror: unary(async (request) => {
         checkInCharge();
         return mirrorMessage(await mirrors.add(...checkMirror(fabric, request)));
@@ -129,7 +144,10 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);
     teardown.add(() => {
       isStopping = true;
-      return Promise.all([...[repairs, reads.calls, proxies].map((jobs) => jobs.cancelAll(STOPPING)), mirrors.close()]);
+      return Promise.all([
+        ...[repairs, reads.calls, proxies, blockReads].map((jobs) => jobs.cancelAll(STOPPING)),
+        mirrors.close(),
+      ]);
     });
     return { address, ready: plant.connect(), close: () => teardown.close() };
   });

@@ -10,6 +10,7 @@ import type { Fabric, FabricHost, FabricSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
 import type { MirrorPlant } from "../mirror/mirrors.js";
 import type { MirrorPlaces } from "../mirror/places.js";
+import { Speeds } from "../placement/speeds.js";
 import type { Plant } from "../repair/job.js";
 import { LinkShares } from "../repair/pacing.js";
 import { HostDecoders } from "../repair/route.js";
@@ -31,6 +32,7 @@ export interface PlantOptions {
 export class FabricPlant implements Plant, MirrorPlant {
   readonly routes: Routes;
   readonly links: Links;
+  readonly speeds: Speeds;
   readonly shares: LinkShares = new LinkShares();
   readonly decoders: HostDecoders = new HostDecoders();
   readonly stallMs: number;
@@ -41,6 +43,7 @@ export class FabricPlant implements Plant, MirrorPlant {
   constructor({ fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS }: PlantOptions, teardown: Teardown) {
     this.routes = new Routes(fabric);
     this.links = new Links(fabric, this.routes);
+    this.speeds = new Speeds(this.routes);
     this.stallMs = stallMs;
     const about = <T>(what: string, work: () => T): T => {
       try {

@@ -2,8 +2,6 @@ import type { HostStatus } from "../../core/generated/netec/v1/HostStatus.js";
 import type { SwitchStatus__Output as SwitchStatus } from "../../core/generated/netec/v1/SwitchStatus.js";
 import type { FabricPlant } from "./plant.js";
 
-const PING_MS = 2000;
-
 export function switchStatuses(plant: FabricPlant): Promise<SwitchStatus[]> {
   return Promise.all(
     [...plant.switches].map(async ([{ name, program }, link]) => {
@@ -22,8 +20,8 @@ export function switchStatuses(plant: FabricPlant): Promise<SwitchStatus[]> {
 export function hostStatuses(plant: FabricPlant): Promise<HostStatus[]> {
   return Promise.all(
     [...plant.agents].map(async ([{ name }, agent]) => {
-      const answer = await agent.stat([], PING_MS);
-      return typeof answer === "string" ? { name, reachable: false, error: answer } : { name, reachable: true };
+      const error = await agent.ping();
+      return { name, reachable: !error, error };
     }),
   );
 }

@@ -23,6 +23,7 @@ export interface WriteOrder {
   readonly sha256: string;
   readonly overwrite: boolean;
   readonly plainChain: boolean;
+  readonly mirrorIfCarried: boolean;
 }
 
 export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteOrder {

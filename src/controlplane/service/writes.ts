@@ -2,11 +2,13 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { at } from "../../core/arrays.js";
 import { setupBytes, TICKET_BYTES } from "../../core/chain.js";
+import { within } from "../../core/deferred.js";
 import { messageOf } from "../../core/errors.js";
 import type { Write } from "../../core/generated/netec/v1/Write.js";
 import type { Log } from "../../core/log.js";
 import { Refusal } from "../../core/rpc-server.js";
 import type { Conversation } from "../agent-link.js";
+import { objectionToMirroring } from "../mirror/capacity.js";
 import type { Mirror, Mirrors } from "../mirror/mirrors.js";
 import type { FabricPlant } from "./plant.js";
 import { mirrorMessage, type WriteOrder } from "./write-requests.js";
@@ -27,17 +29,21 @@ async function answerOf<T>({ name, conversation }: Member, answer: Promise<T>): 
 }
 
 /** The first failure is the cause of the others. An agent that is only out of touch may yet do its part. */
-async function outcomeOf(members: readonly Member[]): Promise<void> {
+async function outcomeOf(members: readonly Member[], stallMs: number): Promise<void> {
   const ends = members.map((member) => answerOf(member, member.conversation.hear("committed")));
   await Promise.all(
     ends.map((end, index) => end.catch((error) => at(members, index).conversation.isLost || Promise.reject(error))),
-  );
+  ).catch(async (error) => {
+    // The client learns whom to replace from the first replica, which has to notice the failure by itself.
+    await within(stallMs, Promise.allSettled(ends.slice(0, 1)));
+    throw error;
+  });
   // The first replica commits last.
   await ends[0];
 }
 
 export class Writes {
-  count: number = 0;
+  readonly #running = new Set<WriteOrder>();
   readonly #plant: FabricPlant;
   readonly #mirrors: Mirrors;
   readonly #log: Log;
@@ -50,11 +56,15 @@ export class Writes {
     this.#onEnd = onEnd;
   }
 
+  get count(): number {
+    return this.#running.size;
+  }
+
   /** `tell` gets the chain when it is ready. This resolves when the block is stored, and the rules are gone. */
   async run(order: WriteOrder, tell: (write: Write) => void): Promise<void> {
     if (this.count >= MAX_WRITES)
       throw new Refusal("RESOURCE_EXHAUSTED", `the queue is full, with ${MAX_WRITES} writes`);
-    this.count++;
+    this.#running.add(order);
     const id = randomUUID();
     const members = order.replicas.map(({ host }) => ({
       name: host.name,
@@ -69,13 +79,13 @@ export class Writes {
       await this.#start(order, members, ports);
       const { ip } = at(order.replicas, 0).host;
       tell({ id, ip, port: ports[0], tickets, stallMs: this.#plant.stallMs, mirror: mirror && mirrorMessage(mirror) });
-      await outcomeOf(members);
+      await outcomeOf(members, this.#plant.stallMs);
     } catch (error) {
       failure = error;
     }
     await Promise.all(members.map(({ conversation }) => conversation.close()));
     await mirror?.remove(!members.some(({ conversation }) => conversation.isLost));
-    this.count--;
+    this.#running.delete(order);
     const [state, mirrored] = [failure ? "failed" : "done", mirror?.notice === ""];
     this.#onEnd(state, mirrored);
     this.#log[failure ? "warn" : "info"](
@@ -103,13 +113,15 @@ export class Writes {
     );
   }
 
-  #mirror({ client, clientPort, replicas }: WriteOrder, ports: readonly number[]): Promise<Mirror> {
+  #mirror(order: WriteOrder, ports: readonly number[]): Promise<Mirror> {
+    const { client, clientPort, replicas, mirrorIfCarried } = order;
     const hops = replicas.map(({ host }, index) => ({
       ...{ from: replicas[index - 1]?.host ?? client, to: host },
       ...{ sourcePort: ports[index - 1] ?? clientPort, destinationPort: at(ports, index) },
       headerBytes: setupBytes(replicas.length - index),
     }));
-    return this.#mirrors.add("stock", hops);
+    const objection = mirrorIfCarried ? objectionToMirroring(this.#plant, order, this.#running) : undefined;
+    return this.#mirrors.add("stock", hops, objection);
   }
 
   #start({ replicas }: WriteOrder, members: readonly Member[], ports: readonly number[]): Promise<unknown> {

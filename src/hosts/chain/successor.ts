@@ -1,11 +1,24 @@
-import { encodeSetup, MAX_ERROR_BYTES, REPLY_BYTES, Reply } from "../../core/chain.js";
-import { NetecError } from "../../core/errors.js";
+import { encodeSetup, MAX_ERROR_BYTES, MAX_REPLICAS, REPLY_BYTES, Reply } from "../../core/chain.js";
+import { messageOf, NetecError } from "../../core/errors.js";
 import type { Teardown } from "../../core/teardown.js";
 import { type Connection, dial } from "../tcp/connection.js";
 import type { TcpAddress, TcpStack } from "../tcp/stack.js";
 
-/** A failure further down the chain, which names the replica that it befell. */
-export class RelayedError extends NetecError {}
+/** A failure of the successor, or beyond it. */
+export class ChainFault extends NetecError {
+  /** The replica at fault, with the successor as 0. Nobody is named by one that only waited for its predecessor. */
+  readonly culprit: number | undefined;
+
+  constructor(message: string, culprit: number | undefined) {
+    super(message);
+    this.culprit = culprit;
+  }
+}
+
+/** One that a later replica has put in words, with its own name. */
+export class RelayedError extends ChainFault {}
+
+const blameSuccessor = (error: unknown): Promise<never> => Promise.reject(new ChainFault(messageOf(error), 0));
 
 export interface NextReplica extends TcpAddress {
   readonly name: string;
@@ -15,14 +28,22 @@ export interface NextReplica extends TcpAddress {
 
 /** The sending end of a hop, for a client or for a replica that is not the last. */
 export class Successor {
+  /** Called when the successor itself has the whole block. */
+  onHeld: () => void = () => {};
   readonly #connection: Connection;
   readonly #name: string;
 
   /** Resolves when the whole rest of the chain is ready. */
-  static async open(tcp: TcpStack, from: TcpAddress, next: NextReplica, teardown: Teardown): Promise<Successor> {
-    const connection = await dial(tcp, from, next, teardown);
+  static async open(
+    tcp: TcpStack,
+    from: TcpAddress,
+    next: NextReplica,
+    version: number,
+    teardown: Teardown,
+  ): Promise<Successor> {
+    const connection = await dial(tcp, from, next, teardown).catch(blameSuccessor);
     const successor = new Successor(connection, next.name);
-    await connection.write(encodeSetup(next.tickets));
+    await connection.write(encodeSetup(version, next.tickets)).catch(blameSuccessor);
     await successor.#expect(Reply.ready, 0);
     return successor;
   }
@@ -32,8 +53,12 @@ export class Successor {
     this.#name = name;
   }
 
-  send(header: Buffer, data: Buffer): Promise<void> {
-    return this.#connection.write(header, data);
+  /** False once the connection is gone. The replies then tell whether the successor has failed, or finished. */
+  send(header: Buffer, data: Buffer): Promise<boolean> {
+    return this.#connection.write(header, data).then(
+      () => true,
+      () => false,
+    );
   }
 
   /** Resolves when every later replica has written the packet, and for the last packet has the block under its name. */
@@ -42,11 +67,16 @@ export class Successor {
   }
 
   async #expect(kind: number, value: number): Promise<void> {
-    const reply = await this.#connection.read(REPLY_BYTES);
-    const [givenKind, givenValue] = [reply.readUInt8(0), reply.readUInt32BE(1)];
-    if (givenKind === kind && givenValue === value) return;
-    if (givenKind !== Reply.error || givenValue > MAX_ERROR_BYTES)
-      throw new NetecError(`${this.#name} does not follow the chain's protocol`);
-    throw new RelayedError(String(await this.#connection.read(givenValue)).replace(/\p{Cc}/gu, " "));
+    const read = (length: number): Promise<Buffer> => this.#connection.read(length).catch(blameSuccessor);
+    for (let culprit: number | undefined; ; ) {
+      const reply = await read(REPLY_BYTES);
+      const [givenKind, givenValue] = [reply.readUInt8(0), reply.readUInt32BE(1)];
+      if (givenKind === kind && givenValue === value) return;
+      if (givenKind === Reply.held) this.onHeld();
+      else if (givenKind === Reply.culprit && givenValue < MAX_REPLICAS) culprit = givenValue;
+      else if (givenKind === Reply.error && givenValue <= MAX_ERROR_BYTES)
+        throw new RelayedError(String(await read(givenValue)).replace(/\p{Cc}/gu, " "), culprit);
+      else throw new ChainFault(`${this.#name} does not follow the chain's protocol`, 0);
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { timingSafeEqual } from "node:crypto";
 import type { Server } from "node:net";
 import { codeOf, messageOf, NetecError } from "../../core/errors.js";
 import type { Teardown } from "../../core/teardown.js";
@@ -35,4 +36,12 @@ export function admit<Greeting>(
       else resolve([caller, greeting]);
     });
   });
+}
+
+/** The first caller whose first bytes are this ticket. */
+export async function admitWith(ticket: Buffer, server: Server, name: string, teardown: Teardown): Promise<Connection> {
+  const [connection] = await admit(server, name, teardown, async (caller) =>
+    timingSafeEqual(await caller.read(ticket.length), ticket) ? true : undefined,
+  );
+  return connection;
 }

@@ -4,6 +4,8 @@ import { NetecError } from "../../core/errors.js";
 /** A disk that flushes more slowly than this, in bytes a millisecond, counts as stalled. */
 const SLOWEST_FLUSH = 10_000;
 
+export class Stall extends NetecError {}
+
 /** Fails a transfer that makes no progress. */
 export class Watchdog {
   readonly #barked = deferred<never>();
@@ -39,7 +41,7 @@ export class Watchdog {
   #allow(milliseconds: number): void {
     clearTimeout(this.#timer);
     const bark = (): void =>
-      this.#barked.reject(new NetecError(`${this.#blame()} for ${Math.round(milliseconds / 100) / 10} s`));
+      this.#barked.reject(new Stall(`${this.#blame()} for ${Math.round(milliseconds / 100) / 10} s`));
     this.#timer = setTimeout(bark, milliseconds);
   }
 }

@@ -1,0 +1,88 @@
+/** The files on a client's own machine: one that it writes to the fabric, and those that it makes. */
+import { createHash, type Hash } from "node:crypto";
+import { constants, open, stat } from "node:fs/promises";
+import { basename, dirname } from "node:path";
+import { MAX_BLOCK_BYTES, PACKET_BYTES } from "../../core/chain.js";
+import { causeOf, InputError, messageOf, NetecError } from "../../core/errors.js";
+import type { Teardown } from "../../core/teardown.js";
+import { formatBytes } from "../../core/units.js";
+import type { Block } from "../../hosts/chain/writer.js";
+import { NewShard } from "../../hosts/new-shard.js";
+import { ShardRoot } from "../../hosts/shard-root.js";
+
+const PIECE_BYTES = 16 * PACKET_BYTES;
+
+export type Readable = Pick<Block, "bytes" | "read">;
+
+export interface SourceFile extends Readable {
+  readonly path: string;
+  /** Throws if it has been changed since it was opened. */
+  checkUnchanged(): Promise<void>;
+}
+
+export async function openSource(path: string, teardown: Teardown): Promise<SourceFile> {
+  const refuse = (cause: string): never => {
+    throw new InputError(`${path}: ${cause}`);
+  };
+  const file = teardown.keep(
+    await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => refuse(causeOf(error))),
+  );
+  const found = await file.stat();
+  if (!found.isFile()) refuse("it is not a regular file");
+  return {
+    ...{ path, bytes: found.size },
+    async read(offset, length) {
+      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
+      if (bytesRead < length) throw new NetecError(`${path} became shorter while it was read`);
+      return buffer;
+    },
+    async checkUnchanged() {
+      const { size, mtimeMs } = await file.stat();
+      if (size !== found.size || mtimeMs !== found.mtimeMs) throw new NetecError(`${path} changed while it was read`);
+    },
+  };
+}
+
+/** `whole` takes the bytes in too. */
+export async function sha256Of({ bytes, read }: Readable, signal?: AbortSignal, whole?: Hash): Promise<string> {
+  const hash = createHash("sha256");
+  for (let offset = 0; offset < bytes; offset += PIECE_BYTES) {
+    signal?.throwIfAborted();
+    const piece = await read(offset, Math.min(PIECE_BYTES, bytes - offset));
+    hash.update(piece);
+    whole?.update(piece);
+  }
+  return hash.digest("hex");
+}
+
+/** The replicas are told the SHA-256 beforehand, so the file is read twice. */
+export async function asOneBlock(file: SourceFile, signal?: AbortSignal): Promise<Block> {
+  if (file.bytes > MAX_BLOCK_BYTES)
+    throw new InputError(
+      `${file.path}: it has ${formatBytes(file.bytes)}, and one chain takes at most 1 GiB; write it in blocks`,
+    );
+  return { ...file, sha256: await sha256Of(file, signal) };
+}
+
+/** Not even --overwrite puts a command's output in the place of its input. */
+export async function checkDistinct(flag: string, output: string, input: string): Promise<void> {
+  const [a, b] = await Promise.all([output, input].map((path) => stat(path, { bigint: true }).catch(() => undefined)));
+  if (a && a.dev === b?.dev && a.ino === b.ino) throw new InputError(`${flag}: ${output} is the file that is read`);
+}
+
+/** A file that gets its name only when it is committed. `flag` is where the user gave the path. */
+export async function createLocal(
+  flag: string,
+  path: string,
+  overwrite: boolean,
+  teardown: Teardown,
+): Promise<NewShard> {
+  try {
+    if (path.endsWith("/")) throw new Error(`${path} names no file`);
+    return teardown.keep(await NewShard.create(await ShardRoot.open(dirname(path)), basename(path), overwrite));
+  } catch (error) {
+    throw new InputError(
+      `${flag}: ${messageOf(error).replace("the request did not ask to overwrite it", "--overwrite is not given")}`,
+    );
+  }
+}
