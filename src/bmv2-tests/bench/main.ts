@@ -8,6 +8,7 @@ import { bulkInstall } from "./bulk-install.js";
 import { commands } from "./commands.js";
 import { agentMemory, taskSetup } from "./daemons.js";
 import { mirroring } from "./mirroring.js";
+import { pipelines } from "./pipelines.js";
 import { readUnderLoad, speedUp, tcpSpeedUp, throttledSender } from "./rates.js";
 import { switchCpu } from "./switch-cpu.js";
 import { switches } from "./switches.js";
@@ -25,6 +26,7 @@ const benchmarks = [
     taskSetup,
     agentMemory,
     mirroring,
+    pipelines,
     fourRouters,
   ].map((run) => [run, unprivileged] as const),
   [bulkInstall, withoutBmv2],

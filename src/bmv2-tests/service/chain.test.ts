@@ -2,59 +2,23 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { mock, test } from "node:test";
-import { ControllerClient } from "../../controlplane/client/client.js";
 import { writeBlock } from "../../controlplane/client/write.js";
-import { buildFabric } from "../../controlplane/fabric/fabric.js";
-import { startController } from "../../controlplane/service/controller.js";
-import { openLog } from "../../core/log.js";
-import { withTeardown } from "../../core/teardown.js";
-import { startAgent } from "../../hosts/agent.js";
 import { systemTcp } from "../../hosts/tcp/stack.js";
-import { socketDirectory } from "../../testbed/scratch.js";
-import { temporaryDirectory } from "../support/cli.js";
-import { buildProgram } from "../support/programs.js";
+import { withLoopback } from "../support/loopback.js";
 import { blockOf } from "../support/writes.js";
 
 const REPLIES_TO_FOUR_PACKETS = "01000000000200000000020000000102000000020200000003";
 const NAMES = ["a", "b", "c"];
 const replicas = NAMES.map((host) => ({ host, path: "block" }));
-const program = await buildProgram("embedded", ["features.mirrorPipelines=1"]);
 
-const withChain = (work, stallMs = 30_000) =>
-  withTeardown(async (teardown) => {
-    const [sockets, disks] = [await socketDirectory(teardown), temporaryDirectory()];
-    const daemon = (name) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });
-    for (const name of NAMES) {
-      mkdirSync(join(disks, name));
-      teardown.keep(await startAgent({ ...daemon(name), root: join(disks, name) }));
-    }
-    const hosts = ["me", ...NAMES].map((name, index) => ({
-      ...{ name, ip: `127.0.0.${index + 1}`, mac: `02:00:00:00:00:0${index + 1}` },
-      agent: index > 0 ? `unix:${sockets}/${name}` : "none",
-    }));
-    const document = {
-      ...{ version: 1, hosts, links: hosts.map(({ name }, port) => ({ from: name, to: `s:${port}` })) },
-      switches: [
-        {
-          name: "s",
-          address: `unix:${sockets}/absent`,
-          program: ".",
-          service: { ip: "127.0.0.9", mac: "02:00:00:00:00:09" },
-        },
-      ],
-    };
-    const fabric = await buildFabric(document, "loopback", async () => program);
-    const { address } = teardown.keep(await startController({ ...daemon("controller"), fabric, stallMs }));
-    const files = () => NAMES.map((name) => readdirSync(join(disks, name)).join());
-    await work(teardown.keep(new ControllerClient(address, {})), { disks, files });
-  });
+const withChain = (work, stallMs) => withLoopback({ racks: [NAMES], stallMs }, work);
 
-/** A client written from docs/writes.md. */
+/** A client of version 1, written from docs/writes.md. */
 async function byHand(controller, { data, sha256 }, change = (stream) => stream, beforeLastByte = undefined) {
   const news = controller.write({
     client: "me",
@@ -98,7 +62,7 @@ test("with its switch down, a write is a plain chain and a notice", () =>
     const block = blockOf(3_000_000);
     const { mirrored, notices } = await writeBlock(controller, block, { replicas });
     assert.equal(mirrored, false);
-    assert.match(notices.join(), /^not mirrored, so a plain chain: s is down/);
+    assert.match(notices.join(), /^not mirrored, so a plain chain: s0 is down/);
     for (const name of NAMES) assert.ok(readFileSync(join(disks, name, "block")).equals(block.data));
   }));
 

@@ -26,11 +26,22 @@ function chooseFirst<Host extends Candidate>(hosts: readonly Host[], replicas: n
   return top.length > 0 ? pick(random, top) : fastestFree;
 }
 
-/** How many more pipelines these hosts allow, each in two racks. */
-function pipelinesIn(hosts: readonly Candidate[], replicas: number): number {
+function countRacks(hosts: readonly Candidate[]): Map<unknown, number> {
   const racks = new Map<unknown, number>();
   for (const { rack } of hosts) racks.set(rack, (racks.get(rack) ?? 0) + 1);
-  return Math.min(Math.floor(hosts.length / replicas), hosts.length - Math.max(0, ...racks.values()));
+  return racks;
+}
+
+/** If possible, those with a free host beside them for the third. */
+function secondsAmong<Host extends Candidate>(remote: Host[]): Host[] {
+  const racks = countRacks(remote);
+  const paired = remote.filter(({ rack }) => racks.get(rack) !== 1);
+  return paired.length > 0 ? paired : remote;
+}
+
+/** How many more pipelines these hosts allow, each in two racks. */
+function pipelinesIn(hosts: readonly Candidate[], replicas: number): number {
+  return Math.min(Math.floor(hosts.length / replicas), hosts.length - Math.max(0, ...countRacks(hosts).values()));
 }
 
 /** In the second's rack, unless that has no host free, or one from the first's leaves room for more pipelines. */
@@ -62,7 +73,11 @@ export function chooseReplicas<Host extends Candidate>(
   while (chosen.length < replicas) {
     const free = hosts.filter((host) => !host.isBusy && !chosen.includes(host));
     const needsRemote = !chosen.some(isRemote) && hosts.some(isRemote);
-    const wanted = needsRemote ? free.filter(isRemote) : chosen.length === 2 ? thirdsFor(chosen, free, replicas) : [];
+    const wanted = needsRemote
+      ? secondsAmong(free.filter(isRemote))
+      : chosen.length === 2
+        ? thirdsFor(chosen, free, replicas)
+        : [];
     if (needsRemote && wanted.length === 0) return [];
     chosen.push(pick(random, wanted.length > 0 ? wanted : free));
   }

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { temporaryDirectory } from "../../bmv2-tests/support/cli.js";
-import { codeBlock } from "../../bmv2-tests/support/documents.js";
-import { readOrders } from "./orders.js";
+import { readOrders } from "../../controlplane/client/orders.js";
+import { temporaryDirectory } from "../support/cli.js";
+import { codeBlock } from "../support/documents.js";
 
 const FILE = codeBlock("docs/repairs.md", "A file of repairs", "yaml");
 
