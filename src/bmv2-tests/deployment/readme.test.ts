@@ -28,7 +28,7 @@ async function cable(hub, side, { ip, mac, agent }, port) {
   }
 }
 
-test("[bmv2] the README's deployment rebuilds its shard", { skip }, () =>
+test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it back", { skip }, () =>
   withTeardown(async (teardown) => {
     const [homes, bin] = [makeCertificates(), temporaryDirectory()];
     symlinkSync(CLI, join(bin, "netec"));
@@ -50,6 +50,7 @@ test("[bmv2] the README's deployment rebuilds its shard", { skip }, () =>
       mkdirSync(join(homes, host.name, "shards"));
       if (index > 0) writeFileSync(join(homes, host.name, "shards", `blk_${index}`), shards[index]);
       machines["# On each storage node"].push([side, host.name]);
+      machines[`# On ${host.name}`] = [[side, host.name]];
     }
 
     let printed = "";
@@ -70,10 +71,12 @@ test("[bmv2] the README's deployment rebuilds its shard", { skip }, () =>
     }
 
     assert.ok(readFileSync(join(homes, "node1", "shards", "blk_0")).equals(shards[0]));
+    assert.ok(readFileSync(join(homes, "node1", "copy")).equals(shards[0]));
+    assert.match(printed, /^200 KB written to 3 replicas, as 1 block, 1 at a time and 1 mirrored/m);
     assert.match(printed, /^node1:blk_0: 200 KB rebuilt in the switch and verified, in /m);
     assert.match(
       printed,
-      /^Switch tor: up, 0 of 64 tasks, 0 of 4480 slots\n {2}packets: .*result \d+.*\nAgents: 5 of 5 answer$/m,
+      /^Switch tor: up, 0 of 64 tasks, 0 of 4480 slots, 0 of 16 mirrored pipelines\n {2}packets: .*result \d+.*\nAgents: 5 of 5 answer$/m,
     );
   }),
 );
