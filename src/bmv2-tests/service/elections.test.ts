@@ -62,7 +62,11 @@ async function electoralSwitch(teardown) {
 
 test("one controller ends up with every switch, whatever happens to the elections", (t) =>
   withTeardown(async (teardown) => {
-    t.mock.method(NetecSwitch, "attach", async () => ({ retryReleases() {}, reconnect: async () => false }));
+    t.mock.method(NetecSwitch, "attach", async () => ({
+      retryReleases() {},
+      reconnect: async () => false,
+      mirrors: { tend() {}, lose() {} },
+    }));
     const switches = [await electoralSwitch(teardown), await electoralSwitch(teardown)];
     const layout = { homes: [0], trunks: [[0, 1]] };
     const document = fabricDocument({
