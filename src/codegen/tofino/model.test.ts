@@ -14,7 +14,7 @@ test("every layout keeps to the chip, the budget, and the order of its tables", 
   const random = seededRandom(1);
   const pick = (...choices) => choices[Math.floor(random() * choices.length)];
   let fitting = 0;
-  for (let round = 0; round < 25; round++) {
+  for (let round = 0; round < 50 && fitting < 12; round++) {
     const name = pick("tofino", "tofino2");
     const settings = [
       `coding.multiply=${pick("auto", "table", "bitmatrix", "both", "sender")}`,
@@ -54,7 +54,7 @@ test("every layout keeps to the chip, the budget, and the order of its tables", 
       assert.equal(new Set(lookups.map((one) => `${one[key]} ${one.stage}`)).size, lookups.length);
     assert.ok(lookups.every(({ word, stage }) => stage < sums[word]));
   }
-  assert.ok(fitting > 8);
+  assert.equal(fitting, 12);
 });
 
 test("what a Tofino cannot do is named, with a cure", () => {
