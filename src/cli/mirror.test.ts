@@ -94,3 +94,17 @@ test("[embedded] demo write leaves the replicas, and nothing else", {
   assert.deepEqual(readdirSync(out), ["replica-0", "replica-1"]);
   for (const name of readdirSync(out)) assert.ok(readFileSync(join(out, name)).equals(data));
 });
+
+test("[embedded] demo write in blocks joins each replica's blocks again", {
+  skip: await withoutEmbeddedNamespaces(),
+}, async () => {
+  const { data } = blockOf(700_001);
+  const out = temporaryDirectory();
+  const flags = "--topology two-racks --block-size 100KB --switch embedded --json".split(" ");
+  const run = await netec(["demo", "write", "--file", saved(data), "--out", out, ...flags]);
+  assert.equal(run.status, 0, run.stderr);
+  const { blocks, bytes } = JSON.parse(run.stdout);
+  assert.deepEqual([blocks, bytes], [8, data.length]);
+  assert.deepEqual(readdirSync(out), ["replica-0", "replica-1", "replica-2"]);
+  for (const name of readdirSync(out)) assert.ok(readFileSync(join(out, name)).equals(data));
+});
