@@ -12,6 +12,7 @@ import { until } from "./support/daemon.js";
 import { Deployment } from "./support/deployment.js";
 import { onEachSwitch } from "./support/each-switch.js";
 import { buildProgram } from "./support/programs.js";
+import { host, packetOf, RECEIVER, Rig, toSwitch } from "./support/rig.js";
 import { withService } from "./support/service.js";
 import { encode, PlacedStripe, repair, underWay } from "./support/stripes.js";
 
@@ -121,6 +122,42 @@ for (const [forwardOnly, expected] of [
     );
   });
 }
+
+onEachSwitch("repairs that the root cannot sum alone wait for the switches below it, from any rack", (_, { setup }) =>
+  withService(
+    setup,
+    { hosts: 16, layout: leafSpine(), settings: ["coding.maxSenders=4", "workload.tasks=1"], stallMs: 60_000 },
+    async ({ controller }, roots) => {
+      const stripes = [0, 1, 4, 5, 8, 12].map(
+        (lost) => new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 20_000), lost }),
+      );
+      const reports = await Promise.all(stripes.map((stripe) => repair(controller, stripe.request({ via: "switch" }))));
+      assert.deepEqual(
+        reports.map(({ error, setbacks }, index) => [error, setbacks, stripes[index].outcome()]),
+        Array(6).fill(["", [], "exact"]),
+      );
+    },
+  ),
+);
+
+onEachSwitch("a lower switch takes its parent's ACKs, and none that only bear its own numbers", async (on) =>
+  Rig.run(await buildProgram(on, []), async (rig) => {
+    const parent = { task: 7, epoch: 99, sender: 0 };
+    const own = await rig.device.openTask({
+      senders: [{ ...host(1), coefficient: 1 }],
+      receiver: RECEIVER,
+      slots: 4,
+      parent,
+    });
+    const ackOf = ({ task, epoch }) =>
+      toSwitch(RECEIVER, { kind: Kind.ack, task, epoch, sender: 0, seq: 0, window: 2, used: 0, latest: 0, recent: 0 });
+    await rig.assertDropped("unauthorised", ackOf(own), "an ACK for another of the parent's tasks");
+    assert.deepEqual(
+      (await rig.send(ackOf(parent))).map(packetOf).map(({ task, epoch }) => [task, epoch]),
+      [[own.task, own.epoch]],
+    );
+  }),
+);
 
 test("[embedded] every sender is offered no more than the fullest ring on its way has free", () => {
   const acks = [];

@@ -1,5 +1,5 @@
 import type { CommandModule } from "yargs";
-import { InputError } from "../core/errors.js";
+import { InputError, messageOf, NetecError } from "../core/errors.js";
 import { parsePlace } from "../core/shard-path.js";
 import { formatBytes } from "../core/units.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
@@ -58,7 +58,7 @@ export const writeCommand: CommandModule<object, WriteArguments> = {
         dir: value("dir", "The blocks' directory under each agent's root (the default is a new one)", String),
         mirror: MIRROR,
         client: CLIENT,
-        overwrite: { type: "boolean", describe: "Replace the list, and files that hold other bytes" },
+        overwrite: { type: "boolean", describe: "Replace the list, and for one chain files that hold other bytes" },
       })
       .example("$0 write big.tar", "Store big.tar as blocks, and save big.tar.blocks.json")
       .example("$0 write blk_7 a:blk_7 b:blk_7 c:blk_7", "Store blk_7 on hosts a, b and c"),
@@ -77,18 +77,26 @@ export const writeCommand: CommandModule<object, WriteArguments> = {
     const { client, overwrite = false, replicas = 3, list = isChain ? undefined : `${args.file}.blocks.json` } = args;
 
     const report = await withTransfer("writing", async (transfer, teardown) => {
-      const options = { ...transfer, client, overwrite, mirror: args.mirror !== "off" };
+      const options = { ...transfer, client, mirror: args.mirror !== "off" };
       const file = await openSource(args.file, teardown);
       if (list !== undefined) await checkDistinct("--list", list, args.file);
       const listFile = list === undefined ? undefined : await createLocal("--list", list, overwrite, teardown);
       const save = async (blocks: Parameters<typeof formatBlockList>[0]): Promise<void> => {
-        await listFile?.append(Buffer.from(formatBlockList(blocks)));
-        await listFile?.commit();
+        const text = formatBlockList(blocks);
+        try {
+          await listFile?.append(Buffer.from(text));
+          await listFile?.commit();
+        } catch (error) {
+          process.stdout.write(text);
+          throw new NetecError(
+            `--list: ${messageOf(error)}; the file is stored, and its list has gone to stdout instead`,
+          );
+        }
       };
       if (isChain) {
         const block = await asOneBlock(file, transfer.signal);
         const report = await withController(args, (controller) =>
-          writeBlock(controller, block, { ...options, replicas: places }),
+          writeBlock(controller, block, { ...options, overwrite, replicas: places }),
         );
         await save({ ...report, blocks: [report] });
         return { ...report, list };

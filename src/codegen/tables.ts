@@ -70,7 +70,7 @@ export function describeTables(
     doc: "In a tree, the task of the switch above whose ACKs are for one of this switch's.",
     size: tasks,
     keys: origin,
-    actions: { adopt_ack: task },
+    actions: { adopt_ack: { ...task, group: 16 } },
   };
   const mirroring = mirrorTables(profile, room);
   if (tasks === 0) return [forwarding, ...mirroring];

@@ -27,6 +27,8 @@ export class Conversation {
   readonly #heard = new Map<Kind, Deferred<unknown>>();
   readonly #timers = new Set<NodeJS.Timeout>();
   readonly #over = deferred();
+  /** Resolves when the session is over, and after `failed` if it has failed. */
+  readonly over: Promise<void> = this.#over.promise;
   #isOver = false;
 
   constructor(write: (command: Command) => void, forget: () => void, patienceMs: number) {

@@ -64,17 +64,14 @@ export function taskEntities(
           : { action: "address_to", params: { ...address, udp_port: udpPort } };
       return { table: "destinations", match: { task, epoch, copy }, ...call };
     }),
-    { table: "receivers", match: acks, action: "admit_ack", params: { group } },
-    ...(parent
-      ? [
-          {
-            table: "parents",
-            match: { ...acks, task: parent.task, epoch: parent.epoch },
-            action: "adopt_ack",
-            params: { task, epoch },
-          },
-        ]
-      : []),
+    parent
+      ? {
+          table: "parents",
+          match: { ...acks, task: parent.task, epoch: parent.epoch },
+          action: "adopt_ack",
+          params: { task, epoch, group },
+        }
+      : { table: "receivers", match: acks, action: "admit_ack", params: { group } },
   ];
   return [
     { group, replicas: senders.map(({ port }, index) => ({ port, instance: index + 1 })) },

@@ -6,7 +6,7 @@ import { cannot } from "./shard-root.js";
 import { admitWith, listenOn } from "./tcp/admit.js";
 import { portOf } from "./tcp/stack.js";
 
-/** Sends a stored block to a reader. It lasts until the controller ends it, so that no close overtakes the last bytes. */
+/** Sends a stored block to a reader. It lasts until that has closed, so that no close of ours overtakes the last bytes. */
 export async function blockSession({ root, tcp }: Node, session: Session): Promise<Outcome> {
   const { teardown } = session;
   const { ip, path, bytes, ticket } = await session.take("openBlock");
@@ -30,7 +30,7 @@ export async function blockSession({ root, tcp }: Node, session: Session): Promi
       sent += value.length;
       await reader.write(value);
     }
-    await ended.promise;
+    await reader.expectEnd();
   };
   await session.during(Promise.race([sending(), ended.promise]));
   return { bytes: sent };

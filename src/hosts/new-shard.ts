@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { Stats } from "node:fs";
 import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../core/errors.js";
@@ -6,6 +7,20 @@ import type { Directory } from "./directory.js";
 import { cannot, type ShardRoot } from "./shard-root.js";
 
 const TAKEN = new Error("it exists already, and the request did not ask to overwrite it");
+
+const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS"];
+
+const find = (path: string): Promise<Stats | undefined> =>
+  lstat(path).catch((error) => (codeOf(error) === "ENOENT" ? undefined : Promise.reject(error)));
+
+/** A link, unlike a rename, fails if the name has been taken meanwhile. Where there are none, as on exFAT, a look must do. */
+async function nameAnew(partial: string, final: string): Promise<void> {
+  await link(partial, final).catch(async (error) => {
+    if (!NO_HARD_LINKS.includes(codeOf(error) ?? "")) throw error;
+    if (await find(final)) throw TAKEN;
+    await rename(partial, final);
+  });
+}
 
 /** A shard on its way to disk: a hidden file beside its place, until `commit` gives it its name. */
 export class NewShard {
@@ -22,9 +37,7 @@ export class NewShard {
       final: join(directory.path, name),
     };
     try {
-      const existing = await lstat(names.final).catch((error) =>
-        codeOf(error) === "ENOENT" ? undefined : Promise.reject(error),
-      );
+      const existing = await find(names.final);
       if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
       if (existing && !overwrite) throw TAKEN;
       return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx+"));
@@ -81,8 +94,7 @@ export class NewShard {
     const { partial, final } = this.#names;
     try {
       await this.#file.sync();
-      // A link, unlike a rename, fails if the name has been taken meanwhile.
-      await (this.#overwrite ? rename : link)(partial, final);
+      await (this.#overwrite ? rename : nameAnew)(partial, final);
       await rm(partial, { force: true });
       await this.#directory.sync();
     } catch (error) {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
@@ -54,6 +55,19 @@ test("a shard takes its name at the commit, and another file's only on request",
   assert.deepEqual(contents(directory), ["late=old", "shard=old"]);
   await store(root, "a/b/shard", true);
   assert.deepEqual(contents(directory), ["late=old", "shard=new"]);
+});
+
+test("so it does on a file system without hard links", async (t) => {
+  const link = t.mock.method(fs.promises, "link", () => Promise.reject(Object.assign(new Error(), { code: "EPERM" })));
+  syncBuiltinESMExports();
+  t.after(() => syncBuiltinESMExports(link.mock.restore()));
+  const { root, inside } = await machine();
+  await store(root, "a", false);
+  await assert.rejects(
+    store(root, "b", false, () => fs.writeFileSync(join(inside, "b"), "old")),
+    /exists already/,
+  );
+  assert.deepEqual([contents(inside), link.mock.callCount()], [["a=new", "b=old"], 2]);
 });
 
 test("nothing outside the root is read, measured or written", async () => {

@@ -81,7 +81,7 @@ test("[bmv2] a host that dies in mid-block", { skip }, (t) =>
           assert.equal(new Set(holders.map((host) => layout.homes[host])).size, 2, replicas.join());
           for (const host of holders)
             assert.ok(
-              readFileSync(join(roots[host], name, `block-${index}`)).equals(
+              readFileSync(join(roots[host], replicas[0].split(":")[1])).equals(
                 data.subarray(index * BLOCK, (index + 1) * BLOCK),
               ),
             );

@@ -1,17 +1,26 @@
 /** Files in blocks, over loopback with no switch. */
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { appendFileSync, existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { Duplex } from "node:stream";
+import {
+  appendFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
 import { test } from "node:test";
-import { attemptChain } from "../../controlplane/client/chain.js";
-import { openSource } from "../../controlplane/client/local-files.js";
+import { asOneBlock, openSource } from "../../controlplane/client/local-files.js";
+import { writeBlock } from "../../controlplane/client/write.js";
 import { writeFile } from "../../controlplane/client/write-file.js";
 import { deferred } from "../../core/deferred.js";
 import { withTeardown } from "../../core/teardown.js";
 import { systemTcp } from "../../hosts/tcp/stack.js";
 import { netec, temporaryDirectory } from "../support/cli.js";
+import { until } from "../support/daemon.js";
 import { withLoopback } from "../support/loopback.js";
 import { partialFiles } from "../support/stripes.js";
 import { blockOf } from "../support/writes.js";
@@ -21,25 +30,7 @@ const RACKS = [
   ["b1", "b2", "b3"],
 ];
 const BLOCK = 65_536 * 2;
-const ME = { name: "me", ip: "127.0.0.1" };
 const sha256 = (data) => createHash("sha256").update(data).digest("hex");
-
-/** A stack whose outgoing connections stop after the set-up header, until `open` resolves. */
-const dammed = (open) => ({
-  ...systemTcp,
-  async connect(...ends) {
-    const socket = await systemTcp.connect(...ends);
-    let writes = 0;
-    const dam = new Duplex({
-      read() {},
-      write: (bytes, _, done) => (writes++ === 0 ? Promise.resolve() : open).then(() => socket.write(bytes, done)),
-      destroy: (error, done) => done(socket.destroy() && error),
-    });
-    socket.on("data", (bytes) => dam.push(bytes)).on("error", () => {});
-    socket.on("close", () => dam.push(null));
-    return dam;
-  },
-});
 
 const withFile = (bytes, work, options = {}) =>
   withLoopback({ racks: RACKS, ...options }, (controller, loopback) => {
@@ -88,53 +79,15 @@ test("every replica of every block is on disk, in two racks, and the file reads 
   }
 });
 
-test("the first replica takes a whole block while the second takes nothing, and the write waits for all", () => {
-  const open = deferred();
-  return withLoopback({ racks: RACKS, tcp: { a1: dammed(open.promise) } }, async (controller, { disks }) => {
-    const block = blockOf(5_000_000);
-    const replicas = ["a1", "b1", "b2"].map((host) => ({ host, path: "block" }));
-    const stored = () => replicas.map(({ host }) => existsSync(join(disks, host, "block")));
-    let atFirst = [];
-    const onHeld = () => {
-      atFirst = stored();
-      open.resolve();
-    };
-    await attemptChain(controller, block, ME, { replicas, window: Infinity, onHeld });
-    assert.deepEqual(
-      [atFirst, stored()],
-      [
-        [false, false, false],
-        [true, true, true],
-      ],
-    );
-    assert.ok(readFileSync(join(disks, "b2", "block")).equals(block.data));
-  });
-});
-
-test("a hop that goes silent is blamed on its far end, whoever gives up first", async () => {
-  const replicas = ["a1", "a2", "b1", "b2"].map((host) => ({ host, path: "block" }));
-  const silent = dammed(deferred().promise);
-  const culprits = await Promise.all(
-    ["me", "a1", "a2", "b1"].map((host) =>
-      withLoopback({ racks: RACKS, stallMs: 2000, tcp: { [host]: silent } }, (controller) =>
-        attemptChain(controller, blockOf(300_000), ME, {
-          replicas,
-          window: Infinity,
-          tcp: host === "me" ? silent : undefined,
-        }).catch(({ culprit }) => culprit),
-      ),
-    ),
-  );
-  assert.deepEqual(culprits, ["a1", "a2", "b1", "b2"]);
-});
-
 test("hosts that are down or cannot store are replaced, until too few are left", () =>
   withFile(10 * BLOCK, async ({ agents, disks, file, list, run, write, read }) => {
     await agents.a1.close();
     writeFileSync(join(disks, "b1", "here"), "a file, where a directory is wanted");
     const { blocks } = await write("--dir", "here");
     assert.deepEqual(
-      blocks.flatMap(({ replicas }) => replicas).filter((name) => /^[ab]1:|:(?!here\/block-\d+$)/.test(name)),
+      blocks
+        .flatMap(({ replicas }) => replicas)
+        .filter((name) => /^[ab]1:|:(?!here\/block-\d+-[0-9a-f]{32}$)/.test(name)),
       [],
     );
     assert.equal((await read()).status, 0);
@@ -213,6 +166,7 @@ test("bad requests are refused before anything is stored or replaced", () =>
       [/block size of at least 131072 B/, "write", huge, "--block-size", "64KiB"],
       [/no host "a11" \(did you mean "a1"/, "write", file, "--hosts", "a11,a2,a3"],
       [/3 replicas need as many hosts .* there are 2/, "write", file, "--hosts", "a1,a2,a2"],
+      [/goes on past its length of 0 B/, "write", "/proc/version", "--list", list],
       [/has \.\./, "write", file, "--dir", "../x"],
     ]) {
       const { status, stderr } = await run(...args);
@@ -222,16 +176,77 @@ test("bad requests are refused before anything is stored or replaced", () =>
     assert.deepEqual([files().join(""), existsSync(list), readFileSync(file)], ["", false, data]);
   }));
 
-test("a file that changes meanwhile is not reported as written", () =>
-  withFile(8 * BLOCK, ({ controller, file }) =>
+test("a file that changes meanwhile is not reported as written, even if its time is set back", async () => {
+  const grow = (file) => appendFileSync(file, "more");
+  const alterQuietly = (file) => {
+    writeFileSync(file, "other", { flag: "r+" });
+    utimesSync(file, 1, 1);
+  };
+  for (const change of [grow, alterQuietly]) {
+    await withFile(8 * BLOCK, ({ controller, file }) =>
+      withTeardown(async (teardown) => {
+        utimesSync(file, 1, 1);
+        const options = { blockBytes: BLOCK, pipelines: 1, onProgress: (bytes) => bytes > BLOCK && change(file) };
+        await assert.rejects(
+          writeFile(controller, await openSource(file, teardown), options),
+          /changed while it was read/,
+        );
+      }),
+    );
+  }
+});
+
+test("one chain stores nothing of a file that has grown", () =>
+  withFile(BLOCK, ({ controller, disks, file }) =>
     withTeardown(async (teardown) => {
-      const options = { blockBytes: BLOCK, onProgress: () => appendFileSync(file, "more") };
-      await assert.rejects(
-        writeFile(controller, await openSource(file, teardown), options),
-        /changed while it was read/,
-      );
+      const block = await asOneBlock(await openSource(file, teardown));
+      appendFileSync(file, "more");
+      await assert.rejects(writeBlock(controller, block, { replicas: [{ host: "a1", path: "x" }] }), /changed while/);
+      assert.ok(!existsSync(join(disks, "a1", "x")));
     }),
   ));
+
+test("a second file in the same directory leaves the first whole", () =>
+  withFile(3 * BLOCK, async ({ run, write, read }) => {
+    const flags = ["--dir", "shared", "--hosts", "a1,a2,b1", "--overwrite"];
+    await write(...flags);
+    const other = join(temporaryDirectory(), "other");
+    writeFileSync(other, blockOf(3 * BLOCK, 2).data);
+    assert.equal((await run("write", other, "--block-size", BLOCK, ...flags)).status, 0);
+    const { status, stderr } = await read();
+    assert.equal(status, 0, stderr);
+    assert.doesNotMatch(stderr, /passed over/);
+  }));
+
+test("a list that cannot be saved is printed", () => {
+  const open = deferred();
+  const tcp = { ...systemTcp, listen: (ip) => open.promise.then(() => systemTcp.listen(ip)) };
+  const work = async ({ file, list, run, read }) => {
+    const writing = run("write", file, "--replicas", 1, "--hosts", "a1");
+    await until("the list to be begun", () => readdirSync(dirname(list)).length > 1);
+    writeFileSync(list, "taken meanwhile");
+    open.resolve();
+    const { status, stdout, stderr } = await writing;
+    assert.deepEqual([status, readFileSync(list, "utf8")], [1, "taken meanwhile"]);
+    assert.match(stderr, /^netec: --list: .*exists already.*gone to stdout/m);
+    writeFileSync(list, stdout);
+    assert.equal((await read()).status, 0);
+  };
+  return withFile(100, work, { tcp: { a1: tcp } });
+});
+
+test("a file of more blocks than HTTP/2 lets a client cancel reads back", () =>
+  withFile(1, async ({ data, list, out, run, write }) => {
+    const [block] = (await write()).blocks;
+    const whole = Buffer.alloc(3000, data);
+    writeFileSync(
+      list,
+      JSON.stringify({ version: 1, bytes: 3000, sha256: sha256(whole), blocks: Array(3000).fill(block) }),
+    );
+    const { status, stderr } = await run("read", list, "--out", out);
+    assert.equal(status, 0, stderr);
+    assert.deepEqual(readFileSync(out), whole);
+  }));
 
 test("the controller learns speeds from a write, and places by them", () =>
   withFile(BLOCK, async ({ controller, write }) => {

@@ -1,4 +1,10 @@
-import { type ClientReadableStream, type requestCallback, type ServiceError, status } from "@grpc/grpc-js";
+import {
+  type ClientReadableStream,
+  type ClientUnaryCall,
+  type requestCallback,
+  type ServiceError,
+  status,
+} from "@grpc/grpc-js";
 import { formatAddress, type ServerAddress } from "../../core/addresses.js";
 import { InputError, NetecError } from "../../core/errors.js";
 import type { AddMirrorRequest } from "../../core/generated/netec/v1/AddMirrorRequest.js";
@@ -38,6 +44,7 @@ const deadline = (): { deadline: number } => ({ deadline: Date.now() + CALL_MS }
 export class ControllerClient {
   readonly address: string;
   readonly #stub: Stub;
+  readonly #unanswered = new Set<ClientUnaryCall>();
 
   /** The first of these controllers that is in charge, or else the first that answers. */
   static async find(addresses: readonly ServerAddress[], security: Security): Promise<ControllerClient> {
@@ -135,6 +142,8 @@ export class ControllerClient {
   }
 
   close(): void {
+    // These would keep the process alive until their deadline.
+    for (const call of this.#unanswered) call.cancel();
     this.#stub.close();
   }
 
@@ -143,10 +152,15 @@ export class ControllerClient {
     return new Promise((resolve) => this.#stub.waitForReady(Date.now() + START_MS, resolve));
   }
 
-  #call<Response>(start: (reply: requestCallback<Response>) => unknown): Promise<Response> {
-    return new Promise((resolve, reject) =>
-      start((error, response) => (error ? reject(this.#translate(error)) : resolve(response as Response))),
-    );
+  #call<Response>(start: (reply: requestCallback<Response>) => ClientUnaryCall): Promise<Response> {
+    return new Promise((resolve, reject) => {
+      const call = start((error, response) => {
+        this.#unanswered.delete(call);
+        if (error) reject(this.#translate(error));
+        else resolve(response as Response);
+      });
+      this.#unanswered.add(call);
+    });
   }
 
   async *#stream<Message>(stream: ClientReadableStream<Message>, signal?: AbortSignal): AsyncGenerator<Message> {

@@ -27,18 +27,22 @@ export async function openSource(path: string, teardown: Teardown): Promise<Sour
   const file = teardown.keep(
     await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => refuse(causeOf(error))),
   );
-  const found = await file.stat();
+  const found = await file.stat({ bigint: true });
   if (!found.isFile()) refuse("it is not a regular file");
+  const bytes = Number(found.size);
+  const beyond = await file.read(Buffer.alloc(1), 0, 1, bytes).catch((error) => refuse(causeOf(error)));
+  if (beyond.bytesRead > 0) refuse(`it goes on past its length of ${bytes} B; copy it to an ordinary file first`);
   return {
-    ...{ path, bytes: found.size },
+    ...{ path, bytes },
     async read(offset, length) {
       const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
       if (bytesRead < length) throw new NetecError(`${path} became shorter while it was read`);
       return buffer;
     },
     async checkUnchanged() {
-      const { size, mtimeMs } = await file.stat();
-      if (size !== found.size || mtimeMs !== found.mtimeMs) throw new NetecError(`${path} changed while it was read`);
+      // Unlike the time of modification, this one cannot be set back.
+      const { size, ctimeNs } = await file.stat({ bigint: true });
+      if (size !== found.size || ctimeNs !== found.ctimeNs) throw new NetecError(`${path} changed while it was read`);
     },
   };
 }
@@ -55,13 +59,18 @@ export async function sha256Of({ bytes, read }: Readable, signal?: AbortSignal, 
   return hash.digest("hex");
 }
 
-/** The replicas are told the SHA-256 beforehand, so the file is read twice. */
+/** The replicas are told the SHA-256 beforehand, so the file is read twice. If it has changed, its end is withheld. */
 export async function asOneBlock(file: SourceFile, signal?: AbortSignal): Promise<Block> {
   if (file.bytes > MAX_BLOCK_BYTES)
     throw new InputError(
       `${file.path}: it has ${formatBytes(file.bytes)}, and one chain takes at most 1 GiB; write it in blocks`,
     );
-  return { ...file, sha256: await sha256Of(file, signal) };
+  const read: Block["read"] = async (offset, length) => {
+    const piece = await file.read(offset, length);
+    if (offset + length === file.bytes) await file.checkUnchanged();
+    return piece;
+  };
+  return { bytes: file.bytes, read, sha256: await sha256Of(file, signal) };
 }
 
 /** Not even --overwrite puts a command's output in the place of its input. */

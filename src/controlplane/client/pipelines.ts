@@ -11,6 +11,8 @@ const EXPLORATION = 0.2;
 /** An exploring pipeline holds the next one up for this many times what its fastest host would need. */
 const EXPLORER_PATIENCE = 1.25;
 const MAX_ATTEMPTS = 8;
+/** A host that has so often failed to reach a live one may be at fault itself, and from then on ends its chains. */
+const MAX_UNREACHED = 2;
 
 /** The rate to expect is in bytes a second, or 0 if nothing is known. */
 export interface Target {
@@ -81,6 +83,8 @@ export class Pipelines {
   readonly #sending = new Set<number>();
   #awaited: number | undefined;
   readonly #suspects = new Set<string>();
+  /** For each host, whom it has failed to pass a block to, once for each time. */
+  readonly #unreached = new Map<string, string[]>();
   #down: readonly string[] = [];
   /** Blocks to send again, ahead of new ones. */
   readonly #again = new Set<number>();
@@ -151,7 +155,7 @@ export class Pipelines {
     if (targets.length === 0) return;
     const isAlone = this.#sending.size === 0;
     const { order, isExploring } = orderTargets(targets, random, isAlone && block.attempts === 0);
-    const hosts = order.map(({ host }) => host);
+    const hosts = order.map(({ host }) => host).sort((a, b) => Number(this.#isMute(a)) - Number(this.#isMute(b)));
     const release = (): void => {
       if (this.#awaited === index) this.#awaited = undefined;
       this.#wake();
@@ -200,11 +204,20 @@ export class Pipelines {
     else {
       // A dead host is replaced either way, since the controller asks each that it chooses.
       if (error.isMirrored) block.mayMirror = false;
-      else this.#suspects.add(error.culprit);
+      else this.#suspect(error.culprit, hosts[hosts.indexOf(error.culprit) - 1]);
       if (!block.isStored) block.hosts = hosts;
       this.#again.add(index);
       this.#options.notify(`block ${index} is sent again: ${error.message}`);
     }
+  }
+
+  #suspect(culprit: string, predecessor: string | undefined): void {
+    this.#suspects.add(culprit);
+    if (predecessor) this.#unreached.set(predecessor, [...(this.#unreached.get(predecessor) ?? []), culprit]);
+  }
+
+  #isMute(host: string): boolean {
+    return (this.#unreached.get(host) ?? []).filter((other) => !this.#down.includes(other)).length >= MAX_UNREACHED;
   }
 
   #wake(): void {

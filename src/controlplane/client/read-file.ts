@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { at, range } from "../../core/arrays.js";
 import { PACKET_BYTES } from "../../core/chain.js";
-import { unlessAborted } from "../../core/deferred.js";
+import { unlessAborted, within } from "../../core/deferred.js";
 import { messageOf, NetecError } from "../../core/errors.js";
 import type { BlockSource__Output as BlockSource } from "../../core/generated/netec/v1/BlockSource.js";
 import type { Place } from "../../core/shard-path.js";
@@ -18,6 +18,8 @@ import { sha256Of } from "./local-files.js";
 import { type ClientOptions, findSelf, noticesFor, type Self, stopperFor } from "./self.js";
 
 const BLOCKS_AT_A_TIME = 4;
+/** How long a call has to end by itself. Cancelling many in a row would make the controller's HTTP/2 server hang up. */
+const ENDING_MS = 1000;
 
 /** The keys here are the command's JSON. */
 export interface ReadReport {
@@ -47,11 +49,15 @@ function fetchReplica(
     const source: BlockSource = (await unlessAborted(news.next(), signal)).value;
     const watchdog = teardown.keep(new Watchdog(source.stallMs, 0, () => `${host} has sent nothing`));
     const withdrawn = new AbortController();
-    news.next().catch((error) => withdrawn.abort(error));
+    const ended = news.next().catch((error) => withdrawn.abort(error));
     const during = <T>(work: Promise<T>): Promise<T> =>
       unlessAborted(unlessAborted(watchdog.watch(work), withdrawn.signal), signal);
 
     const connection = await during(dial(tcp, { ip: self.ip, port: 0 }, { ...source, name: host }, teardown));
+    teardown.add(() => {
+      connection.close();
+      return unlessAborted(within(ENDING_MS, ended), signal);
+    });
     connection.onBytes = () => watchdog.feed();
     await connection.write(source.ticket);
     const copying = (async (): Promise<void> => {
@@ -81,7 +87,7 @@ export async function readFile(
   const { bytes, sha256, blocks } = list;
   const { notices, notify } = noticesFor(options);
   const { signal, abort } = stopperFor(options);
-  const reader = { controller, signal, tcp: options.tcp, self: await findSelf(controller, options.client) };
+  const reader = { controller, signal, tcp: options.tcp, self: await findSelf(controller, options) };
   const startedAt = performance.now();
   const failed = new Set<string>();
   let [next, start, total] = [0, 0, 0];

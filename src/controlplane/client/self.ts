@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { networkInterfaces } from "node:os";
+import { unlessAborted } from "../../core/deferred.js";
 import { InputError, quote } from "../../core/errors.js";
 import { didYouMean } from "../../core/schema.js";
 import type { TcpStack } from "../../hosts/tcp/stack.js";
@@ -20,8 +21,8 @@ export interface Self {
   readonly ip: string;
 }
 
-export async function findSelf(controller: ControllerClient, name: string | undefined): Promise<Self> {
-  const hosts = await controller.hosts();
+export async function findSelf(controller: ControllerClient, { client: name, signal }: ClientOptions): Promise<Self> {
+  const hosts = await unlessAborted(controller.hosts(), signal);
   const own = new Set(Object.values(networkInterfaces()).flatMap((list = []) => list.map(({ address }) => address)));
   const self = hosts.find((host) => (name === undefined ? own.has(host.ip) : host.name === name));
   if (self) return self;

@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { at, range } from "../../core/arrays.js";
 import { MAX_BLOCK_BYTES, PACKET_BYTES } from "../../core/chain.js";
+import { unlessAborted } from "../../core/deferred.js";
 import { InputError, NetecError, quote } from "../../core/errors.js";
 import type { Random } from "../../core/random.js";
 import { splitShardPath } from "../../core/shard-path.js";
@@ -15,6 +16,7 @@ import { type Cluster, Pipelines } from "./pipelines.js";
 import { type ClientOptions, findSelf, noticesFor, stopperFor } from "./self.js";
 
 const DEFAULT_BLOCK_BYTES = 64 * 2 ** 20;
+const NAME_DIGITS = 32;
 
 export interface FileOptions extends ClientOptions {
   readonly replicas?: number;
@@ -27,7 +29,6 @@ export interface FileOptions extends ClientOptions {
   readonly directory?: string;
   /** Whether the controller may choose to. */
   readonly mirror?: boolean;
-  readonly overwrite?: boolean;
   readonly random?: Random;
 }
 
@@ -79,16 +80,20 @@ export async function writeFile(
   file: SourceFile,
   options: FileOptions,
 ): Promise<FileReport> {
-  const { replicas = 3, hosts = [], mirror = true, overwrite, tcp, random = Math.random } = options;
+  const { replicas = 3, hosts = [], mirror = true, tcp, random = Math.random } = options;
   const directory = splitShardPath(`${options.directory ?? `files/${randomUUID()}`}/block`)
     .slice(0, -1)
     .join("/");
   if (Buffer.byteLength(directory) > MAX_DIRECTORY_BYTES)
     throw new InputError(`the directory ${quote(directory)} is longer than ${MAX_DIRECTORY_BYTES} bytes`);
-  const placeOf = (host: string, index: number) => ({ host, path: `${directory && `${directory}/`}block-${index}` });
+  // A name tells what it holds, so no write can take the place of another's bytes, even in the same directory.
+  const placeOf = (host: string, index: number, sha256: string) => ({
+    host,
+    path: `${directory && `${directory}/`}block-${index}-${sha256.slice(0, NAME_DIGITS)}`,
+  });
   const lengths = blockLengths(file, options.blockBytes);
   const { notices, notify } = noticesFor(options);
-  const self = await findSelf(controller, options.client);
+  const self = await findSelf(controller, options);
   const { signal, abort } = stopperFor(options);
   const { blockAt, whole } = hashBlocks(file, lengths, signal);
 
@@ -100,14 +105,15 @@ export async function writeFile(
     async place(wishes) {
       await reported;
       signal.throwIfAborted();
-      const placement = await controller.place({ ...wishes, client: self.name, replicas, hosts: [...hosts] });
+      const request = { ...wishes, client: self.name, replicas, hosts: [...hosts] };
+      const placement = await unlessAborted(controller.place(request), signal);
       if (placement.notice) notify(placement.notice);
       return placement;
     },
     async send({ index, hosts: chain, mayMirror, onHeld }) {
       const block = await blockAt(index);
       const outcome = await attemptChain(controller, block, self, {
-        ...{ replicas: chain.map((host) => placeOf(host, index)), overwrite, tcp, signal },
+        ...{ replicas: chain.map((host) => placeOf(host, index, block.sha256)), overwrite: true, tcp, signal },
         ...{ plainChain: !(mirror && mayMirror), mirrorIfCarried: true, window: Number.POSITIVE_INFINITY },
         onNotice(notice) {
           if (!isExplained) notify(`block ${index} is ${notice}`);
@@ -117,7 +123,7 @@ export async function writeFile(
           // A short block tells more of the round trip than of the rate.
           if (!onHeld() || block.bytes < Math.max(PACKET_BYTES, at(lengths, 0) / 2)) return;
           const speeds = [{ host: chain[0], rate: block.bytes / seconds }];
-          reported = controller.reportSpeeds({ client: self.name, speeds }).catch(() => {});
+          reported = unlessAborted(controller.reportSpeeds({ client: self.name, speeds }), signal).catch(() => {});
         },
         onProgress(bytes) {
           total += Math.max(0, bytes - at(written, index));
@@ -145,7 +151,7 @@ export async function writeFile(
   const blocks = await Promise.all(
     pipelines.blocks.map(async ({ hosts }, index) => {
       const { bytes, sha256 } = await blockAt(index);
-      return { bytes, sha256, replicas: hosts.map((host) => placeOf(host, index)) };
+      return { bytes, sha256, replicas: hosts.map((host) => placeOf(host, index, sha256)) };
     }),
   );
   return {

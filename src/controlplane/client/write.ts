@@ -33,7 +33,7 @@ export async function writeBlock(
   const { replicas, mirror = true, overwrite, tcp, signal } = options;
   const { bytes, sha256 } = block;
   const { notices, notify } = noticesFor(options);
-  const self = await findSelf(controller, options.client);
+  const self = await findSelf(controller, options);
   const attempt = (plainChain: boolean): ReturnType<typeof attemptChain> =>
     attemptChain(controller, block, self, {
       ...{ replicas, overwrite, plainChain, tcp, signal, window: WINDOW_PACKETS, onNotice: notify },

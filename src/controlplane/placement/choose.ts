@@ -26,7 +26,7 @@ function chooseFirst<Host extends Candidate>(hosts: readonly Host[], replicas: n
   return top.length > 0 ? pick(random, top) : fastestFree;
 }
 
-function countRacks(hosts: readonly Candidate[]): Map<unknown, number> {
+export function countRacks(hosts: readonly Pick<Candidate, "rack">[]): Map<unknown, number> {
   const racks = new Map<unknown, number>();
   for (const { rack } of hosts) racks.set(rack, (racks.get(rack) ?? 0) + 1);
   return racks;

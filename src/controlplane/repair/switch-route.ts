@@ -28,19 +28,19 @@ const LEAST_TCP_WINDOW = 4;
 /** What a route needs to know of a job. */
 type Errand = Pick<Job, "id" | "code" | "via" | "transport" | keyof Ticket> & { readonly lost: Holder };
 
-/** Below the root, only switches with room for so many slots sum. */
+/** Below the root, only switches that `maySum` do. */
 function plan<Sender extends Holder>(
   plant: Plant,
   job: Errand,
   survivors: readonly Sender[],
-  slots: number,
+  maySum: (device: FabricSwitch) => boolean,
   root?: FabricSwitch,
-): RepairTree<Sender> {
+): RepairTree<Sender> | undefined {
   const { code, lost, transport } = job;
   const { links } = plant;
   const home = lost.host.switch;
   const fanIn = (device: FabricSwitch, top: FabricSwitch): number =>
-    device === top || plant.linkTo(device).hasRoom(slots) ? fanInOf(device, top, code, transport) : 0;
+    device === top || maySum(device) ? fanInOf(device, top, code, transport) : 0;
   // A switch that does not answer may still forward, and a suspect link may be sound, so they are the last resort.
   const down = links.switches.filter((device) => device !== (root ?? home) && plant.linkTo(device).role === "down");
   const dead = down.flatMap((device) =>
@@ -54,14 +54,22 @@ function plan<Sender extends Holder>(
     const tree = planRepairTree(links, { code, lost, survivors, fanIn, root, avoided });
     if (tree) return tree;
   }
+  return undefined;
+}
+
+function refuse(
+  { code, lost, transport }: Errand,
+  survivors: readonly Holder[],
+  root: FabricSwitch = lost.host.switch,
+): never {
   const reads = findRepair(
     code,
     lost.shard,
     survivors.map(({ shard }) => shard),
   )?.length;
-  const { name, program } = root ?? home;
+  const { name, program } = root;
   throw new SwitchUnavailable(
-    obstacleAt(root ?? home, code, transport) ??
+    obstacleAt(root, code, transport) ??
       `this reads ${reads} survivors, but the program of ${name} takes ${program.manifest.maxSenders}`,
   );
 }
@@ -113,7 +121,10 @@ export async function throughSwitches<Sender extends Holder>(
   const { host: receiver } = job.lost;
   const isProxied = job.transport === "tcp";
   const { version } = plant.links;
-  let tree = plan(plant, job, survivors, 2);
+  const freeFor = (slots: number) => (device: FabricSwitch) => plant.linkTo(device).hasRoom(slots);
+  const largeFor = (slots: number) => (device: FabricSwitch) => device.program.manifest.slots >= slots;
+  let tree =
+    plan(plant, job, survivors, freeFor(2)) ?? plan(plant, job, survivors, largeFor(2)) ?? refuse(job, survivors);
   const top = tree.root.device;
   const { manifest } = top.program;
   const { payloadBytes } = manifest;
@@ -124,7 +135,7 @@ export async function throughSwitches<Sender extends Holder>(
   );
   if (isProxied && window < LEAST_WINDOW_RECORDS) throw new SwitchUnavailable(`${top.name} has too few slots for TCP`);
 
-  // Only the root is waited for. Every ring has the same length, so that a packet keeps its slot all the way up.
+  // Every ring has the same length, so that a packet keeps its slot all the way up.
   const { owner, urgent, signal } = job;
   const slots = 2 * window;
   const claim = {
@@ -133,13 +144,20 @@ export async function throughSwitches<Sender extends Holder>(
   };
   const reservations = new Map([[top, await plant.linkTo(top).reserve(claim)]]);
   teardown.add(() => Promise.all([...reservations.values()].map(({ release }) => release())));
-  const others = (): FabricSwitch[] =>
-    branchesOf(tree.root)
-      .slice(1)
-      .map(({ device }) => device);
-  if (version !== plant.links.version || others().some((device) => !plant.linkTo(device).hasRoom(slots)))
-    tree = plan(plant, job, survivors, slots, top);
-  for (const device of others()) reservations.set(device, plant.linkTo(device).reserveNow(claim));
+  const devicesOf = ({ root }: RepairTree): FabricSwitch[] => branchesOf(root).map(({ device }) => device);
+  const isCurrent = version === plant.links.version && devicesOf(tree).slice(1).every(freeFor(slots));
+  const ready = isCurrent ? tree : plan(plant, job, survivors, freeFor(slots), top);
+  if (ready) {
+    tree = ready;
+    for (const device of devicesOf(tree).slice(1)) reservations.set(device, plant.linkTo(device).reserveNow(claim));
+  } else {
+    // The root cannot sum it all alone. All repairs wait for switches in the same order, so none waits for one that waits for it.
+    tree = plan(plant, job, survivors, largeFor(slots), top) ?? refuse(job, survivors, top);
+    await reservations.get(top)?.release();
+    reservations.clear();
+    for (const device of devicesOf(tree).sort((a, b) => plant.links.numberOf(a) - plant.links.numberOf(b)))
+      reservations.set(device, await plant.linkTo(device).reserve(claim));
+  }
   teardown.add(plant.links.carry(tree.hops));
 
   const { root, terms } = tree;

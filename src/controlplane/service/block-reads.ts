@@ -13,7 +13,7 @@ import { checkCount } from "./requests.js";
 /** All callers count as one owner, who may have two thirds of these. */
 export const MAX_BLOCK_READS = 1536;
 
-/** Has an agent offer a stored block, until `signal` aborts or the agent fails. The bytes never come here. */
+/** Has an agent offer a stored block, until the reader has it, `signal` aborts, or the agent fails. The bytes never come here. */
 export async function serveBlock(
   plant: FabricPlant,
   fabric: Fabric,
@@ -31,7 +31,8 @@ export async function serveBlock(
     void conversation
       .ask({ openBlock: { ip, path, bytes, ticket } }, "tcpPort")
       .then((port) => signal.aborted || tell({ ip, port, ticket, stallMs: plant.stallMs }));
-    throw new Refusal("ABORTED", `${name}: ${await unlessAborted(conversation.failed, signal)}`);
+    const cause = await unlessAborted(Promise.race([conversation.failed, conversation.over]), signal);
+    if (cause !== undefined) throw new Refusal("ABORTED", `${name}: ${cause}`);
   } finally {
     await conversation.close();
   }

@@ -6,6 +6,7 @@ import type { Placement } from "../../core/generated/netec/v1/Placement.js";
 import type { ReportSpeedsRequest__Output as ReportSpeedsRequest } from "../../core/generated/netec/v1/ReportSpeedsRequest.js";
 import { type Fabric, type FabricHost, findHost } from "../fabric/fabric.js";
 import { chooseReplicas } from "../placement/choose.js";
+import { trustedAmong } from "../placement/trust.js";
 import type { FabricPlant } from "./plant.js";
 
 /** How soon a host that was down is asked again. */
@@ -69,8 +70,8 @@ export class Placements {
       const down = candidates.filter((host) => !isUp(host)).map(({ name }) => name);
       if (live.length < replicas)
         throw new NetecError(`too few hosts are left for ${replicas} replicas: no agent answers on ${down.join(", ")}`);
-      const trusted = live.filter((host) => !avoid.has(host));
-      const eligible = new Set(trusted.length >= replicas ? trusted : live);
+      const records = live.map((host) => ({ host, rack: host.switch, hasFailed: avoid.has(host) }));
+      const eligible = new Set(trustedAmong(records, replicas).map(({ host }) => host));
       const expected = this.#plant.speeds.from(client);
       const hosts = [...new Set([...keep, ...eligible])]
         .filter((host) => eligible.has(host))

@@ -7,6 +7,7 @@ import { messageOf } from "../../core/errors.js";
 import type { Write } from "../../core/generated/netec/v1/Write.js";
 import type { Log } from "../../core/log.js";
 import { Refusal } from "../../core/rpc-server.js";
+import { patienceOf } from "../../hosts/tcp/watchdog.js";
 import type { Conversation } from "../agent-link.js";
 import { objectionToMirroring } from "../mirror/capacity.js";
 import type { Mirror, Mirrors } from "../mirror/mirrors.js";
@@ -29,13 +30,13 @@ async function answerOf<T>({ name, conversation }: Member, answer: Promise<T>): 
 }
 
 /** The first failure is the cause of the others. An agent that is only out of touch may yet do its part. */
-async function outcomeOf(members: readonly Member[], stallMs: number): Promise<void> {
+async function outcomeOf(members: readonly Member[], clientPatienceMs: number): Promise<void> {
   const ends = members.map((member) => answerOf(member, member.conversation.hear("committed")));
   await Promise.all(
     ends.map((end, index) => end.catch((error) => at(members, index).conversation.isLost || Promise.reject(error))),
   ).catch(async (error) => {
     // The client learns whom to replace from the first replica, which has to notice the failure by itself.
-    await within(stallMs, Promise.allSettled(ends.slice(0, 1)));
+    await within(clientPatienceMs, Promise.allSettled(ends.slice(0, 1)));
     throw error;
   });
   // The first replica commits last.
@@ -79,7 +80,7 @@ export class Writes {
       await this.#start(order, members, ports);
       const { ip } = at(order.replicas, 0).host;
       tell({ id, ip, port: ports[0], tickets, stallMs: this.#plant.stallMs, mirror: mirror && mirrorMessage(mirror) });
-      await outcomeOf(members, this.#plant.stallMs);
+      await outcomeOf(members, patienceOf(this.#plant.stallMs, members.length, order.bytes));
     } catch (error) {
       failure = error;
     }

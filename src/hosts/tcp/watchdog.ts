@@ -4,6 +4,10 @@ import { NetecError } from "../../core/errors.js";
 /** A disk that flushes more slowly than this, in bytes a millisecond, counts as stalled. */
 const SLOWEST_FLUSH = 10_000;
 
+/** In a chain, each host waits longer than those after it, so that the one next to the trouble reports it. */
+export const patienceOf = (stallMs: number, replicasAfter: number, flushedBytes: number = 0): number =>
+  stallMs * (1 + replicasAfter / 4) + flushedBytes / SLOWEST_FLUSH;
+
 export class Stall extends NetecError {}
 
 /** Fails a transfer that makes no progress. */
@@ -13,9 +17,8 @@ export class Watchdog {
   readonly #blame: () => string;
   #timer: NodeJS.Timeout | undefined;
 
-  /** In a chain, each host waits longer than those after it, so that the one next to the trouble reports it. */
   constructor(stallMs: number, replicasAfter: number, blame: () => string) {
-    this.#patienceMs = stallMs * (1 + replicasAfter / 4);
+    this.#patienceMs = patienceOf(stallMs, replicasAfter);
     this.#blame = blame;
     this.#allow(this.#patienceMs);
   }

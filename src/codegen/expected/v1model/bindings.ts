@@ -254,6 +254,8 @@ export type AdoptAckParams = {
   task: number;
   /** bit<48> */
   epoch: number | bigint;
+  /** bit<16> */
+  group: number;
 };
 
 /** An entry of `parents` that runs `adopt_ack`. */

@@ -4,6 +4,7 @@
 control Admission(inout headers_t hdr, inout metadata_t meta) {
     epoch_t epoch_limit = 0;
     bit<32> ring_start = 0;
+    bool is_adopted = false;
 
     action reserve_epochs(epoch_t limit) {
         epoch_limit = limit;
@@ -90,8 +91,11 @@ control Admission(inout headers_t hdr, inout metadata_t meta) {
         size = RECEIVERS_SIZE;
     }
 
-    // In a tree, the switch above takes this one for a sender, and sends it the ACKs of its own task.
-    action adopt_ack(bit<16> task, epoch_t epoch) {
+    // In a tree, the switch above takes this one for a sender, and sends it the ACKs of its own task. The task here has
+    // no receiver, or an ACK for another of that switch's tasks could pass for one of its own.
+    action adopt_ack(bit<16> task, epoch_t epoch, bit<16> group) {
+        is_adopted = true;
+        meta.ack_group = group;
         hdr.netec.task = task;
         hdr.netec.epoch = epoch;
         meta.used_above = hdr.ack.used;
@@ -119,7 +123,9 @@ control Admission(inout headers_t hdr, inout metadata_t meta) {
         epochs.apply();
         if (tasks.apply().hit) {
             if (hdr.netec.epoch < epoch_limit) {
-                if (hdr.ack.isValid()) {
+                if (is_adopted) {
+                    meta.step = STEP_NOTIFY;
+                } else if (hdr.ack.isValid()) {
                     receivers.apply();
                 } else if (senders.apply().hit) {
                     if (hdr.data.slot >= meta.slot_count) {
