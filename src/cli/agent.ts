@@ -5,7 +5,7 @@ import { value } from "./options.js";
 
 export const agentCommand: CommandModule<object, DaemonArguments & { root: string }> = {
   command: "agent",
-  describe: "Serve a storage node's shards to the controller",
+  describe: "Send, rebuild and store a storage node's shards and blocks for the controller",
   builder: (parser) =>
     withDaemon(parser, AGENT_PORT).option("root", {
       ...value("root", "The directory of the shards; nothing outside it is touched", String),

@@ -20,7 +20,7 @@ function milliseconds(text: string): number {
 
 export const controllerCommand: CommandModule<object, ControllerArguments> = {
   command: "controller",
-  describe: "Run the switches of a fabric, and take requests for repairs",
+  describe: "Run the switches of a fabric, and take requests for repairs, writes and reads",
   builder: (parser) =>
     withDaemon(parser, CONTROLLER_PORT).options({
       fabric: { ...value("fabric", "The YAML or JSON file of switches, hosts and links", String), demandOption: true },

@@ -26,7 +26,7 @@ export const demoWriteCommand: CommandModule<object, WriteDemoArguments> = {
   describe: "Write a file to replicas across switches on this machine",
   builder: (parser) =>
     withProfile(parser).options({
-      file: value("file", "The file to write; without it, the demo makes one", String),
+      file: value("file", "The file to write, which needs --out; without it, the demo makes one", String),
       out: value("out", "The directory for the replicas", String),
       ...BLOCKS,
       mirror: MIRROR,

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
-import yargs from "yargs";
+import { createRequire } from "node:module";
+import type Yargs from "yargs";
 import { causeOf, codeOf, InputError, NetecError } from "../core/errors.js";
 import { agentCommand } from "./agent.js";
 import { controllerCommand } from "./controller.js";
@@ -13,6 +14,9 @@ import { repairCommand } from "./repair.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
 import { writeCommand } from "./write.js";
+
+// Its ES module breaks the lines of --help in mid-word.
+const yargs = createRequire(import.meta.url)("yargs/yargs") as typeof Yargs;
 
 const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
   version: string;

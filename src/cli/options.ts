@@ -71,7 +71,7 @@ export const TOPOLOGY = value("topology", `${TOPOLOGY_FLAG} (the default is thre
 /** What both demos take. */
 export const TESTBED = {
   switch: choice("switch", "The switch", ["auto", "bmv2", "embedded"]),
-  "link-rate": value("link-rate", "The rate of every link, such as 20Mbit/s", parseRate),
+  "link-rate": value("link-rate", "The rate of each link that the topology gives none, such as 20Mbit/s", parseRate),
   loss: value("loss", "The chance that a link loses a frame, such as 0.05 or 5%", parseProbability),
   json: { type: "boolean", describe: "Print the result as JSON" },
 } as const;

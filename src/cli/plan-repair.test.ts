@@ -58,3 +58,9 @@ test("a question that has no answer gets one message", async () => {
     assert.match(outcome.stderr, cause);
   }
 });
+
+test("the repair demo leaves a throttle between racks out, as the plan does", async () => {
+  const { status, stderr } = await netec(["demo", "--topology", "two-racks", "--switch", "embedded"]);
+  assert.equal(status, 0, stderr);
+  assert.match(stderr, /^crossRackShare is left out/m);
+});

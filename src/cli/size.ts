@@ -4,6 +4,7 @@ import { choice, type ProfileArguments, value, wholeNumber, withProfile } from "
 
 interface SizeArguments extends ProfileArguments {
   format: "text" | "json" | "html" | undefined;
+  json: boolean | undefined;
   payload: number | undefined;
   tasks: number | undefined;
 }
@@ -14,6 +15,8 @@ export const sizeCommand: CommandModule<object, SizeArguments> = {
   builder: (parser) =>
     withProfile(parser)
       .option("format", choice("format", "The report's format", ["text", "json", "html"]))
+      .option("json", { type: "boolean", describe: "Short for --format json" })
+      .conflicts({ json: "format" })
       .option(
         "payload",
         value("payload", "Find the smallest budget that gives so many bytes a packet", (text) =>
@@ -22,7 +25,7 @@ export const sizeCommand: CommandModule<object, SizeArguments> = {
       )
       .option("tasks", value("tasks", "Short for --set workload.tasks=N", wholeNumber)),
   // Every command imports its work when it runs, so that none pays to load another's libraries.
-  async handler({ profile, set = [], format, payload, tasks }) {
+  async handler({ profile, set = [], format, json, payload, tasks }) {
     const { loadProfile } = await import("../codegen/profile.js");
     const { sizeProfile } = await import("../codegen/sizing/plan.js");
     const { budgetSettings, smallestBudget } = await import("../codegen/sizing/smallest-budget.js");
@@ -31,7 +34,7 @@ export const sizeCommand: CommandModule<object, SizeArguments> = {
     const budget = payload === undefined ? undefined : smallestBudget(loadProfile(profile, settings), payload);
     const plan = sizeProfile(loadProfile(profile, [...settings, ...(budget ? budgetSettings(budget) : [])]));
     const preface = budget && `The smallest budget for ${payload} B a packet: ${asFlags(budgetSettings(budget))}`;
-    if (format === "json") console.log(JSON.stringify({ ...plan, smallestBudget: budget }, null, 2));
+    if (json || format === "json") console.log(JSON.stringify({ ...plan, smallestBudget: budget }, null, 2));
     else if (format === "html")
       console.log((await import("../codegen/html-report.js")).formatHtmlReport(plan, preface));
     else console.log([preface ?? [], formatReport(plan)].flat().join("\n\n"));

@@ -47,6 +47,7 @@ export function figures(plan: SizingPlan): string[][] {
     : [];
   const total = ["SRAM", `${formatBytes(sram.total)} of ${formatBytes(budget.stages * budget.sramPerStage)}`];
   if (plan.tasks === 0) return [...mirroring, total];
+  const alone = (bytes: number): string => (bytes > 0 ? `${bytes} B` : "no size fits");
   return [
     ["A pass", `${plan.bytesPerPass} B in GF(2^${coding.symbolBits}): ${describeSplit(plan)}`],
     ["A packet", `${plan.payloadBytes} B of payload in ${plan.passes} ${plan.passes === 1 ? "pass" : "passes"}`],
@@ -54,7 +55,7 @@ export function figures(plan: SizingPlan): string[][] {
       "Limits",
       plan.profile.target === "bmv2"
         ? `C1 ${limits.tableBytes} B by table, C2 ${limits.bitmatrixBytes} B by bitmatrix, C3 ${limits.parsableBytes} B`
-        : `${limits.tableBytes} B by table alone, ${limits.bitmatrixBytes} B by bitmatrix alone`,
+        : `${alone(limits.tableBytes)} by table alone, ${alone(limits.bitmatrixBytes)} by bitmatrix alone`,
     ],
     ["Bound by", CONSTRAINTS[plan.binding]],
     [
@@ -68,7 +69,7 @@ export function figures(plan: SizingPlan): string[][] {
     total,
     ["", `log/exp tables ${formatBytes(sram.logExpTables)}, slot arrays ${formatBytes(sram.slotArrays)},`],
     ["", `trackers ${formatBytes(sram.trackers)}, match tables ${formatBytes(sram.matchTables)}`],
-    ["Load", `${formatRate(load.perSender)} of pipeline for each sender`],
+    ["Load", `${formatRate(load.perSender)} through the switch's pipeline for each sender`],
     ...(packet.recirculations > 0 ? [["", recirculated]] : []),
   ];
 }

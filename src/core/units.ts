@@ -58,7 +58,8 @@ export function parseRate(value: unknown): number {
   const { amount, unit } = split(value, examples);
   const { factor, rest } = splitPrefix(unit);
   if (rest === "" || /^[kmgt]b\/s(ec)?$/.test(unit) || rest === "BPS") {
-    throw new InputError(`${quote(value)} could mean bits or bytes a second; write ${examples}`);
+    const meant = `${amount}${unit.slice(0, unit.length - rest.length).replace(/^[mgt]/, (letter) => letter.toUpperCase())}`;
+    throw new InputError(`${quote(value)} could mean bits or bytes a second; write ${meant}bit/s or ${meant}B/s`);
   }
   const [, counted = "", per] = /^(bits?|bytes?|b)(ps|\/s|\/sec|\/second)?$/i.exec(rest) ?? [];
   const bits = counted === "b" || /^bit/i.test(counted);

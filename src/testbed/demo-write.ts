@@ -105,6 +105,9 @@ async function run(options: WriteDemoOptions, teardown: Teardown): Promise<Write
   const work = block
     ? [client, ...chain].join(" → ")
     : `${lengths.length} ${lengths.length === 1 ? "block" : "blocks"} from ${client}`;
+  const room = Math.floor(topology.write.replicas.length / count);
+  if (pipelines !== undefined && Number.isFinite(pipelines) && pipelines > room)
+    notify(`${topology.source} has hosts for only ${room} of the ${pipelines} pipelines`);
   notify(`loaded it over P4Runtime; writing ${work}`);
 
   const signal = AbortSignal.any([testbed.died, ...(options.signal ? [options.signal] : [])]);

@@ -16,7 +16,7 @@ import { chooseKernelSetup, chooseSetup, type Setup, switchFor } from "./setup.j
 import { type Notify, shardPath } from "./stripe-directory.js";
 import { missingTools, type SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
-import { loadTopology } from "./topology.js";
+import { loadTopology, type Topology } from "./topology.js";
 
 export interface DemoOptions {
   /** A directory of `shard-N` files. It needs `code`, `lost` and `out`. Without it, the demo makes a stripe. */
@@ -98,6 +98,13 @@ function describeSetup({ switch: name, links }: Setup, options: DemoOptions): st
     : `embedded, since PATH lacks ${missingTools("bmv2").join(" and ")}`;
 }
 
+/** A throttle goes by the other host's address, so it would slow decoding on the host, and spare what goes to a switch. */
+function unthrottled(topology: Topology, notify: (notice: string) => void): Topology {
+  if (topology.hostCables?.some(({ crossRackRate }) => crossRackRate))
+    notify("crossRackShare is left out: it is for writes");
+  return { ...topology, hostCables: topology.hostCables?.map((cable) => ({ ...cable, crossRackRate: undefined })) };
+}
+
 async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult> {
   const { via = "auto", transport = "udp", link = {}, onNotice: notify = () => {} } = options;
   checkLinkSettings(link);
@@ -105,7 +112,8 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   if (isTcp && options.links === "grpc") throw new InputError("--links grpc has no TCP; leave --links out");
   if (isTcp && (link.duplicate || link.reorder))
     throw new InputError("--duplicate and --reorder are for UDP; the kernel's links only lose frames");
-  const layout = options.topology === undefined ? undefined : loadTopology(options.topology, link.rate);
+  const layout =
+    options.topology === undefined ? undefined : unthrottled(loadTopology(options.topology, link.rate), notify);
   const code = options.code ?? (options.stripe === undefined ? layout?.repair.code : undefined);
   const { stripe, jobs } = await findJobs({ ...options, code }, teardown, notify);
   const senders = Math.max(...jobs.map(({ terms }) => terms.length));

@@ -25,7 +25,7 @@ async function twoRacks(changes) {
 
 test("a throttle between racks means a chain, unless the client's own rate is as low", async () => {
   const { objection } = await twoRacks({});
-  assert.match(objection("a1 b1 b2"), /^the way to b1 carries 5 Mbit\/s/);
+  assert.match(objection("a1 b1 b2"), /^5 Mbit\/s is expected to b1, under 70% of the rate to a1$/);
   assert.deepEqual([objection("b1 a1 b2"), objection("a1 a2 a3")], [undefined, undefined]);
 });
 
@@ -33,7 +33,7 @@ test("a measured speed outweighs the fabric file, for ten minutes", async () => 
   const { objection, report, time } = await twoRacks({ crossRackShare: undefined });
   for (const [name, rate] of Object.entries({ a1: 19, b1: 17, b2: 4 })) report(name, rate);
   assert.equal(objection("a1 b1 b3"), undefined);
-  assert.match(objection("a1 b1 b2"), /b2 carries 4 Mbit\/s/);
+  assert.match(objection("a1 b1 b2"), /^4 Mbit\/s is expected to b2/);
   time.now = 601_000;
   assert.equal(objection("a1 b1 b2"), undefined);
 });
@@ -44,14 +44,14 @@ test("where the file gives no rates, one measured host speaks for its rack", asy
   report("a1", 100);
   assert.equal(objection("a1 b1 b2"), undefined);
   report("b5", 25);
-  assert.match(objection("a1 b1 b2"), /b1 carries 25 Mbit\/s/);
+  assert.match(objection("a1 b1 b2"), /^25 Mbit\/s is expected to b1/);
   assert.equal(speeds.from(host("a2"))(host("b5")), Infinity);
 });
 
 test("repairs and other clients take their share of the tree, and the client's own pipelines do not", async () => {
   const { objection, chain, links, host } = await twoRacks({ crossRackShare: undefined });
   assert.equal(objection("a1 b1 b2", chain("client", "a2", "b3", "b4")), undefined);
-  assert.match(objection("a1 b1 b2", chain("a4", "a2", "b3", "b4")), /b1 carries 10 Mbit\/s/);
+  assert.match(objection("a1 b1 b2", chain("a4", "a2", "b3", "b4")), /^10 Mbit\/s is expected to b1/);
   links.carry([host("b2").down]);
-  assert.match(objection("a1 b1 b2"), /b2 carries 10 Mbit\/s/);
+  assert.match(objection("a1 b1 b2"), /^10 Mbit\/s is expected to b2/);
 });

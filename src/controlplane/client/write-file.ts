@@ -116,7 +116,7 @@ export async function writeFile(
         ...{ replicas: chain.map((host) => placeOf(host, index, block.sha256)), overwrite: true, tcp, signal },
         ...{ plainChain: !(mirror && mayMirror), mirrorIfCarried: true, window: Number.POSITIVE_INFINITY },
         onNotice(notice) {
-          if (!isExplained) notify(`block ${index} is ${notice}`);
+          if (!isExplained) notify(`block ${index} is ${notice} (any more like it are only counted)`);
           isExplained = true;
         },
         onHeld(seconds) {

@@ -38,6 +38,7 @@ export function objectionToMirroring(
   }));
   const narrow = first && branches.find(({ rate }) => rate < ENOUGH * first.rate);
   return (
-    narrow && `the way to ${narrow.name} carries ${formatRate(narrow.rate)}, which is less than that to ${first.name}`
+    narrow &&
+    `${formatRate(narrow.rate)} is expected to ${narrow.name}, under ${100 * ENOUGH}% of the rate to ${first.name}`
   );
 }

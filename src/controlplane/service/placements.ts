@@ -97,7 +97,7 @@ export class Placements {
         replicas: chosen.map(({ host, rate }) => ({ host: host.name, rate: Number.isFinite(rate) ? rate : 0 })),
         down,
         notice: isNarrow
-          ? `some blocks have all their replicas on ${rack?.name}, since the other racks' hosts have failed`
+          ? `some blocks are placed with all their replicas on ${rack?.name}, since the other racks' hosts have failed`
           : "",
       };
     }
