@@ -2,6 +2,7 @@ import type { CommandModule } from "yargs";
 import { InputError, messageOf, NetecError } from "../core/errors.js";
 import { parsePlace } from "../core/shard-path.js";
 import { formatBytes } from "../core/units.js";
+import type { WriteDemoResult } from "../testbed/demo-write.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
 import { BLOCKS, CLIENT, listOf, MIRROR, value } from "./options.js";
 import { withTransfer } from "./transfer.js";
@@ -22,14 +23,7 @@ interface WriteArguments extends ConnectionArguments {
 
 const PLACING_FLAGS = ["replicas", "pipelines", "block-size", "hosts", "dir"] as const;
 
-interface Written {
-  readonly bytes: number;
-  readonly replicas: number;
-  readonly mirrored: boolean;
-  readonly blocks?: number;
-  readonly mirroredBlocks?: number;
-  readonly pipelines?: number;
-}
+type Written = Omit<WriteDemoResult, "switch" | "seconds" | "linkBytes" | "fabricBytes">;
 
 export function describeWrite({ bytes, replicas, mirrored, blocks, mirroredBlocks, pipelines }: Written): string {
   const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;

@@ -65,6 +65,7 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     "tna/admission": repairs,
     "tna/forwarder": always,
     "tna/distributor": mirrors,
+    "tna/option-filter": mirrorsOnly,
     "tna/guard-finder": mirrorsOnly,
     "tna/predecessor-guard": mirrorsOnly,
     "tna/buffer-notifier": repairs,

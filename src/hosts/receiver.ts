@@ -59,7 +59,8 @@ export class Receiver {
   readonly #clock: Clock;
   readonly #packets: number;
   readonly #inflows: readonly Inflow[];
-  readonly #sums = new Map<number, { bytes: Uint8Array; missing: number }>();
+  /** By slot, as a sender keeps its packets: none is taken from a lap beyond the first that is unwritten. */
+  readonly #sums: ({ bytes: Uint8Array; missing: number } | undefined)[] = [];
   #written = 0;
   #heardAt: number;
   #closed = false;
@@ -109,17 +110,18 @@ export class Receiver {
 
   #add(seq: number, payload: Uint8Array, scaler: Scaler | undefined): void {
     const { sink, transfer, onProgress } = this.#options;
-    const sum = this.#sums.get(seq) ?? {
+    const { slots } = transfer;
+    const sum = this.#sums[seq % slots] ?? {
       bytes: scaler ? new Uint8Array(payload.length) : payload,
       missing: this.#inflows.length,
     };
     scaler?.addTo(sum.bytes, payload);
     sum.missing--;
-    this.#sums.set(seq, sum);
+    this.#sums[seq % slots] = sum;
     if (seq !== this.#written || sum.missing > 0) return;
 
-    for (let ready = this.#sums.get(seq); ready?.missing === 0; ready = this.#sums.get(this.#written)) {
-      this.#sums.delete(this.#written++);
+    for (let ready = this.#sums[seq % slots]; ready?.missing === 0; ready = this.#sums[this.#written % slots]) {
+      this.#sums[this.#written++ % slots] = undefined;
       sink.write(ready.bytes);
     }
     try {

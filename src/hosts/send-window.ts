@@ -24,8 +24,9 @@ export type Ack = Pick<AckPacket, "seq" | "window" | "used" | "latest" | "recent
 export class SendWindow<Item> {
   readonly #slots: number;
   readonly #longestWait: number;
-  /** In order of packet number. */
-  readonly #flights = new Map<number, Flight<Item>>();
+  /** By slot. A Map would keep acknowledged packets alive through its discarded tables, until the next full collection. */
+  readonly #flights: (Flight<Item> | undefined)[] = [];
+  #inFlight = 0;
   #next = 0;
   /** Nothing is sent until the first ACK, which shows that the receiver and the switch are ready. */
   #limit = 0;
@@ -54,27 +55,23 @@ export class SendWindow<Item> {
 
   /** Records the first sending of packet `next`. */
   send(item: Item, now: number): void {
-    if (this.#flights.size === 0) this.#quietSince = now;
-    this.#flights.set(this.#next++, { item, sentAt: now, retries: 0 });
+    if (this.#inFlight++ === 0) this.#quietSince = now;
+    this.#flights[this.#next++ % this.#slots] = { item, sentAt: now, retries: 0 };
   }
 
   acknowledge({ seq, window, used, latest, recent }: Ack, now: number): void {
     if (seq > this.#next || latest > this.#next) return;
     // Slots that a faster sender has opened are free to fill; without that, the slowest could never catch up.
     this.#limit = Math.max(this.#limit, seq + Math.min(used + window, this.#slots));
-    this.#acknowledged = Math.max(this.#acknowledged, seq);
 
-    const newest = this.#flights.get(latest - 1);
+    const newest = this.#flightOf(latest - 1);
     // A packet that was overtaken has waited for some sender's retransmission. Timing it would lengthen the next wait.
     if (newest?.retries === 0 && latest > this.#arrived) this.#measure(now - newest.sentAt);
-    const before = this.#flights.size;
-    for (const number of this.#flights.keys()) {
-      if (number >= seq) break;
-      this.#flights.delete(number);
-    }
-    for (let bit = 0; bit < 32; bit++) if ((recent >>> bit) & 1) this.#flights.delete(latest - 1 - bit);
+    const before = this.#inFlight;
+    for (; this.#acknowledged < seq; this.#acknowledged++) this.#land(this.#acknowledged);
+    for (let bit = 0; bit < 32; bit++) if ((recent >>> bit) & 1) this.#land(latest - 1 - bit);
     this.#arrived = Math.max(this.#arrived, seq, latest);
-    if (this.#flights.size < before) {
+    if (this.#inFlight < before) {
       this.#quietSince = now;
       this.#silences = 0;
     }
@@ -93,8 +90,9 @@ export class SendWindow<Item> {
     };
 
     let askAgainAt = Number.POSITIVE_INFINITY;
-    for (const [number, flight] of this.#flights) {
-      if (number >= this.#arrived) break;
+    for (let number = this.#acknowledged; number < this.#arrived; number++) {
+      const flight = this.#flightOf(number);
+      if (!flight) continue;
       const dueAt = (): number =>
         flight.sentAt + backOff(rtt + Math.max(MIN_REORDER_MS, rtt / 4), flight.retries, MAX_GAP_BACKOFF);
       if (dueAt() <= now) resend(flight);
@@ -102,7 +100,7 @@ export class SendWindow<Item> {
     }
 
     // After a silence only the last packet goes again. Once it is answered, every loss before it shows as a gap.
-    const last = this.#flights.get(this.#next - 1);
+    const last = this.#flightOf(this.#next - 1);
     if (last) {
       const dueAt = (): number =>
         this.#quietSince +
@@ -115,6 +113,16 @@ export class SendWindow<Item> {
       askAgainAt = Math.min(askAgainAt, dueAt());
     }
     return { items, askAgainAt };
+  }
+
+  #flightOf(number: number): Flight<Item> | undefined {
+    return number >= this.#acknowledged ? this.#flights[number % this.#slots] : undefined;
+  }
+
+  #land(number: number): void {
+    if (!this.#flightOf(number)) return;
+    this.#flights[number % this.#slots] = undefined;
+    this.#inFlight--;
   }
 
   /** Smooths with the gains of RFC 6298. */

@@ -3,19 +3,11 @@ import { test } from "node:test";
 import { range } from "../../core/arrays.js";
 import { simulate } from "./schedule.js";
 
+const EVENTS = "completed aborted restarts stale duplicate unauthorised bad_checksum recirculated".split(" ");
+
 test("[embedded] 400 simulated schedules end with no wrong byte and no stall", async () => {
   const tally = await simulate(range(400));
-  for (const event of [
-    "completed",
-    "aborted",
-    "restarts",
-    "stale",
-    "duplicate",
-    "unauthorised",
-    "bad_checksum",
-    "malformed",
-    "recirculated",
-  ]) {
+  for (const event of [...EVENTS, "malformed"]) {
     assert.ok(tally[event] > 50, `${event} happened only ${tally[event]} times`);
   }
 });
@@ -50,17 +42,7 @@ for (const [fault, template, from, to] of [
 
 test("[tna] 300 simulated schedules end with no wrong byte and no stall", async () => {
   const tally = await simulate(range(300), [], "tna");
-  for (const event of [
-    "completed",
-    "aborted",
-    "restarts",
-    "stale",
-    "duplicate",
-    "unauthorised",
-    "bad_checksum",
-    "recirculated",
-  ])
-    assert.ok(tally[event] > 30, `${event} happened only ${tally[event]} times`);
+  for (const event of EVENTS) assert.ok(tally[event] > 30, `${event} happened only ${tally[event]} times`);
 });
 
 for (const [fault, template, from, to] of [

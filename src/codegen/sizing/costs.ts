@@ -22,6 +22,11 @@ export interface SramUse {
   readonly total: number;
 }
 
+export const withTotal = (parts: Omit<SramUse, "total">): SramUse => ({
+  ...parts,
+  total: parts.matchTables + parts.trackers + parts.logExpTables + parts.slotArrays,
+});
+
 const STAMP_BYTES = (EPOCH_BITS + SEQ_BITS) / 8;
 
 /** The split of a program that only mirrors. */
@@ -92,12 +97,6 @@ export class Costs {
       proxyStateBytes(this.profile, senderBitmapBits(this.profile));
     const logExpTables = (split.tableBytes / this.symbolBytes) * 2 * this.lookupTableBytes;
     const slotArrays = cells * bytesOf(split);
-    return {
-      matchTables,
-      trackers,
-      logExpTables,
-      slotArrays,
-      total: matchTables + trackers + logExpTables + slotArrays,
-    };
+    return withTotal({ matchTables, trackers, logExpTables, slotArrays });
   }
 }

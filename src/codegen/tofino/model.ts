@@ -3,7 +3,7 @@ import { range, sum } from "../../core/arrays.js";
 import { formatRate } from "../../core/units.js";
 import type { Profile } from "../profile-schema.js";
 import { commonShortfalls, type Shortfall } from "../sizing/constraints.js";
-import { bytesOf, type Split, type SramUse } from "../sizing/costs.js";
+import { bytesOf, type Split, type SramUse, withTotal } from "../sizing/costs.js";
 import type { Model } from "../sizing/models.js";
 import type { Stage } from "../sizing/placement.js";
 import { type Attempt, allowance, distanceFromFitting } from "../sizing/split.js";
@@ -116,13 +116,7 @@ export class TofinoModel implements Model {
     const matchTables = blockBytes([...Object.values(fixed), ...bitmatrix]) - trackers;
     const logExpTables = ((8 * split.tableBytes) / this.#profile.coding.symbolBits) * blockBytes([log, exp]);
     const slotArrays = Math.ceil(bytesOf(split) / WORD_BYTES) * blockBytes([sums]);
-    return {
-      matchTables,
-      trackers,
-      logExpTables,
-      slotArrays,
-      total: matchTables + trackers + logExpTables + slotArrays,
-    };
+    return withTotal({ matchTables, trackers, logExpTables, slotArrays });
   }
 
   limits(): ReturnType<Model["limits"]> {

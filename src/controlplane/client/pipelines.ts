@@ -128,10 +128,11 @@ export class Pipelines {
       const busy = [...this.#running.values()].flatMap(({ hosts }) => hosts).filter((host) => !holders.includes(host));
       const avoid = [...this.#suspects].filter((host) => !holders.includes(host));
       const { replicas, down } = await this.#cluster.place({ busy, avoid, keep: [...block.hosts] });
+      const isNews = down.some((host) => !this.#down.includes(host));
       this.#down = down;
       if (replicas.length > 0) this.#start(index, replicas);
       else if (busy.length === 0) throw new NetecError("the controller has placed a block nowhere");
-      if (down.length > 0) for (const stored of this.blocks.keys()) this.#checkReplicas(stored);
+      if (isNews) for (const stored of this.blocks.keys()) this.#checkReplicas(stored);
       if (replicas.length > 0) return true;
     }
     await change;

@@ -54,10 +54,6 @@ function fetchReplica(
       unlessAborted(unlessAborted(watchdog.watch(work), withdrawn.signal), signal);
 
     const connection = await during(dial(tcp, { ip: self.ip, port: 0 }, { ...source, name: host }, teardown));
-    teardown.add(() => {
-      connection.close();
-      return unlessAborted(within(ENDING_MS, ended), signal);
-    });
     connection.onBytes = () => watchdog.feed();
     await connection.write(source.ticket);
     const copying = (async (): Promise<void> => {
@@ -69,9 +65,10 @@ function fetchReplica(
       }
       if (hash.digest("hex") !== sha256) throw new NetecError(`${host}: ${path} does not have its SHA-256`);
     })();
-    teardown.add(() => {
+    teardown.add(async () => {
       connection.close();
-      return copying;
+      await copying.catch(() => {});
+      await unlessAborted(within(ENDING_MS, ended), signal);
     });
     await during(copying);
   });

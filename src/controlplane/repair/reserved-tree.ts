@@ -1,0 +1,144 @@
+/** Chooses a transfer's tree, and reserves a slot array in each switch of it that sums. */
+import { at } from "../../core/arrays.js";
+import { LEAST_WINDOW_RECORDS } from "../../core/records.js";
+import { findRepair } from "../../core/repair-plan.js";
+import type { Teardown } from "../../core/teardown.js";
+import type { FabricSwitch, Hop } from "../fabric/fabric.js";
+import type { Ticket } from "../fair-queue.js";
+import type { Reservation } from "../netec-switch.js";
+import { SwitchUnavailable } from "../switch-link.js";
+import { fanInOf, obstacleAt } from "../trees/abilities.js";
+import {
+  type Branch,
+  branchesOf,
+  type Holder,
+  planRepairTree,
+  type RepairTree,
+  type Stream,
+} from "../trees/planner.js";
+import { type Job, type Plant, RouteFault } from "./job.js";
+import { fullWindow, type Paths } from "./pacing.js";
+
+/** TCP needs three records after a lost one to notice it at once. */
+const LEAST_TCP_WINDOW = 4;
+
+/** What a route needs to know of a job. */
+export type Errand = Pick<Job, "id" | "code" | "via" | "transport" | keyof Ticket> & { readonly lost: Holder };
+
+/** Below the root, only switches that `maySum` do. */
+function plan<Sender extends Holder>(
+  plant: Plant,
+  job: Errand,
+  survivors: readonly Sender[],
+  maySum: (device: FabricSwitch) => boolean,
+  root?: FabricSwitch,
+): RepairTree<Sender> | undefined {
+  const { code, lost, transport } = job;
+  const { links } = plant;
+  const home = lost.host.switch;
+  const fanIn = (device: FabricSwitch, top: FabricSwitch): number =>
+    device === top || maySum(device) ? fanInOf(device, top, code, transport) : 0;
+  // A switch that does not answer may still forward, and a suspect link may be sound, so they are the last resort.
+  const down = links.switches.filter((device) => device !== (root ?? home) && plant.linkTo(device).role === "down");
+  const dead = down.flatMap((device) =>
+    at(links.arrivals, links.numberOf(device)).flatMap(({ trunks, back }) => [...trunks, ...back]),
+  );
+  const silent = dead.map((trunk) => links.numberOf(trunk));
+  const choices = [[...silent, ...links.suspects], silent, []].filter(
+    (avoided, index, all) => avoided.length !== all[index - 1]?.length,
+  );
+  for (const avoided of choices) {
+    const tree = planRepairTree(links, { code, lost, survivors, fanIn, root, avoided });
+    if (tree) return tree;
+  }
+  return undefined;
+}
+
+function refuse(
+  { code, lost, transport }: Errand,
+  survivors: readonly Holder[],
+  root: FabricSwitch = lost.host.switch,
+): never {
+  const reads = findRepair(
+    code,
+    lost.shard,
+    survivors.map(({ shard }) => shard),
+  )?.length;
+  const { name, program } = root;
+  throw new SwitchUnavailable(
+    obstacleAt(root, code, transport) ??
+      `this reads ${reads} survivors, but the program of ${name} takes ${program.manifest.maxSenders}`,
+  );
+}
+
+/** Each sender's streams, from its own up to the root's. */
+export function ladders<Sender extends Holder>(
+  branch: Branch<Sender>,
+  above: readonly Stream[] = [],
+): Map<number, Stream[]> {
+  const onward = [branch.onward, ...above];
+  return new Map([
+    ...branch.senders.map(({ term, stream }): [number, Stream[]] => [term.shard, [stream, ...onward]]),
+    ...branch.branches.flatMap((below) => [...ladders(below, onward)]),
+  ]);
+}
+
+export function pathsOf({ root, hops }: RepairTree, last: Hop): Paths {
+  const streams = new Map<Hop, number>();
+  for (const hop of hops) streams.set(hop, (streams.get(hop) ?? 0) + 1);
+  const senders = [...ladders(root).values()].map((ladder) => ladder.flatMap(({ hops }) => hops).slice(0, -1));
+  return { senders, last, lastStreams: 1, streams };
+}
+
+/** Each ring has twice `window` slots. */
+export async function reserveTree<Sender extends Holder>(
+  plant: Plant,
+  job: Errand,
+  survivors: readonly Sender[],
+  bytes: number,
+  teardown: Teardown,
+  fail: (fault: RouteFault) => void,
+): Promise<{ tree: RepairTree<Sender>; window: number; reservations: ReadonlyMap<FabricSwitch, Reservation> }> {
+  const { host: receiver } = job.lost;
+  const isProxied = job.transport === "tcp";
+  const { version } = plant.links;
+  const freeFor = (slots: number) => (device: FabricSwitch) => plant.linkTo(device).hasRoom(slots);
+  const largeFor = (slots: number) => (device: FabricSwitch) => device.program.manifest.slots >= slots;
+  let tree =
+    plan(plant, job, survivors, freeFor(2)) ?? plan(plant, job, survivors, largeFor(2)) ?? refuse(job, survivors);
+  const top = tree.root.device;
+  const { manifest } = top.program;
+  const { payloadBytes } = manifest;
+  const least = isProxied ? Math.min(LEAST_TCP_WINDOW, Math.floor(manifest.slots / 2)) : 1;
+  const window = Math.max(
+    least,
+    Math.min(fullWindow(pathsOf(tree, receiver.down), manifest), Math.ceil(bytes / payloadBytes)),
+  );
+  if (isProxied && window < LEAST_WINDOW_RECORDS) throw new SwitchUnavailable(`${top.name} has too few slots for TCP`);
+
+  // Every ring has the same length, so that a packet keeps its slot all the way up.
+  const { owner, urgent, signal } = job;
+  const slots = 2 * window;
+  const claim = {
+    ...{ owner, urgent, signal, job: job.id, slots, isProxied, impatient: urgent && job.via === "auto" },
+    onLost: (cause: string) => fail(new RouteFault(cause)),
+  };
+  const reservations = new Map([[top, await plant.linkTo(top).reserve(claim)]]);
+  teardown.add(() => Promise.all([...reservations.values()].map(({ release }) => release())));
+  const devicesOf = ({ root }: RepairTree): FabricSwitch[] => branchesOf(root).map(({ device }) => device);
+  const isCurrent = version === plant.links.version && devicesOf(tree).slice(1).every(freeFor(slots));
+  const ready = isCurrent ? tree : plan(plant, job, survivors, freeFor(slots), top);
+  if (ready) {
+    tree = ready;
+    for (const device of devicesOf(tree).slice(1)) reservations.set(device, plant.linkTo(device).reserveNow(claim));
+  } else {
+    // The root cannot sum it all alone. All repairs wait for switches in the same order, so none waits for one that waits for it.
+    tree = plan(plant, job, survivors, largeFor(slots), top) ?? refuse(job, survivors, top);
+    await reservations.get(top)?.release();
+    reservations.clear();
+    for (const device of devicesOf(tree).sort((a, b) => plant.links.numberOf(a) - plant.links.numberOf(b)))
+      reservations.set(device, await plant.linkTo(device).reserve(claim));
+  }
+  teardown.add(plant.links.carry(tree.hops));
+  return { tree, window, reservations };
+}
