@@ -1,4 +1,5 @@
-// Builds the types of the gRPC services, then dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
+// Builds the types of the gRPC services and the SIMD kernels, then
+// dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 
@@ -9,8 +10,15 @@ execSync(
     "--grpcLib=@grpc/grpc-js -I proto -O src/core/generated netec/v1/controller.proto netec/v1/agent.proto",
   { stdio: "inherit" },
 );
+// The kernels own no memory: each workspace brings its own, and all of it is theirs from address 0.
+execSync(
+  "asc src/core/simd/assembly/kernels.ts --outFile src/core/generated/kernels.wasm -O3 --enable simd " +
+    "--runtime stub --importMemory --noExportMemory --initialMemory 1",
+  { stdio: "inherit" },
+);
 execSync("tsc --project tsconfig.build.json", { stdio: "inherit" });
 cpSync("src/p4-templates", "dist/p4-templates", { recursive: true });
+cpSync("src/core/generated/kernels.wasm", "dist/core/generated/kernels.wasm");
 chmodSync("dist/cli/main.js", 0o755);
 const { profileJsonSchema } = await import("../dist/codegen/profile-schema.js");
 writeFileSync("dist/profile.schema.json", `${JSON.stringify(profileJsonSchema(), null, 2)}\n`);

@@ -1,7 +1,7 @@
 import type { CommandModule } from "yargs";
 import { CONTROLLER_PORT } from "../core/addresses.js";
 import { InputError } from "../core/errors.js";
-import { parseDuration } from "../core/units.js";
+import { parseDuration, parseRate } from "../core/units.js";
 import { type DaemonArguments, runDaemon, withDaemon } from "./daemon.js";
 import { between, value } from "./options.js";
 
@@ -10,6 +10,7 @@ interface ControllerArguments extends DaemonArguments {
   priority: number | undefined;
   queue: number | undefined;
   patience: number | undefined;
+  "max-rate": number | undefined;
 }
 
 function milliseconds(text: string): number {
@@ -30,6 +31,11 @@ export const controllerCommand: CommandModule<object, ControllerArguments> = {
         between(0, 1e6),
       ),
       queue: value("queue", "The most unfinished repairs (the default is 4096)", between(1, 1e6)),
+      "max-rate": value(
+        "max-rate",
+        "The most that a repair may put on any link, unless it sets its own limit",
+        parseRate,
+      ),
       patience: value(
         "patience",
         "How long to wait for progress, an agent or a switch (the default is 10s)",
@@ -42,7 +48,7 @@ export const controllerCommand: CommandModule<object, ControllerArguments> = {
     const { priority, queue, patience: stallMs } = args;
     const fabric = await loadFabric(args.fabric);
     await runDaemon(args, CONTROLLER_PORT, (options) =>
-      startController({ ...options, fabric, priority, queue, stallMs }),
+      startController({ ...options, fabric, priority, queue, stallMs, maxRate: args["max-rate"] }),
     );
   },
 };

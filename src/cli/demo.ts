@@ -8,6 +8,7 @@ import { interruptible } from "./interrupt.js";
 import {
   choice,
   listOf,
+  MAX_RATE,
   type ProfileArguments,
   TESTBED,
   TOPOLOGY_FLAG,
@@ -25,6 +26,7 @@ interface DemoArguments
     > {
   length?: number[];
   "link-rate"?: number;
+  "max-rate"?: number;
   loss?: number;
   duplicate?: number;
   reorder?: number;
@@ -50,6 +52,7 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
       out: value("out", "The directory for the rebuilt shards", String),
       via: choice("via", "Where to decode", VIAS),
       transport: choice("transport", "The transport", TRANSPORTS),
+      "max-rate": MAX_RATE,
       topology: value("topology", `${TOPOLOGY_FLAG} (the default is one switch)`, String),
       links: choice("links", "How hosts reach BMv2", ["auto", "namespaces", "grpc"]),
       duplicate: value("duplicate", "The chance that a link delivers a frame twice", parseProbability),
@@ -63,22 +66,21 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
     const { stripe, code, lost, length: lengths, out, profile, set: settings, via, links, seed, pcap } = args;
     const bar = new ProgressBar(process.stderr);
     const options: DemoOptions = {
-      ...{
-        stripe,
-        code,
-        lost,
-        lengths,
-        out,
-        profile,
-        settings,
-        via,
-        links,
-        seed,
-        pcap,
-        switch: args.switch,
-        transport: args.transport,
-        topology: args.topology,
-      },
+      stripe,
+      code,
+      lost,
+      lengths,
+      out,
+      profile,
+      settings,
+      via,
+      links,
+      seed,
+      pcap,
+      switch: args.switch,
+      transport: args.transport,
+      maxRate: args["max-rate"],
+      topology: args.topology,
       link: { rate: args["link-rate"], loss: args.loss, duplicate: args.duplicate, reorder: args.reorder },
       onProgress: (shard, done, total) => bar.update(`shard ${shard}`, done, total),
       onNotice: (notice) => bar.say(notice),

@@ -54,6 +54,7 @@ export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
   return (text) => text.split(",").map(parse);
 }
 
+export const MAX_RATE = value("max-rate", "The most that a repair may put on any link, such as 400Mbit/s", parseRate);
 export const MIRROR = choice("mirror", "Whether the switches may copy blocks", ["on", "off"]);
 /** How a file is written in blocks. */
 export const BLOCKS = {

@@ -1,12 +1,11 @@
 import type { CommandModule } from "yargs";
 import { describeRepair } from "../controlplane/client/reports.js";
-import type { Transport } from "../controlplane/repair/job.js";
-import { TRANSPORTS, VIAS, type ViaWord } from "../controlplane/service/enums.js";
+import { TRANSPORTS, type TransportWord, VIAS, type ViaWord } from "../controlplane/service/enums.js";
 import { InputError, quote } from "../core/errors.js";
 import { parseBytes } from "../core/units.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
 import { interruptible } from "./interrupt.js";
-import { between, choice, value, wholeNumber } from "./options.js";
+import { between, choice, MAX_RATE, value, wholeNumber } from "./options.js";
 
 const DEFAULT_PARALLEL = 64;
 
@@ -17,7 +16,8 @@ interface RepairArguments extends ConnectionArguments {
   length?: number;
   sha256?: string;
   via?: ViaWord;
-  transport?: Transport;
+  transport?: TransportWord;
+  "max-rate"?: number;
   overwrite?: boolean;
   "require-confirmation"?: boolean;
   owner?: string;
@@ -53,6 +53,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
         sha256: value("sha256", "Its SHA-256, if known", String),
         via: choice("via", "Where to decode", VIAS),
         transport: choice("transport", "The transport", TRANSPORTS),
+        "max-rate": MAX_RATE,
         overwrite: {
           type: "boolean",
           describe: "Replace a file that is there, once the new one has passed its checks",
@@ -86,6 +87,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
     const habits = {
       via,
       transport: args.transport,
+      maxRate: args["max-rate"],
       overwrite,
       owner,
       requireConfirmation: args["require-confirmation"],

@@ -71,6 +71,7 @@ export function figures(plan: SizingPlan): string[][] {
     ["", `trackers ${formatBytes(sram.trackers)}, match tables ${formatBytes(sram.matchTables)}`],
     ["Load", `${formatRate(load.perSender)} through the switch's pipeline for each sender`],
     ...(packet.recirculations > 0 ? [["", recirculated]] : []),
+    ["A host", `${load.hostPacketsPerSecond.toLocaleString("en-US")} packets per second for each task`],
   ];
 }
 

@@ -25,6 +25,7 @@ export class Conversation {
   readonly #forget: () => void;
   readonly #patienceMs: number;
   readonly #heard = new Map<Kind, Deferred<unknown>>();
+  readonly #kindsHeard = new Set<Kind>();
   readonly #timers = new Set<NodeJS.Timeout>();
   readonly #over = deferred();
   /** Resolves when the session is over, and after `failed` if it has failed. */
@@ -44,6 +45,11 @@ export class Conversation {
   /** The first event of a kind, whenever it comes. */
   hear<K extends Kind>(kind: K): Promise<Answer<K>> {
     return this.#slot(kind).promise as Promise<Answer<K>>;
+  }
+
+  /** Whether an event of this kind has come already. */
+  hasHeard(kind: Kind): boolean {
+    return this.#kindsHeard.has(kind);
   }
 
   /** For an event that comes promptly, or else the agent has failed. */
@@ -72,6 +78,7 @@ export class Conversation {
   }
 
   receive(event: Event): void {
+    if (event.kind) this.#kindsHeard.add(event.kind);
     if (event.kind === "progress") this.onProgress?.(event.progress ?? 0);
     else if (event.kind === "error") this.#failed.resolve(event.error ?? "");
     else if (event.kind) this.#slot(event.kind).resolve(event[event.kind]);

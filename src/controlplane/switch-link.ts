@@ -4,7 +4,7 @@ import { messageOf, NetecError } from "../core/errors.js";
 import type { Log } from "../core/log.js";
 import type { Dialling } from "../core/security.js";
 import { outbid, priorityOf } from "./election.js";
-import type { FabricSwitch } from "./fabric/fabric.js";
+import type { ProgrammedSwitch } from "./fabric/fabric.js";
 import { FairQueue, type Ticket } from "./fair-queue.js";
 import type { MirrorPlaces } from "./mirror/places.js";
 import { NetecSwitch, type Reservation, type SwitchConfig } from "./netec-switch.js";
@@ -21,7 +21,7 @@ export type Role = "primary" | "standby" | "down";
 export class SwitchUnavailable extends NetecError {}
 
 export interface LinkOptions {
-  readonly device: FabricSwitch;
+  readonly device: ProgrammedSwitch;
   readonly config: SwitchConfig;
   readonly dialling: Dialling;
   readonly electionId: bigint;

@@ -1,6 +1,10 @@
-const DEGREE = 64;
-const BLOCK_WORDS = 4096;
-const STATE_BYTES = DEGREE * 4;
+import { Workspace } from "./simd/workspace.js";
+
+const WORD_BYTES = 4;
+const STATE_BYTES = 64 * WORD_BYTES;
+const BLOCK_BYTES = 16 * 1024;
+
+let shared: Workspace<"words"> | undefined;
 
 /**
  * A 256-byte digest with f(Σ cᵢxᵢ) = Σ cᵢ·f(xᵢ) in both fields, for streams of equal length.
@@ -10,38 +14,33 @@ const STATE_BYTES = DEGREE * 4;
  * its own weight. It detects accidents, not forgery.
  */
 export class Fingerprint {
-  /** The last 64 words of the quotient, then input that waits to be divided. */
-  readonly #words = new Int32Array(DEGREE + BLOCK_WORDS);
-  readonly #bytes = new Uint8Array(this.#words.buffer);
-  #end = STATE_BYTES;
+  /** The last 64 words of the quotient, then the bytes of a word that is not yet whole. */
+  #state = new Uint8Array(STATE_BYTES);
 
   update(bytes: Uint8Array): this {
-    for (let taken = 0; taken < bytes.length; ) {
-      const part = bytes.subarray(taken, taken + this.#bytes.length - this.#end);
-      this.#bytes.set(part, this.#end);
-      this.#end += part.length;
-      taken += part.length;
-      if (this.#end === this.#bytes.length) {
-        divide(this.#words, this.#words.length);
-        this.#words.copyWithin(0, BLOCK_WORDS);
-        this.#end = STATE_BYTES;
-      }
+    shared ??= new Workspace({ words: STATE_BYTES + WORD_BYTES + BLOCK_BYTES });
+    const { memory, kernels, starts } = shared;
+    memory.set(this.#state, starts.words);
+    let end = starts.words + this.#state.length;
+    for (let offset = 0; offset < bytes.length; offset += BLOCK_BYTES) {
+      const block = bytes.subarray(offset, offset + BLOCK_BYTES);
+      memory.set(block, end);
+      end += block.length;
+      const undivided = end - starts.words - STATE_BYTES;
+      const wholeWords = undivided - (undivided % WORD_BYTES);
+      kernels.divide(starts.words + STATE_BYTES, wholeWords);
+      memory.copyWithin(starts.words, starts.words + wholeWords, end);
+      end -= wholeWords;
     }
+    this.#state = new Uint8Array(memory.subarray(starts.words, end));
     return this;
   }
 
   /** The fingerprint of the bytes so far, padded with zeros to a whole word. */
   digest(): Uint8Array {
-    const words = new Int32Array(Math.ceil(this.#end / 4));
-    new Uint8Array(words.buffer).set(this.#bytes.subarray(0, this.#end));
-    divide(words, words.length);
-    return new Uint8Array(words.slice(-DEGREE).buffer);
-  }
-}
-
-function divide(words: Int32Array, end: number): void {
-  for (let i = DEGREE; i < end; i++) {
-    (words[i] as number) ^=
-      (words[i - 60] as number) ^ (words[i - 61] as number) ^ (words[i - 63] as number) ^ (words[i - 64] as number);
+    const padding = (WORD_BYTES - (this.#state.length % WORD_BYTES)) % WORD_BYTES;
+    const padded = new Fingerprint();
+    padded.#state = this.#state;
+    return padded.update(new Uint8Array(padding)).#state;
   }
 }

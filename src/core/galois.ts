@@ -1,3 +1,6 @@
+import { productTables } from "./simd/kernels.js";
+import { type Multiplier, SCRATCH_BYTES, scratchWorkspace } from "./simd/workspace.js";
+
 export type SymbolBits = 8 | 16;
 
 const POLYNOMIALS: Record<SymbolBits, number> = { 8: 0x11d, 16: 0x1100b };
@@ -58,32 +61,31 @@ export class GaloisField {
   }
 }
 
-/** Multiplies whole buffers by one coefficient, with a table look-up for each byte. */
-export class Scaler {
-  readonly #wide: boolean;
-  readonly #low = new Uint16Array(256);
-  readonly #high = new Uint16Array(256);
+/** Multiplies whole buffers by one coefficient. */
+export class Scaler implements Multiplier {
+  readonly symbolBits: SymbolBits;
+  readonly coefficient: number;
+  readonly tables: Uint8Array;
 
   constructor(field: GaloisField, coefficient: number) {
-    this.#wide = field.bits === 16;
-    for (let byte = 0; byte < 256; byte++) {
-      this.#low[byte] = field.multiply(coefficient, byte);
-      if (this.#wide) this.#high[byte] = field.multiply(coefficient, byte << 8);
-    }
+    this.coefficient = coefficient;
+    this.symbolBits = field.bits;
+    this.tables = productTables(field.bits, (symbol) => field.multiply(coefficient, symbol));
   }
 
   /** `target += coefficient × source`. The target holds whole symbols; a shorter source counts as padded with zeros. */
   addTo(target: Uint8Array, source: Uint8Array): void {
-    const low = this.#low;
-    const high = this.#high;
-    if (!this.#wide) {
-      for (let i = 0; i < source.length; i++) (target[i] as number) ^= low[source[i] as number] as number;
-      return;
-    }
-    for (let i = 0; i < source.length; i += 2) {
-      const product = (low[source[i] as number] as number) ^ (high[source[i + 1] ?? 0] as number);
-      (target[i] as number) ^= product & 0xff;
-      (target[i + 1] as number) ^= product >> 8;
+    const workspace = scratchWorkspace();
+    const { memory, starts } = workspace;
+    const symbolBytes = this.symbolBits / 8;
+    for (let offset = 0; offset < source.length; offset += SCRATCH_BYTES) {
+      const part = source.subarray(offset, offset + SCRATCH_BYTES);
+      const bytes = Math.ceil(part.length / symbolBytes) * symbolBytes;
+      memory[starts.source + bytes - 1] = 0;
+      memory.set(part, starts.source);
+      memory.set(target.subarray(offset, offset + bytes), starts.target);
+      workspace.multiplyAdd(this, starts.target, starts.source, bytes);
+      target.set(memory.subarray(starts.target, starts.target + bytes), offset);
     }
   }
 }

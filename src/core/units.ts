@@ -1,5 +1,7 @@
 import { InputError, quote } from "./errors.js";
 
+/** 1 kbit/s, in bytes per second. */
+export const LEAST_RATE = 125;
 const PREFIXES = "kmgt";
 const SECONDS: ReadonlyMap<string, number> = new Map([
   ["n", 1e9],
@@ -65,7 +67,7 @@ export function parseRate(value: unknown): number {
   const bits = counted === "b" || /^bit/i.test(counted);
   if (!per && !/^bit/i.test(counted)) throw new InputError(`unknown unit in ${quote(value)}; write ${examples}`);
   const rate = tidy((amount * factor) / (bits ? 8 : 1));
-  if (rate < 125 || rate > 1.25e12)
+  if (rate < LEAST_RATE || rate > 1.25e12)
     throw new InputError(`expected a rate from 1kbit/s to 10Tbit/s, not ${quote(value)}`);
   return rate;
 }

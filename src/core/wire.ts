@@ -56,6 +56,15 @@ export const SEQ_BITS: number = COMMON_FIELDS[5].bits;
 /** The final ACK has to be able to count them. */
 export const MAX_PACKETS: number = 2 ** SEQ_BITS - 1;
 
+/** Where a field starts, in the packets that have it. */
+export function offsetOf(
+  name: keyof Values<[...typeof COMMON_FIELDS, ...typeof DATA_FIELDS, ...typeof ACK_FIELDS]>,
+): number {
+  const header = DATA_HEADER.some((field) => field.name === name) ? DATA_HEADER : ACK_HEADER;
+  const index = header.findIndex((field) => field.name === name);
+  return bytesOf(header.slice(0, index));
+}
+
 export function encodePacket(packet: Packet): Buffer {
   const isAck = packet.kind === Kind.ack;
   const bytes = Buffer.allocUnsafe(isAck ? ACK_BYTES : DATA_HEADER_BYTES + packet.payload.length);

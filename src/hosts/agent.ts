@@ -12,12 +12,13 @@ import { AgentService } from "../core/services.js";
 import { bringUp } from "../core/teardown.js";
 import { blockSession } from "./block-session.js";
 import { replicaSession } from "./chain/replica.js";
-import { openUdpSocket } from "./datagram.js";
 import { receiveSession } from "./receive-session.js";
+import { sendSession } from "./send-session.js";
 import { Abandoned, type CommandKind, type Node, type Outcome, Session } from "./session.js";
 import { ShardRoot } from "./shard-root.js";
-import { fingerprintSession, sendSession, statSession } from "./survivor-sessions.js";
+import { fingerprintSession, statSession } from "./survivor-sessions.js";
 import { systemTcp } from "./tcp/stack.js";
+import { openUdpSocket } from "./udp/system-socket.js";
 
 export interface AgentOptions extends DaemonOptions {
   readonly root: string;

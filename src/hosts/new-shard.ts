@@ -8,6 +8,9 @@ import { cannot, type ShardRoot } from "./shard-root.js";
 
 const TAKEN = new Error("it exists already, and the request did not ask to overwrite it");
 
+/** The disk is set to work whenever so much is unflushed. Left to the kernel, it would all wait for the commit. */
+const WRITE_BACK_BYTES = 8 * 1024 * 1024;
+
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS"];
 
 const find = (path: string): Promise<Stats | undefined> =>
@@ -29,6 +32,10 @@ export class NewShard {
   readonly #directory: Directory;
   readonly #names: { readonly partial: string; readonly final: string };
   readonly #file: FileHandle;
+  #unflushedBytes = 0;
+  /** The latest flush in the background. If it failed, the commit must too: the kernel reports a lost write only once. */
+  #writeBack: Promise<void> = Promise.resolve();
+  #isWritingBack = false;
 
   static async create(root: ShardRoot, path: string, overwrite: boolean): Promise<NewShard> {
     const { directory, name } = await root.makePlace(path);
@@ -61,9 +68,11 @@ export class NewShard {
     this.#file = file;
   }
 
-  append(bytes: Uint8Array): Promise<void> {
+  async append(bytes: Uint8Array): Promise<void> {
     // Unlike `write`, this goes on after a short write.
-    return this.#file.writeFile(bytes).catch((error) => Promise.reject(cannot("write", this.#path, error)));
+    await this.#file.writeFile(bytes).catch((error) => Promise.reject(cannot("write", this.#path, error)));
+    this.#unflushedBytes += bytes.length;
+    if (this.#unflushedBytes >= WRITE_BACK_BYTES && !this.#isWritingBack) this.#startWriteBack();
   }
 
   /** For pieces that come in any order. It does not mix with `append`. */
@@ -87,13 +96,13 @@ export class NewShard {
 
   /** Does the slow part of `commit` ahead of it. */
   flush(): Promise<void> {
-    return this.#file.sync().catch((error) => Promise.reject(cannot("write", this.#path, error)));
+    return this.#sync().catch((error) => Promise.reject(cannot("write", this.#path, error)));
   }
 
   async commit(): Promise<void> {
     const { partial, final } = this.#names;
     try {
-      await this.#file.sync();
+      await this.#sync();
       await (this.#overwrite ? rename : nameAnew)(partial, final);
       await rm(partial, { force: true });
       await this.#directory.sync();
@@ -108,5 +117,19 @@ export class NewShard {
       .close()
       .finally(() => rm(this.#names.partial, { force: true }))
       .finally(() => this.#directory.close());
+  }
+
+  #startWriteBack(): void {
+    this.#unflushedBytes = 0;
+    this.#isWritingBack = true;
+    this.#writeBack = this.#file.datasync().then(() => {
+      this.#isWritingBack = false;
+    });
+    this.#writeBack.catch(() => {}); // `#sync` reports it.
+  }
+
+  async #sync(): Promise<void> {
+    await this.#writeBack;
+    await this.#file.sync();
   }
 }

@@ -1,18 +1,19 @@
+import { Breaker } from "../core/breaker.js";
 import { type Deferred, deferred } from "../core/deferred.js";
 import { InputError } from "../core/errors.js";
 import type { Command__Output as Command } from "../core/generated/netec/v1/Command.js";
 import type { Event } from "../core/generated/netec/v1/Event.js";
 import { Teardown } from "../core/teardown.js";
-import type { DatagramSocket } from "./datagram.js";
 import type { ShardRoot } from "./shard-root.js";
 import type { TcpStack } from "./tcp/stack.js";
+import type { BatchSocket } from "./udp/batch-socket.js";
 
 const MAX_WAITING_COMMANDS = 4;
 
 export interface Node {
   readonly root: ShardRoot;
   readonly tcp: TcpStack;
-  openSocket(ip: string): Promise<DatagramSocket>;
+  openSocket(ip: string): Promise<BatchSocket>;
 }
 
 export type CommandKind = NonNullable<Command["kind"]>;
@@ -32,7 +33,7 @@ export class Session {
   /** Whether it goes on when the controller has gone. */
   isDetached: boolean = false;
   readonly tell: (event: Event) => void;
-  readonly #stopped = deferred<never>();
+  readonly #stopped = new Breaker();
   readonly #waiting: Command[] = [];
   readonly #standing = new Map<CommandKind, (command: Command) => void>();
   #arrival: Deferred<void> | undefined;
@@ -51,7 +52,7 @@ export class Session {
 
   /** Makes whatever the session is waiting for throw this. */
   stop(reason: Error): void {
-    this.#stopped.reject(reason);
+    this.#stopped.trip(reason);
   }
 
   /** Handles every command of a kind as it comes. */
@@ -72,6 +73,6 @@ export class Session {
 
   /** Waits for work that is pointless once the session has been stopped. */
   during<T>(work: Promise<T>): Promise<T> {
-    return Promise.race([this.#stopped.promise, work]);
+    return this.#stopped.guard(work);
   }
 }

@@ -2,8 +2,7 @@ import type { FileHandle } from "node:fs/promises";
 import { InputError } from "../core/errors.js";
 import type { Extent__Output as Extent } from "../core/generated/netec/v1/Extent.js";
 import { cannot, type ShardRoot, StorageError } from "./shard-root.js";
-
-const PIECE_BYTES = 128 * 1024;
+import { PIECE_BYTES } from "./transfer.js";
 
 const changed = (path: string): StorageError => new StorageError(`${path} changed its length during the repair`);
 
@@ -11,8 +10,6 @@ const changed = (path: string): StorageError => new StorageError(`${path} change
 export class ShardSource {
   readonly #extent: Extent;
   readonly #file: FileHandle;
-  /** When the wait for the disk began, if there is one now. */
-  waitingSince: number | undefined;
 
   static async open(root: ShardRoot, extent: Extent): Promise<ShardSource> {
     if (!Number.isSafeInteger(extent.offset + extent.bytes)) throw new InputError("the extent is too large");
@@ -42,9 +39,7 @@ export class ShardSource {
     };
     let next = readAt(offset);
     for (let position = offset; position < end; ) {
-      this.waitingSince = performance.now();
       const piece = await next;
-      this.waitingSince = undefined;
       position += piece.length;
       if (position < end) next = readAt(position);
       yield piece;

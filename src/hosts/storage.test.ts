@@ -10,7 +10,7 @@ import { randomBytes, seededRandom } from "../core/random.js";
 import { NewShard } from "./new-shard.js";
 import { ShardRoot } from "./shard-root.js";
 import { ShardSource } from "./shard-source.js";
-import { StreamSink } from "./stream-sink.js";
+import { storeStream } from "./store-stream.js";
 
 const top = fs.mkdtempSync(join(tmpdir(), "netec-test-"));
 after(() => fs.rmSync(top, { recursive: true }));
@@ -155,19 +155,19 @@ test("a source gives any extent, with zeros past the file's end, and notices a c
   }
 });
 
-test("a sink keeps the shard's own bytes, and reports data beyond them", async () => {
+test("storing a stream keeps the shard's own bytes, and reports data beyond them", async () => {
   const digest = async (text, streamBytes, keptBytes) => {
     let stored = "";
-    const sink = new StreamSink({ streamBytes, keptBytes }, async (bytes) => (stored += bytes));
-    for (const part of [text.slice(0, 2), text.slice(2)]) sink.write(Buffer.from(part));
-    return { ...(await sink.finish()), stored };
+    const pieces = [text.slice(0, 2), text.slice(2)].map((part) => Buffer.from(part));
+    const found = await storeStream(pieces, { streamBytes, keptBytes }, async (bytes) => (stored += bytes));
+    return { ...found, stored };
   };
-  assert.deepEqual(await digest("abc\0\0\0filler", 6, 3), {
+  assert.deepEqual(await digest("abc\0\0\0", 6, 3), {
     stored: "abc",
     overhang: 0,
     sha256: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad",
     fingerprint: new Fingerprint().update(Buffer.from("abc\0\0\0")).digest(),
   });
   assert.equal((await digest("abc\0", 4, 2)).overhang, 3);
-  await assert.rejects(digest("abc", 4, 4), /ended early/);
+  await assert.rejects(digest("abc", 4, 4), /has 3 B, not 4/);
 });

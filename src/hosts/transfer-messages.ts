@@ -29,6 +29,17 @@ export function peerOf(peer: Peer | null): { address: UdpAddress; scaler?: Scale
   return { address, scaler: scalerOf(peer) };
 }
 
+/** Bytes per second, or nothing for no limit. */
+export function maxRateOf(rate: number): number | undefined {
+  return rate === 0 ? undefined : inRange("max_rate", rate, Number.MIN_VALUE, Number.MAX_VALUE);
+}
+
+/** Refuses payloads that would cut a symbol in two. */
+export function checkSymbols({ payloadBytes, bytes }: Transfer, scaler: Scaler | undefined): void {
+  if (scaler?.symbolBits === 16 && (payloadBytes % 2 !== 0 || bytes % 2 !== 0))
+    throw new InputError("with 16-bit symbols, payload_bytes and the transfer's length must be even");
+}
+
 export function scalerOf(peer: Peer | null): Scaler | undefined {
   if (!peer?.factor) return undefined;
   const { symbolBits, coefficient } = peer.factor;

@@ -6,6 +6,8 @@ import { Namespace } from "./namespace.js";
 import type { CableSettings } from "./network.js";
 
 const QUEUE_FRAMES = 256;
+/** The kernel's timers cannot keep a fast link busy with a burst that lasts less than this. */
+const BURST_SECONDS = 0.001;
 const LOSS_STEPS = 1_000_000;
 
 export interface CableEnd {
@@ -13,12 +15,15 @@ export interface CableEnd {
   readonly name: string;
   /** Only a host's end has one. */
   readonly mac?: string;
+  /** Where no software switch reads the frames, the interface can keep its offloads, as a real one does. */
+  readonly keepsOffloads?: boolean;
 }
 
-/** Limits what leaves by an interface, in bytes a second. The burst is two frames, so that none hides the rate. */
+/** Limits what leaves by an interface, in bytes a second. The burst is small, so that it does not hide the rate. */
 export function shape({ side, name }: CableEnd, rate: number, mtu: number): Promise<unknown> {
   const frame = mtu + ETHERNET_BYTES;
-  const tbf = ["tbf", "rate", `${Math.ceil(rate)}bps`, "burst", 2 * frame, "limit", QUEUE_FRAMES * frame];
+  const burst = Math.max(2 * frame, Math.ceil(rate * BURST_SECONDS));
+  const tbf = ["tbf", "rate", `${Math.ceil(rate)}bps`, "burst", burst, "limit", QUEUE_FRAMES * frame];
   return side.run("tc", ["qdisc", "replace", "dev", name, "root", "handle", "1:", ...tbf]);
 }
 
@@ -41,10 +46,11 @@ async function throttle(
     await tc("filter", "2:", "protocol", "ip", "prio", 1, "u32", "match", "ip", field, ip, "flowid", "2:1");
 }
 
-async function raise({ side, name, mac }: CableEnd): Promise<void> {
+export async function raise({ side, name, mac, keepsOffloads }: CableEnd): Promise<void> {
   // With offload on, a host's frames reach the switch before anything has filled their checksums in. And while any is
   // on, libpcap gives each frame 64 KB of its ring, and BMv2 drops bursts of more than 32.
-  await side.run("ethtool", ["--offload", name, "tx", "off", ...(mac ? ["rx", "off"] : ["gso", "off", "gro", "off"])]);
+  const others = mac ? ["rx", "off"] : ["gso", "off", "gro", "off"];
+  if (!keepsOffloads) await side.run("ethtool", ["--offload", name, "tx", "off", ...others]);
   // An IPv6 address would make the interface chatter. A kernel with no IPv6 refuses this.
   await side.run("ip", ["link", "set", name, "addrgenmode", "none"]).catch(() => {});
   await side.run("ip", ["link", "set", name, "up"]);

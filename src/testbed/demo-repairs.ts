@@ -4,8 +4,7 @@ import { dirname, relative, sep } from "node:path";
 import { runBatch } from "../controlplane/client/batch.js";
 import { matrixOf } from "../controlplane/client/orders.js";
 import type { RepairReport } from "../controlplane/client/reports.js";
-import type { Transport } from "../controlplane/repair/job.js";
-import { transportName, type ViaWord, viaName } from "../controlplane/service/enums.js";
+import { type TransportWord, transportName, type ViaWord, viaName } from "../controlplane/service/enums.js";
 import { at, range } from "../core/arrays.js";
 import { NetecError } from "../core/errors.js";
 import type { Location } from "../core/generated/netec/v1/Location.js";
@@ -48,7 +47,8 @@ export function place({ files }: Stripe, out: string, topology?: Topology): Plac
 
 export interface RepairOptions {
   readonly via: ViaWord;
-  readonly transport: Transport;
+  readonly transport: TransportWord;
+  readonly maxRate?: number;
   readonly signal?: AbortSignal;
   readonly notify: Notify;
   onProgress(bytes: number, totalBytes: number): void;
@@ -74,6 +74,7 @@ export async function repairOn(
       length,
       via: viaName(options.via),
       transport: transportName(options.transport),
+      maxRate: options.maxRate,
       requireConfirmation,
     },
   };

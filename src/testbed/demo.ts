@@ -3,9 +3,11 @@ import { MAX_SENDERS, type Profile } from "../codegen/profile-schema.js";
 import { describeSplit, explainMisfit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
 import type { Transport, Via } from "../controlplane/repair/job.js";
+import { checkMaxRate } from "../controlplane/service/requests.js";
 import { loadCode } from "../core/codes.js";
 import { InputError, NetecError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
+import { findTool } from "../core/tools.js";
 import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
 import { compilePrograms } from "./demo-programs.js";
 import { place, repairOn } from "./demo-repairs.js";
@@ -29,7 +31,9 @@ export interface DemoOptions {
   readonly profile?: string;
   readonly settings?: readonly string[];
   readonly via?: Via | "auto";
-  readonly transport?: Transport;
+  readonly transport?: Transport | "auto";
+  /** The most bytes of shards per second that a repair puts on any link. */
+  readonly maxRate?: number;
   /** A built-in topology or a file. The default is one switch. */
   readonly topology?: string;
   readonly switch?: SwitchName | "auto";
@@ -66,7 +70,7 @@ async function findJobs(options: DemoOptions, teardown: Teardown, notify: Notify
 
 /** The profile with the code's symbol width, enough senders, and for TCP the proxy, unless a setting pins one. */
 function fitProfile(
-  { profile: name, settings = [], transport }: DemoOptions,
+  { profile: name, settings = [], transport, via = "auto" }: DemoOptions,
   { stripe: { code } }: Jobs,
   senders: number,
 ): Profile {
@@ -82,8 +86,9 @@ function fitProfile(
     throw new InputError(`--set coding.maxSenders is ${maxSenders}, but this repair reads ${senders} survivors`);
   }
   const enough = Math.max(senders, loadProfile(name, settings).coding.maxSenders);
+  const needsProxy = transport === "tcp" && (via === "auto" || via === "switch");
   return loadProfile(name, [
-    ...(transport === "tcp" ? ["features.tcpProxy=true"] : []),
+    ...(needsProxy ? ["features.tcpProxy=true"] : []),
     ...settings,
     `coding.symbolBits=${symbolBits}`,
     `coding.maxSenders=${enough}`,
@@ -106,8 +111,9 @@ function unthrottled(topology: Topology, notify: (notice: string) => void): Topo
 }
 
 async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult> {
-  const { via = "auto", transport = "udp", link = {}, onNotice: notify = () => {} } = options;
+  const { via = "auto", transport = "auto", maxRate, link = {}, onNotice: notify = () => {} } = options;
   checkLinkSettings(link);
+  if (maxRate !== undefined) checkMaxRate(maxRate);
   const isTcp = transport === "tcp";
   if (isTcp && options.links === "grpc") throw new InputError("--links grpc has no TCP; leave --links out");
   if (isTcp && (link.duplicate || link.reorder))
@@ -134,9 +140,11 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
   const programs = await compilePrograms(plan, setup.switch, layout, options.signal);
   const tap = capture?.record.bind(capture);
   const placement = place(stripe, out, layout);
-  // Between switches, and for TCP, only the kernel can keep a rate or lose a frame.
-  const isByKernel = setup.links === "namespaces" && (isTcp || layout !== undefined);
   const { rate, loss, ...atSockets } = link;
+  // Between switches, and for TCP, only the kernel can keep a rate or lose a frame. It is also the better at a rate alone.
+  const hasFaults = Boolean(loss || link.duplicate || link.reorder);
+  const suitsKernel = !hasFaults && findTool("tc") !== undefined && findTool("nft") !== undefined;
+  const isByKernel = setup.links === "namespaces" && (isTcp || layout !== undefined || suitsKernel);
   const testbed = teardown.keep(
     await startTestbed({
       ...setup,
@@ -158,6 +166,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
     const report = await repairOn(testbed, stripe, placement, job, {
       via,
       transport,
+      maxRate,
       signal: options.signal,
       notify,
       onProgress,
@@ -169,7 +178,7 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
     repairs.push({ shard, via: report.via as Via, bytes: report.bytes });
   }
   capture?.check();
-  const linkBytes = (isByKernel && (await testbed.wiring?.countBytes())?.all) || testbed.linkBytes();
+  const linkBytes = await testbed.linkBytes();
   return { ...setup, seconds, linkBytes, confirmed, repairs };
 }
 

@@ -1,6 +1,8 @@
 import { messageOf } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
+import { whySimdIsUnavailable } from "../core/simd/workspace.js";
 import { findTool, TOFINO_TOOLS, TOOLS, type ToolName } from "../core/tools.js";
+import { findUdpPath, type UdpPath } from "../hosts/udp/system-socket.js";
 import { namespaceObstacle } from "./namespace.js";
 import { SWITCHES } from "./switches.js";
 
@@ -24,6 +26,9 @@ export interface Diagnosis {
   /** Whether the Tofino compiler and its assembler are both there. */
   readonly tofinoReady: boolean;
   readonly namespaceObstacle?: string;
+  readonly udp: UdpPath;
+  /** What multiplies and fingerprints shards, and for `scalar` why it is not SIMD. */
+  readonly coding: { readonly path: "simd" | "scalar"; readonly reason?: string };
 }
 
 async function examine(name: ToolName): Promise<ToolReport> {
@@ -41,5 +46,13 @@ export async function diagnose(): Promise<Diagnosis> {
   const tools = await Promise.all((Object.keys(TOOLS) as ToolName[]).map(examine));
   const bmv2Ready = P4_TOOLS.every((name) => tools.some((tool) => tool.name === name && tool.path && !tool.problem));
   const tofinoReady = TOFINO_TOOLS.every((name) => findTool(name));
-  return { tools, bmv2Ready, tofinoReady, namespaceObstacle: await namespaceObstacle() };
+  const reason = whySimdIsUnavailable();
+  return {
+    tools,
+    bmv2Ready,
+    tofinoReady,
+    namespaceObstacle: await namespaceObstacle(),
+    udp: await findUdpPath(),
+    coding: { path: reason ? "scalar" : "simd", reason },
+  };
 }

@@ -1,5 +1,5 @@
 import type { Attachment } from "../controlplane/task-entries.js";
-import type { DatagramListener, DatagramSocket } from "../hosts/datagram.js";
+import type { DatagramListener, DatagramSocket } from "../hosts/udp/datagram.js";
 import { decodeFrame, encodeFrame } from "./frames.js";
 import type { Host } from "./network.js";
 import type { FrameListener } from "./running-switch.js";

@@ -1,7 +1,7 @@
 import { Alarm, type Clock } from "../core/clock.js";
 import { InputError } from "../core/errors.js";
 import type { Random } from "../core/random.js";
-import type { DatagramSocket } from "../hosts/datagram.js";
+import type { DatagramSocket } from "../hosts/udp/datagram.js";
 import { FRAME_HEADER_BYTES } from "./frames.js";
 
 const QUEUE_FRAMES = 256;

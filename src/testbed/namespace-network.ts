@@ -3,9 +3,10 @@ import type { Attachment } from "../controlplane/task-entries.js";
 import { at, range, sum } from "../core/arrays.js";
 import type { Teardown } from "../core/teardown.js";
 import { requireTool } from "../core/tools.js";
-import { fromUdpSocket } from "../hosts/datagram.js";
+import { fromUdpSocket } from "../hosts/udp/datagram.js";
+import { adoptUdpSocket } from "../hosts/udp/system-socket.js";
 import { type Bmv2, startBmv2 } from "./bmv2.js";
-import { Cables } from "./cables.js";
+import { Cables, raise } from "./cables.js";
 import { Namespace } from "./namespace.js";
 import {
   type CableSettings,
@@ -13,6 +14,7 @@ import {
   type Host,
   type Layout,
   PREFIX_LENGTH,
+  programmedCount,
   switchCount,
   trunkPort,
 } from "./network.js";
@@ -34,10 +36,16 @@ export interface Wiring {
   /** All the switches share it. */
   readonly switchSide: Namespace;
   readonly hostSides: readonly Namespace[];
-  /** For each switch, by port. */
+  /** For each programmed switch, by port. */
   readonly interfaces: readonly ReadonlyMap<number, string>[];
   /** What has arrived over all links, and over those between switches, by the kernel's count. */
   countBytes(): Promise<{ all: number; betweenSwitches: number }>;
+}
+
+async function addBridge(side: Namespace, name: string, ports: Iterable<string>): Promise<void> {
+  await side.run("ip", ["link", "add", name, "type", "bridge", "mcast_snooping", 0]);
+  for (const port of ports) await side.run("ip", ["link", "set", port, "master", name]);
+  await raise({ side, name, keepsOffloads: true });
 }
 
 /** Each host in a namespace of its own, and veth pairs for the links. The machine's own network is untouched. */
@@ -50,9 +58,10 @@ export async function wireNamespaces(
   const hostSides = hosts.map(() => teardown.keep(new Namespace()));
   const cables = new Cables(mtu, teardown);
   const interfaces = range(switchCount(layout)).map(() => new Map<number, string>());
+  const keepsOffloads = programmedCount(layout) === 0;
   const end = (device: number, port: number, name: string) => {
     at(interfaces, device).set(port, name);
-    return { side: switchSide, name };
+    return { side: switchSide, name, keepsOffloads };
   };
 
   await Promise.all([
@@ -60,7 +69,12 @@ export async function wireNamespaces(
       const side = at(hostSides, index);
       const far = end(at(layout.homes, index), port, switchInterface(port));
       const remote = hosts.filter((_, other) => layout.homes[other] !== layout.homes[index]).map(({ ip }) => ip);
-      await cables.lay({ side, name: HOST_INTERFACE, mac }, far, cableOf(layout.hostCables?.[index], usual), remote);
+      await cables.lay(
+        { side, name: HOST_INTERFACE, mac, keepsOffloads },
+        far,
+        cableOf(layout.hostCables?.[index], usual),
+        remote,
+      );
       await side.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
       await side.run("ip", ["link", "set", "lo", "up"]);
     }),
@@ -73,11 +87,20 @@ export async function wireNamespaces(
       );
     }),
   ]);
+  for (const [number, ports] of interfaces.splice(programmedCount(layout)).entries())
+    await addBridge(switchSide, `bridge${number}`, ports.values());
   return {
-    ...{ switchSide, hostSides, interfaces },
+    switchSide,
+    hostSides,
+    interfaces,
     hosts: hosts.map((host, index) => {
       const side = at(hostSides, index);
-      return { ...host, tcp: side, openSocket: async () => fromUdpSocket(await side.openSocket(host.ip)) };
+      return {
+        ...host,
+        tcp: side,
+        openSocket: async () => fromUdpSocket(await side.openSocket(host.ip)),
+        openBatchSocket: async () => adoptUdpSocket(await side.openSocket(host.ip)),
+      };
     }),
     async countBytes() {
       const counts = (await Promise.all([switchSide, ...hostSides].map((side) => side.receivedBytes()))).flat();
@@ -90,8 +113,6 @@ export async function wireNamespaces(
 
 export interface NamespaceNetwork extends Wiring {
   readonly switches: readonly Bmv2[];
-  /** The first of them. */
-  readonly bmv2: Bmv2;
   /** Starts another BMv2 in a switch's place, once that has ended. */
   restart(device?: number): Promise<Bmv2>;
 }
@@ -109,5 +130,5 @@ export async function namespaceNetwork(
     teardown.keep(await startBmv2({ cpuPort: options.cpuPort, prefix, ...at(places, device) }));
   const switches: Bmv2[] = [];
   for (const device of places.keys()) switches.push(await restart(device));
-  return { ...wiring, switches, bmv2: at(switches, 0), restart };
+  return { ...wiring, switches, restart };
 }

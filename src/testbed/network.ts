@@ -3,14 +3,17 @@ import type { Manifest } from "../codegen/manifest.js";
 import { PORTS_PER_PIPE } from "../codegen/tofino/chips.js";
 import type { Attachment } from "../controlplane/task-entries.js";
 import { range } from "../core/arrays.js";
-import type { DatagramSocket } from "../hosts/datagram.js";
 import type { TcpStack } from "../hosts/tcp/stack.js";
+import type { BatchSocket } from "../hosts/udp/batch-socket.js";
+import type { DatagramSocket } from "../hosts/udp/datagram.js";
 import type { RunningSwitch } from "./running-switch.js";
 
 export interface Host extends Attachment {
   /** Only a host in a namespace has one. */
   readonly tcp?: TcpStack;
   openSocket(): Promise<DatagramSocket>;
+  /** The socket that an agent would open on a real host. Only a host in a namespace has one. */
+  openBatchSocket?(): Promise<BatchSocket>;
 }
 
 /** Rates are in bytes a second: from a host or from a trunk's first switch, and back. The loss is in each direction. */
@@ -33,6 +36,8 @@ export interface Layout {
   readonly trunkCables?: readonly CableSettings[];
   /** Switches whose program repairs nothing. */
   readonly forwardOnly?: readonly number[];
+  /** The last so many switches are ordinary ones: Linux bridges, which only a testbed in namespaces has. */
+  readonly bridges?: number;
 }
 
 /** That program's settings, and the end of its directory's name. */
@@ -93,9 +98,11 @@ export function withTestbedPorts(running: RunningSwitch, manifest: Pick<Manifest
 
 export const switchCount = ({ homes, trunks }: Layout): number => Math.max(...homes, ...trunks.flat()) + 1;
 
+export const programmedCount = (layout: Layout): number => switchCount(layout) - (layout.bridges ?? 0);
+
 export interface FabricParts {
   readonly layout: Layout;
-  /** Each switch's P4Runtime address, and each host's agent's. */
+  /** Each programmed switch's P4Runtime address, and each host's agent's. */
   readonly switches: readonly string[];
   readonly agents: readonly string[];
   readonly program: string;
@@ -120,12 +127,15 @@ export function fabricDocument({ layout, switches, agents, program, manifest, ra
     layout.forwardOnly?.includes(device) ? `${program}/${FORWARDING_PROGRAM}` : program;
   return {
     version: 1,
-    switches: switches.map((address, index) => ({
-      name: switchName(index),
-      address,
-      program: programOf(index),
-      service: serviceOf(index),
-    })),
+    switches: [
+      ...switches.map((address, index) => ({
+        name: switchName(index),
+        address,
+        program: programOf(index),
+        service: serviceOf(index),
+      })),
+      ...range(layout.bridges ?? 0).map((bridge) => ({ name: switchName(switches.length + bridge) })),
+    ],
     hosts: agents.map((agent, index) => {
       const { ip, mac } = attachmentAt(index + 1);
       return { name: nameOf(index), ip, mac, agent };

@@ -13,6 +13,7 @@ import { openLog } from "../core/log.js";
 import { seededRandom } from "../core/random.js";
 import { bringUp, type Teardown } from "../core/teardown.js";
 import { type Agent, startAgent } from "../hosts/agent.js";
+import { type BatchSocket, oneAtATime } from "../hosts/udp/batch-socket.js";
 import { frameNetwork } from "./frame-network.js";
 import { behindLink, type LinkSettings, Wire } from "./link.js";
 import { HOST_INTERFACE, namespaceNetwork, type Wiring, wireNamespaces } from "./namespace-network.js";
@@ -24,7 +25,7 @@ import {
   fabricDocument,
   type Host,
   type Layout,
-  switchCount,
+  programmedCount,
   withTestbedPorts,
 } from "./network.js";
 import type { RunningSwitch } from "./running-switch.js";
@@ -50,6 +51,8 @@ export interface TestbedOptions extends Setup {
   readonly tap?: (frame: Buffer) => void;
   readonly stallMs?: number;
   readonly queue?: number;
+  /** The controller's default for repairs. */
+  readonly maxRate?: number;
 }
 
 export interface Testbed {
@@ -63,7 +66,8 @@ export interface Testbed {
   /** Each host's link, toward the switch and from it. */
   readonly wires: readonly (readonly [up: Wire, down: Wire])[];
   readonly controller: ControllerClient;
-  linkBytes(): number;
+  /** What has crossed all links so far. */
+  linkBytes(): Promise<number>;
   close(): Promise<void>;
 }
 
@@ -80,7 +84,7 @@ async function startNetwork(
     return { wiring, switches: wiring.switches, hosts: wiring.hosts };
   }
   const switches: RunningSwitch[] = [];
-  for (const _ of range(switchCount(layout)))
+  for (const _ of range(programmedCount(layout)))
     switches.push(
       withTestbedPorts(teardown.keep(await SWITCHES[options.switch].start({ cpuPort })), options.program.manifest),
     );
@@ -111,6 +115,9 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     const { layout = { homes: roots.map(() => 0), trunks: [] } } = options;
     const seeds = seededRandom(seed);
     const isKernel = options.links === "namespaces";
+    // Wires see only UDP, and only a datagram at a time. Without them, the hosts work just as deployed ones do.
+    const hasWires = !isKernel || Object.values(link).some(Boolean);
+    const hostTransport = hasWires ? "udp" : "tcp";
     const wiresOf = (own?: CableSettings): readonly [Wire, Wire] => {
       const { returnRate, ...cable } = cableOf(isKernel ? {} : own, link);
       const wire = (rate?: number): Wire =>
@@ -127,7 +134,10 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
 
     const agents: Agent[] = [];
     for (const [index, host] of hosts.entries()) {
-      const openSocket = async () => behindLink(await host.openSocket(), ...at(wires, index));
+      const openSocket = async (): Promise<BatchSocket> =>
+        host.openBatchSocket && !hasWires
+          ? host.openBatchSocket()
+          : oneAtATime(behindLink(await host.openSocket(), ...at(wires, index)));
       agents.push(
         teardown.keep(
           await startAgent({ ...daemon(`agent${index}`), root: at(roots, index), openSocket, tcp: host.tcp }),
@@ -146,17 +156,27 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
       async (directory) => (directory.endsWith(FORWARDING_PROGRAM) && options.forwardingProgram) || program,
     );
     const { address, ready } = teardown.keep(
-      await startController({ ...daemon("controller"), fabric, stallMs, queue }),
+      await startController({
+        ...daemon("controller"),
+        fabric,
+        stallMs,
+        queue,
+        hostTransport,
+        maxRate: options.maxRate,
+      }),
     );
     const controller = teardown.keep(new ControllerClient(address, {}));
     await unlessAborted(ready, died);
-    const down = (await controller.status()).switches.find(({ role }) => role !== "primary");
+    const down = (await controller.status()).switches.find(({ role }) => role !== "primary" && role !== "ordinary");
     died.throwIfAborted();
     if (down) throw new NetecError(`the switch did not come up: ${down.error}`);
     await connect?.();
     return {
       ...{ died, switches, hosts, wiring, agents, wires, controller },
-      linkBytes: () => sum([...wires, ...trunkWires].flat().map((wire) => wire.bytes)),
+      linkBytes: async () =>
+        wiring && (!hasWires || options.cables)
+          ? (await wiring.countBytes()).all
+          : sum([...wires, ...trunkWires].flat().map((wire) => wire.bytes)),
       close: () => teardown.close(),
     };
   });

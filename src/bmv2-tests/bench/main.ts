@@ -3,21 +3,32 @@
  * if a ratio misses its target.
  */
 import { parseArgs } from "node:util";
-import { withoutBmv2, withoutNamespaces } from "../support/availability.js";
+import { withoutBmv2, withoutNamespaces, withoutPrivileges } from "../support/availability.js";
 import { bulkInstall } from "./bulk-install.js";
 import { commands } from "./commands.js";
 import { agentMemory, taskSetup } from "./daemons.js";
+import { demoSpeedUp } from "./demo-speed-up.js";
+import { gigabit, largeShardMemory } from "./gigabit.js";
+import { hosts } from "./hosts.js";
+import { besideTcp } from "./manners.js";
 import { mirroring } from "./mirroring.js";
+import { multiplyAdd, withoutIsal } from "./multiply-add.js";
 import { pipelines } from "./pipelines.js";
 import { readUnderLoad, speedUp, tcpSpeedUp, throttledSender } from "./rates.js";
+import { routes } from "./routes.js";
 import { switchCpu } from "./switch-cpu.js";
 import { switches } from "./switches.js";
 import { fourRouters, rackFailure, treePlanning } from "./trees.js";
 
 const { values, positionals } = parseArgs({ options: { plots: { type: "string" } }, allowPositionals: true });
 const unprivileged = await withoutNamespaces();
+const withoutRoot = await withoutPrivileges();
 const benchmarks = [
+  [multiplyAdd, withoutIsal],
+  ...[hosts, gigabit, besideTcp, largeShardMemory].map((run) => [run, withoutRoot] as const),
   ...[
+    demoSpeedUp,
+    routes,
     switchCpu,
     speedUp,
     tcpSpeedUp,
@@ -46,9 +57,8 @@ for (const [benchmark, skip] of benchmarks) {
     const missed = !(ratio <= (target ?? ratio) && ratio >= (least ?? ratio));
     const goal = target ?? least;
     const verdict = goal === undefined ? "" : ` (target ${Number(goal.toFixed(2))}: ${missed ? "MISSED" : "met"})`;
-    console.log(
-      `${what}: ${measured.toFixed(1)} ${unit} / ${baseline.toFixed(1)} ${unit} = ${ratio.toFixed(2)}${verdict}`,
-    );
+    const show = (figure: number): string => `${figure.toFixed(figure < 10 ? 2 : 1)} ${unit}`;
+    console.log(`${what}: ${show(measured)} / ${show(baseline)} = ${ratio.toFixed(2)}${verdict}`);
     if (missed) process.exitCode = 1;
   }
 }

@@ -1,5 +1,8 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
 import type { ControllerClient } from "../../controlplane/client/client.js";
 import type { RepairReport } from "../../controlplane/client/reports.js";
+import type { Transport, Via } from "../../controlplane/repair/job.js";
 import { at } from "../../core/arrays.js";
 import { type PlacedStripe, repair } from "../support/stripes.js";
 
@@ -38,16 +41,25 @@ export async function medians(measurements: readonly (() => Promise<number>)[], 
 export async function exactRepair(
   client: ControllerClient,
   stripe: PlacedStripe,
-  via: "switch" | "host",
-  transport?: "tcp",
+  via: Via,
+  transport?: Transport,
 ): Promise<RepairReport> {
   const report = await repair(client, stripe.request({ via, transport, overwrite: true }));
   if (report.state === "done" && report.setbacks.length === 0 && stripe.outcome() === "exact") return report;
   throw new Error(`a repair went wrong: ${JSON.stringify(report)}`);
 }
 
+/** The rate of a repair, from its acceptance to the verified file, in Mbit/s of the shard. */
+export const megabitsOf = ({ bytes, seconds }: Pick<RepairReport, "bytes" | "seconds">): number =>
+  (8e-6 * bytes) / seconds;
+
 export async function millisecondsOf(work: () => Promise<unknown>): Promise<number> {
   const started = performance.now();
   await work();
   return performance.now() - started;
+}
+
+/** Files that were just written would otherwise go to disk in the middle of a measurement. */
+export async function flushDisks(): Promise<void> {
+  await promisify(execFile)("sync");
 }

@@ -35,7 +35,8 @@ export function switchCpu(): Promise<Row[]> {
     const { mtu, cpuPort, payloadBytes, slotsPerTask } = program.manifest;
     const [source, sink] = [attachmentAt(1), attachmentAt(2)];
     const start = async (second: typeof sink) => {
-      const { bmv2, hosts } = await namespaceNetwork({ hosts: [source, second], mtu, cpuPort }, teardown);
+      const { switches, hosts } = await namespaceNetwork({ hosts: [source, second], mtu, cpuPort }, teardown);
+      const bmv2 = at(switches, 0);
       const client = teardown.keep(await P4RuntimeClient.connect({ address: bmv2.p4runtimeAddress }));
       return { pid: bmv2.pid, client, socket: teardown.keep(await at(hosts, 0).openSocket()) };
     };

@@ -1,5 +1,4 @@
 /** One seeded run of the real control plane, senders, receiver and generated P4, on a virtual clock. */
-import { Writable } from "node:stream";
 import type { CompiledProgram } from "../../codegen/compiler.js";
 import { NetecSwitch, type Reservation } from "../../controlplane/netec-switch.js";
 import { P4Info } from "../../controlplane/p4runtime/index.js";
@@ -11,8 +10,9 @@ import { GaloisField, Scaler } from "../../core/galois.js";
 import { pick, type Random, randomBytes, seededRandom } from "../../core/random.js";
 import { VirtualClock } from "../../core/virtual-clock.js";
 import { decodePacket, Kind as PacketKind } from "../../core/wire.js";
-import { Receiver } from "../../hosts/receiver.js";
-import { Sender } from "../../hosts/sender.js";
+import { scaled } from "../../hosts/stream-stages.js";
+import { Receiver } from "../../hosts/udp/receiver.js";
+import { Sender } from "../../hosts/udp/sender.js";
 import { loadImage } from "../../testbed/embedded/image.js";
 import type { Program } from "../../testbed/embedded/p4/compile.js";
 import { FrameHosts } from "../../testbed/frame-hosts.js";
@@ -20,6 +20,7 @@ import { FRAME_HEADER_BYTES } from "../../testbed/frames.js";
 import { attachmentAt, devicePort, serviceOf, trunkPort } from "../../testbed/network.js";
 import { buildProgram, type Edit } from "../support/programs.js";
 import { referenceSum } from "../support/reference.js";
+import { inBatches } from "./batches.js";
 import { directClient } from "./direct-client.js";
 import { Weather } from "./weather.js";
 
@@ -177,7 +178,9 @@ class Schedule {
       pick(random, [0, 1, field.order, ...range(5).map(() => Math.floor(random() * field.order))]),
       randomBytes(random, bytes).fill(0, Math.floor(random() * 3 * bytes) % bytes, random() < 0.3 ? bytes : 0),
     ]);
-    const sockets = await Promise.all(this.#network.hosts.map((host) => host.openSocket()));
+    const sockets = await Promise.all(
+      this.#network.hosts.map(async (host) => inBatches(await host.openSocket(), random, clock)),
+    );
     const endpoint = (index: number) => ({ ...at(this.#hosts, index), udpPort: at(sockets, index).udpPort });
     const reservations: Reservation[] = [];
     const junctionAt = (device: number, level: number): Junction<number>[] => {
@@ -201,27 +204,25 @@ class Schedule {
 
     const shared = { clock, transfer: { task, epoch, slots, payloadBytes, bytes, stallMs: STALL_MS } };
     const senders = terms.map(([coefficient, shard], index) => {
-      const scaler = xorBytes > 0 ? new Scaler(field, coefficient) : undefined;
+      const source = xorBytes > 0 ? scaled([shard], new Scaler(field, coefficient)) : [shard];
       const { index: place, ...own } = parts.get(index) as Part;
       const [transfer, { service: to }] = [{ ...shared.transfer, ...own }, at(devices, at(this.#homes, index))];
-      return new Sender({ clock, transfer, index: place, socket: at(sockets, index), to, source: [shard], scaler });
+      return new Sender({ clock, transfer, index: place, socket: at(sockets, index), to, source });
     });
     const written: Buffer[] = [];
-    const sink = new Writable({
-      highWaterMark: payloadBytes,
-      write(chunk: Buffer, _, done) {
-        written.push(chunk);
-        if (random() < 0.05) clock.after(random() * 100, done);
-        else done();
-      },
-    });
     const receiver = new Receiver({
       ...shared,
       socket: at(sockets, MAX_SENDERS),
       streams: [{ from: at(devices, 0).service }],
-      sink,
+      delivery: { leastBytes: 1, backlogBytes: payloadBytes },
     });
-    const finished = receiver.done.then(() => new Promise((resolve) => sink.end(resolve))).then(() => true);
+    const writeToDisk = async (): Promise<void> => {
+      for await (const piece of receiver.pieces()) {
+        if (random() < 0.05) await clock.sleep(random() * 100);
+        written.push(Buffer.from(piece));
+      }
+    };
+    const finished = Promise.all([receiver.done, writeToDisk()]).then(() => true);
     const isComplete = await Promise.race([
       finished,
       ...(mayAbort ? [clock.sleep(random() ** 2 * 100).then(() => false)] : []),

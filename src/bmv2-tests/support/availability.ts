@@ -20,7 +20,7 @@ export const withoutTofino: Skip =
 
 export const withoutTool = (tool: ToolName): Skip => !findTool(tool) && `SKIPPED: PATH lacks ${tool}`;
 
-async function withoutPrivileges(): Promise<Skip> {
+export async function withoutPrivileges(): Promise<Skip> {
   const obstacle = await namespaceObstacle();
   return obstacle !== undefined && `SKIPPED: no network namespaces: ${obstacle}`;
 }

@@ -2,6 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
+import { sum } from "../../core/arrays.js";
 import { spawnWatched } from "../../testbed/watched-process.js";
 
 const PATIENCE_MS = 120_000;
@@ -45,6 +46,14 @@ export class Daemon {
 
   get handles(): number {
     return readdirSync(`/proc/${this.child.pid}/fd`).length;
+  }
+
+  /** What all its threads have used so far, in the kernel too. */
+  get cpuSeconds(): number {
+    const tasks = `/proc/${this.child.pid}/task`;
+    const nanoseconds = (task: string): number =>
+      Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, "utf8"), 10);
+    return sum(readdirSync(tasks).map(nanoseconds)) / 1e9;
   }
 
   /** The most memory that it has had, in bytes. */

@@ -48,6 +48,12 @@ export interface DeploymentOptions {
   readonly controllerFlags?: readonly string[];
 }
 
+/** One ordinary switch, with every host on it. */
+export const onBridge = (hosts: number): DeploymentOptions => ({
+  hosts,
+  layout: { homes: range(hosts).map(() => 0), trunks: [], bridges: 1 },
+});
+
 export interface RunningController {
   readonly daemon: Daemon;
   readonly address: string;
@@ -58,11 +64,11 @@ export class Deployment {
   readonly roots: readonly string[];
   readonly agents: Daemon[] = [];
   readonly network: NamespaceNetwork;
-  bmv2: Bmv2;
   controller!: RunningController;
   readonly #options: DeploymentOptions;
   readonly #teardown: Teardown;
   readonly #sockets: string;
+  #restarted: Bmv2 | undefined;
 
   static run<T>(options: DeploymentOptions, work: (deployment: Deployment) => Promise<T>): Promise<T> {
     return withTeardown(async (teardown) => {
@@ -81,8 +87,9 @@ export class Deployment {
         sockets,
         hosts.map((host) => join(disks, `${host}`)),
       );
+      const isProgrammed = network.switches.length > 0;
       const document = fabricDocument({
-        ...{ layout, program: await programFor(settings), rate: options.rate },
+        ...{ layout, program: isProgrammed ? await programFor(settings) : "", rate: options.rate },
         ...{
           switches: network.switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
           agents: hosts.map((host) => `unix:${sockets}/agent${host}`),
@@ -93,7 +100,7 @@ export class Deployment {
       if (rate) await Promise.all(hosts.map((host) => deployment.throttle(host, rate)));
       await Promise.all(hosts.map((host) => deployment.startAgent(host)));
       deployment.controller = await deployment.startController("controller");
-      await deployment.controller.daemon.logged({ role: "primary" });
+      if (isProgrammed) await deployment.controller.daemon.logged({ role: "primary" });
       return work(deployment);
     });
   }
@@ -109,9 +116,13 @@ export class Deployment {
     this.#teardown = teardown;
     this.#sockets = sockets;
     this.network = network;
-    this.bmv2 = network.bmv2;
     this.roots = roots;
     for (const root of roots) mkdirSync(root);
+  }
+
+  /** The first switch. */
+  get bmv2(): Bmv2 {
+    return this.#restarted ?? at(this.network.switches, 0);
   }
 
   get client(): ControllerClient {
@@ -149,7 +160,7 @@ export class Deployment {
   }
 
   async restartSwitch(): Promise<void> {
-    this.bmv2 = await this.network.restart();
+    this.#restarted = await this.network.restart();
   }
 
   /** Limits both directions of a host's link, in bytes a second. */

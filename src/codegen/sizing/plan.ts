@@ -29,8 +29,14 @@ export interface SizingPlan extends Split {
   readonly sramBytes: SramUse;
   /** If the program mirrors. Its SRAM is part of the match tables and trackers above. */
   readonly mirror?: { readonly pipelines: number; readonly modes: readonly MirrorMode[]; readonly sramBytes: number };
-  /** In bytes a second at the profile's rate: one sender's payload over all passes, and all that is recirculated. */
-  readonly load: { readonly perSender: number; readonly recirculated: number };
+  /** At the profile's rate. */
+  readonly load: {
+    /** In bytes per second: one sender's payload over all passes, and all that is recirculated. */
+    readonly perSender: number;
+    readonly recirculated: number;
+    /** The data packets that each sender must send, and the receiver take, for one task. */
+    readonly hostPacketsPerSecond: number;
+  };
   readonly stages: readonly Stage[];
   readonly shortfalls: readonly Shortfall[];
   /** Alternative lists of `--set` values, each of which makes the profile fit. */
@@ -79,6 +85,7 @@ export function sizeProfile(profile: Profile): SizingPlan {
     load: {
       perSender: repairs ? workload.rate * passes : 0,
       recirculated,
+      hostPacketsPerSecond: repairs && payloadBytes > 0 ? Math.ceil(tidy(workload.rate / payloadBytes)) : 0,
     },
     stages,
     shortfalls,

@@ -9,10 +9,9 @@ import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepa
 import { checkShardIndex } from "../../core/repair-plan.js";
 import { check, flag, formatVersion, integer, oneOf, optional, parsed, text } from "../../core/schema.js";
 import { splitShardPath } from "../../core/shard-path.js";
-import { parseBytes } from "../../core/units.js";
+import { parseBytes, parseRate } from "../../core/units.js";
 import { readDocument } from "../../core/user-file.js";
-import type { Transport } from "../repair/job.js";
-import { TRANSPORTS, transportName, VIAS, type ViaWord, viaName } from "../service/enums.js";
+import { TRANSPORTS, type TransportWord, transportName, VIAS, type ViaWord, viaName } from "../service/enums.js";
 import { checkSha256 } from "../service/requests.js";
 
 const MAX_KEYS = 100_000;
@@ -21,7 +20,9 @@ const ABSENT = "none";
 /** What may be said once for a whole file of repairs. */
 export interface Habits {
   readonly via?: ViaWord;
-  readonly transport?: Transport;
+  readonly transport?: TransportWord;
+  /** Bytes per second. */
+  readonly maxRate?: number;
   readonly overwrite?: boolean;
   readonly requireConfirmation?: boolean;
   readonly owner?: string;
@@ -48,7 +49,7 @@ export function matrixOf({ name, field, rows }: Code): Matrix {
 }
 
 export function requestOf(order: Order, code: Code = loadCode(order.code)): StartRepairRequest {
-  const { length, via = "auto", transport = "udp", owner, requireConfirmation, overwrite, sha256 } = order;
+  const { length, via = "auto", transport = "auto", maxRate, owner, requireConfirmation, overwrite, sha256 } = order;
   if (order.shards.length !== code.rows.length) {
     throw new InputError(
       `${code.name} has ${code.rows.length} shards, but ${order.shards.length} are given; ` +
@@ -64,8 +65,14 @@ export function requestOf(order: Order, code: Code = loadCode(order.code)): Star
     overwrite,
     shard: {
       ...(namedCode(order.code) ? { codeName: code.name } : { matrix: matrixOf(code) }),
-      ...{ lost, survivors: locations.filter((location) => location !== lost) },
-      ...{ length, via: viaName(via), transport: transportName(transport), owner, requireConfirmation },
+      lost,
+      survivors: locations.filter((location) => location !== lost),
+      length,
+      via: viaName(via),
+      transport: transportName(transport),
+      maxRate,
+      owner,
+      requireConfirmation,
     },
   };
 }
@@ -82,6 +89,7 @@ const fileSchema = z.strictObject({
       sha256: text(checkSha256).optional(),
       via: optional(oneOf(VIAS)),
       transport: optional(oneOf(TRANSPORTS)),
+      maxRate: optional(parsed(parseRate)),
       overwrite: optional(flag),
       requireConfirmation: optional(flag),
     }),

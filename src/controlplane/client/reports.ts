@@ -33,9 +33,11 @@ export function reportOf({ id, state, lost, via, setbacks, ...facts }: Repair): 
   };
 }
 
+const WAYS: Partial<Record<ViaWord, string>> = { switch: "in the switch", chain: "along a chain" };
+
 export function describeWay(via: ViaWord, confirmed: boolean): string {
   const verdict = confirmed ? " and verified" : ", taking the code and the survivors on trust";
-  return `rebuilt ${via === "switch" ? "in the switch" : "on the host"}${verdict}`;
+  return `rebuilt ${WAYS[via] ?? "on the host"}${verdict}`;
 }
 
 export function describeRepair({

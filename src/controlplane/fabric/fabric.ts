@@ -30,7 +30,14 @@ export interface Trunk extends Hop {
   readonly peerPort: number;
 }
 
-export interface FabricSwitch {
+/** A switch that netec does not program. It only forwards, and is taken to do so by the fewest links. */
+export interface OrdinarySwitch {
+  readonly name: string;
+  readonly program?: undefined;
+  readonly trunks: Trunk[];
+}
+
+export interface ProgrammedSwitch {
   readonly name: string;
   readonly address: ServerAddress;
   readonly deviceId: bigint;
@@ -40,9 +47,14 @@ export interface FabricSwitch {
   readonly trunks: Trunk[];
 }
 
+export type FabricSwitch = OrdinarySwitch | ProgrammedSwitch;
+
+export const isProgrammed = (device: FabricSwitch): device is ProgrammedSwitch => device.program !== undefined;
+
 export interface FabricHost {
   readonly name: string;
   readonly ip: string;
+  /** It may be empty in a fabric with no programmed switch. */
   readonly mac: string;
   /** A host with none only has its traffic forwarded. */
   readonly agent?: ServerAddress;
@@ -95,10 +107,28 @@ function claims(source: string): (key: string, thing: string) => void {
   };
 }
 
+/** A switch has either a name alone, or all that it takes to program it. Its tables then need every host's MAC address. */
+function checkComplete({ switches, hosts }: FabricDocument, source: string): void {
+  for (const [index, { name, ...settings }] of switches.entries()) {
+    const missing = (["address", "program", "service"] as const).find((key) => settings[key] === undefined);
+    if (!missing || Object.values(settings).every((setting) => setting === undefined)) continue;
+    throw new InputError(
+      `${source}: switches.${index}.${missing}: this key is missing (if netec is not to program ${name}, give only its name)`,
+    );
+  }
+  const programmed = switches.find(({ program }) => program !== undefined);
+  const withoutMac = hosts.findIndex(({ mac }) => mac === undefined);
+  if (programmed && withoutMac >= 0)
+    throw new InputError(
+      `${source}: hosts.${withoutMac}.mac: this key is missing (the switch ${programmed.name} needs it)`,
+    );
+}
+
 function checkUnique({ switches, hosts }: FabricDocument, source: string): void {
   const claim = claims(source);
   for (const [index, { name, address, deviceId = 0, service }] of switches.entries()) {
     claim(`switches.${index}.name`, `the name ${name}`);
+    if (!address || !service) continue;
     claim(`switches.${index}.address`, `device ${deviceId} at ${formatAddress(address)}`);
     claim(`switches.${index}.service.ip`, service.ip);
     claim(`switches.${index}.service.mac`, service.mac);
@@ -106,10 +136,11 @@ function checkUnique({ switches, hosts }: FabricDocument, source: string): void 
   for (const [index, { name, ip, mac, agent }] of hosts.entries()) {
     claim(`hosts.${index}.name`, `the name ${name}`);
     claim(`hosts.${index}.ip`, ip);
-    claim(`hosts.${index}.mac`, mac);
+    if (mac) claim(`hosts.${index}.mac`, mac);
     if (agent && agent !== "none") claim(`hosts.${index}.agent`, `the agent ${formatAddress(agent)}`);
   }
-  if (hosts.length + switches.length - 1 > FORWARDING_ENTRIES)
+  const programmed = switches.filter(({ program }) => program !== undefined);
+  if (hosts.length + programmed.length - 1 > FORWARDING_ENTRIES)
     throw new InputError(`${source}: a switch forwards to at most ${FORWARDING_ENTRIES} hosts and other switches`);
 }
 
@@ -118,6 +149,8 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
   const claim = claims(source);
   const listed = new Map(document.hosts.map((host) => [host.name, host]));
   const attached = new Map<string, FabricHost>();
+  // An ordinary switch's ports need no numbers in the file. Those without get ones that no file can give.
+  let lastUnnumbered = 0;
   const find = (key: string, { name, port }: { name: string; port?: number }) => {
     const [host, device] = [listed.get(name), switches.find((device) => device.name === name)];
     const refuse = (cause: string): never => {
@@ -130,6 +163,7 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
     }
     const names = [...listed.keys(), ...switches.map((device) => device.name)];
     if (!device) return refuse(`there is no host or switch ${quote(name)}${didYouMean(name, names)}`);
+    if (port === undefined && !isProgrammed(device)) return { device, port: --lastUnnumbered };
     if (port === undefined) return refuse(`give the switch's port, as in ${name}:1`);
     claim(key, `port ${port} of ${name}`);
     return { device, port };
@@ -143,7 +177,8 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
     if (!near || near.device === far?.device)
       throw new InputError(`${source}: ${key}: a link joins a switch to a host or to another switch`);
     for (const { device, port } of far ? [near, far] : [near])
-      await atKey(source, key, () => checkPort(device.program.manifest, { port, ip: "a link" }));
+      if (isProgrammed(device))
+        await atKey(source, key, () => checkPort(device.program.manifest, { port, ip: "a link" }));
     if (far) {
       if (crossRackRate) throw new InputError(`${source}: ${key}.crossRackRate: only the link of a host has one`);
       near.device.trunks.push({ rate, rtt, port: near.port, peer: far.device, peerPort: far.port });
@@ -152,7 +187,15 @@ async function wire(document: FabricDocument, switches: readonly FabricSwitch[],
       const agent = host.agent === "none" ? undefined : (host.agent ?? { host: host.ip, port: AGENT_PORT });
       const [up, down] = ends[0]?.host ? [rate, returnRate] : [returnRate, rate];
       const hops = { up: { rate: up, rtt }, down: { rate: down, rtt } };
-      attached.set(host.name, { ...host, ...hops, crossRackRate, agent, switch: near.device, port: near.port });
+      attached.set(host.name, {
+        ...host,
+        ...hops,
+        mac: host.mac ?? "",
+        crossRackRate,
+        agent,
+        switch: near.device,
+        port: near.port,
+      });
     }
   }
 
@@ -178,11 +221,16 @@ export async function buildFabric(
   readProgram: ProgramReader = readCompiledProgram,
 ): Promise<Fabric> {
   const document = check(fabricSchema, data, source);
+  checkComplete(document, source);
   checkUnique(document, source);
   const beside = (path: string): string => resolve(dirname(source), path);
   const programs = new Map<string, CompiledProgram>();
   const switches: FabricSwitch[] = [];
   for (const [index, { name, address, deviceId = 0, service, tls, ...entry }] of document.switches.entries()) {
+    if (!address || !service || entry.program === undefined) {
+      switches.push({ name, trunks: [] });
+      continue;
+    }
     const directory = beside(entry.program);
     const program =
       programs.get(directory) ?? (await atKey(source, `switches.${index}.program`, () => readProgram(directory)));

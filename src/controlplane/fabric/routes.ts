@@ -1,5 +1,13 @@
 import type { SwitchConfig } from "../netec-switch.js";
-import type { Fabric, FabricHost, FabricSwitch, Hop, Trunk } from "./fabric.js";
+import {
+  type Fabric,
+  type FabricHost,
+  type FabricSwitch,
+  type Hop,
+  isProgrammed,
+  type ProgrammedSwitch,
+  type Trunk,
+} from "./fabric.js";
 
 /** For each other switch, the trunk by which it sends toward `root` on a shortest path. */
 function treeToward(root: FabricSwitch): Map<FabricSwitch, Trunk> {
@@ -30,6 +38,11 @@ export class Routes {
     return { hops: [host.up, ...trunks], port: trunks.at(-1)?.peerPort ?? host.port };
   }
 
+  /** The links from one host to another. A host's traffic with itself crosses none. */
+  betweenHosts(from: FabricHost, to: FabricHost): Hop[] {
+    return from === to ? [] : [from.up, ...this.between(from.switch, to.switch), to.down];
+  }
+
   /** The trunks that frames cross from one switch to another. */
   between(from: FabricSwitch, target: FabricSwitch): Trunk[] {
     const trunks: Trunk[] = [];
@@ -37,9 +50,9 @@ export class Routes {
     return trunks;
   }
 
-  configOf(device: FabricSwitch): SwitchConfig {
+  configOf(device: ProgrammedSwitch): SwitchConfig {
     const hosts = [...this.#fabric.hosts.values()];
-    const others = this.#fabric.switches.filter((other) => other !== device);
+    const others = this.#fabric.switches.filter(isProgrammed).filter((other) => other !== device);
     const spanning = this.#toward(this.#fabric.switches[0] as FabricSwitch);
     return {
       service: device.service,

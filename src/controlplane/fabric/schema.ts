@@ -50,16 +50,17 @@ const rtt = parsed((value) => {
   throw new InputError(`expected a time above 0 and up to 10s, not ${quote(value)}`);
 });
 
+/** Which of the optional keys must come together is checked in fabric.ts. */
 export const fabricSchema = z.strictObject({
   version: formatVersion(1),
   switches: z
     .array(
       z.strictObject({
         name: nameSchema,
-        address: text((value) => reachable(value, P4RUNTIME_PORT)),
+        address: optional(text((value) => reachable(value, P4RUNTIME_PORT))),
         deviceId: optional(integer(0, Number.MAX_SAFE_INTEGER)),
-        program: text(String),
-        service: z.strictObject({ ip, mac }),
+        program: optional(text(String)),
+        service: optional(z.strictObject({ ip, mac })),
         tls: optional(text(String)),
       }),
     )
@@ -70,7 +71,7 @@ export const fabricSchema = z.strictObject({
       z.strictObject({
         name: nameSchema,
         ip,
-        mac,
+        mac: optional(mac),
         agent: optional(text((value) => (/^none$/i.test(value) ? ("none" as const) : reachable(value, AGENT_PORT)))),
       }),
     )

@@ -4,7 +4,7 @@ import { type MirrorMode, TAG_BITS } from "../../codegen/mirroring.js";
 import { at } from "../../core/arrays.js";
 import { messageOf, NetecError } from "../../core/errors.js";
 import type { Log } from "../../core/log.js";
-import type { FabricSwitch } from "../fabric/fabric.js";
+import type { ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Routes } from "../fabric/routes.js";
 import { Depth, type MirrorPlaces, type Place } from "./places.js";
 import { type Hop, layersOf } from "./rules.js";
@@ -13,7 +13,7 @@ import { obstacleToTree, planTree } from "./tree.js";
 export interface MirrorPlant {
   readonly routes: Routes;
   /** Throws if the switch is not this controller's to write to. */
-  placesOf(device: FabricSwitch): MirrorPlaces;
+  placesOf(device: ProgrammedSwitch): MirrorPlaces;
 }
 
 export class Mirror {
@@ -44,15 +44,16 @@ export class Mirror {
     const tree = planTree(plant.routes, client, replicas);
     const pipeline = { mode, hops, tree, tag: randomInt(1, 2 ** TAG_BITS) };
     for (const member of tree.switches) {
-      const { name, program } = member.device;
-      const { modes } = program.manifest.mirror ?? {};
+      const { device } = member;
       try {
+        if (!device.program) throw new NetecError("is an ordinary switch");
+        const { modes } = device.program.manifest.mirror ?? {};
         if (!modes) throw new NetecError("has a program that does not mirror; set features.mirrorPipelines");
         if (!modes.includes(mode)) throw new NetecError(`has a program with no ${mode} mode`);
         const layers = (place: number) => layersOf(plant.routes, pipeline, member, place);
-        this.#places.push(plant.placesOf(member.device).take(layers, () => void this.remove(false)));
+        this.#places.push(plant.placesOf(device).take(layers, () => void this.remove(false)));
       } catch (error) {
-        throw new NetecError(`${name} ${messageOf(error)}`);
+        throw new NetecError(`${device.name} ${messageOf(error)}`);
       }
     }
     // No copy may be made before every switch can deal with it.

@@ -43,7 +43,7 @@ const reversed = (hop: Hop): Hop => ({
 /** `pipeline` is the place that the switch has for it. */
 export function layersOf(routes: Routes, { mode, hops, tag }: Pipeline, member: TreeSwitch, pipeline: number): Layers {
   const { device, towardClient, branches } = member;
-  const { mirror, tofino } = device.program.manifest;
+  const { mirror, tofino } = device.program?.manifest ?? {};
   const group = (mirror?.firstGroup ?? 0) + pipeline;
   const first = at(hops, 0);
   const guards: Entity[] = [];

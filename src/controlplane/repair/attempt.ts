@@ -1,26 +1,28 @@
 /** One try at rebuilding some bytes: one set of survivors, one way across the network. */
 import { randomBytes } from "node:crypto";
 import { at } from "../../core/arrays.js";
+import { Breaker } from "../../core/breaker.js";
 import { TICKET_BYTES } from "../../core/chain.js";
-import { deferred, within } from "../../core/deferred.js";
 import { NetecError } from "../../core/errors.js";
 import type { Extent } from "../../core/generated/netec/v1/Extent.js";
 import type { Received__Output } from "../../core/generated/netec/v1/Received.js";
-import type { Stalled__Output as Stalled } from "../../core/generated/netec/v1/Stalled.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import type { Conversation } from "../agent-link.js";
-import { type Job, LinkFault, type Plant, RouteFault, type Survivor, SurvivorFault, type Via } from "./job.js";
-import { slowestOf } from "./pacing.js";
-import { type Route, type Term, toHost } from "./route.js";
+import { blame } from "./blame.js";
+import { alongChain } from "./chain-route.js";
+import { toHost } from "./host-route.js";
+import { type Job, type Plant, RouteFault, type Survivor, SurvivorFault, type Transport, type Via } from "./job.js";
+import { rateForEachStream, slowestOf } from "./pacing.js";
+import type { Route, Sockets, Term } from "./route.js";
 import { throughSwitches } from "./switch-route.js";
 
 /** A degraded read gets this many times a repair's share of a link. */
 const READ_WEIGHT = 16;
-const PROBE_MS = 1000;
 /** A commit flushes the whole shard, and has as long as a disk this slow would need, in bytes a millisecond. */
 const SLOW_DISK = 1000;
-const SILENCE_HINT =
-  "check the fabric file's ports and addresses, the hosts' firewalls, and the counters in netec status";
+/** A sender with a limited rate may wait until it is allowed this much, before it sends any of it. */
+const PACED_BYTES = 256 * 1024;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** The part of the stripe to rebuild. */
 export interface Piece {
@@ -50,35 +52,6 @@ export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }
   bytes,
 });
 
-/** Asks the senders how they are. One that is unlike the others is at fault; if all are alike, the way between is. */
-async function blame(
-  { reason, silent, behind }: Stalled,
-  { terms, suspect }: Route,
-  senders: readonly Conversation[],
-  stallMs: number,
-): Promise<Error> {
-  const reports = await Promise.all(
-    senders.map((sender) => {
-      sender.tell({ probe: true });
-      return within(PROBE_MS, sender.hear("health"));
-    }),
-  );
-  const isWell = reports.every((health) => health && health.readingMs < stallMs / 2);
-  const quiet = terms.filter((_, index) => (reports[index]?.quietMs ?? 0) >= stallMs / 2).map(({ shard }) => shard);
-  if (isWell && suspect?.(quiet)) return new LinkFault(`${reason}, perhaps for a link between switches`);
-  const isHeard = reports.some((health) => health && health.quietMs < stallMs / 2);
-  const faults = reports.flatMap((health, index): [Term, string][] => {
-    const term = at(terms, index);
-    if (!health) return [[term, "its agent hangs"]];
-    if (health.readingMs >= stallMs / 2) return [[term, "its disk does not answer"]];
-    if (isHeard && health.quietMs >= stallMs / 2) return [[term, "the receiver's ACKs do not reach it"]];
-    return behind.includes(index) ? [[term, "its packets do not reach the receiver"]] : [];
-  });
-  return faults.length > 0
-    ? new SurvivorFault(faults)
-    : new RouteFault(silent ? `${reason} (${SILENCE_HINT})` : reason);
-}
-
 export interface Approach {
   readonly via: Via;
   /** All that may be read, and those that the code alone would choose. A tree may be better with others. */
@@ -87,6 +60,65 @@ export interface Approach {
   readonly piece: Piece;
   onPlanned(terms: readonly Term[]): void;
   onStarted(): void;
+}
+
+function transportOf(plant: Plant, job: Job, via: Via): Transport {
+  if (job.transport !== "auto") return job.transport;
+  return via === "switch" ? "udp" : plant.hostTransport;
+}
+
+/** The agents' sessions for one attempt, with a sender for each of the route's terms. */
+interface Hosts {
+  readonly receiver: Conversation;
+  readonly senders: readonly Conversation[];
+}
+
+/** Has every host open its files and sockets. */
+async function openHosts(
+  { receiver, senders }: Hosts,
+  { lost }: Job,
+  { terms, isChain }: Route,
+  piece: Piece,
+  transport: Transport,
+): Promise<Sockets> {
+  const ticket = transport === "tcp" ? randomBytes(TICKET_BYTES) : undefined;
+  const openReceiver = {
+    ip: lost.host.ip,
+    ticket,
+    streamBytes: piece.bytes,
+    keptBytes: piece.keptBytes,
+    ...(piece.store && { ...piece.store, path: lost.path }),
+  };
+  const openSender = async (term: Term, index: number): Promise<Sockets["senders"][number]> => {
+    const sender = at(senders, index);
+    const { ip, name } = term.host;
+    const relay = isChain === true && index > 0;
+    const command = { openSender: { ip, ticket, relay, extent: extentOf(term, piece) } };
+    const udpPort = await sender.ask(command, ticket ? "tcpPort" : "udpPort");
+    if (!relay) return { ip, udpPort };
+    if (!sender.hasHeard("upstreamPort")) throw new RouteFault(`the agent of ${name} is too old for a chain`);
+    return { ip, udpPort, upstreamPort: await sender.hear("upstreamPort") };
+  };
+  const [udpPort, ...sockets] = await Promise.all([
+    receiver.ask({ openReceiver }, "udpPort"),
+    ...terms.map(openSender),
+  ]);
+  return { senders: sockets, receiver: { ip: lost.host.ip, udpPort } };
+}
+
+/** On a slow link a full queue, and at a low rate a single write, can take longer than any fixed timeout. */
+function stallMsOf(plant: Plant, { paths, fullWindow, payloadBytes }: Route, streamRate?: number): number {
+  const drainSeconds = (2 * fullWindow * payloadBytes) / slowestOf([paths.last, ...paths.senders.flat()]);
+  const pacedSeconds = streamRate ? PACED_BYTES / streamRate : 0;
+  return Math.min(LONGEST_TIMER_MS, plant.stallMs + Math.round(1000 * (drainSeconds + pacedSeconds)));
+}
+
+async function commit(plant: Plant, { lost }: Job, piece: Piece, receiver: Conversation): Promise<void> {
+  const patienceMs = Math.min(LONGEST_TIMER_MS, 3 * plant.stallMs + Math.round(piece.keptBytes / SLOW_DISK));
+  const cause = await receiver.orCause(receiver.ask({ commit: true }, "committed", patienceMs));
+  if (typeof cause !== "string") return;
+  const fate = receiver.isLost ? "; the shard is either verified and whole, or absent" : "";
+  throw new NetecError(`${lost.host.name}: ${cause}${fate}`);
 }
 
 /**
@@ -100,27 +132,28 @@ export function attempt(
   outer: Teardown,
 ): Promise<Arrival> {
   return withTeardown(async (teardown) => {
-    const failure = deferred<never>();
-    const step = <T>(work: Promise<T>): Promise<T> => Promise.race([failure.promise, work]);
-    const abort = (): void => failure.reject(job.signal.reason);
+    const breaker = new Breaker();
+    const fail = (reason: unknown): void => breaker.trip(reason);
+    const abort = (): void => fail(job.signal.reason);
     job.signal.addEventListener("abort", abort);
     teardown.add(() => job.signal.removeEventListener("abort", abort));
 
+    const transport = transportOf(plant, job, via);
     job.onQueued?.(true);
     const route = await (via === "switch"
-      ? throughSwitches(plant, job, survivors, piece.bytes, teardown, failure.reject)
-      : toHost(plant, job, usual, teardown)
+      ? throughSwitches(plant, { ...job, transport }, survivors, piece.bytes, teardown, fail)
+      : (via === "chain" ? alongChain : toHost)(plant, job, { terms: usual, transport, bytes: piece.bytes }, teardown)
     ).finally(() => job.onQueued?.(false));
-    const { terms } = route;
+    const { terms, paths, fullWindow, slots, payloadBytes } = route;
     onPlanned(terms);
 
-    const { host, path } = job.lost;
+    const { host } = job.lost;
     const receiver = outer.keep(plant.agentOf(host).converse());
     receiver.onProgress = job.onProgress;
-    receiver.failed.then((cause) => failure.reject(new NetecError(`${host.name}: ${cause}`)));
+    receiver.failed.then((cause) => fail(new NetecError(`${host.name}: ${cause}`)));
     const senders = terms.map((term) => {
       const sender = plant.agentOf(term.host).converse();
-      sender.failed.then((cause) => failure.reject(new SurvivorFault([[term, cause]])));
+      sender.failed.then((cause) => fail(new SurvivorFault([[term, cause]])));
       return sender;
     });
     // The slots need not wait for a sender's goodbye: its packets are refused once the task has gone.
@@ -128,72 +161,38 @@ export function attempt(
       const goodbyes = Promise.all(senders.map((sender) => sender.close()));
       outer.add(() => goodbyes);
     });
-
-    const ticket = job.transport === "tcp" ? randomBytes(TICKET_BYTES) : undefined;
-    const lengths = { streamBytes: piece.bytes, keptBytes: piece.keptBytes };
-    const [udpPort, ...ports] = await step(
-      Promise.all([
-        receiver.ask(
-          { openReceiver: { ip: host.ip, ticket, ...lengths, ...(piece.store && { ...piece.store, path }) } },
-          "udpPort",
-        ),
-        ...terms.map((term, index) =>
-          at(senders, index).ask(
-            { openSender: { ip: term.host.ip, ticket, extent: extentOf(term, piece) } },
-            ticket ? "tcpPort" : "udpPort",
-          ),
-        ),
-      ]),
-    );
-    const sockets = terms.map((term, index) => ({ ip: term.host.ip, udpPort: at(ports, index) }));
-    const { task, epoch, to, from } = await step(route.connect(sockets, { ip: host.ip, udpPort }));
+    const sockets = await breaker.guard(openHosts({ receiver, senders }, job, route, piece, transport));
+    const { task, epoch, to, from } = await breaker.guard(route.connect(sockets));
 
     let window: number | undefined;
     const onWindow = (packets: number): void => {
       if (window !== undefined) for (const sender of senders) sender.tell({ window: packets });
       window = packets;
     };
-    const { paths, fullWindow, slots, payloadBytes } = route;
-    const stallMs = plant.stallMs + drainMs(route);
     // TCP shares links out by itself.
-    if (!ticket) teardown.add(plant.shares.join({ paths, fullWindow, weight: job.urgent ? READ_WEIGHT : 1, onWindow }));
+    if (transport === "udp")
+      teardown.add(plant.shares.join({ paths, fullWindow, weight: job.urgent ? READ_WEIGHT : 1, onWindow }));
+    const streamRate = job.maxRate && rateForEachStream(paths, job.maxRate);
+    const stallMs = stallMsOf(plant, route, streamRate);
     const transfer = { task, epoch, slots, payloadBytes, stallMs, bytes: piece.bytes };
+    const starts = to.map(({ task, epoch, index, peer, upstream }, term) => {
+      // A relay can send only what it gets, so the first host of a chain sets the pace for all.
+      const maxRate = upstream ? undefined : streamRate;
+      const startSender = { transfer: { ...transfer, task, epoch }, index, window, to: peer, upstream, maxRate };
+      return at(senders, term).ask({ startSender }, "started");
+    });
     // The receiver goes last, since a sender that missed its first ACK would have to wait for the next.
-    await step(
-      Promise.all(
-        to.map(({ task, epoch, index, peer }, term) =>
-          at(senders, term).ask(
-            { startSender: { transfer: { ...transfer, task, epoch }, index, window, to: peer } },
-            "started",
-          ),
-        ),
-      ),
-    );
-    await step(receiver.ask({ startReceiver: { transfer, from: [...from] } }, "started"));
+    await breaker.guard(Promise.all(starts));
+    await breaker.guard(receiver.ask({ startReceiver: { transfer, from: [...from] } }, "started"));
     job.onStarted?.(
       via,
       terms.map(({ shard }) => shard),
     );
     onStarted();
 
-    receiver.hear("stalled").then(async (stall) => failure.reject(await blame(stall, route, senders, stallMs)));
-    const received = await step(receiver.hear("received"));
-    const fingerprints = await step(Promise.all(senders.map((sender) => sender.expect("fingerprint"))));
-    return {
-      received,
-      fingerprints,
-      async commit() {
-        const patienceMs = Math.min(2 ** 31 - 1, 3 * plant.stallMs + Math.round(piece.keptBytes / SLOW_DISK));
-        const cause = await receiver.orCause(receiver.ask({ commit: true }, "committed", patienceMs));
-        if (typeof cause !== "string") return;
-        const fate = receiver.isLost ? "; the shard is either verified and whole, or absent" : "";
-        throw new NetecError(`${host.name}: ${cause}${fate}`);
-      },
-    };
+    receiver.hear("stalled").then(async (stall) => fail(await blame(stall, route, senders, stallMs)));
+    const received = await breaker.guard(receiver.hear("received"));
+    const fingerprints = await breaker.guard(Promise.all(senders.map((sender) => sender.expect("fingerprint"))));
+    return { received, fingerprints, commit: () => commit(plant, job, piece, receiver) };
   });
-}
-
-/** On a slow link, a full queue can take longer to drain than any fixed patience. */
-function drainMs({ paths, fullWindow, payloadBytes }: Route): number {
-  return Math.round((2000 * fullWindow * payloadBytes) / slowestOf([paths.last, ...paths.senders.flat()]));
 }

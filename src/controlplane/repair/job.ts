@@ -2,15 +2,15 @@
 import type { Code } from "../../core/codes.js";
 import { NetecError } from "../../core/errors.js";
 import type { AgentLink } from "../agent-link.js";
-import type { FabricHost, FabricSwitch } from "../fabric/fabric.js";
+import type { FabricHost, ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Routes } from "../fabric/routes.js";
 import type { Ticket } from "../fair-queue.js";
 import type { SwitchLink } from "../switch-link.js";
 import type { Links } from "../trees/links.js";
+import type { HostDecoders } from "./host-decoders.js";
 import type { LinkShares } from "./pacing.js";
-import type { HostDecoders } from "./route.js";
 
-export type Via = "switch" | "host";
+export type Via = "switch" | "chain" | "host";
 export type Transport = "udp" | "tcp";
 
 /** Everything that the controller runs jobs on. */
@@ -21,7 +21,11 @@ export interface Plant {
   readonly decoders: HostDecoders;
   /** How long a transfer may make no progress, or an agent give no answer. */
   readonly stallMs: number;
-  linkTo(device: FabricSwitch): SwitchLink;
+  /** In bytes per second, for repairs that give no limit of their own. */
+  readonly maxRate?: number;
+  /** What `transport: auto` is for a chain, and for decoding on the host. */
+  readonly hostTransport: Transport;
+  linkTo(device: ProgrammedSwitch): SwitchLink;
   agentOf(host: FabricHost): AgentLink;
 }
 
@@ -42,7 +46,9 @@ export interface LostShard {
   readonly survivors: readonly Location[];
   readonly length?: number;
   readonly via: Via | "auto";
-  readonly transport: Transport;
+  readonly transport: Transport | "auto";
+  /** The most bytes of shards per second on any one link. */
+  readonly maxRate?: number;
   readonly requireConfirmation: boolean;
   readonly owner: string;
 }
@@ -70,6 +76,16 @@ export class SurvivorFault extends NetecError {
 
 /** An attempt failed, and no host is known to be at fault. */
 export class RouteFault extends NetecError {}
+
+/** A chain has stalled at one hop. Either of the survivors at its ends may be the cause. */
+export class BrokenHop extends RouteFault {
+  readonly shards: readonly number[];
+
+  constructor(message: string, shards: readonly number[]) {
+    super(message);
+    this.shards = shards;
+  }
+}
 
 /** An attempt stalled on links that the next plan will avoid. */
 export class LinkFault extends RouteFault {}

@@ -1,6 +1,7 @@
-/** Hosts have no congestion control but their windows, so the controller sizes those, and shares each link out. */
+/** The controller sizes the windows of UDP transfers, and shares each link out. Below that limit, senders back off on loss. */
 import type { Manifest } from "../../codegen/manifest.js";
 import { sum } from "../../core/arrays.js";
+import { DATA_OVERHEAD_BYTES } from "../../core/wire.js";
 import type { Hop } from "../fabric/fabric.js";
 
 /** What the default profile assumes, a link each side of the switch. */
@@ -8,7 +9,7 @@ const DEFAULT_RTT = 2e-3;
 /** Packets that are in flight however short the path: on each link's wire, waiting to share an ACK, or for a busy host. */
 const SLACK_PACKETS = 16;
 /** BMv2's queues hold 64 packets. With more in flight, as a ring sized for hardware allows, it only drops them. */
-const BMV2_PACKETS = 48;
+export const BMV2_PACKETS = 48;
 
 /** How the streams of one transfer travel. */
 export interface Paths {
@@ -21,27 +22,40 @@ export interface Paths {
   readonly streams?: ReadonlyMap<Hop, number>;
 }
 
-function streamsByHop({ senders, last, lastStreams, streams: known }: Paths): ReadonlyMap<Hop, number> {
-  if (known) return known;
-  const streams = new Map([[last, lastStreams]]);
-  for (const hop of senders.flat()) streams.set(hop, (streams.get(hop) ?? 0) + 1);
+/** `hops` has each link once for every stream on it. */
+export function countStreams(hops: readonly Hop[]): Map<Hop, number> {
+  const streams = new Map<Hop, number>();
+  for (const hop of hops) streams.set(hop, (streams.get(hop) ?? 0) + 1);
   return streams;
+}
+
+function streamsByHop({ senders, last, lastStreams, streams: known }: Paths): ReadonlyMap<Hop, number> {
+  return known ?? countStreams(senders.flat()).set(last, lastStreams);
 }
 
 export const slowestOf = (hops: Iterable<Hop>): number =>
   Math.min(...[...hops].map(({ rate = Number.POSITIVE_INFINITY }) => rate));
 
 /** The packets in flight with which one stream fills the slowest link of the paths: its rate times their RTT. */
-export function fullWindow(paths: Paths, manifest: Manifest): number {
-  const hops = [...streamsByHop(paths).keys()];
-  const rate = slowestOf(hops);
+export function packetsToFill(paths: Paths, packetBytes: number): number {
   const rttOf = (path: readonly Hop[]): number => sum(path.map(({ rtt = DEFAULT_RTT }) => rtt));
   const rtt = Math.max(...paths.senders.map(rttOf)) + rttOf([paths.last]);
+  return Math.ceil((slowestOf(streamsByHop(paths).keys()) * rtt) / packetBytes) + SLACK_PACKETS;
+}
+
+/** The same, as far as a switch's program has slots for them. */
+export function fullWindow(paths: Paths, manifest: Manifest): number {
+  const hops = [...streamsByHop(paths).keys()];
   // Only figures that the user gave outweigh the workload for which the program was sized.
-  const isKnown = Number.isFinite(rate) && hops.every((hop) => hop.rtt !== undefined);
+  const isKnown = Number.isFinite(slowestOf(hops)) && hops.every((hop) => hop.rtt !== undefined);
   const most = Math.floor((isKnown ? manifest.slots : manifest.slotsPerTask) / 2);
-  const needed = Math.ceil((rate * rtt) / manifest.mtu) + SLACK_PACKETS;
+  const needed = packetsToFill(paths, Math.min(manifest.mtu, manifest.payloadBytes + DATA_OVERHEAD_BYTES));
   return Math.min(needed, most, manifest.target === "bmv2" ? BMV2_PACKETS : most);
+}
+
+/** The rate for each stream at which no link carries more than `maxRate`. */
+export function rateForEachStream(paths: Paths, maxRate: number): number {
+  return maxRate / Math.max(1, ...streamsByHop(paths).values());
 }
 
 export interface Flow {

@@ -4,10 +4,12 @@ import { NetecError } from "../../core/errors.js";
 import { dotProduct } from "../../core/galois.js";
 import { findRepair } from "../../core/repair-plan.js";
 import { withTeardown } from "../../core/teardown.js";
+import { isProgrammed } from "../fabric/fabric.js";
 import { SwitchUnavailable } from "../switch-link.js";
 import { type Arrival, attempt, type Piece, type Received } from "./attempt.js";
 import { type Agreement, crossCheck, type Disagreement } from "./cross-check.js";
 import {
+  BrokenHop,
   describeFault,
   type Job,
   LinkFault,
@@ -20,15 +22,9 @@ import {
 import type { Term } from "./route.js";
 import { Spares } from "./spares.js";
 import type { Stripe } from "./survey.js";
+import { describeNext, Ways } from "./ways.js";
 
-/** Attempts that fail through a survivor's fault do not count: each leaves fewer survivors to try. */
-const WAYS: Readonly<Record<Job["via"], readonly Via[]>> = {
-  auto: ["switch", "switch", "host"],
-  switch: ["switch", "switch"],
-  host: ["host", "host"],
-};
-
-/** Nor do so many that fail on links which can then be avoided. */
+/** So many attempts may fail on links which can then be avoided, without using up a try. */
 const DETOURS = 3;
 
 export interface Rebuilt extends Pick<Received, "sha256" | "data"> {
@@ -49,7 +45,9 @@ export class Rebuilder {
   #survivors: readonly Survivor[];
   /** If the spares show damage but not where: the survivors still to be left out in turn, the present one first. */
   #suspects: Survivor[] | undefined;
-  #failures = 0;
+  readonly #ways: Ways;
+  /** How often each shard has been at an end of a broken hop. */
+  readonly #brokenHops = new Map<number, number>();
   #detours = 0;
   /** What the latest attempt reads. */
   #terms: readonly Term[] = [];
@@ -59,6 +57,7 @@ export class Rebuilder {
     this.#job = job;
     this.#stripe = stripe;
     this.#survivors = stripe.survivors;
+    this.#ways = new Ways(job.via, plant.links.switches.some(isProgrammed));
   }
 
   rebuild(piece: Piece, sha256?: string): Promise<Rebuilt> {
@@ -68,7 +67,7 @@ export class Rebuilder {
       let isSwitchOut = false;
       for (;;) {
         job.signal.throwIfAborted();
-        const via = isSwitchOut ? "host" : at(WAYS[job.via], this.#failures);
+        const via = this.#ways.next(isSwitchOut) as Via;
         this.#terms = this.#chooseTerms();
         try {
           return await this.#try(via, piece, spares, sha256);
@@ -78,25 +77,40 @@ export class Rebuilder {
           } else if (error instanceof Suspicion) {
             job.onSetback(error.message);
           } else if (error instanceof SwitchUnavailable && job.via === "auto") {
-            job.onSetback(`${error.message}; decoding on the host instead`);
             isSwitchOut = true;
+            job.onSetback(`${error.message}; ${describeNext(via, this.#ways.next(isSwitchOut) as Via)}`);
           } else if (error instanceof LinkFault && this.#detours++ < DETOURS) {
             job.onSetback(`${error.message}; planning anew`);
-          } else if (error instanceof RouteFault && ++this.#failures < WAYS[job.via].length) {
-            const isFallback = via === "switch" && WAYS[job.via][this.#failures] === "host";
-            job.onSetback(`${error.message}; ${isFallback ? "decoding on the host instead" : "trying again"}`);
-            // A fault that names nobody may still lie with one of these.
-            const isUsed = (survivor: Survivor): number =>
-              Number(this.#terms.some(({ shard }) => shard === survivor.shard));
-            this.#survivors = this.#survivors.toSorted((a, b) => isUsed(a) - isUsed(b));
+          } else if (error instanceof RouteFault) {
+            this.#ways.countFailure(via);
+            const next = this.#ways.next(isSwitchOut);
+            if (!next) throw error;
+            job.onSetback(`${error.message}; ${describeNext(via, next)}`);
+            this.#preferOthers(error);
           } else throw error;
         }
       }
     });
   }
 
+  /** A fault that names nobody for certain may still lie with one of the survivors that were read. */
+  #preferOthers(fault: RouteFault): void {
+    for (const shard of fault instanceof BrokenHop ? fault.shards : [])
+      this.#brokenHops.set(shard, (this.#brokenHops.get(shard) ?? 0) + 1);
+    const isUsed = (survivor: Survivor): number => Number(this.#terms.some(({ shard }) => shard === survivor.shard));
+    this.#survivors = this.#survivors.toSorted((a, b) => isUsed(a) - isUsed(b));
+  }
+
+  /** Survivors at broken hops are left out as far as the others suffice, those at the most first. */
   get #usable(): Survivor[] {
-    return this.#survivors.filter((survivor) => survivor !== this.#suspects?.[0]);
+    const { code, lost } = this.#job;
+    let usable = this.#survivors.filter((survivor) => survivor !== this.#suspects?.[0]);
+    for (const [avoided] of [...this.#brokenHops].sort(([, a], [, b]) => b - a)) {
+      const others = usable.filter(({ shard }) => shard !== avoided);
+      const shards = others.map(({ shard }) => shard);
+      if (findRepair(code, lost.shard, shards)) usable = others;
+    }
+    return usable;
   }
 
   #chooseTerms(): Term[] {

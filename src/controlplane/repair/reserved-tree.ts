@@ -3,7 +3,7 @@ import { at } from "../../core/arrays.js";
 import { LEAST_WINDOW_RECORDS } from "../../core/records.js";
 import { findRepair } from "../../core/repair-plan.js";
 import type { Teardown } from "../../core/teardown.js";
-import type { FabricSwitch, Hop } from "../fabric/fabric.js";
+import { type FabricSwitch, type Hop, isProgrammed, type ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Ticket } from "../fair-queue.js";
 import type { Reservation } from "../netec-switch.js";
 import { SwitchUnavailable } from "../switch-link.js";
@@ -16,30 +16,35 @@ import {
   type RepairTree,
   type Stream,
 } from "../trees/planner.js";
-import { type Job, type Plant, RouteFault } from "./job.js";
-import { fullWindow, type Paths } from "./pacing.js";
+import { type Job, type Plant, RouteFault, type Transport } from "./job.js";
+import { countStreams, fullWindow, type Paths } from "./pacing.js";
 
 /** TCP needs three records after a lost one to notice it at once. */
 const LEAST_TCP_WINDOW = 4;
 
 /** What a route needs to know of a job. */
-export type Errand = Pick<Job, "id" | "code" | "via" | "transport" | keyof Ticket> & { readonly lost: Holder };
+export type Errand = Pick<Job, "id" | "code" | "via" | keyof Ticket> & {
+  readonly lost: Holder;
+  readonly transport: Transport;
+};
 
 /** Below the root, only switches that `maySum` do. */
 function plan<Sender extends Holder>(
   plant: Plant,
   job: Errand,
   survivors: readonly Sender[],
-  maySum: (device: FabricSwitch) => boolean,
+  maySum: (device: ProgrammedSwitch) => boolean,
   root?: FabricSwitch,
 ): RepairTree<Sender> | undefined {
   const { code, lost, transport } = job;
   const { links } = plant;
   const home = lost.host.switch;
   const fanIn = (device: FabricSwitch, top: FabricSwitch): number =>
-    device === top || maySum(device) ? fanInOf(device, top, code, transport) : 0;
+    device === top || (isProgrammed(device) && maySum(device)) ? fanInOf(device, top, code, transport) : 0;
   // A switch that does not answer may still forward, and a suspect link may be sound, so they are the last resort.
-  const down = links.switches.filter((device) => device !== (root ?? home) && plant.linkTo(device).role === "down");
+  const down = links.switches
+    .filter(isProgrammed)
+    .filter((device) => device !== (root ?? home) && plant.linkTo(device).role === "down");
   const dead = down.flatMap((device) =>
     at(links.arrivals, links.numberOf(device)).flatMap(({ trunks, back }) => [...trunks, ...back]),
   );
@@ -54,11 +59,19 @@ function plan<Sender extends Holder>(
   return undefined;
 }
 
+/** The programmed switch with the fewest links to this one. */
+function nearestProgrammed(start: FabricSwitch): ProgrammedSwitch | undefined {
+  const reached = new Set([start]);
+  for (const { trunks } of reached) for (const { peer } of trunks) reached.add(peer);
+  return [...reached].find(isProgrammed);
+}
+
 function refuse(
   { code, lost, transport }: Errand,
   survivors: readonly Holder[],
-  root: FabricSwitch = lost.host.switch,
+  root: ProgrammedSwitch | undefined = nearestProgrammed(lost.host.switch),
 ): never {
+  if (!root) throw new SwitchUnavailable("the fabric has only ordinary switches");
   const reads = findRepair(
     code,
     lost.shard,
@@ -84,10 +97,8 @@ export function ladders<Sender extends Holder>(
 }
 
 export function pathsOf({ root, hops }: RepairTree, last: Hop): Paths {
-  const streams = new Map<Hop, number>();
-  for (const hop of hops) streams.set(hop, (streams.get(hop) ?? 0) + 1);
   const senders = [...ladders(root).values()].map((ladder) => ladder.flatMap(({ hops }) => hops).slice(0, -1));
-  return { senders, last, lastStreams: 1, streams };
+  return { senders, last, lastStreams: 1, streams: countStreams(hops) };
 }
 
 /** Each ring has twice `window` slots. */
@@ -98,12 +109,12 @@ export async function reserveTree<Sender extends Holder>(
   bytes: number,
   teardown: Teardown,
   fail: (fault: RouteFault) => void,
-): Promise<{ tree: RepairTree<Sender>; window: number; reservations: ReadonlyMap<FabricSwitch, Reservation> }> {
+): Promise<{ tree: RepairTree<Sender>; window: number; reservations: ReadonlyMap<ProgrammedSwitch, Reservation> }> {
   const { host: receiver } = job.lost;
   const isProxied = job.transport === "tcp";
   const { version } = plant.links;
-  const freeFor = (slots: number) => (device: FabricSwitch) => plant.linkTo(device).hasRoom(slots);
-  const largeFor = (slots: number) => (device: FabricSwitch) => device.program.manifest.slots >= slots;
+  const freeFor = (slots: number) => (device: ProgrammedSwitch) => plant.linkTo(device).hasRoom(slots);
+  const largeFor = (slots: number) => (device: ProgrammedSwitch) => device.program.manifest.slots >= slots;
   let tree =
     plan(plant, job, survivors, freeFor(2)) ?? plan(plant, job, survivors, largeFor(2)) ?? refuse(job, survivors);
   const top = tree.root.device;
@@ -125,7 +136,7 @@ export async function reserveTree<Sender extends Holder>(
   };
   const reservations = new Map([[top, await plant.linkTo(top).reserve(claim)]]);
   teardown.add(() => Promise.all([...reservations.values()].map(({ release }) => release())));
-  const devicesOf = ({ root }: RepairTree): FabricSwitch[] => branchesOf(root).map(({ device }) => device);
+  const devicesOf = ({ root }: RepairTree): ProgrammedSwitch[] => branchesOf(root).map(({ device }) => device);
   const isCurrent = version === plant.links.version && devicesOf(tree).slice(1).every(freeFor(slots));
   const ready = isCurrent ? tree : plan(plant, job, survivors, freeFor(slots), top);
   if (ready) {

@@ -2,7 +2,7 @@
 import { at } from "../../core/arrays.js";
 import { messageOf } from "../../core/errors.js";
 import type { Teardown } from "../../core/teardown.js";
-import type { FabricSwitch } from "../fabric/fabric.js";
+import type { ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Reservation } from "../netec-switch.js";
 import { type Branch, branchesOf, type Holder, type Stream } from "../trees/planner.js";
 import { installTree, type Junction } from "../trees/tasks.js";
@@ -42,11 +42,11 @@ export async function throughSwitches<Sender extends Holder>(
   const { host: receiver } = job.lost;
   const top = tree.root.device;
   const { root, terms } = tree;
-  const addressOf = (device: FabricSwitch) => ({
+  const addressOf = (device: ProgrammedSwitch) => ({
     ...device.service,
     udpPort: reservations.get(device)?.proxyPort ?? device.program.manifest.servicePort,
   });
-  const firstSwitchOf = (term: Holder): FabricSwitch =>
+  const firstSwitchOf = (term: Holder): ProgrammedSwitch =>
     (branchesOf(root).find(({ senders }) => senders.some((sender) => sender.term === term)) as Branch).device;
   const isScaled = (term: Holder): boolean => firstSwitchOf(term).program.manifest.xorBytes > 0;
   return {
@@ -55,7 +55,7 @@ export async function throughSwitches<Sender extends Holder>(
     suspect: (quiet) =>
       job.transport !== "tcp" &&
       plant.links.suspect(suspectsOf(root, quiet).flatMap(({ trunks, back }) => [...trunks, ...back])),
-    async connect(sockets, { udpPort }) {
+    async connect({ senders: sockets, receiver: { udpPort } }) {
       const junctionOf = ({
         device,
         onward: { trunks, back },

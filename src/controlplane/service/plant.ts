@@ -6,14 +6,14 @@ import { AgentService } from "../../core/services.js";
 import type { Teardown } from "../../core/teardown.js";
 import { AgentLink } from "../agent-link.js";
 import { firstBid } from "../election.js";
-import type { Fabric, FabricHost, FabricSwitch } from "../fabric/fabric.js";
+import { type Fabric, type FabricHost, isProgrammed, type ProgrammedSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
 import type { MirrorPlant } from "../mirror/mirrors.js";
 import type { MirrorPlaces } from "../mirror/places.js";
 import { Speeds } from "../placement/speeds.js";
-import type { Plant } from "../repair/job.js";
+import { HostDecoders } from "../repair/host-decoders.js";
+import type { Plant, Transport } from "../repair/job.js";
 import { LinkShares } from "../repair/pacing.js";
-import { HostDecoders } from "../repair/route.js";
 import { SwitchLink } from "../switch-link.js";
 import { Links } from "../trees/links.js";
 
@@ -26,6 +26,10 @@ export interface PlantOptions {
   /** Of several controllers the one with the highest is the primary, and among equals the one that started first. */
   readonly priority?: number;
   readonly stallMs?: number;
+  /** In bytes per second, for repairs that give no limit of their own. */
+  readonly maxRate?: number;
+  /** What `transport: auto` is between hosts. It is TCP, except in a testbed whose hosts have none. */
+  readonly hostTransport?: Transport;
 }
 
 /** The switches and agents of a fabric. Nothing is dialled until `connect`. */
@@ -36,11 +40,16 @@ export class FabricPlant implements Plant, MirrorPlant {
   readonly shares: LinkShares = new LinkShares();
   readonly decoders: HostDecoders = new HostDecoders();
   readonly stallMs: number;
-  readonly switches: Map<FabricSwitch, SwitchLink> = new Map();
+  readonly maxRate: number | undefined;
+  readonly hostTransport: Transport;
+  readonly switches: Map<ProgrammedSwitch, SwitchLink> = new Map();
   readonly agents: Map<FabricHost, AgentLink> = new Map();
   readonly connect: () => Promise<unknown>;
 
-  constructor({ fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS }: PlantOptions, teardown: Teardown) {
+  constructor(options: PlantOptions, teardown: Teardown) {
+    const { fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS } = options;
+    this.maxRate = options.maxRate;
+    this.hostTransport = options.hostTransport ?? "tcp";
     this.routes = new Routes(fabric);
     this.links = new Links(fabric, this.routes);
     this.speeds = new Speeds(this.routes);
@@ -63,7 +72,7 @@ export class FabricPlant implements Plant, MirrorPlant {
       patienceMs: stallMs,
       log,
     };
-    const links = fabric.switches.map((device) => ({
+    const links = fabric.switches.filter(isProgrammed).map((device) => ({
       ...{ ...common, device, config: this.routes.configOf(device) },
       dialling: about(device.name, () => dialling(device.address, { ...security, tls: device.tls }, device.name)),
     }));
@@ -86,11 +95,11 @@ export class FabricPlant implements Plant, MirrorPlant {
     return [...this.switches.values()].find((link) => link.role !== "down");
   }
 
-  linkTo(device: FabricSwitch): SwitchLink {
+  linkTo(device: ProgrammedSwitch): SwitchLink {
     return this.switches.get(device) as SwitchLink;
   }
 
-  placesOf(device: FabricSwitch): MirrorPlaces {
+  placesOf(device: ProgrammedSwitch): MirrorPlaces {
     const { mirrors, role, error } = this.linkTo(device);
     if (mirrors) return mirrors;
     throw new NetecError(role === "standby" ? "is another controller's" : `is down: ${error}`);

@@ -58,7 +58,7 @@ export function serveProxy(
     );
     const { terms } = route;
     const sockets = terms.map(({ host, udpPort }) => ({ ip: host.ip, udpPort }));
-    const { to, from } = await route.connect(sockets, { ip: receiver.ip, udpPort: 0 });
+    const { to, from } = await route.connect({ senders: sockets, receiver: { ip: receiver.ip, udpPort: 0 } });
     tell({
       ...{ ip: from[0]?.ip, port: from[0]?.udpPort, payloadBytes: route.payloadBytes },
       senders: terms.map(({ shard }, index) => ({ shard, factor: to[index]?.peer.factor?.coefficient ?? 1 })),

@@ -66,7 +66,11 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
     const { facts } = this;
     let queuedSeconds = 0;
     const job: Job = {
-      ...{ ...order, id: this.id, urgent: false, signal: this.#stop.signal },
+      ...order,
+      id: this.id,
+      urgent: false,
+      signal: this.#stop.signal,
+      maxRate: order.maxRate ?? plant.maxRate,
       onSetback: (reason, shard) => {
         log.warn({ reason, shard }, "setback");
         this.#update({ setbacks: [...facts.setbacks, { reason, shard }] });

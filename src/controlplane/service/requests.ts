@@ -8,6 +8,7 @@ import type { LostShard__Output as LostShardMessage } from "../../core/generated
 import { checkShardIndex } from "../../core/repair-plan.js";
 import { didYouMean } from "../../core/schema.js";
 import { splitShardPath } from "../../core/shard-path.js";
+import { LEAST_RATE } from "../../core/units.js";
 import type { Fabric } from "../fabric/fabric.js";
 import type { Location, LostShard } from "../repair/job.js";
 import { transportOf, viaOf } from "./enums.js";
@@ -29,6 +30,13 @@ export function checkSha256(text: string): string {
 export function checkPort(port: number, what: string): number {
   if (port >= 1 && port <= 0xffff) return port;
   throw new InputError(`${what} is from 1 to 65535, not ${port}`);
+}
+
+/** A rate of 0 stands for none. */
+export function checkMaxRate(rate: number): number | undefined {
+  if (rate === 0) return undefined;
+  if (rate >= LEAST_RATE && Number.isFinite(rate)) return rate;
+  throw new InputError(`the greatest rate is ${LEAST_RATE} bytes per second or more, not ${rate}`);
 }
 
 export function checkOwner(owner: string): string {
@@ -85,6 +93,7 @@ export function checkLostShard(fabric: Fabric, message: LostShardMessage | null,
     length,
     via,
     transport,
+    maxRate: checkMaxRate(message.maxRate),
     requireConfirmation,
     owner,
   };

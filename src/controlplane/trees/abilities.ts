@@ -9,6 +9,7 @@ export function obstacleAt(
   { field: { bits } }: Code,
   transport: Transport,
 ): string | undefined {
+  if (!program) return `${name} is an ordinary switch`;
   const { symbolBits, payloadBytes, xorBytes, tasks, tcpProxy } = program.manifest;
   if (tasks === 0) return `the program of ${name} only mirrors`;
   if (transport === "tcp" && !tcpProxy) return `the program of ${name} has no TCP proxy (features.tcpProxy)`;
@@ -20,6 +21,7 @@ export function obstacleAt(
 
 /** The most streams that a switch can sum in a tree with this root. */
 export function fanInOf(device: FabricSwitch, root: FabricSwitch, code: Code, transport: Transport): number {
+  if (!device.program || !root.program) return 0;
   const { relays, payloadBytes, maxSenders } = device.program.manifest;
   const canRelay = transport === "udp" && relays && payloadBytes === root.program.manifest.payloadBytes;
   return (device === root || canRelay) && !obstacleAt(device, code, transport) ? maxSenders : 0;

@@ -2,7 +2,7 @@
 import { at, range } from "../../core/arrays.js";
 import type { Code } from "../../core/codes.js";
 import { findRepair, type RepairTerm } from "../../core/repair-plan.js";
-import type { FabricHost, FabricSwitch, Hop, Trunk } from "../fabric/fabric.js";
+import type { FabricHost, FabricSwitch, Hop, ProgrammedSwitch, Trunk } from "../fabric/fabric.js";
 import { isBetter, type Problem, type Solution } from "./draft.js";
 import { improveTree } from "./exact.js";
 import { ceilingOf, greedyTree } from "./greedy.js";
@@ -40,7 +40,7 @@ export interface Stream {
 
 /** A summing switch, with all that is below it. */
 export interface Branch<Survivor extends Holder = Holder> {
-  readonly device: FabricSwitch;
+  readonly device: ProgrammedSwitch;
   /** To the branch above, or to the receiver. */
   readonly onward: Stream;
   readonly senders: readonly { readonly term: Survivor & RepairTerm; readonly stream: Stream }[];
@@ -87,7 +87,8 @@ function treeOf<Survivor extends Holder>(
   });
   const onward = [...solution.onward.values()];
   const branch = (leg: Leg): Branch<Survivor> => ({
-    ...{ device: at(links.switches, leg.from), onward: streamOf(leg) },
+    device: at(links.switches, leg.from) as ProgrammedSwitch,
+    onward: streamOf(leg),
     senders: senders
       .filter((sender) => sender.leg.to === leg.from)
       .map(({ term, leg }) => ({ term, stream: streamOf(leg) })),

@@ -6,6 +6,7 @@ import { planRepair } from "../../core/repair-plan.js";
 import { formatRate } from "../../core/units.js";
 import type { Fabric, Hop } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
+import { countStreams } from "../repair/pacing.js";
 import { fanInOf } from "./abilities.js";
 import { Links } from "./links.js";
 import { type Branch, type Holder, planRepairTree, type Stream, type TreeRequest } from "./planner.js";
@@ -38,8 +39,7 @@ export interface TreeReport {
 
 /** What each stream gets of the narrowest link, if every link's rate is known. */
 export function rateOver(hops: readonly Hop[]): number | null {
-  const streams = new Map<Hop, number>();
-  for (const hop of hops) streams.set(hop, (streams.get(hop) ?? 0) + 1);
+  const streams = countStreams(hops);
   return hops.every(({ rate }) => rate) ? Math.min(...[...streams].map(([{ rate = 0 }, count]) => rate / count)) : null;
 }
 
@@ -83,7 +83,7 @@ export function reportRepair(
     ...request,
     fanIn: (device, root) => fanInOf(device, root, code, "udp"),
   });
-  if (!tree) throw new NetecError(`no switch can sum this repair, so ${lost.host.name} would decode it`);
+  if (!tree) throw new NetecError(`no switch can sum this repair, so it would go to ${lost.host.name} along a chain`);
   return {
     ...{ code: code.name, lost: lost.shard, receiver: lost.host.name, tree: nodeOf(tree.root, true) },
     ...{ rate: rateOver(tree.hops), links: tree.hops.length, saved: 1 - tree.hops.length / hops.length },

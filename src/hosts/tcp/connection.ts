@@ -1,4 +1,4 @@
-import { Socket } from "node:net";
+import { type OnReadOpts, Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { type Deferred, deferred, within } from "../../core/deferred.js";
 import { codeOf, messageOf, NetecError } from "../../core/errors.js";
@@ -65,6 +65,13 @@ export class Connection {
     while (this.#socket.writableNeedDrain) await this.#changed();
   }
 
+  /** Resolves when the kernel has all the bytes, so that their memory can be used again. */
+  send(bytes: Uint8Array): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#socket.write(bytes, (error) => (error ? reject(this.#failure ?? error) : resolve()));
+    });
+  }
+
   /** Closing with unread bytes would reset the connection, and lose the words. */
   async sayLast(words: Buffer): Promise<void> {
     if (this.#failure) return;
@@ -92,19 +99,29 @@ export class Connection {
   }
 }
 
-/** A connection that is closed at teardown, even if that comes while it is being made. */
+/** A socket that is destroyed at teardown, even if that comes while it is connecting. */
+export async function dialSocket(
+  tcp: TcpStack,
+  from: TcpAddress,
+  to: TcpAddress & { name: string },
+  teardown: Teardown,
+  onread?: OnReadOpts,
+): Promise<Duplex> {
+  const over = new AbortController();
+  teardown.add(() => over.abort());
+  const socket = await tcp.connect(from, to, over.signal, onread).catch((error) => {
+    throw new NetecError(`cannot connect to ${to.name} (${codeOf(error) ?? messageOf(error)})`);
+  });
+  if (over.signal.aborted) socket.destroy();
+  teardown.add(() => socket.destroy());
+  return socket;
+}
+
 export async function dial(
   tcp: TcpStack,
   from: TcpAddress,
   to: TcpAddress & { name: string },
   teardown: Teardown,
 ): Promise<Connection> {
-  const over = new AbortController();
-  teardown.add(() => over.abort());
-  const socket = await tcp.connect(from, to, over.signal).catch((error) => {
-    throw new NetecError(`cannot connect to ${to.name} (${codeOf(error) ?? messageOf(error)})`);
-  });
-  const connection = new Connection(socket, to.name);
-  if (over.signal.aborted) connection.close();
-  return teardown.keep(connection);
+  return new Connection(await dialSocket(tcp, from, to, teardown), to.name);
 }

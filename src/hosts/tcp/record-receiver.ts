@@ -1,76 +1,133 @@
-/** Reads a rebuilt stream from the switch, or adds the survivors' own up. */
-import { once } from "node:events";
-import type { Writable } from "node:stream";
-import type { UdpAddress } from "../../core/addresses.js";
+import { at } from "../../core/arrays.js";
+import { deferred } from "../../core/deferred.js";
 import { messageOf, NetecError } from "../../core/errors.js";
-import type { Scaler } from "../../core/galois.js";
-import { RECORD_HEADER_BYTES, recordBytes } from "../../core/records.js";
-import type { Teardown } from "../../core/teardown.js";
-import { Stall } from "../receiver.js";
-import { packetsOf, type Transfer } from "../transfer.js";
-import { type Connection, dial } from "./connection.js";
+import { recordBytes } from "../../core/records.js";
+import { Teardown } from "../../core/teardown.js";
+import type { Inflow, InflowOptions } from "../inflow.js";
+import { SumRing } from "../sum-ring.js";
+import { PIECE_BYTES, Stall } from "../transfer.js";
+import { dialSocket } from "./connection.js";
+import { RecordStream } from "./record-stream.js";
 import type { TcpStack } from "./stack.js";
-import { Watchdog } from "./watchdog.js";
 
-const BATCH_BYTES = 32 * 1024;
+/** The most that one read takes from a socket. */
+const READ_BYTES = 256 * 1024;
 
-export interface RecordReceiverOptions {
+export interface RecordReceiverOptions extends InflowOptions {
   readonly tcp: TcpStack;
+  /** This host's address, and the request that it makes of each sender. */
   readonly ip: string;
   readonly ticket: Buffer;
-  readonly transfer: Transfer;
-  readonly streams: readonly { readonly from: UdpAddress; readonly scaler?: Scaler }[];
-  readonly sink: Writable;
-  onProgress(bytes: number): void;
 }
 
-/** Whatever goes wrong with a connection is a `Stall`. */
-export async function receiveRecords(options: RecordReceiverOptions, teardown: Teardown): Promise<void> {
-  const { tcp, ip, ticket, transfer, streams, sink } = options;
-  const { payloadBytes } = transfer;
-  const record = recordBytes(payloadBytes);
-  const total = packetsOf(transfer);
-  // The failure is picked up below.
-  sink.on("error", () => {});
-  const positions = streams.map(() => 0);
-  const watchdog = teardown.keep(
-    new Watchdog(transfer.stallMs, 0, () =>
-      sink.writableNeedDrain ? "the disk has taken nothing" : "nothing has come over TCP",
-    ),
-  );
-  const overNetwork = <T>(work: Promise<T>): Promise<T> =>
-    watchdog.watch(work).catch((error) => Promise.reject(new Stall(messageOf(error), positions)));
+/** Connects to the switch or to other hosts, and adds their streams of records up. */
+export class RecordReceiver implements Inflow {
+  readonly #done = deferred();
+  readonly done: Promise<void> = this.#done.promise;
+  readonly #options: RecordReceiverOptions;
+  readonly #teardown = new Teardown();
+  readonly #ring: SumRing;
+  readonly #streams: readonly RecordStream[];
+  #stallTimer: NodeJS.Timeout | undefined;
 
-  const open = async (to: UdpAddress): Promise<Connection> => {
-    const connection = await dial(tcp, { ip, port: 0 }, { ip: to.ip, port: to.udpPort, name: to.ip }, teardown);
-    connection.onBytes = () => watchdog.feed();
-    await connection.write(ticket);
-    return connection;
-  };
-  const connections = await overNetwork(Promise.all(streams.map(({ from }) => open(from))));
-
-  for (let first = 0; first < total; ) {
-    const count = Math.min(total - first, Math.ceil(BATCH_BYTES / record));
-    const sum = Buffer.alloc(count * payloadBytes);
-    const add = async (connection: Connection, index: number): Promise<void> => {
-      const records = await connection.read(count * record);
-      const { from, scaler } = streams[index] ?? {};
-      for (let n = 0; n < count; n++) {
-        if (records.readBigUInt64BE(n * record) !== BigInt((first + n) * record))
-          throw new NetecError(`record ${first + n} from ${from?.ip} has the wrong offset`);
-        const payload = records.subarray(n * record + RECORD_HEADER_BYTES, (n + 1) * record);
-        if (scaler) scaler.addTo(sum.subarray(n * payloadBytes), payload);
-        else sum.set(payload, n * payloadBytes);
-      }
-      positions[index] = first + count;
-    };
-    await overNetwork(Promise.all(connections.map(add)));
-    first += count;
-    options.onProgress(Math.min(transfer.bytes, first * payloadBytes));
-    if (sink.errored) throw sink.errored;
-    if (!sink.write(sum)) await watchdog.watch(once(sink, "drain"));
-    watchdog.feed();
+  constructor(options: RecordReceiverOptions) {
+    const { transfer, streams, delivery } = options;
+    const { payloadBytes, stallMs } = transfer;
+    const record = recordBytes(payloadBytes);
+    const readBytes = Math.min(READ_BYTES, record + transfer.bytes);
+    const inboxBytes = readBytes + record;
+    this.#options = options;
+    this.#ring = new SumRing({
+      transfer,
+      scalers: streams.map(({ scaler }) => scaler),
+      window: Math.ceil(PIECE_BYTES / payloadBytes),
+      delivery,
+      inboxBytes: streams.length * inboxBytes,
+      onRoom: () => this.#refill(),
+    });
+    this.#streams = streams.map(
+      ({ from }, index) =>
+        new RecordStream({
+          index,
+          name: from.ip,
+          payloadBytes,
+          ring: this.#ring,
+          inbox: { start: this.#ring.workspace.starts.inbox + index * inboxBytes, bytes: inboxBytes },
+          onNews: () => this.#advance(),
+          onFailure: (cause) => this.#fail(this.#stall(cause)),
+        }),
+    );
+    if (Number.isFinite(stallMs)) this.#stallTimer = setTimeout(() => this.#giveUp(), stallMs);
+    for (const index of streams.keys())
+      this.#connect(index, readBytes).catch((error) => this.#fail(this.#stall(messageOf(error))));
   }
-  // Only a sender that has read its whole file, and found its length unchanged, ends its stream.
-  await overNetwork(Promise.all(connections.map((connection) => connection.expectEnd())));
+
+  pieces(): AsyncGenerator<Buffer> {
+    return this.#ring.pieces();
+  }
+
+  close(): void {
+    this.#stopTimer();
+    this.#ring.close();
+    this.#teardown.close();
+  }
+
+  async #connect(index: number, readBytes: number): Promise<void> {
+    const { tcp, ip, ticket, streams } = this.#options;
+    const { from } = at(streams, index);
+    const stream = at(this.#streams, index);
+    const sender = { ip: from.ip, port: from.udpPort, name: from.ip };
+    // Reading into one buffer again and again leaves no garbage.
+    const buffer = Buffer.allocUnsafeSlow(readBytes);
+    const callback = (bytes: number): boolean => {
+      stream.take(buffer.subarray(0, bytes));
+      return true;
+    };
+    const socket = await dialSocket(tcp, { ip, port: 0 }, sender, this.#teardown, { buffer, callback });
+    stream.attach(socket);
+    socket.write(ticket);
+  }
+
+  #refill(): void {
+    for (const stream of this.#streams) stream.drain();
+    this.#advance();
+  }
+
+  #advance(): void {
+    const { transfer, onProgress } = this.#options;
+    const ring = this.#ring;
+    this.#stallTimer?.refresh();
+    ring.completeUpTo(Math.min(...this.#streams.map(({ next }) => next)));
+    onProgress?.(Math.min(transfer.bytes, ring.complete * transfer.payloadBytes));
+    // Only a sender that has read its whole file, and found its length unchanged, ends its stream.
+    if (ring.complete < ring.packets || !this.#streams.every(({ hasEnded }) => hasEnded)) return;
+    this.#stopTimer();
+    this.#done.resolve();
+  }
+
+  #giveUp(): void {
+    const seconds = Number((this.#options.transfer.stallMs / 1000).toFixed(1));
+    this.#fail(
+      this.#ring.isReaderBehind
+        ? new NetecError(`the disk has taken nothing for ${seconds} s`)
+        : this.#stall(`nothing has come over TCP for ${seconds} s`),
+    );
+  }
+
+  #stall(cause: string): Stall {
+    return new Stall(
+      cause,
+      this.#streams.map(({ next }) => next),
+    );
+  }
+
+  #fail(error: Error): void {
+    this.#stopTimer();
+    this.#done.reject(error);
+  }
+
+  #stopTimer(): void {
+    clearTimeout(this.#stallTimer);
+    this.#stallTimer = undefined;
+  }
 }

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { type AddressInfo, connect, createServer, type Server } from "node:net";
+import { type AddressInfo, connect, createServer, type OnReadOpts, type Server } from "node:net";
 import type { Duplex } from "node:stream";
 
 export interface TcpAddress {
@@ -11,7 +11,8 @@ export interface TcpAddress {
 export interface TcpStack {
   /** On a port of the kernel's choice. */
   listen(ip: string): Promise<Server>;
-  connect(from: TcpAddress, to: TcpAddress, signal: AbortSignal): Promise<Duplex>;
+  /** A stack may ignore `onread`, and emit what it reads as usual. */
+  connect(from: TcpAddress, to: TcpAddress, signal: AbortSignal, onread?: OnReadOpts): Promise<Duplex>;
 }
 
 export const portOf = (server: Server): number => (server.address() as AddressInfo).port;
@@ -22,8 +23,8 @@ export const systemTcp: TcpStack = {
     await once(server, "listening");
     return server;
   },
-  async connect(from, to, signal) {
-    const socket = connect({ host: to.ip, port: to.port, localAddress: from.ip, localPort: from.port, signal });
+  async connect(from, to, signal, onread) {
+    const socket = connect({ host: to.ip, port: to.port, localAddress: from.ip, localPort: from.port, signal, onread });
     await once(socket, "connect");
     return socket;
   },

@@ -1,4 +1,4 @@
-import { deferred } from "../../core/deferred.js";
+import { Breaker } from "../../core/breaker.js";
 import { NetecError } from "../../core/errors.js";
 
 /** A disk that flushes more slowly than this, in bytes a millisecond, counts as stalled. */
@@ -12,7 +12,7 @@ export class Stall extends NetecError {}
 
 /** Fails a transfer that makes no progress. */
 export class Watchdog {
-  readonly #barked = deferred<never>();
+  readonly #breaker = new Breaker();
   readonly #patienceMs: number;
   readonly #blame: () => string;
   #timer: NodeJS.Timeout | undefined;
@@ -33,7 +33,7 @@ export class Watchdog {
   }
 
   watch<T>(work: Promise<T>): Promise<T> {
-    return Promise.race([work, this.#barked.promise]);
+    return this.#breaker.guard(work);
   }
 
   close(): void {
@@ -44,7 +44,7 @@ export class Watchdog {
   #allow(milliseconds: number): void {
     clearTimeout(this.#timer);
     const bark = (): void =>
-      this.#barked.reject(new Stall(`${this.#blame()} for ${Math.round(milliseconds / 100) / 10} s`));
+      this.#breaker.trip(new Stall(`${this.#blame()} for ${Math.round(milliseconds / 100) / 10} s`));
     this.#timer = setTimeout(bark, milliseconds);
   }
 }

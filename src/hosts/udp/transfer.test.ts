@@ -1,12 +1,13 @@
 /** Real senders and a real receiver, decoding on the host, over a faulty network on virtual time. */
 import assert from "node:assert/strict";
-import { Writable } from "node:stream";
 import { test } from "node:test";
-import { range } from "../core/arrays.js";
-import { dotProduct, GaloisField, Scaler } from "../core/galois.js";
-import { randomBytes, seededRandom } from "../core/random.js";
-import { VirtualClock } from "../core/virtual-clock.js";
-import { decodePacket, Kind } from "../core/wire.js";
+import { inBatches } from "../../bmv2-tests/simulation/batches.js";
+import { range } from "../../core/arrays.js";
+import { dotProduct, GaloisField, Scaler } from "../../core/galois.js";
+import { randomBytes, seededRandom } from "../../core/random.js";
+import { VirtualClock } from "../../core/virtual-clock.js";
+import { decodePacket, Kind } from "../../core/wire.js";
+import { oneAtATime } from "./batch-socket.js";
 import { Receiver } from "./receiver.js";
 import { SendWindow } from "./send-window.js";
 import { Sender } from "./sender.js";
@@ -15,35 +16,43 @@ const field = GaloisField.of(8);
 const address = (udpPort) => ({ ip: "127.0.0.1", udpPort });
 
 /** `delays` gives the arrival times of a packet's copies, and `writeMs` the time that the nth write takes. */
-async function transfer({ shards, slots = 8, delays = () => [1], writeMs = () => 0, stallMs = 60_000 }) {
+async function transfer({
+  shards,
+  slots = 8,
+  delays = () => [1],
+  writeMs = () => 0,
+  stallMs = 60_000,
+  payloadBytes = 10,
+  batching,
+}) {
   const clock = new VirtualClock();
   const listeners = [];
-  const socket = (udpPort) => ({
+  const plainSocket = (udpPort) => ({
     udpPort,
     listen: (listener) => (listeners[udpPort] = listener),
     send(datagram, to) {
-      for (const ms of delays(decodePacket(datagram)))
+      for (const ms of delays(decodePacket(datagram), clock.now()))
         clock.after(ms, () => listeners[to.udpPort](datagram, address(udpPort)));
     },
   });
+  const socket = (port) => (batching ? inBatches(plainSocket(port), batching, clock) : oneAtATime(plainSocket(port)));
   const bytes = Math.max(...shards.map((shard) => shard.length));
-  const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes: 10, bytes, stallMs }, clock };
+  const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes, bytes, stallMs }, clock };
   const written = [];
-  const sink = new Writable({
-    highWaterMark: 20,
-    write(chunk, _, done) {
-      const ms = writeMs(written.push(chunk));
-      if (ms) clock.after(ms, done);
-      else done();
-    },
-  });
+  const delivery = { leastBytes: 1, backlogBytes: 2 * payloadBytes };
   for (const [index, shard] of shards.entries())
     new Sender({ ...common, index, socket: socket(index), to: address(99), source: [shard] });
   const streams = shards.map((_, index) => ({ from: address(index), scaler: new Scaler(field, index + 2) }));
-  const receiver = new Receiver({ ...common, socket: socket(99), streams, sink });
-  await clock.runUntil(receiver.done.then(() => new Promise((resolve) => sink.end(resolve))));
+  const receiver = new Receiver({ ...common, socket: socket(99), streams, delivery });
+  const write = async () => {
+    for await (const piece of receiver.pieces()) {
+      const ms = writeMs(written.push(Buffer.from(piece)));
+      if (ms) await clock.sleep(ms);
+    }
+  };
+  await clock.runUntil(Promise.all([receiver.done, write()]));
   assert.deepEqual(
-    [...Buffer.concat(written).subarray(0, bytes)],
+    [...Buffer.concat(written)],
     [
       ...dotProduct(
         field,
@@ -52,14 +61,15 @@ async function transfer({ shards, slots = 8, delays = () => [1], writeMs = () =>
       ),
     ],
   );
+  return clock.now();
 }
 
 test("shards of any length arrive exactly through loss, duplication and reordering", async () => {
-  for (const seed of range(40)) {
+  for (const seed of range(80)) {
     const random = seededRandom(seed);
     const shards = range(1 + (seed % 3)).map(() => randomBytes(random, [0, 1, 10, 333, 500][Math.floor(random() * 5)]));
     const delays = () => range(random() < 0.25 ? 0 : random() < 0.1 ? 2 : 1).map(() => 1 + random() ** 8 * 200);
-    await transfer({ shards, slots: [2, 4, 8, 80][seed % 4], delays });
+    await transfer({ shards, slots: [2, 4, 8, 80][seed % 4], delays, batching: seed >= 40 && random });
   }
 });
 
@@ -120,10 +130,9 @@ test("so does one that loses only ACKs, while repeats keep coming", async () => 
 
 test("a sender obeys EBSN, may fill slots that others opened, and never laps the ring", () => {
   const allowed = (ack) => {
-    const window = new SendWindow({ slots: 8, stallMs: 10_000 });
+    const window = new SendWindow({ slots: 8, stallMs: 10_000, payloadBytes: 10 }, 16);
     window.acknowledge({ seq: 0, latest: 0, recent: 0, ...ack }, 0);
-    while (window.isOpen) window.send("packet", 0);
-    return window.next;
+    return window.room;
   };
   assert.equal(allowed({ window: 3, used: 0 }), 3);
   assert.equal(allowed({ window: 0, used: 0 }), 0);
