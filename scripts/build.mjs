@@ -2,6 +2,7 @@
 // dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
+import asc from "assemblyscript/asc";
 
 for (const built of ["dist", "src/core/generated"]) rmSync(built, { recursive: true, force: true });
 // These options describe what `LOADING` in src/core/services.ts gives at run time.
@@ -11,14 +12,18 @@ execSync(
   { stdio: "inherit" },
 );
 // The kernels own no memory: each workspace brings its own, and all of it is theirs from address 0.
-execSync(
-  "asc src/core/simd/assembly/kernels.ts --outFile src/core/generated/kernels.wasm -O3 --enable simd " +
-    "--runtime stub --importMemory --noExportMemory --initialMemory 1",
-  { stdio: "inherit" },
-);
+const KERNELS = { "simd.wasm": "simd", "relaxed-simd.wasm": "simd,relaxed-simd" };
+for (const [file, features] of Object.entries(KERNELS)) {
+  const { error, stderr } = await asc.main([
+    "src/core/simd/assembly/kernels.ts",
+    ...["--outFile", `src/core/generated/${file}`, "--enable", features],
+    ...["-O3", "--runtime", "stub", "--importMemory", "--noExportMemory", "--initialMemory", "1"],
+  ]);
+  if (error) throw new Error(`the kernels do not compile:\n${stderr}`);
+}
 execSync("tsc --project tsconfig.build.json", { stdio: "inherit" });
 cpSync("src/p4-templates", "dist/p4-templates", { recursive: true });
-cpSync("src/core/generated/kernels.wasm", "dist/core/generated/kernels.wasm");
+for (const file of Object.keys(KERNELS)) cpSync(`src/core/generated/${file}`, `dist/core/generated/${file}`);
 chmodSync("dist/cli/main.js", 0o755);
 const { profileJsonSchema } = await import("../dist/codegen/profile-schema.js");
 writeFileSync("dist/profile.schema.json", `${JSON.stringify(profileJsonSchema(), null, 2)}\n`);

@@ -12,8 +12,9 @@ export const agentCommand: CommandModule<object, DaemonArguments & { root: strin
       demandOption: true,
     }),
   async handler(args) {
-    // Each packet is a little garbage, for which V8 would go on enlarging the heap the longer a transfer lasts.
+    // Each batch leaves a little garbage, for which V8 would go on enlarging the heap the longer a transfer lasts.
     (await import("node:v8")).setFlagsFromString("--semi-space-growth-factor=1");
+    (await import("../core/simd/engines.js")).allowRelaxedSimd();
     const { startAgent } = await import("../hosts/agent.js");
     await runDaemon(args, AGENT_PORT, (options) => startAgent({ ...options, root: args.root, sweep: true }));
   },

@@ -12,6 +12,8 @@ export interface Transfer {
   readonly bytes: number;
   /** The transfer fails after this long without progress. */
   readonly stallMs: number;
+  /** Over TCP, about the most bytes that each stream may have in flight. Without it, the kernel chooses. */
+  readonly tcpWindowBytes?: number;
 }
 
 export function packetsOf({ bytes, payloadBytes }: Transfer): number {

@@ -1,6 +1,6 @@
 import { messageOf } from "../core/errors.js";
 import { runTool } from "../core/run-tool.js";
-import { whySimdIsUnavailable } from "../core/simd/workspace.js";
+import { whySimdIsUnavailable } from "../core/simd/engines.js";
 import { findTool, TOFINO_TOOLS, TOOLS, type ToolName } from "../core/tools.js";
 import { findUdpPath, type UdpPath } from "../hosts/udp/system-socket.js";
 import { namespaceObstacle } from "./namespace.js";

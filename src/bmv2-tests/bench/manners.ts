@@ -32,7 +32,8 @@ async function startFlow(
   const [receiver] = await accepted;
   for (const socket of [sender, receiver]) teardown.add(() => socket.on("error", () => {}).destroy());
   const zeros = Buffer.alloc(1e6);
-  sender.on("drain", () => sender.write(zeros)).write(zeros);
+  const send = (error?: Error | null): unknown => error || sender.write(zeros, send);
+  send();
   receiver.resume();
   return () => receiver.bytesRead;
 }

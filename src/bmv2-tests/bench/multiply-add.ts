@@ -2,6 +2,7 @@
 import koffi from "koffi";
 import { GaloisField, Scaler, type SymbolBits } from "../../core/galois.js";
 import { randomBytes, seededRandom } from "../../core/random.js";
+import { allowRelaxedSimd } from "../../core/simd/engines.js";
 import { Workspace } from "../../core/simd/workspace.js";
 import type { Skip } from "../support/availability.js";
 import { medians, millisecondsOf, type Row } from "./measure.js";
@@ -30,6 +31,7 @@ const rateOf = (call: () => void) => async (): Promise<number> => {
 
 export async function multiplyAdd(): Promise<Row[]> {
   if (!isal) return [];
+  allowRelaxedSimd(); // As an agent does.
   // Both work on the same aligned memory.
   const workspace = new Workspace({ target: BYTES, source: BYTES });
   const { memory, starts } = workspace;

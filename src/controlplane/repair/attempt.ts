@@ -144,7 +144,7 @@ export function attempt(
       ? throughSwitches(plant, { ...job, transport }, survivors, piece.bytes, teardown, fail)
       : (via === "chain" ? alongChain : toHost)(plant, job, { terms: usual, transport, bytes: piece.bytes }, teardown)
     ).finally(() => job.onQueued?.(false));
-    const { terms, paths, fullWindow, slots, payloadBytes } = route;
+    const { terms, paths, fullWindow, slots, payloadBytes, tcpWindowBytes } = route;
     onPlanned(terms);
 
     const { host } = job.lost;
@@ -174,7 +174,7 @@ export function attempt(
       teardown.add(plant.shares.join({ paths, fullWindow, weight: job.urgent ? READ_WEIGHT : 1, onWindow }));
     const streamRate = job.maxRate && rateForEachStream(paths, job.maxRate);
     const stallMs = stallMsOf(plant, route, streamRate);
-    const transfer = { task, epoch, slots, payloadBytes, stallMs, bytes: piece.bytes };
+    const transfer = { task, epoch, slots, payloadBytes, stallMs, tcpWindowBytes, bytes: piece.bytes };
     const starts = to.map(({ task, epoch, index, peer, upstream }, term) => {
       // A relay can send only what it gets, so the first host of a chain sets the pace for all.
       const maxRate = upstream ? undefined : streamRate;

@@ -16,6 +16,11 @@ const MOST_WINDOW = 512;
 const MOST_RECORD_PAYLOAD = 16 * 1024;
 const LEAST_RECORDS = 256;
 
+/** The RTT of a link that is given none, in seconds. It is less than UDP's, since the kernel answers with no wait for the agent. */
+const USUAL_TCP_RTT = 0.8e-3;
+const LEAST_TCP_WINDOW_BYTES = 32 * 1024;
+const MOST_TCP_WINDOW_BYTES = 2 ** 30;
+
 export interface HostRouteRequest {
   readonly terms: readonly Term[];
   readonly transport: Transport;
@@ -27,6 +32,16 @@ export interface StreamSizes {
   /** The packets in flight with which one stream fills the paths. */
   readonly fullWindow: number;
   readonly slots: number;
+  readonly tcpWindowBytes?: number;
+}
+
+/**
+ * What each TCP stream needs for all of them to fill the paths, if the links' rates are known. Left alone, k streams would
+ * overflow the queue of the receiver's link, and take k shares of it from other traffic.
+ */
+function tcpWindowOf(paths: Paths, mtu: number): number | undefined {
+  const bytes = Math.ceil((mtu * packetsToFill(paths, mtu, USUAL_TCP_RTT)) / paths.lastStreams);
+  return bytes > MOST_TCP_WINDOW_BYTES ? undefined : Math.max(LEAST_TCP_WINDOW_BYTES, bytes);
 }
 
 /** `legs` are the pairs of hosts between which streams run. */
@@ -48,5 +63,10 @@ export function sizeStreams(
   const recordPayload = Math.min(MOST_RECORD_PAYLOAD, 2 * Math.ceil(bytes / LEAST_RECORDS / 2));
   const payloadBytes = transport === "udp" ? packetPayload : Math.max(packetPayload, recordPayload);
   const fullWindow = Math.max(LEAST_WINDOW, Math.ceil((packets * packetPayload) / payloadBytes));
-  return { payloadBytes, fullWindow, slots: 2 * Math.max(LEAST_WINDOW, Math.ceil(fullWindow / paths.lastStreams)) };
+  return {
+    payloadBytes,
+    fullWindow,
+    slots: 2 * Math.max(LEAST_WINDOW, Math.ceil(fullWindow / paths.lastStreams)),
+    tcpWindowBytes: tcpWindowOf(paths, mtu),
+  };
 }

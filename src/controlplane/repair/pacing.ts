@@ -37,8 +37,8 @@ export const slowestOf = (hops: Iterable<Hop>): number =>
   Math.min(...[...hops].map(({ rate = Number.POSITIVE_INFINITY }) => rate));
 
 /** The packets in flight with which one stream fills the slowest link of the paths: its rate times their RTT. */
-export function packetsToFill(paths: Paths, packetBytes: number): number {
-  const rttOf = (path: readonly Hop[]): number => sum(path.map(({ rtt = DEFAULT_RTT }) => rtt));
+export function packetsToFill(paths: Paths, packetBytes: number, usualRtt: number = DEFAULT_RTT): number {
+  const rttOf = (path: readonly Hop[]): number => sum(path.map(({ rtt = usualRtt }) => rtt));
   const rtt = Math.max(...paths.senders.map(rttOf)) + rttOf([paths.last]);
   return Math.ceil((slowestOf(streamsByHop(paths).keys()) * rtt) / packetBytes) + SLACK_PACKETS;
 }

@@ -34,6 +34,8 @@ export interface Route<Sender = Survivor> {
   readonly isChain?: boolean;
   readonly paths: Paths;
   readonly fullWindow: number;
+  /** For each stream over TCP, if the kernel is not to choose. */
+  readonly tcpWindowBytes?: number;
   readonly slots: number;
   readonly payloadBytes: number;
   /** After a stall in which these shards' senders heard no ACK: whether that has cast suspicion on new links. */

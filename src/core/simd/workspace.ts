@@ -1,16 +1,6 @@
-import { readFileSync } from "node:fs";
-import { messageOf } from "../errors.js";
+import { bestMachine, type Machine } from "./engines.js";
 import { type Kernels, PRODUCT_TABLES_BYTES } from "./kernels.js";
-import { scalarKernels } from "./scalar-kernels.js";
 
-/** The part of the WebAssembly API that is used here. Node's type declarations do not have it. */
-declare const WebAssembly: {
-  Module: new (code: Uint8Array) => object;
-  Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
-  Instance: new (module: object, imports: object) => { exports: Kernels };
-};
-
-const PAGE_BYTES = 64 * 1024;
 const CACHE_LINE_BYTES = 64;
 /** The product tables of the coefficient in use lie at the start of every workspace. */
 const TABLES = 0;
@@ -19,44 +9,6 @@ const TABLES = 0;
 export interface Multiplier {
   readonly symbolBits: number;
   readonly tables: Uint8Array;
-}
-
-interface Machine {
-  readonly memory: Buffer;
-  readonly kernels: Kernels;
-}
-
-let compiled: object | undefined;
-
-function simdMachine(bytes: number): Machine {
-  compiled ??= new WebAssembly.Module(readFileSync(new URL("../generated/kernels.wasm", import.meta.url)));
-  const pages = Math.ceil(bytes / PAGE_BYTES);
-  const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
-  const { exports } = new WebAssembly.Instance(compiled, { env: { memory } });
-  return { memory: Buffer.from(memory.buffer), kernels: exports };
-}
-
-function scalarMachine(bytes: number): Machine {
-  const memory = Buffer.from(new ArrayBuffer(bytes));
-  return { memory, kernels: scalarKernels(memory) };
-}
-
-/** Why WebAssembly SIMD cannot be used, if it cannot: an old CPU, `--jitless`, or a limit on virtual memory. */
-export function whySimdIsUnavailable(): string | undefined {
-  try {
-    simdMachine(PAGE_BYTES);
-    return undefined;
-  } catch (error) {
-    return messageOf(error);
-  }
-}
-
-function bestMachine(bytes: number): Machine {
-  try {
-    return simdMachine(bytes);
-  } catch {
-    return scalarMachine(bytes);
-  }
 }
 
 /**
@@ -75,14 +27,14 @@ export class Workspace<Region extends string> {
   #loaded: Multiplier | undefined;
 
   /** `sizes` gives the bytes of each region. */
-  constructor(sizes: Readonly<Record<Region, number>>, engine: "best" | "scalar" = "best") {
+  constructor(sizes: Readonly<Record<Region, number>>, start: (bytes: number) => Machine = bestMachine) {
     const starts = {} as Record<Region, number>;
     let end = TABLES + PRODUCT_TABLES_BYTES;
     for (const region of Object.keys(sizes) as Region[]) {
       starts[region] = Math.ceil(end / CACHE_LINE_BYTES) * CACHE_LINE_BYTES;
       end = starts[region] + sizes[region];
     }
-    const { memory, kernels } = engine === "scalar" ? scalarMachine(end) : bestMachine(end);
+    const { memory, kernels } = start(end);
     this.memory = memory;
     this.view = new DataView(memory.buffer);
     this.kernels = kernels;

@@ -7,6 +7,7 @@ import type { Inflow, InflowOptions } from "../inflow.js";
 import { SumRing } from "../sum-ring.js";
 import { PIECE_BYTES, Stall } from "../transfer.js";
 import { dialSocket } from "./connection.js";
+import { limitReceiveWindow } from "./receive-window.js";
 import { RecordStream } from "./record-stream.js";
 import type { TcpStack } from "./stack.js";
 
@@ -73,7 +74,7 @@ export class RecordReceiver implements Inflow {
   }
 
   async #connect(index: number, readBytes: number): Promise<void> {
-    const { tcp, ip, ticket, streams } = this.#options;
+    const { tcp, ip, ticket, streams, transfer } = this.#options;
     const { from } = at(streams, index);
     const stream = at(this.#streams, index);
     const sender = { ip: from.ip, port: from.udpPort, name: from.ip };
@@ -84,6 +85,7 @@ export class RecordReceiver implements Inflow {
       return true;
     };
     const socket = await dialSocket(tcp, { ip, port: 0 }, sender, this.#teardown, { buffer, callback });
+    if (transfer.tcpWindowBytes) limitReceiveWindow(socket, transfer.tcpWindowBytes);
     stream.attach(socket);
     socket.write(ticket);
   }

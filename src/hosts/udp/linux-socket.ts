@@ -1,7 +1,7 @@
 import { constants } from "node:os";
 import { at } from "../../core/arrays.js";
+import type { Libc } from "../libc.js";
 import { type BatchSocket, type Endpoint, INBOX_PARTS } from "./batch-socket.js";
-import type { Libc } from "./libc.js";
 import { MessageVector, type NumericAddress, numericAddress, SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
 
 const { EAGAIN, EINVAL, EIO, EMSGSIZE } = constants.errno;

@@ -1,5 +1,5 @@
 import { ipToNumber, type UdpAddress } from "../../core/addresses.js";
-import type { Libc } from "./libc.js";
+import type { Libc } from "../libc.js";
 
 export const SOL_UDP = 17;
 export const UDP_SEGMENT = 103;

@@ -3,23 +3,15 @@ import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { ipToNumber } from "../../core/addresses.js";
 import { codeOf, messageOf, NetecError } from "../../core/errors.js";
+import { findLibc, type Libc } from "../libc.js";
 import { type BatchSocket, oneAtATime } from "./batch-socket.js";
 import { fromUdpSocket, RECEIVE_BUFFER_BYTES } from "./datagram.js";
-import { type Libc, loadLibc } from "./libc.js";
 import { LinuxSocket } from "./linux-socket.js";
 import { SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
 
-let loaded: Libc | string | undefined;
-
 /** The C library, or why batching cannot be used. */
 function libcOrReason(): Libc | string {
-  if (process.env.NETEC_UDP === "dgram") return "NETEC_UDP=dgram is set";
-  try {
-    loaded ??= loadLibc();
-  } catch (error) {
-    loaded = messageOf(error).split("\n")[0] as string;
-  }
-  return loaded;
+  return process.env.NETEC_UDP === "dgram" ? "NETEC_UDP=dgram is set" : findLibc();
 }
 
 /** Node keeps a UDP socket's descriptor under a private symbol. */

@@ -34,9 +34,15 @@ function highNibbles(bytes: v128, mask: v128): v128 {
   return v128.and(i16x8.shr_u(bytes, 4), mask);
 }
 
+/** The relaxed swizzle is faster, since it does not check for indices above 15. A nibble is never that large. */
+function swizzle(table: v128, nibbles: v128): v128 {
+  if (ASC_FEATURE_RELAXED_SIMD) return i8x16.relaxed_swizzle(table, nibbles);
+  return i8x16.swizzle(table, nibbles);
+}
+
 /** `table` has the 16 results for the low nibble, and `nextTable` those for the high one. */
 function lookUp(table: v128, nextTable: v128, bytes: v128, mask: v128): v128 {
-  return v128.xor(i8x16.swizzle(table, lowNibbles(bytes, mask)), i8x16.swizzle(nextTable, highNibbles(bytes, mask)));
+  return v128.xor(swizzle(table, lowNibbles(bytes, mask)), swizzle(nextTable, highNibbles(bytes, mask)));
 }
 
 function lookUpByte(table: usize, byte: u8): u8 {

@@ -1,9 +1,10 @@
-/** The few calls of Linux's C library that batched UDP needs and Node lacks. koffi binds them with no compiler. */
+/** The few calls of Linux's C library that fast transfers need and Node lacks. koffi binds them with no compiler. */
 import { createRequire } from "node:module";
 import { endianness } from "node:os";
 import type * as Koffi from "koffi";
+import { messageOf } from "../core/errors.js";
 
-/** These share the constants and the layout of structures that this folder uses. */
+/** These share the constants and the layout of structures that netec uses. */
 const ARCHITECTURES = ["x64", "arm64", "riscv64", "loong64"];
 const F_DUPFD_CLOEXEC = 1030;
 
@@ -22,7 +23,7 @@ export interface Libc {
 }
 
 /** Throws an error that says why, where the calls cannot be had. */
-export function loadLibc(): Libc {
+function loadLibc(): Libc {
   if (process.platform !== "linux") throw new Error("it needs Linux");
   if (!ARCHITECTURES.includes(process.arch) || endianness() !== "LE")
     throw new Error(`it needs one of the architectures ${ARCHITECTURES.join(", ")}`);
@@ -41,4 +42,16 @@ export function loadLibc(): Libc {
     addressOf: (bytes) => koffi.address(bytes),
     watch: (descriptor, onReadable) => koffi.node.poll(descriptor, { readable: true }, onReadable),
   };
+}
+
+let loaded: Libc | string | undefined;
+
+/** The C library, or why it cannot be had. */
+export function findLibc(): Libc | string {
+  try {
+    loaded ??= loadLibc();
+  } catch (error) {
+    loaded = messageOf(error).split("\n")[0] as string;
+  }
+  return loaded;
 }
