@@ -36,7 +36,7 @@ for (const [links, skip] of Object.entries(skips)) {
     skip,
   }, async () => {
     const results = {};
-    for (const via of ["switch", "host"]) {
+    for (const via of ["switch", "chain", "host"]) {
       const { status, stdout, stderr } = await netec(["demo", "--links", links, "--via", via, "--json"]);
       assert.equal(status, 0, stderr);
       results[via] = JSON.parse(stdout);

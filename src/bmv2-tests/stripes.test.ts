@@ -10,20 +10,20 @@ import { onEachSwitch } from "./support/each-switch.js";
 
 const FAULTS = ["--loss", "0.05", "--duplicate", "0.05", "--reorder", "0.1"];
 
-async function rebuildsOn(on, { directory, code }, lost, flags) {
+async function rebuildsOn(on, { directory, code }, lost, flags, via = "switch") {
   const [survivors, out] = [temporaryDirectory(), temporaryDirectory()];
   const names = lost.map((shard) => `shard-${shard}`);
   for (const name of readdirSync(directory))
     if (!names.includes(name)) copyFileSync(join(directory, name), join(survivors, name));
   const originals = names.map((name) => readFileSync(join(directory, name)));
   const { status, stdout, stderr } = await netec([
-    ...["demo", "--switch", on, "--via", "switch", "--json", "--stripe", survivors, "--code", code, "--out", out],
+    ...["demo", "--switch", on, "--via", via, "--json", "--stripe", survivors, "--code", code, "--out", out],
     ...["--lost", lost.join(), "--length", originals[0].length, ...flags],
   ]);
   assert.equal(status, 0, stderr);
   assert.deepEqual(
     JSON.parse(stdout).repairs,
-    lost.map((shard, index) => ({ shard, via: "switch", bytes: originals[index].length })),
+    lost.map((shard, index) => ({ shard, via, bytes: originals[index].length })),
   );
   assert.deepEqual(readdirSync(out).sort(), names.toSorted());
   assert.deepEqual(
@@ -44,6 +44,7 @@ onEachSwitch(
       await t.test(`${stripe.name}: a data and a parity shard`, () => rebuilds(stripe, [0, k], []));
       await t.test(`${stripe.name}: with loss, duplication and reordering`, () => rebuilds(stripe, [1, k + 1], FAULTS));
     }
+    await t.test("along a chain, with those faults", () => rebuilds(named("jerasure16-6-3"), [1, 7], FAULTS, "chain"));
     await t.test("an empty shard, without namespaces", () =>
       rebuilds(named("hdfs-rs-3-2-ragged"), [2], on === "bmv2" ? ["--links", "grpc"] : []),
     );

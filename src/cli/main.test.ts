@@ -74,3 +74,21 @@ test("the progress bar redraws one line on a terminal, and prints quarters elsew
   assert.match(draw(true), /^(\r[^\r\n]+){100}\rshard 1 \[#{30}\] 100% of 1000 B\n$/);
   assert.deepEqual(draw(false).match(/\d+%/g), ["0%", "25%", "50%", "75%", "100%"]);
 });
+
+test("doctor says which data path is in use, and why not the fast one", async () => {
+  const pathsWith = async (env) => JSON.parse((await netec(["doctor", "--json"], { ...NO_TOOLS, ...env })).stdout);
+  const usual = await pathsWith({});
+  assert.deepEqual([usual.udp.path, usual.coding.path], [process.platform === "linux" ? "batched" : "dgram", "simd"]);
+  const slow = await pathsWith({ NETEC_UDP: "dgram", NODE_OPTIONS: "--jitless" });
+  assert.deepEqual([slow.udp.reason, slow.coding.path], ["NETEC_UDP=dgram is set", "scalar"]);
+  assert.match((await netec(["doctor"], { ...NO_TOOLS, NETEC_UDP: "dgram" })).stdout, /UDP goes through node:dgram/);
+});
+
+test("size gives the packets per second that a host must sustain", async () => {
+  // 1 Gbit/s is 125,000,000 B/s, and in payloads of 128 B that is 976,562.5 packets.
+  const flags = ["--profile", "tofino", "--set", "coding.multiply=sender", "--set", "packet.recirculations=0"];
+  const { payloadBytes, load } = JSON.parse((await netec(["size", ...flags, "--json"])).stdout);
+  assert.deepEqual([payloadBytes, load.hostPacketsPerSecond], [128, 976_563]);
+  for (const format of ["text", "html"])
+    assert.match((await netec(["size", ...flags, "--format", format])).stdout, /976,563 packets per second/);
+});

@@ -85,6 +85,7 @@ export function optional<T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | u
 
 function shapeOf(schema: unknown): Record<string, unknown> {
   if (schema instanceof z.ZodOptional || schema instanceof z.ZodNullable) return shapeOf(schema.unwrap());
+  if (schema instanceof z.ZodPipe) return shapeOf(schema.out);
   return schema instanceof z.ZodObject ? schema.shape : {};
 }
 

@@ -171,3 +171,17 @@ test("storing a stream keeps the shard's own bytes, and reports data beyond them
   assert.equal((await digest("abc\0", 4, 2)).overhang, 3);
   await assert.rejects(digest("abc", 4, 4), /has 3 B, not 4/);
 });
+
+test("a write that the disk loses in the background fails the commit", async (t) => {
+  const { root, inside, outside } = await machine();
+  const file = await fs.promises.open(join(outside, "secret"));
+  t.mock.method(Object.getPrototypeOf(file), "datasync", () => Promise.reject(new Error("EIO: i/o error")), {
+    times: 1,
+  });
+  await file.close();
+  const shard = await NewShard.create(root, "shard", false);
+  for (const _ of [1, 2, 3]) await shard.append(Buffer.alloc(9e6));
+  await assert.rejects(shard.commit(), /cannot write shard: i\/o error/);
+  await shard.close();
+  assert.deepEqual(fs.readdirSync(inside), []);
+});

@@ -110,7 +110,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
       const { daemon } = deployment.controller;
       for (const report of await during(() => deployment.bmv2.close())) {
         assert.match(report.error, /stalled/);
-        assert.match(reasons(report), /s0 is down: .*; decoding on the host instead/);
+        assert.match(reasons(report), /s0 is down: .*; using a chain instead/);
       }
       const from = daemon.log.length;
       await deployment.restartSwitch();
@@ -177,7 +177,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
       await usurper.daemon.logged({ role: "primary" });
       await deployment.throttle(0, 1e6);
       const report = await ended;
-      assert.deepEqual([report.via, stripe.outcome()], ["host", "exact"]);
+      assert.deepEqual([report.via, stripe.outcome()], ["chain", "exact"]);
       assert.match(reasons(report), /another controller took s0 over/);
       await deployment.controller.daemon.close();
       deployment.controller = usurper;

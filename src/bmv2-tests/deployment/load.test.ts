@@ -61,7 +61,7 @@ test(
       assert.equal(status, 0, stderr);
       assert.deepEqual(
         JSON.parse(stdout).repairs.map(({ via }, n) => [via, stripes[n].outcome()]),
-        chosen.map((reference) => [isWide(reference) ? "host" : "switch", "exact"]),
+        chosen.map((reference) => [isWide(reference) ? "chain" : "switch", "exact"]),
       );
       await assertNothingLeft(deployment);
     }),

@@ -87,7 +87,7 @@ for (const [on, skip] of [
       const shards = encode(CODE, 300_001);
 
       await t.test("in the switch and on the host, of any length, and as a read", async () => {
-        for (const via of ["switch", "host"])
+        for (const via of ["switch", "chain", "host"])
           for (const bytes of [0, 1, 1452, 300_001]) await rebuilds(testbed, roots, encode(CODE, bytes), { via });
         const { shard } = new PlacedStripe(roots, { code: CODE, shards }).request(OVER_TCP);
         const chunks = [];
@@ -275,10 +275,10 @@ for (const [on, skip] of [
       for (const side of wiring.hostSides.slice(1)) await side.run("ip", ["link", "set", "eth0", "mtu", 1400]);
       const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
       const { via, setbacks } = await repair(controller, stripe.request({ transport: "tcp" }));
-      assert.deepEqual([via, stripe.outcome()], ["host", "exact"]);
+      assert.deepEqual([via, stripe.outcome()], ["chain", "exact"]);
       assert.match(
         setbacks.map(({ reason }) => reason).join("\n"),
-        /^.*broke \(ECONNRESET\).*trying again\n.*on the host instead$/,
+        /^.*broke \(ECONNRESET\).*trying again\n.*using a chain instead$/,
       );
       assert.equal((await controller.status()).switches[0].counters.misaligned, 2);
     }),

@@ -118,10 +118,10 @@ test(
       assert.deepEqual([refused.status, refused.stdout], [1, ""]);
       assert.match(
         refused.stderr,
-        /tor is down.*decoding on the host instead\nnetec: node1: cannot write blk_0: it exists already/,
+        /tor is down.*using a chain instead\nnetec: node1: cannot write blk_0: it exists already/,
       );
       const [report] = JSON.parse((await run("--overwrite", "--json")).stdout).repairs;
-      assert.deepEqual([report.state, report.via, report.bytes, report.confirmed], ["done", "host", 100_000, true]);
+      assert.deepEqual([report.state, report.via, report.bytes, report.confirmed], ["done", "chain", 100_000, true]);
       const reading = promisify(execFile)(
         process.execPath,
         [
@@ -178,7 +178,7 @@ test(
       const scrape = async ({ metrics }) => (await (await fetch(`http://${metrics}/metrics`)).text()).split("\n");
       const lines = [...(await scrape(controller)), ...(await scrape(agents[0]))];
       for (const line of [
-        'netec_repairs_total{state="done",via="host"} 2',
+        'netec_repairs_total{state="done",via="chain"} 2',
         'netec_rebuilt_bytes_total{kind="read"} 70000',
         'netec_switch_up{switch="tor"} 0',
         'netec_agent_bytes_total{role="receive"} 270000',

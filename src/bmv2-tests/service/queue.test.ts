@@ -145,7 +145,7 @@ onEachSwitch("three switches in a ring", (_, { setup }) => {
       [0, "switch"],
       [2, "switch"],
       [5, "switch"],
-      [1, "host"],
+      [1, "chain"],
     ]) {
       const stripe = new PlacedStripe(roots, { code: "rs-4-2", shards: encode("rs-4-2", 50_000), lost });
       assert.deepEqual([(await repair(controller, stripe.request({ via }))).error, stripe.outcome()], ["", "exact"]);

@@ -105,11 +105,11 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
       assert.equal(stripe.outcome(), "exact");
     });
 
-    await t.test("a code that the program cannot take is decoded on the host, and the result says why", async () => {
+    await t.test("a code that the program cannot take goes along a chain, and the result says why", async () => {
       const wide = { code: "jerasure16-3-3", shards: encode("jerasure16-3-3", 5000) };
       const report = await run(() => {}, {}, wide);
-      assert.equal(report.via, "host");
-      assert.match(reasons(report), /16-bit symbols, but the program of s0 has 8; decoding on the host/);
+      assert.equal(report.via, "chain");
+      assert.match(reasons(report), /16-bit symbols, but the program of s0 has 8; using a chain/);
       assert.match((await run(() => {}, { via: "switch" }, wide)).error, /16-bit symbols/);
     });
   }),
@@ -126,8 +126,8 @@ onEachSwitch("wrong bytes from a switch never take the shard's name", (_, { setu
     );
     assert.equal(stripe.outcome(), "absent");
     const report = await repair(controller, stripe.request());
-    assert.deepEqual([report.via, stripe.outcome()], ["host", "exact"]);
-    assert.match(reasons(report), /^.*fingerprints; trying again\n.*fingerprints; decoding on the host instead$/);
+    assert.deepEqual([report.via, stripe.outcome()], ["chain", "exact"]);
+    assert.match(reasons(report), /^.*fingerprints; trying again\n.*fingerprints; using a chain instead$/);
   }),
 );
 

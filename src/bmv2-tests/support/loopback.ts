@@ -6,7 +6,7 @@ import { buildFabric } from "../../controlplane/fabric/fabric.js";
 import { startController } from "../../controlplane/service/controller.js";
 import { openLog } from "../../core/log.js";
 import { withTeardown } from "../../core/teardown.js";
-import { type Agent, startAgent } from "../../hosts/agent.js";
+import { type Agent, type AgentOptions, startAgent } from "../../hosts/agent.js";
 import type { TcpStack } from "../../hosts/tcp/stack.js";
 import { attachmentAt } from "../../testbed/network.js";
 import { socketDirectory } from "../../testbed/scratch.js";
@@ -17,7 +17,12 @@ export interface LoopbackOptions {
   /** The agents' names. The client, `me`, is in the first rack. */
   readonly racks: readonly (readonly string[])[];
   readonly stallMs?: number;
+  readonly maxRate?: number;
+  /** Whether the switches are ordinary ones, and not programmed ones that are down. */
+  readonly isOrdinary?: boolean;
+  /** Stand-ins, by the agent's name. */
   readonly tcp?: Readonly<Record<string, TcpStack>>;
+  readonly openSocket?: Readonly<Record<string, AgentOptions["openSocket"]>>;
 }
 
 export interface Loopback {
@@ -33,7 +38,7 @@ export interface Loopback {
 const program = await buildProgram("embedded", ["features.mirrorPipelines=1"]);
 
 export function withLoopback<T>(
-  { racks, stallMs = 30_000, tcp = {} }: LoopbackOptions,
+  { racks, stallMs = 30_000, maxRate, isOrdinary, tcp = {}, openSocket = {} }: LoopbackOptions,
   work: (controller: ControllerClient, loopback: Loopback) => Promise<T>,
 ): Promise<T> {
   return withTeardown(async (teardown) => {
@@ -43,7 +48,9 @@ export function withLoopback<T>(
     const agents: Record<string, Agent> = {};
     for (const name of names) {
       mkdirSync(join(disks, name));
-      agents[name] = teardown.keep(await startAgent({ ...daemon(name), root: join(disks, name), tcp: tcp[name] }));
+      agents[name] = teardown.keep(
+        await startAgent({ ...daemon(name), root: join(disks, name), tcp: tcp[name], openSocket: openSocket[name] }),
+      );
     }
     const hosts = ["me", ...names].map((name, index) => ({
       ...{ name, ...addressOf(index + 1) },
@@ -57,8 +64,8 @@ export function withLoopback<T>(
     const document = {
       ...{ version: 1, hosts },
       switches: racks.map((_, rack) => ({
-        ...{ name: `s${rack}`, address: `unix:${sockets}/absent${rack}` },
-        ...{ program: ".", service: addressOf(200 + rack) },
+        name: `s${rack}`,
+        ...(!isOrdinary && { address: `unix:${sockets}/absent${rack}`, program: ".", service: addressOf(200 + rack) }),
       })),
       links: [
         ...hosts.map(({ name }, port) => ({ from: name, to: `s${rackOf(name)}:${port}` })),
@@ -66,7 +73,7 @@ export function withLoopback<T>(
       ],
     };
     const fabric = await buildFabric(document, "loopback", async () => program);
-    const { address } = teardown.keep(await startController({ ...daemon("controller"), fabric, stallMs }));
+    const { address } = teardown.keep(await startController({ ...daemon("controller"), fabric, stallMs, maxRate }));
     return work(teardown.keep(new ControllerClient(address, {})), {
       ...{ disks, agents, address: `unix:${sockets}/controller` },
       files: () => names.map((name) => readdirSync(join(disks, name)).join()),

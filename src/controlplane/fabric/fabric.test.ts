@@ -95,3 +95,53 @@ test("a mistake is named with its key", async () => {
     await assert.rejects(build(FILE.replace(from, to)), { name: "InputError", message });
   }
 });
+
+const MIXED = `
+version: 1
+switches:
+  - { name: rack }
+  - { name: p4, address: 127.0.0.1, program: p4, service: { ip: 192.0.2.251, mac: 02:00:00:00:00:fa } }
+  - { name: other }
+hosts:
+  - { name: one, ip: 192.0.2.1, mac: 02:00:00:00:00:01 }
+  - { name: two, ip: 192.0.2.2, mac: 02:00:00:00:00:02 }
+  - { name: three, ip: 192.0.2.3, mac: 02:00:00:00:00:03 }
+links:
+  - { from: one, to: rack }
+  - { from: two, to: "rack:1" }
+  - { from: three, to: other }
+  - { from: rack, to: "p4:7" }
+  - { from: "p4:8", to: other }
+`;
+
+test("a programmed switch forwards through ordinary ones, whose ports need no numbers", async () => {
+  const fabric = await build(MIXED);
+  const routes = new Routes(fabric);
+  const { hosts, floodPorts } = routes.configOf(fabric.switches[1]);
+  assert.deepEqual(
+    [hosts.map(({ port }) => port), floodPorts],
+    [
+      [7, 7, 8],
+      [7, 8],
+    ],
+  );
+  assert.equal(routes.betweenHosts(fabric.hosts.get("one"), fabric.hosts.get("three")).length, 4);
+});
+
+test("a switch is ordinary only with a name alone, and only a programmed one needs MAC addresses", async () => {
+  for (const [from, to, message] of [
+    [
+      " program: p4,",
+      "",
+      /switches.1.program: this key is missing \(if netec is not to program p4, give only its name/,
+    ],
+    ["name: rack }", "name: rack, deviceId: 0 }", /switches.0.address: this key is missing/],
+    [", mac: 02:00:00:00:00:02", "", /hosts.1.mac: this key is missing \(the switch p4 needs it/],
+    ["one, to: rack", 'one, to: "rack:1"', /port 1 of rack is also at links.0.to/],
+    ["name: other", "name: rack", /switches.2.name: the name rack is also at switches.0.name/],
+  ]) {
+    await assert.rejects(build(MIXED.replace(from, to)), { name: "InputError", message });
+  }
+  const ordinary = MIXED.replace(/name: p4,.*/, "name: p4 }").replaceAll(/, mac: \S+/g, "");
+  assert.equal((await build(ordinary)).hosts.size, 3);
+});

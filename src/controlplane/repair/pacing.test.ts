@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { fullWindow, LinkShares } from "./pacing.js";
 
-const HARDWARE = { target: "tofino", mtu: 1500, slots: 10_000, slotsPerTask: 400 };
+const HARDWARE = { target: "tofino", mtu: 1500, payloadBytes: 1452, slots: 10_000, slotsPerTask: 400 };
 
 test("a window is the slowest link's rate times the longest round trip, within the program's limits", () => {
   const window = (near, far, last, manifest = HARDWARE) =>
@@ -14,6 +14,8 @@ test("a window is the slowest link's rate times the longest round trip, within t
   assert.equal(window(link, { ...link, rtt: 1 }, link), 5000);
   assert.equal(window(link, { rate: 1.5e9 }, link), 200);
   assert.equal(window({}, {}, {}), 200);
+  // Packets of a tenth of the MTU take ten times as many to fill the link.
+  assert.equal(window(link, link, link, { ...HARDWARE, payloadBytes: 102 }), 2000 + 16);
   assert.equal(window(link, link, link, { ...HARDWARE, target: "bmv2" }), 48);
 });
 

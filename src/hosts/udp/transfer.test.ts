@@ -140,3 +140,29 @@ test("a sender obeys EBSN, may fill slots that others opened, and never laps the
   assert.equal(allowed({ window: 100, used: 100 }), 8);
   assert.equal(allowed({ seq: 5, window: 4, used: 0 }), 0);
 });
+
+test("behind a short queue a sender backs off: it loses little, and still fills the link", async () => {
+  const [packets, queuePackets, packetMs] = [3000, 30, 0.1];
+  let busyUntil = 0;
+  let dropped = 0;
+  const delays = ({ kind }, now) => {
+    if (kind === Kind.ack) return [1];
+    if (busyUntil - now > queuePackets * packetMs) {
+      dropped++;
+      return [];
+    }
+    busyUntil = Math.max(busyUntil, now) + packetMs;
+    return [busyUntil - now + 1];
+  };
+  const shards = [randomBytes(seededRandom(1), packets * 1452)];
+  const milliseconds = await transfer({ shards, payloadBytes: 1452, slots: 2000, delays });
+  assert.ok(dropped > 0 && dropped < 0.03 * packets, `${dropped} were dropped`);
+  assert.ok(milliseconds < 1.4 * packets * packetMs, `it took ${milliseconds} ms of virtual time`);
+});
+
+test("one loss in a long run that arrives as a batch costs one retransmission", async () => {
+  const sent = [];
+  const delays = ({ kind, seq }) => (kind === Kind.data && sent.push(seq) === 100 ? [] : [1]);
+  await transfer({ shards: [Buffer.alloc(4000, 7)], slots: 800, delays, batching: () => 0.6 });
+  assert.deepEqual(sent, [...range(400), 99]);
+});
