@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { loadCode } from "../core/codes.js";
+import { loadCode } from "../core/code-names.js";
 import { referenceStripes, withoutNamespaces, withoutStripes, withoutTool } from "./support/availability.js";
 import { netec, temporaryDirectory } from "./support/cli.js";
 import { onEachSwitch } from "./support/each-switch.js";

@@ -3,9 +3,12 @@ import { describeWay } from "../controlplane/client/reports.js";
 import { TRANSPORTS, VIAS } from "../controlplane/service/enums.js";
 import { formatBytes, parseBytes, parseProbability } from "../core/units.js";
 import type { DemoOptions, DemoResult } from "../testbed/demo.js";
+import { demoScrubCommand } from "./demo-scrub.js";
 import { demoWriteCommand } from "./demo-write.js";
 import { interruptible } from "./interrupt.js";
 import {
+  CODE,
+  CONFIRMATION,
   choice,
   listOf,
   MAX_RATE,
@@ -25,6 +28,9 @@ interface DemoArguments
       "stripe" | "code" | "lost" | "out" | "via" | "links" | "seed" | "switch" | "pcap" | "transport" | "topology"
     > {
   length?: number[];
+  "object-size"?: number;
+  sha256?: string[];
+  "require-confirmation"?: boolean;
   "link-rate"?: number;
   "max-rate"?: number;
   loss?: number;
@@ -33,9 +39,12 @@ interface DemoArguments
   json?: boolean;
 }
 
-function summarise({ switch: name, repairs, seconds, linkBytes, confirmed }: DemoResult): string {
+function summarise({ switch: name, repairs, seconds, linkBytes, unconfirmed }: DemoResult): string {
   return [
-    ...repairs.map(({ shard, via, bytes }) => `Shard ${shard}: ${formatBytes(bytes)} ${describeWay(via, confirmed)}.`),
+    ...repairs.map(
+      ({ shard, via, bytes }) =>
+        `Shard ${shard}: ${formatBytes(bytes)} ${describeWay(via, !unconfirmed.includes(shard))}.`,
+    ),
     `${seconds.toFixed(2)} s on ${name === "bmv2" ? "BMv2" : "the embedded switch"}, with ${formatBytes(linkBytes)} on the links.`,
   ].join("\n");
 }
@@ -45,10 +54,12 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
   describe: "Rebuild lost shards through a switch on this machine",
   builder: (parser) =>
     withProfile(parser).options({
-      stripe: value("stripe", "A directory of shard-N files; without it, the demo makes a stripe", String),
-      code: value("code", "FAMILY-K-R, an HDFS policy name, or a matrix file", String),
+      stripe: value("stripe", "A directory with the shards' files; without it, the demo makes a stripe", String),
+      code: CODE,
       lost: value("lost", "The shards to rebuild, as N[,N]...", listOf(wholeNumber)),
       length: value("length", "A short lost shard's length, or one length for each lost shard", listOf(parseBytes)),
+      sha256: value("sha256", "The SHA-256 of each lost shard, if known", listOf(String)),
+      ...CONFIRMATION,
       out: value("out", "The directory for the rebuilt shards", String),
       via: choice("via", "Where to decode", VIAS),
       transport: choice("transport", "The transport", TRANSPORTS),
@@ -70,6 +81,9 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
       code,
       lost,
       lengths,
+      objectBytes: args["object-size"],
+      checksums: args.sha256,
+      requireConfirmation: args["require-confirmation"],
       out,
       profile,
       settings,
@@ -92,7 +106,7 @@ const demoRepairCommand: CommandModule<object, DemoArguments> = {
 
 export const demoCommand: CommandModule = {
   command: "demo",
-  describe: "Rebuild lost shards, or write replicas, through switches on this machine",
-  builder: (parser) => parser.command(demoRepairCommand).command(demoWriteCommand),
+  describe: "Rebuild lost shards, scrub a stripe, or write replicas, all on this machine",
+  builder: (parser) => parser.command(demoRepairCommand).command(demoScrubCommand).command(demoWriteCommand),
   handler() {},
 };

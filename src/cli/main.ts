@@ -11,6 +11,7 @@ import { generateCommand } from "./generate.js";
 import { planCommand } from "./plan.js";
 import { readCommand } from "./read.js";
 import { repairCommand } from "./repair.js";
+import { scrubCommand } from "./scrub.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
 import { writeCommand } from "./write.js";
@@ -46,6 +47,7 @@ try {
     .command(controllerCommand)
     .command(agentCommand)
     .command(repairCommand)
+    .command(scrubCommand)
     .command(writeCommand)
     .command(readCommand)
     .command(planCommand)
@@ -53,7 +55,7 @@ try {
     .command(doctorCommand)
     .demandCommand(
       1,
-      "name a command: size, generate, demo, controller, agent, repair, write, read, plan, status or doctor",
+      "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status or doctor",
     )
     .recommendCommands()
     .strict()

@@ -2,7 +2,7 @@ import type { Argv } from "yargs";
 import { MAX_REPLICAS, parseBlockBytes } from "../core/chain.js";
 import { InputError, messageOf, quote } from "../core/errors.js";
 import type { Security } from "../core/security.js";
-import { parseProbability, parseRate } from "../core/units.js";
+import { parseBytes, parseProbability, parseRate } from "../core/units.js";
 
 interface ValueOption<T> {
   readonly type: "string";
@@ -54,6 +54,17 @@ export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
   return (text) => text.split(",").map(parse);
 }
 
+export const CODE = value("code", "FAMILY-K-R, an HDFS policy name, auto, or a matrix file", String);
+export const OWNER = value("owner", "A label; owners take turns in the controller's queue", String);
+/** What `repair` and `demo` both take. */
+export const CONFIRMATION = {
+  "object-size": value(
+    "object-size",
+    "For an HDFS policy, the bytes stored in the stripe, in place of --length",
+    parseBytes,
+  ),
+  "require-confirmation": { type: "boolean", describe: "Fail unless a checksum or spare survivors confirm the bytes" },
+} as const;
 export const MAX_RATE = value("max-rate", "The most that a repair may put on any link, such as 400Mbit/s", parseRate);
 export const MIRROR = choice("mirror", "Whether the switches may copy blocks", ["on", "off"]);
 /** How a file is written in blocks. */

@@ -1,5 +1,5 @@
 import type { CommandModule } from "yargs";
-import { choice, TOPOLOGY_FLAG, value, wholeNumber } from "./options.js";
+import { CODE, choice, TOPOLOGY_FLAG, value, wholeNumber } from "./options.js";
 
 interface RepairArguments {
   hosts?: string[];
@@ -24,7 +24,7 @@ export const planRepairCommand: CommandModule<object, RepairArguments> = {
       .options({
         topology: value("topology", `${TOPOLOGY_FLAG}, or fat-tree-PORTS (the default is four-routers)`, String),
         fabric: value("fabric", "A fabric file instead; it needs --code and the hosts", String),
-        code: value("code", "FAMILY-K-R, an HDFS policy name, or a matrix file", String),
+        code: CODE,
         lost: value("lost", "The number of the shard to rebuild (the default is 0)", wholeNumber),
         format: choice("format", "The format", ["text", "json", "svg"]),
         json: { type: "boolean", describe: "Short for --format json" },

@@ -2,7 +2,7 @@
 import { pipeline } from "node:stream/promises";
 import { checkHosts, runBatch } from "../controlplane/client/batch.js";
 import type { ControllerClient } from "../controlplane/client/client.js";
-import { describeRepair, type RepairReport } from "../controlplane/client/reports.js";
+import { describeRepair, type RepairReport, warningsOf } from "../controlplane/client/reports.js";
 import { isFinal } from "../controlplane/service/enums.js";
 import { codeOf, InputError, NetecError } from "../core/errors.js";
 import type { ReadRangeRequest } from "../core/generated/netec/v1/ReadRangeRequest.js";
@@ -23,16 +23,23 @@ export async function printRepairs(
   { signal, json, file, parallel }: Options,
 ): Promise<void> {
   const isBatch = file !== undefined;
-  if (isBatch) await checkHosts(client, requests, file);
+  if (isBatch)
+    await checkHosts(
+      client,
+      `${file}: repairs`,
+      requests.map(({ shard }) => [shard?.lost, ...(shard?.survivors ?? [])]),
+    );
   const bar = new ProgressBar(process.stderr);
   const seen = requests.map(() => ({ setbacks: 0, part: 0 }));
   let parts = 0;
   const onChange = (index: number, report: RepairReport): void => {
-    const { host, path, state, setbacks, doubt, bytes, bytesDone } = report;
+    const { host, path, state, setbacks, bytes, bytesDone } = report;
     const before = seen[index] ?? { setbacks: 0, part: 0 };
+    const isCodeNews = state === "done" && requests[index]?.shard?.codeName?.startsWith("auto");
     const notices = [
       ...setbacks.slice(before.setbacks).map(({ reason }) => reason),
-      ...(doubt ? [`warning: ${doubt}`] : []),
+      ...(isCodeNews ? [`the code is ${report.code}`] : []),
+      ...warningsOf(report),
     ];
     const isResult = !json && (state === "done" || (isBatch && isFinal(state)));
     const part = isFinal(state) ? 1 : bytesDone / Math.max(1, bytes);

@@ -5,7 +5,7 @@ import { InputError, quote } from "../core/errors.js";
 import { parseBytes } from "../core/units.js";
 import { type ConnectionArguments, withConnection, withController } from "./connection.js";
 import { interruptible } from "./interrupt.js";
-import { between, choice, MAX_RATE, value, wholeNumber } from "./options.js";
+import { between, CODE, CONFIRMATION, choice, MAX_RATE, OWNER, value, wholeNumber } from "./options.js";
 
 const DEFAULT_PARALLEL = 64;
 
@@ -14,6 +14,7 @@ interface RepairArguments extends ConnectionArguments {
   code?: string;
   lost?: number;
   length?: number;
+  "object-size"?: number;
   sha256?: string;
   via?: ViaWord;
   transport?: TransportWord;
@@ -34,7 +35,7 @@ function byteRange(text: string): { offset: number; bytes?: number } {
   return { offset: parseBytes(offset), bytes: bytes === undefined ? undefined : parseBytes(bytes) };
 }
 
-const ONE_SHARD = ["code", "lost", "length", "sha256", "read"];
+const ONE_SHARD = ["code", "lost", "length", "object-size", "sha256", "read"];
 
 export const repairCommand: CommandModule<object, RepairArguments> = {
   command: "repair [shards..]",
@@ -47,7 +48,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
         describe: "HOST:PATH or none for each shard of the stripe, in order; the lost one's is where it is to go",
       })
       .options({
-        code: value("code", "FAMILY-K-R, an HDFS policy name, or a matrix file", String),
+        code: CODE,
         lost: value("lost", "The number of the shard to rebuild", wholeNumber),
         length: value("length", "Its length, if it is shorter than its stripe", parseBytes),
         sha256: value("sha256", "Its SHA-256, if known", String),
@@ -58,11 +59,8 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
           type: "boolean",
           describe: "Replace a file that is there, once the new one has passed its checks",
         },
-        "require-confirmation": {
-          type: "boolean",
-          describe: "Fail unless a checksum or a spare survivor confirms the bytes",
-        },
-        owner: value("owner", "A label; owners take turns in the controller's queue", String),
+        ...CONFIRMATION,
+        owner: OWNER,
         file: value("file", "A YAML or JSON file of many repairs", String),
         parallel: value(
           "parallel",
@@ -93,7 +91,9 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
       requireConfirmation: args["require-confirmation"],
     };
     const one =
-      code !== undefined && lost !== undefined && requestOf({ ...habits, code, lost, shards, length, sha256 });
+      code !== undefined &&
+      lost !== undefined &&
+      requestOf({ ...habits, code, lost, shards, length, sha256, objectSize: args["object-size"] });
     const requests = file ? readOrders(file, habits) : one && [one];
     if (!requests)
       throw new InputError(

@@ -25,7 +25,7 @@ export class Conversation {
   readonly #forget: () => void;
   readonly #patienceMs: number;
   readonly #heard = new Map<Kind, Deferred<unknown>>();
-  readonly #kindsHeard = new Set<Kind>();
+  readonly #latest = new Map<Kind, unknown>();
   readonly #timers = new Set<NodeJS.Timeout>();
   readonly #over = deferred();
   /** Resolves when the session is over, and after `failed` if it has failed. */
@@ -47,9 +47,9 @@ export class Conversation {
     return this.#slot(kind).promise as Promise<Answer<K>>;
   }
 
-  /** Whether an event of this kind has come already. */
-  hasHeard(kind: Kind): boolean {
-    return this.#kindsHeard.has(kind);
+  /** The latest event of a kind, if one has come already. */
+  latest<K extends Kind>(kind: K): Answer<K> | undefined {
+    return this.#latest.get(kind) as Answer<K> | undefined;
   }
 
   /** For an event that comes promptly, or else the agent has failed. */
@@ -78,7 +78,7 @@ export class Conversation {
   }
 
   receive(event: Event): void {
-    if (event.kind) this.#kindsHeard.add(event.kind);
+    if (event.kind) this.#latest.set(event.kind, event[event.kind]);
     if (event.kind === "progress") this.onProgress?.(event.progress ?? 0);
     else if (event.kind === "error") this.#failed.resolve(event.error ?? "");
     else if (event.kind) this.#slot(event.kind).resolve(event[event.kind]);
@@ -144,6 +144,13 @@ export class AgentLink {
     const conversation = this.converse();
     const answer = await conversation.orCause(conversation.ask({ stat: { paths } }, "files", patienceMs));
     return typeof answer === "string" ? answer : answer.files.map(({ error, bytes }) => error || bytes);
+  }
+
+  /** The first bytes of a file, or nothing if they cannot be had. */
+  async head(path: string, headBytes: number): Promise<Buffer | undefined> {
+    const conversation = this.converse();
+    const answer = await conversation.orCause(conversation.ask({ stat: { paths: [path], headBytes } }, "files"));
+    return typeof answer === "string" ? undefined : answer.files[0]?.head;
   }
 
   /** Why the agent does not answer, or nothing if it does. */

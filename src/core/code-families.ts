@@ -1,52 +1,75 @@
 import { at, range } from "./arrays.js";
 import type { GaloisField, SymbolBits } from "./galois.js";
-import { type Row, RowSpace } from "./row-space.js";
+import type { Row } from "./row-space.js";
 
 export interface Family {
-  symbolBits: SymbolBits;
+  readonly symbolBits: SymbolBits;
+  /** Whether its library only makes shards of one length. HDFS does not: it leaves the last data shards short. */
+  readonly hasEqualShards: boolean;
   parityRows(field: GaloisField, k: number, r: number): Row[];
 }
 
-function vandermonde(field: GaloisField, rows: number, k: number): Row[] {
-  return range(rows).map((row) => range(k).map((column) => field.power(row, column)));
+/**
+ * The parity rows of a Vandermonde matrix that has been made systematic. Such a code takes the data shards as the values
+ * of a polynomial at the first k points, and the parity shards as its values at the others. So each row holds Lagrange's
+ * weights. The value at infinity is the polynomial's leading coefficient.
+ */
+function evaluationRows(field: GaloisField, k: number, points: readonly (number | "infinity")[]): Row[] {
+  const dataPoints = points.slice(0, k) as number[];
+  const productOfDistances = (point: number): number =>
+    dataPoints.reduce((product, other) => (other === point ? product : field.multiply(product, point ^ other)), 1);
+  const leading = dataPoints.map((point) => field.inverse(productOfDistances(point)));
+  return points.slice(k).map((point) => {
+    if (point === "infinity") return leading;
+    const product = productOfDistances(point);
+    return leading.map((weight, column) =>
+      field.multiply(field.multiply(weight, product), field.inverse(point ^ at(dataPoints, column))),
+    );
+  });
 }
 
-/** The rows below the top square, times that square's inverse. */
-function systematicParity(field: GaloisField, matrix: Row[], k: number): Row[] {
-  const top = new RowSpace(field);
-  for (const row of matrix.slice(0, k)) top.add(row);
-  // A Vandermonde square has full rank, so it spans every row.
-  return matrix.slice(k).map((row) => top.express(row) as Row);
+/** Scales the columns, so that the first parity is a plain XOR. */
+function withFirstRowOfOnes(field: GaloisField, rows: readonly Row[]): Row[] {
+  return rows.map((row) => row.map((value, column) => field.multiply(value, field.inverse(at(at(rows, 0), column)))));
 }
 
+/** Its last parity is the one at infinity, so K-3 and K-4 differ in their third parity. */
 function jerasure(field: GaloisField, k: number, r: number): Row[] {
-  const pointAtInfinity = range(k).map((column) => (column === k - 1 ? 1 : 0));
-  const parity = systematicParity(field, [...vandermonde(field, k + r - 1, k), pointAtInfinity], k);
-  const divide = (a: number, b: number): number => field.multiply(a, field.inverse(b));
-  return parity
-    .map((row) => row.map((value, column) => divide(value, at(at(parity, 0), column))))
-    .map((row) => row.map((value) => divide(value, at(row, 0))));
+  const rows = withFirstRowOfOnes(field, evaluationRows(field, k, [...range(k + r - 1), "infinity"]));
+  return rows.map((row) => row.map((value) => field.multiply(value, field.inverse(at(row, 0)))));
 }
 
+function cauchy(field: GaloisField, k: number, r: number): Row[] {
+  return range(r).map((row) => range(k).map((column) => field.inverse((k + row) ^ column)));
+}
+
+function isalVandermonde(field: GaloisField, k: number, r: number): Row[] {
+  return range(r).map((row) => range(k).map((column) => field.exp(row * column)));
+}
+
+function klauspost(field: GaloisField, k: number, r: number): Row[] {
+  return evaluationRows(field, k, range(k + r));
+}
+
+function zfec(field: GaloisField, k: number, r: number): Row[] {
+  return evaluationRows(field, k, [0, ...range(k + r - 1).map((power) => field.exp(power))]);
+}
+
+function liberasurecode(field: GaloisField, k: number, r: number): Row[] {
+  return withFirstRowOfOnes(field, evaluationRows(field, k, range(k + r)));
+}
+
+/** Its only shape is K-1. */
+export const XOR_FAMILY = "xor";
+
+/** Where several give the same bytes, `--code auto` names the first. */
 export const FAMILIES: ReadonlyMap<string, Family> = new Map<string, Family>([
-  [
-    "hdfs-rs",
-    {
-      symbolBits: 8,
-      parityRows: (field, k, r) => range(r).map((row) => range(k).map((column) => field.inverse((k + row) ^ column))),
-    },
-  ],
-  [
-    "isal-van",
-    {
-      symbolBits: 8,
-      parityRows: (field, k, r) => range(r).map((row) => range(k).map((column) => field.exp(row * column))),
-    },
-  ],
-  ["jerasure8", { symbolBits: 8, parityRows: jerasure }],
-  ["jerasure16", { symbolBits: 16, parityRows: jerasure }],
-  [
-    "klauspost",
-    { symbolBits: 8, parityRows: (field, k, r) => systematicParity(field, vandermonde(field, k + r, k), k) },
-  ],
+  ["hdfs-rs", { symbolBits: 8, hasEqualShards: false, parityRows: cauchy }],
+  [XOR_FAMILY, { symbolBits: 8, hasEqualShards: false, parityRows: (_, k) => [range(k).map(() => 1)] }],
+  ["isal-van", { symbolBits: 8, hasEqualShards: true, parityRows: isalVandermonde }],
+  ["jerasure8", { symbolBits: 8, hasEqualShards: true, parityRows: jerasure }],
+  ["jerasure16", { symbolBits: 16, hasEqualShards: true, parityRows: jerasure }],
+  ["klauspost", { symbolBits: 8, hasEqualShards: true, parityRows: klauspost }],
+  ["zfec", { symbolBits: 8, hasEqualShards: true, parityRows: zfec }],
+  ["liberasurecode_rs_vand", { symbolBits: 16, hasEqualShards: true, parityRows: liberasurecode }],
 ]);

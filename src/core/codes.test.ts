@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { range } from "./arrays.js";
-import { codeFromMatrix, isDataShard, loadCode } from "./codes.js";
+import { loadCode } from "./code-names.js";
+import { codeFromMatrix, isDataShard } from "./codes.js";
 import { dotProduct, GaloisField } from "./galois.js";
 import { randomBytes, seededRandom } from "./random.js";
 import { findRepair, planRepair } from "./repair-plan.js";

@@ -1,14 +1,12 @@
-import { existsSync } from "node:fs";
 import { z } from "zod";
 import { at, range } from "./arrays.js";
-import { FAMILIES } from "./code-families.js";
-import { InputError, quote } from "./errors.js";
+import { FAMILIES, XOR_FAMILY } from "./code-families.js";
+import { InputError } from "./errors.js";
 import { GaloisField, type SymbolBits } from "./galois.js";
 import type { Row } from "./row-space.js";
-import { check, didYouMean, formatVersion, integer, symbolBits } from "./schema.js";
-import { readDocument } from "./user-file.js";
+import { check, formatVersion, integer, symbolBits } from "./schema.js";
 
-const MAX_SHARDS = 256;
+export const MAX_SHARDS = 256;
 
 /** A linear code: shard i is `rows[i]` times the k data shards. */
 export interface Code {
@@ -39,13 +37,13 @@ function systematic(name: string, field: GaloisField, parity: readonly Row[]): C
   return { name, field, k, rows: [...identity, ...parity] };
 }
 
-function checkShape(name: string, k: number, r: number): void {
+export function checkShape(name: string, k: number, r: number): void {
   if (k < 1 || r < 1 || k + r > MAX_SHARDS) {
     throw new InputError(`${name}: a code needs at least 1 data and 1 parity shard, and at most ${MAX_SHARDS} in all`);
   }
 }
 
-function checkMatrix(name: string, document: unknown): Code {
+export function checkMatrix(name: string, document: unknown): Code {
   const { symbolBits, parity, generator } = check(matrixFile, document, name);
   const rows = parity ?? generator;
   if (!rows || (parity && generator)) throw new InputError(`${name}: give exactly one of "parity" and "generator"`);
@@ -66,47 +64,17 @@ export function codeFromMatrix(matrix: CodeMatrix, name: string = "matrix"): Cod
   return checkMatrix(name, matrix);
 }
 
-/** The built-in code of this name, if there is one. */
-export function namedCode(text: string): Code | undefined {
-  const parts = /^([a-z][a-z0-9-]{0,40}?)-(\d+)-(\d+)(?:-\d+k)?$/.exec(text.trim().toLowerCase());
-  if (!parts) return undefined;
-  const [prefix, k, r] = [at(parts, 1), Number(parts[2]), Number(parts[3])];
-  if (prefix === "rs-legacy")
-    throw new InputError(`${text}: HDFS's legacy coder is not built in; give its matrix in a file`);
-  if (prefix === "xor" && r === 1) {
-    checkShape(text, k, r);
-    return systematic(`xor-${k}-1`, GaloisField.of(8), [range(k).map(() => 1)]);
-  }
-  const familyName = prefix === "rs" ? "hdfs-rs" : prefix;
+/** The built-in code of a family and a shape, if there is one. */
+export function builtInCode(familyName: string, k: number, r: number): Code | undefined {
   const family = FAMILIES.get(familyName);
-  if (!family) return undefined;
-  checkShape(text, k, r);
+  if (!family || (familyName === XOR_FAMILY && r !== 1) || k + r > MAX_SHARDS) return undefined;
   const field = GaloisField.of(family.symbolBits);
   return systematic(`${familyName}-${k}-${r}`, field, family.parityRows(field, k, r));
 }
 
-function unknownCode(name: string): InputError {
-  const families = [...FAMILIES.keys()];
-  return new InputError(
-    `unknown code ${quote(name)}${didYouMean(name.slice(0, 100).replace(/(-\d+k?)+$/, ""), families)}: use FAMILY-K-R ` +
-      `(${families.join(", ")}), an HDFS policy such as RS-6-3-1024k, or a matrix file`,
-  );
-}
-
-/** Like `loadCode`, but it opens no file, and so is fit for a name that came over the network. */
-export function codeByName(name: string): Code {
-  const named = namedCode(name);
-  if (named) return named;
-  throw unknownCode(name);
-}
-
-/** The code for `FAMILY-K-R`, an HDFS policy name such as `RS-6-3-1024k`, or the path of a matrix file. */
-export function loadCode(nameOrFile: string): Code {
-  const named = namedCode(nameOrFile);
-  if (named) return named;
-  if (existsSync(nameOrFile)) return checkMatrix(nameOrFile, readDocument(nameOrFile));
-  if (/[/\\]|\.(ya?ml|json)$/i.test(nameOrFile)) throw new InputError(`${nameOrFile}: there is no such file`);
-  throw unknownCode(nameOrFile);
+/** Whether the code's library only makes shards of one length. Of a matrix that is not known. */
+export function hasEqualShards({ name }: Code): boolean {
+  return FAMILIES.get(name.replace(/-\d+-\d+$/, ""))?.hasEqualShards ?? false;
 }
 
 /** Whether a shard holds plain data. Only such a shard may be shorter than its stripe. */

@@ -2,6 +2,7 @@ import { Workspace } from "./simd/workspace.js";
 
 const WORD_BYTES = 4;
 const STATE_BYTES = 64 * WORD_BYTES;
+export const FINGERPRINT_BYTES: number = STATE_BYTES;
 const BLOCK_BYTES = 16 * 1024;
 
 let shared: Workspace<"words"> | undefined;

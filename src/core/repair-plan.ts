@@ -10,7 +10,8 @@ export interface RepairTerm {
 
 export function checkShardIndex(code: Code, shard: number): void {
   if (!Number.isInteger(shard) || shard < 0 || shard >= code.rows.length) {
-    throw new InputError(`${code.name} has shards 0 to ${code.rows.length - 1}; there is no shard ${shard}`);
+    const hint = shard === code.rows.length ? " (netec numbers shards from 0, and some stores from 1)" : "";
+    throw new InputError(`${code.name} has shards 0 to ${code.rows.length - 1}; there is no shard ${shard}${hint}`);
   }
 }
 

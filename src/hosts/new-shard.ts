@@ -2,8 +2,9 @@ import { randomUUID } from "node:crypto";
 import type { Stats } from "node:fs";
 import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { codeOf } from "../core/errors.js";
+import { causeOf, codeOf } from "../core/errors.js";
 import type { Directory } from "./directory.js";
+import { keepIfDifferent } from "./old-file.js";
 import { cannot, type ShardRoot } from "./shard-root.js";
 
 const TAKEN = new Error("it exists already, and the request did not ask to overwrite it");
@@ -97,6 +98,19 @@ export class NewShard {
   /** Does the slow part of `commit` ahead of it. */
   flush(): Promise<void> {
     return this.#sync().catch((error) => Promise.reject(cannot("write", this.#path, error)));
+  }
+
+  /** Call this just before `commit`. If that would replace other bytes, it gives them a second name, and returns that path. */
+  async keepOld(): Promise<string | undefined> {
+    const { partial, final } = this.#names;
+    try {
+      await this.#sync();
+      const suffix = await keepIfDifferent(final, partial);
+      if (suffix) await this.#directory.sync();
+      return suffix && this.#path + suffix;
+    } catch (error) {
+      throw cannot("write", this.#path, `the old file cannot be kept: ${causeOf(error)}`);
+    }
   }
 
   async commit(): Promise<void> {

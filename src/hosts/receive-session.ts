@@ -10,8 +10,6 @@ import { Stall } from "./transfer.js";
 import { checkSymbols, inRange, peerOf, transferOf } from "./transfer-messages.js";
 import { openReceivingEnd } from "./transports.js";
 
-const PROGRESS_MS = 100;
-
 function describeStall({ message, positions }: Stall): Stalled {
   const least = Math.min(...positions);
   const most = Math.max(...positions);
@@ -34,13 +32,7 @@ export async function receiveSession(node: Node, session: Session): Promise<Outc
   const streams = start.from.map(peerOf).map(({ address, scaler }) => ({ from: address, scaler }));
   if (streams.length === 0) throw new InputError("the transfer has no peer");
   for (const { scaler } of streams) checkSymbols(transfer, scaler);
-  let reportAt = performance.now() + PROGRESS_MS;
-  const onProgress = (progress: number): void => {
-    if (performance.now() < reportAt) return;
-    reportAt = performance.now() + PROGRESS_MS;
-    tell({ progress });
-  };
-  const inflow = end.start({ transfer, streams, delivery: TO_DISK, onProgress });
+  const inflow = end.start({ transfer, streams, delivery: TO_DISK, onProgress: session.progressReporter() });
   const pieces: Buffer[] = [];
   const stored = storeStream(inflow.pieces(), opening, async (bytes) =>
     shard ? shard.append(bytes) : pieces.push(Buffer.from(bytes)),
@@ -59,7 +51,9 @@ export async function receiveSession(node: Node, session: Session): Promise<Outc
   const received = { ...digest, data: Buffer.concat(pieces) };
   if (!shard) return { last: { received }, bytes: keptBytes };
   tell({ received });
-  await session.take("commit");
+  const { commitKeepingOld } = await session.takeAny("commit", "commitKeepingOld");
+  const kept = commitKeepingOld ? await shard.keepOld() : undefined;
+  if (kept) tell({ kept });
   await shard.commit();
   return { last: { committed: true }, bytes: keptBytes };
 }

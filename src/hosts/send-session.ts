@@ -1,7 +1,7 @@
 import { deferred } from "../core/deferred.js";
 import { InputError } from "../core/errors.js";
-import { Fingerprint } from "../core/fingerprint.js";
 import type { Peer__Output as Peer } from "../core/generated/netec/v1/Peer.js";
+import { PrintMaker } from "../core/stripe/prints.js";
 import type { Node, Outcome, Session } from "./session.js";
 import { ShardSource } from "./shard-source.js";
 import { addedTo, fingerprinted, scaled, WatchedStream } from "./stream-stages.js";
@@ -43,9 +43,9 @@ export async function sendSession(node: Node, session: Session): Promise<Outcome
   const transfer = transferOf(start.transfer, extent.bytes);
   const scaler = scalerOf(start.to);
   checkSymbols(transfer, scaler);
-  const fingerprint = new Fingerprint();
+  const maker = new PrintMaker();
   const disk = new WatchedStream(shard.pieces());
-  const own = fingerprinted(disk, fingerprint);
+  const own = fingerprinted(disk, maker);
   const upstream = upstreamEnd && receiveFromUpstream(upstreamEnd, transfer, start.upstream);
   let source: Pieces = own;
   if (upstream) {
@@ -71,7 +71,9 @@ export async function sendSession(node: Node, session: Session): Promise<Outcome
   await session.during(outflow.sent);
   const ended = deferred();
   session.on("end", () => ended.resolve());
-  tell({ fingerprint: fingerprint.digest() });
+  const { fingerprint, zeroSectors } = maker.digest();
+  tell({ zeroSectors });
+  tell({ fingerprint });
   await session.during(ended.promise);
   return { bytes: extent.bytes };
 }

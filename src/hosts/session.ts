@@ -9,6 +9,7 @@ import type { TcpStack } from "./tcp/stack.js";
 import type { BatchSocket } from "./udp/batch-socket.js";
 
 const MAX_WAITING_COMMANDS = 4;
+const PROGRESS_MS = 100;
 
 export interface Node {
   readonly root: ShardRoot;
@@ -60,15 +61,30 @@ export class Session {
     this.#standing.set(kind, handle);
   }
 
-  /** The next command, which must be of this kind. */
-  async take<Kind extends CommandKind>(kind: Kind): Promise<NonNullable<Command[Kind]>> {
+  /** The next command, which must be of one of these kinds. */
+  async takeAny(...kinds: CommandKind[]): Promise<Command> {
     while (this.#waiting.length === 0) {
       this.#arrival = deferred();
       await this.during(this.#arrival.promise);
     }
-    const value = this.#waiting.shift()?.[kind];
-    if (!value) throw new InputError(`expected the command ${kind}`);
-    return value;
+    const command = this.#waiting.shift();
+    if (command && kinds.some((kind) => command[kind])) return command;
+    throw new InputError(`expected the command ${kinds.join(" or ")}`);
+  }
+
+  /** The contents of the next command, which must be of this kind. */
+  async take<Kind extends CommandKind>(kind: Kind): Promise<NonNullable<Command[Kind]>> {
+    return (await this.takeAny(kind))[kind] as NonNullable<Command[Kind]>;
+  }
+
+  /** A function to call with the bytes done so far, which tells the controller now and then. */
+  progressReporter(): (bytes: number) => void {
+    let reportAt = performance.now() + PROGRESS_MS;
+    return (progress) => {
+      if (performance.now() < reportAt) return;
+      reportAt = performance.now() + PROGRESS_MS;
+      this.tell({ progress });
+    };
   }
 
   /** Waits for work that is pointless once the session has been stopped. */

@@ -164,6 +164,7 @@ test("storing a stream keeps the shard's own bytes, and reports data beyond them
   };
   assert.deepEqual(await digest("abc\0\0\0", 6, 3), {
     stored: "abc",
+    dataEnd: 3,
     overhang: 0,
     sha256: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad",
     fingerprint: new Fingerprint().update(Buffer.from("abc\0\0\0")).digest(),

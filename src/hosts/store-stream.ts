@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { Fingerprint } from "../core/fingerprint.js";
+import { lengthWithoutZeros } from "../core/stripe/prints.js";
 import type { Pieces } from "./transfer.js";
 
 /** What the controller needs to judge a rebuilt stream. */
@@ -8,6 +9,8 @@ export interface Digest {
   readonly fingerprint: Uint8Array;
   /** Of the bytes kept, in hex. */
   readonly sha256: string;
+  /** The length of the bytes kept, up to the last that is not zero. */
+  readonly dataEnd: number;
   /** The length up to the last byte beyond them that is not zero, or 0. */
   readonly overhang: number;
 }
@@ -27,18 +30,21 @@ export async function storeStream(
   const fingerprint = new Fingerprint();
   const sha256 = createHash("sha256");
   let offset = 0;
+  let dataEnd = 0;
   let overhang = 0;
   for await (const piece of pieces) {
     const kept = piece.subarray(0, Math.max(0, keptBytes - offset));
     // Another thread writes while this one digests.
     const stored = store(kept);
-    const last = piece.subarray(kept.length).findLastIndex((byte) => byte !== 0);
-    if (last >= 0) overhang = offset + kept.length + last + 1;
+    const keptData = lengthWithoutZeros(kept);
+    if (keptData > 0) dataEnd = offset + keptData;
+    const dataBeyond = lengthWithoutZeros(piece.subarray(kept.length));
+    if (dataBeyond > 0) overhang = offset + kept.length + dataBeyond;
     fingerprint.update(piece);
     sha256.update(kept);
     offset += piece.length;
     await stored;
   }
   if (offset !== streamBytes) throw new RangeError(`the stream has ${offset} B, not ${streamBytes}`);
-  return { fingerprint: fingerprint.digest(), sha256: sha256.digest("hex"), overhang };
+  return { fingerprint: fingerprint.digest(), sha256: sha256.digest("hex"), dataEnd, overhang };
 }

@@ -1,7 +1,7 @@
 /** What can happen to a survivor's bytes between its disk and the network. Each stage takes a stream, and gives one. */
 import type { Clock } from "../core/clock.js";
-import type { Fingerprint } from "../core/fingerprint.js";
 import type { Scaler } from "../core/galois.js";
+import type { PrintMaker } from "../core/stripe/prints.js";
 import type { Pieces } from "./transfer.js";
 
 /** A limited stream goes out in slices that take about this long. */
@@ -9,10 +9,10 @@ const SLICE_MS = 5;
 /** After a pause, a limited stream may catch up on this much. It covers timers that ring late. */
 const CATCH_UP_MS = 20;
 
-/** Passes a stream on unchanged, and adds it to a fingerprint. */
-export async function* fingerprinted(source: Pieces, fingerprint: Fingerprint): AsyncGenerator<Uint8Array> {
+/** Passes a stream on unchanged, and takes its fingerprint. */
+export async function* fingerprinted(source: Pieces, maker: PrintMaker): AsyncGenerator<Uint8Array> {
   for await (const piece of source) {
-    fingerprint.update(piece);
+    maker.update(piece);
     yield piece;
   }
 }

@@ -1,22 +1,34 @@
 /** What a demo is to rebuild: all that can be checked before a switch is started. */
 import { createHash, randomBytes } from "node:crypto";
 import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { checkSha256 } from "../controlplane/service/requests.js";
 import { at, range } from "../core/arrays.js";
-import { type Code, isDataShard, loadCode } from "../core/codes.js";
+import { type CodeChoice, type KnownCode, loadCode } from "../core/code-names.js";
+import { type Code, isDataShard } from "../core/codes.js";
 import { InputError, messageOf, NetecError } from "../core/errors.js";
 import { dotProduct } from "../core/galois.js";
 import { checkShardIndex, planRepair, type RepairTerm } from "../core/repair-plan.js";
-import { lengthObstacle, suitsStripe } from "../core/stripe-length.js";
-import { type Notify, type Stripe, shardPath, surveyStripe } from "./stripe-directory.js";
+import { identifyCode } from "../core/stripe/identify.js";
+import { allReach, lengthInObject, lengthObstacle, measureStripe, withoutEmptyShards } from "../core/stripe/lengths.js";
+import { localReader } from "./local-reader.js";
+import { checkNumbering, type Notify, type StripeDirectory, shardPath, surveyDirectory } from "./stripe-directory.js";
 
 const OWN_SHARD_BYTES = 1_000_000;
+const MOST_NAMES_LISTED = 8;
+
+export interface Stripe extends StripeDirectory, KnownCode {
+  /** A file past the code's last shard, which hints at the wrong code. */
+  readonly surplus?: string;
+}
 
 export interface Job {
   readonly shard: number;
-  /** If the user gave one. */
+  /** These three are there if the user gave them. */
   readonly length?: number;
-  readonly terms: readonly RepairTerm[];
+  readonly objectBytes?: number;
   readonly sha256?: string;
+  readonly terms: readonly RepairTerm[];
 }
 
 export interface Jobs {
@@ -24,78 +36,114 @@ export interface Jobs {
   readonly jobs: readonly Job[];
 }
 
-function checkLost(code: Code, lost: readonly number[]): void {
-  if (lost.length === 0) throw new InputError("--lost names no shard");
-  for (const [index, shard] of lost.entries()) {
-    checkShardIndex(code, shard);
-    if (lost.indexOf(shard) !== index) throw new InputError(`--lost names shard ${shard} twice`);
-  }
+/** What the user has said of the lost shards. */
+export interface Wanted {
+  readonly lost: readonly number[];
+  readonly lengths?: readonly number[];
+  readonly objectBytes?: number;
+  readonly checksums?: readonly string[];
+  readonly signal?: AbortSignal;
 }
 
-function lengthsOf(stripe: Stripe, lost: readonly number[], lengths: readonly number[]): (number | undefined)[] {
-  const isData = (shard: number): boolean => isDataShard(stripe.code, shard);
-  if (lengths.length > 1 && lengths.length !== lost.length) {
+function checkWanted({ code }: CodeChoice, { lost, lengths = [], objectBytes, checksums = [] }: Wanted): void {
+  if (lost.length === 0) throw new InputError("--lost names no shard");
+  for (const [index, shard] of lost.entries()) {
+    if (code) checkShardIndex(code, shard);
+    if (lost.indexOf(shard) !== index) throw new InputError(`--lost names shard ${shard} twice`);
+  }
+  if (lengths.length > 1 && lengths.length !== lost.length)
     throw new InputError(
       `--length gives ${lengths.length} lengths for ${lost.length} lost shards; give one, or one for each`,
     );
+  if (lengths.length > 0 && objectBytes !== undefined) throw new InputError("give --length or --object-size, not both");
+  if (checksums.length > 0 && checksums.length !== lost.length)
+    throw new InputError(
+      `--sha256 needs one checksum for each of the ${lost.length} lost shards, not ${checksums.length}`,
+    );
+}
+
+function lengthOf({ code }: Stripe, { lost, lengths = [] }: Wanted, index: number): number | undefined {
+  if (lengths.length > 1) return lengths[index];
+  // A single length is meant for the data shards, since parity is never short.
+  const isData = (shard: number): boolean => isDataShard(code, shard);
+  return isData(at(lost, index)) || !lost.some(isData) ? lengths[0] : undefined;
+}
+
+function planJob(stripe: Stripe, wanted: Wanted, index: number): Job {
+  const { code, files, directory, nameOf } = stripe;
+  const { lost, objectBytes } = wanted;
+  const shard = at(lost, index);
+  const length = lengthOf(stripe, wanted, index);
+  const known = objectBytes === undefined ? length : lengthInObject(stripe, objectBytes, shard);
+  const { usable, empty } = measureStripe(stripe, files, { without: [shard], objectBytes });
+  const present = (known !== undefined && allReach(code, files, known) ? files : usable).map((file) => file.shard);
+  let terms: RepairTerm[];
+  try {
+    terms = planRepair(withoutEmptyShards(code, empty), shard, present);
+  } catch (error) {
+    const describe = (missing: number): string => {
+      const misfit = files.find((file) => file.shard === missing);
+      return misfit ? `${nameOf(missing)}, since shard ${missing} has ${misfit.bytes} B` : nameOf(missing);
+    };
+    const missing = range(code.rows.length).filter((shard) => ![present, lost, empty].flat().includes(shard));
+    const names =
+      missing.slice(0, MOST_NAMES_LISTED).map(describe).join(", ") +
+      (missing.length > MOST_NAMES_LISTED ? ", ..." : "");
+    throw new NetecError(`${messageOf(error)}${missing.length > 0 ? ` (${directory} has no usable ${names})` : ""}`);
   }
-  return lost.map((shard, index) => {
-    // A single length is meant for the data shards, since parity is never short.
-    const given = lengths.length > 1 ? lengths[index] : isData(shard) || !lost.some(isData) ? lengths[0] : undefined;
-    const obstacle = given === undefined ? undefined : lengthObstacle(stripe.code, shard, given, stripe.bytes);
-    if (obstacle) throw new InputError(`--length ${obstacle}`);
-    return given;
-  });
+  const obstacle = length === undefined ? undefined : lengthObstacle(code, shard, length, files);
+  if (obstacle) throw new InputError(`--length ${obstacle}`);
+  const sha256 = wanted.checksums?.[index];
+  return { shard, length, objectBytes, sha256: sha256 === undefined ? undefined : checkSha256(sha256), terms };
 }
 
 export async function jobsForStripe(
   directory: string,
-  code: Code,
-  lost: readonly number[],
-  lengths: readonly number[],
+  choice: CodeChoice,
+  wanted: Wanted,
   notify: Notify,
 ): Promise<Jobs> {
-  checkLost(code, lost);
-  const stripe = await surveyStripe(directory, code, lost, notify);
-  const present = stripe.files
-    .filter((file) => suitsStripe(code, file.shard, file.bytes, stripe.bytes))
-    .map(({ shard }) => shard);
-  const plans = lost.map((shard) => {
-    try {
-      return planRepair(code, shard, present);
-    } catch (error) {
-      const absent = range(code.rows.length).filter((shard) => !present.includes(shard) && !lost.includes(shard));
-      const names =
-        absent
-          .slice(0, 8)
-          .map((shard) => `shard-${shard}`)
-          .join(", ") + (absent.length > 8 ? ", ..." : "");
-      throw new NetecError(`${messageOf(error)}${absent.length > 0 ? ` (${directory} has no usable ${names})` : ""}`);
-    }
-  });
-  const given = lengthsOf(stripe, lost, lengths);
-  return { stripe, jobs: lost.map((shard, index) => ({ shard, length: given[index], terms: at(plans, index) })) };
+  const { lost, signal } = wanted;
+  checkWanted(choice, wanted);
+  const found = await surveyDirectory(directory, lost, notify);
+  const known = choice.code
+    ? choice
+    : { code: await identifyCode({ choice, files: found.files, lost }, localReader(found.files, signal)) };
+  if (!choice.code) notify(`the code is ${known.code.name}`);
+  const shardCount = known.code.rows.length;
+  const misnumbered = checkNumbering(found, shardCount, lost);
+  if (misnumbered) throw new NetecError(misnumbered);
+  const stripe = {
+    ...found,
+    ...known,
+    files: found.files.filter(({ shard }) => shard < shardCount),
+    surplus: found.numbers.includes(shardCount) ? join(directory, found.nameOf(shardCount)) : undefined,
+  };
+  return { stripe, jobs: lost.map((_, index) => planJob(stripe, wanted, index)) };
 }
 
-/** Encodes random data into a directory, leaves the lost shards out, and remembers their checksums. */
+/** Encodes random data into a directory, and leaves the lost shards out. Their checksums confirm the repairs. */
 export async function jobsForOwnStripe(
   directory: string,
   code: Code,
+  choice: CodeChoice,
   lost: readonly number[],
   notify: Notify,
 ): Promise<Jobs> {
-  checkLost(code, lost);
+  checkWanted({ code }, { lost });
   const data = range(code.k).map(() => randomBytes(OWN_SHARD_BYTES));
-  const checksums = new Map<number, string>();
+  const checksums: string[] = [];
   for (const [shard, row] of code.rows.entries()) {
     const bytes = isDataShard(code, shard) ? at(data, shard) : dotProduct(code.field, row, data);
-    if (lost.includes(shard)) checksums.set(shard, createHash("sha256").update(bytes).digest("hex"));
+    if (lost.includes(shard)) checksums[lost.indexOf(shard)] = createHash("sha256").update(bytes).digest("hex");
     else await writeFile(shardPath(directory, shard), bytes);
   }
-  const { stripe, jobs } = await jobsForStripe(directory, code, lost, [], notify);
-  return { stripe, jobs: jobs.map((job) => ({ ...job, sha256: checksums.get(job.shard) })) };
+  return jobsForStripe(directory, choice, { lost, checksums }, notify);
 }
 
-export function defaultCode(symbolBits: number): Code {
-  return loadCode(symbolBits === 16 ? "jerasure16-6-3" : "hdfs-rs-6-3");
+/** Where there are no shards yet, `auto` has only a shape to go by, if that. */
+export function exampleCode(choice: CodeChoice, symbolBits: number): Code {
+  if (choice.code) return choice.code;
+  const { k, r } = choice.shape ?? { k: 6, r: 3 };
+  return loadCode(`${symbolBits === 16 ? "jerasure16" : "hdfs-rs"}-${k}-${r}`);
 }

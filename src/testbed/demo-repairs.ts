@@ -1,16 +1,16 @@
 /** Spreads a stripe's files over a testbed's hosts, and asks its controller for the repairs. */
-import { existsSync } from "node:fs";
-import { dirname, relative, sep } from "node:path";
+import { relative } from "node:path";
 import { runBatch } from "../controlplane/client/batch.js";
-import { matrixOf } from "../controlplane/client/orders.js";
 import type { RepairReport } from "../controlplane/client/reports.js";
+import { matrixOf } from "../controlplane/client/stripe-order.js";
 import { type TransportWord, transportName, type ViaWord, viaName } from "../controlplane/service/enums.js";
 import { at, range } from "../core/arrays.js";
+import { nameOfChoice } from "../core/code-names.js";
 import { NetecError } from "../core/errors.js";
 import type { Location } from "../core/generated/netec/v1/Location.js";
-import type { Job } from "./demo-jobs.js";
+import type { Job, Stripe } from "./demo-jobs.js";
 import { hostName } from "./network.js";
-import { type Notify, type Stripe, shardName, shardPath } from "./stripe-directory.js";
+import { commonDirectory, type Notify } from "./stripe-directory.js";
 import type { Testbed } from "./testbed.js";
 import type { Topology } from "./topology.js";
 
@@ -34,9 +34,7 @@ export function place({ files }: Stripe, out: string, topology?: Topology): Plac
   const hostOf = (index: number): string => at(holders, index % holders.length);
   const roots = names.map((name) => {
     const held = files.filter((_, index) => hostOf(index) === name).map(({ path }) => path);
-    let root = held[0] === undefined ? out : dirname(held[0]);
-    for (const path of held) while (relative(root, path).split(sep)[0] === "..") root = dirname(root);
-    return root;
+    return held.length === 0 ? out : commonDirectory(held);
   });
   const survivors = files.map(({ shard, path }, index) => ({
     ...{ shard, host: hostOf(index) },
@@ -49,6 +47,8 @@ export interface RepairOptions {
   readonly via: ViaWord;
   readonly transport: TransportWord;
   readonly maxRate?: number;
+  readonly requireConfirmation?: boolean;
+  readonly isMatrixFile: boolean;
   readonly signal?: AbortSignal;
   readonly notify: Notify;
   onProgress(bytes: number, totalBytes: number): void;
@@ -56,22 +56,24 @@ export interface RepairOptions {
 
 export async function repairOn(
   testbed: Testbed,
-  { directory, code }: Stripe,
+  stripe: Stripe,
   { receiver, survivors }: Placement,
-  { shard, length, sha256 }: Job,
+  { shard, length, objectBytes, sha256 }: Job,
   options: RepairOptions,
 ): Promise<RepairReport> {
+  const { code, surplus } = stripe;
   // A file past the code's last shard hints at the wrong code, so the benefit of the doubt is withdrawn.
-  const beyond = shardPath(directory, code.rows.length);
-  const requireConfirmation = existsSync(beyond);
-  const lost = { shard, host: receiver, path: shardName(shard) };
+  const requireConfirmation = options.requireConfirmation || surplus !== undefined;
+  const lost = { shard, host: receiver, path: stripe.nameOf(shard) };
   const request = {
-    ...{ sha256, overwrite: true },
+    sha256,
+    overwrite: true,
     shard: {
-      matrix: matrixOf(code),
+      ...(options.isMatrixFile ? { matrix: matrixOf(code) } : { codeName: nameOfChoice(stripe) }),
       lost,
       survivors: [...survivors],
       length,
+      objectSize: objectBytes,
       via: viaName(options.via),
       transport: transportName(options.transport),
       maxRate: options.maxRate,
@@ -88,6 +90,6 @@ export async function repairOn(
   const report = at((await runBatch(testbed.controller, [request], { parallel: 1, signal, onChange })).reports, 0);
   if (report.state === "done") return report;
   signal.throwIfAborted();
-  const hint = requireConfirmation ? ` (${code.name} has no place for ${beyond}: check the code)` : "";
+  const hint = surplus ? ` (${code.name} has no place for ${surplus}: check the code)` : "";
   throw new NetecError(`shard ${shard} was not written: ${report.error}${hint}`);
 }

@@ -1,32 +1,40 @@
+import { join } from "node:path";
 import { loadProfile, parseSettings } from "../codegen/profile.js";
 import { MAX_SENDERS, type Profile } from "../codegen/profile-schema.js";
 import { describeSplit, explainMisfit } from "../codegen/report.js";
 import { sizeProfile } from "../codegen/sizing/plan.js";
+import { warningsOf } from "../controlplane/client/reports.js";
 import type { Transport, Via } from "../controlplane/repair/job.js";
 import { checkMaxRate } from "../controlplane/service/requests.js";
-import { loadCode } from "../core/codes.js";
+import { loadCodeChoice, parseCodeName } from "../core/code-names.js";
 import { InputError, NetecError } from "../core/errors.js";
 import { type Teardown, withTeardown } from "../core/teardown.js";
 import { findTool } from "../core/tools.js";
-import { defaultCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
+import { exampleCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./demo-jobs.js";
 import { compilePrograms } from "./demo-programs.js";
 import { place, repairOn } from "./demo-repairs.js";
 import { checkLinkSettings, type LinkSettings } from "./link.js";
 import { PcapFile } from "./pcap.js";
 import { outputDirectory, scratchDirectory } from "./scratch.js";
 import { chooseKernelSetup, chooseSetup, type Setup, switchFor } from "./setup.js";
-import { type Notify, shardPath } from "./stripe-directory.js";
+import type { Notify } from "./stripe-directory.js";
 import { missingTools, type SwitchName } from "./switches.js";
 import { startTestbed } from "./testbed.js";
 import { loadTopology, type Topology } from "./topology.js";
 
 export interface DemoOptions {
-  /** A directory of `shard-N` files. It needs `code`, `lost` and `out`. Without it, the demo makes a stripe. */
+  /** A directory with the shards' files. It needs `code`, `lost` and `out`. Without it, the demo makes a stripe. */
   readonly stripe?: string;
   readonly code?: string;
   readonly lost?: readonly number[];
   /** One length for the lost data shards, or one for each lost shard. */
   readonly lengths?: readonly number[];
+  /** In place of those, for an HDFS policy: the bytes stored in the stripe. */
+  readonly objectBytes?: number;
+  /** The SHA-256 of each lost shard, in hex. */
+  readonly checksums?: readonly string[];
+  /** Fail, and write nothing, unless a checksum or spare survivors confirm the bytes. */
+  readonly requireConfirmation?: boolean;
   readonly out?: string;
   readonly profile?: string;
   readonly settings?: readonly string[];
@@ -51,21 +59,30 @@ export interface DemoResult extends Setup {
   /** Transfer and verification, without bring-up. */
   readonly seconds: number;
   readonly linkBytes: number;
-  /** Whether spare survivors, or a checksum, confirmed the code and the survivors. If not, both were taken on trust. */
+  /** The code's name, which for `auto` has been worked out. */
+  readonly code: string;
+  /** Whether spare survivors, or a checksum, confirmed every shard, and which they did not. */
   readonly confirmed: boolean;
+  readonly unconfirmed: readonly number[];
+  /** The paths at which replaced files were kept. */
+  readonly kept: readonly string[];
   readonly repairs: readonly { readonly shard: number; readonly via: Via; readonly bytes: number }[];
 }
 
 async function findJobs(options: DemoOptions, teardown: Teardown, notify: Notify): Promise<Jobs> {
   const { symbolBits } = loadProfile(options.profile, options.settings).coding;
-  const code = options.code === undefined ? defaultCode(symbolBits) : loadCode(options.code);
+  const { lost, lengths, objectBytes, checksums, signal } = options;
+  const choice = options.code === undefined ? { code: exampleCode({}, symbolBits) } : loadCodeChoice(options.code);
   if (options.stripe === undefined) {
-    if (options.lengths?.length) throw new InputError("--length goes with --stripe");
-    return jobsForOwnStripe(await scratchDirectory(teardown), code, options.lost ?? [0], notify);
+    if (lengths?.length) throw new InputError("--length goes with --stripe");
+    if (objectBytes !== undefined || checksums?.length)
+      throw new InputError("--object-size and --sha256 go with --stripe");
+    const directory = await scratchDirectory(teardown);
+    return jobsForOwnStripe(directory, exampleCode(choice, symbolBits), choice, lost ?? [0], notify);
   }
   const missing = (["code", "lost", "out"] as const).filter((key) => options[key] === undefined);
   if (missing.length > 0) throw new InputError(`--stripe also needs ${missing.map((key) => `--${key}`).join(" and ")}`);
-  return jobsForStripe(options.stripe, code, options.lost ?? [], options.lengths ?? [], notify);
+  return jobsForStripe(options.stripe, choice, { lost: lost ?? [], lengths, objectBytes, checksums, signal }, notify);
 }
 
 /** The profile with the code's symbol width, enough senders, and for TCP the proxy, unless a setting pins one. */
@@ -159,7 +176,8 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
 
   const repairs: DemoResult["repairs"][number][] = [];
   let seconds = 0;
-  let confirmed = true;
+  const unconfirmed: number[] = [];
+  const kept: string[] = [];
   for (const job of jobs) {
     const { shard } = job;
     const onProgress = (done: number, total: number): void => options.onProgress?.(shard, done, total);
@@ -167,19 +185,32 @@ async function run(options: DemoOptions, teardown: Teardown): Promise<DemoResult
       via,
       transport,
       maxRate,
+      requireConfirmation: options.requireConfirmation,
+      isMatrixFile: !parseCodeName(code ?? "auto"),
       signal: options.signal,
       notify,
       onProgress,
     });
-    if (report.doubt) notify(`warning: ${report.doubt}`);
-    if (options.out !== undefined) notify(`wrote ${shardPath(out, shard)}`);
+    const keptPath = report.kept && join(out, report.kept);
+    for (const warning of warningsOf({ doubt: report.doubt, kept: keptPath })) notify(warning);
+    if (keptPath) kept.push(keptPath);
+    if (options.out !== undefined) notify(`wrote ${join(out, stripe.nameOf(shard))}`);
     seconds += report.seconds;
-    confirmed &&= report.confirmed;
+    if (!report.confirmed) unconfirmed.push(shard);
     repairs.push({ shard, via: report.via as Via, bytes: report.bytes });
   }
   capture?.check();
   const linkBytes = await testbed.linkBytes();
-  return { ...setup, seconds, linkBytes, confirmed, repairs };
+  return {
+    ...setup,
+    seconds,
+    linkBytes,
+    code: stripe.code.name,
+    confirmed: unconfirmed.length === 0,
+    unconfirmed,
+    kept,
+    repairs,
+  };
 }
 
 /** Sizes, generates and compiles a program, rebuilds shards through it on a switch, and leaves nothing running. */

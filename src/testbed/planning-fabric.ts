@@ -10,10 +10,11 @@ import { sizeProfile } from "../codegen/sizing/plan.js";
 import { buildFabric, type Fabric, findHost, loadFabric } from "../controlplane/fabric/fabric.js";
 import type { Holder, TreeRequest } from "../controlplane/trees/planner.js";
 import { at } from "../core/arrays.js";
-import { type Code, loadCode } from "../core/codes.js";
+import { loadCodeChoice } from "../core/code-names.js";
+import type { Code } from "../core/codes.js";
 import { InputError } from "../core/errors.js";
 import { checkShardIndex } from "../core/repair-plan.js";
-import { defaultCode } from "./demo-jobs.js";
+import { exampleCode } from "./demo-jobs.js";
 import { fatTree } from "./fat-tree.js";
 import { FORWARDING_PROGRAM, FORWARDING_SETTINGS, fabricDocument } from "./network.js";
 import { loadTopology, type Topology } from "./topology.js";
@@ -58,6 +59,9 @@ export interface RepairQuestion {
   readonly hosts?: readonly string[];
 }
 
+/** A plan has no shards to work a code out from, but all built-in codes of one shape have the same tree. */
+const codeToPlan = (name: string): Code => exampleCode(loadCodeChoice(name), 8);
+
 /** The fabric, the code, and who receives and who holds the survivors if nobody says otherwise. */
 async function settingOf({
   topology: name = "four-routers",
@@ -66,21 +70,21 @@ async function settingOf({
 }: RepairQuestion): Promise<{ fabric: Fabric; code: Code; own?: Topology["repair"] }> {
   if (file !== undefined) {
     if (given === undefined) throw new InputError("--fabric also needs --code and the shards' hosts");
-    const code = loadCode(given);
+    const code = codeToPlan(given);
     return { code, fabric: await fabricOfFile(file, code) };
   }
   const ports = Number(/^fat-tree-(\d{1,9})$/.exec(name)?.[1]);
   if (Number.isNaN(ports)) {
     const topology = loadTopology(name);
     const named = given ?? topology.repair.code;
-    const code = named === undefined ? defaultCode(8) : loadCode(named);
+    const code = codeToPlan(named ?? "auto");
     return { code, fabric: await fabricOfTopology(topology, code), own: topology.repair };
   }
   if (ports < 4 || ports > FAT_TREE.mostPorts || ports % 2 !== 0)
     throw new InputError(
       `a fat tree's switches have an even number of ports from 4 to ${FAT_TREE.mostPorts}, not ${ports}`,
     );
-  const code = loadCode(given ?? FAT_TREE.code);
+  const code = codeToPlan(given ?? FAT_TREE.code);
   // One shard to a rack.
   const racks = (ports * ports) / 2;
   const survivors = Array.from({ length: racks - 1 }, (_, rack) => `h${((rack + 1) * ports) / 2}`);

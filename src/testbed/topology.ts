@@ -4,7 +4,7 @@ import { z } from "zod";
 import { nameSchema } from "../controlplane/fabric/schema.js";
 import { range } from "../core/arrays.js";
 import { parseBlockBytes } from "../core/chain.js";
-import { namedCode } from "../core/codes.js";
+import { parseCodeName } from "../core/code-names.js";
 import { InputError, quote } from "../core/errors.js";
 import { check, didYouMean, formatVersion, optional, parsed, text } from "../core/schema.js";
 import { parseProbability, parseRate } from "../core/units.js";
@@ -118,7 +118,7 @@ export function buildTopology(data: unknown, source: string, linkRate?: number):
   checkKnown("repair.receiver", repair.receiver, hosts, "host");
   for (const [index, name] of repair.survivors.entries()) checkKnown(`repair.survivors.${index}`, name, hosts, "host");
   if (repair.survivors.includes(repair.receiver)) refuse("repair.survivors", `${repair.receiver} is the receiver`);
-  if (repair.code !== undefined && !namedCode(repair.code))
+  if (repair.code !== undefined && !parseCodeName(repair.code))
     refuse("repair.code", `${quote(repair.code)} is not a code's name`);
   for (const [index, name] of forwardOnly.entries()) checkKnown(`forwardOnly.${index}`, name, switches, "switch");
   return {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { requestOf } from "../../controlplane/client/orders.js";
 import type { Transport, Via } from "../../controlplane/repair/job.js";
 import { at, range } from "../../core/arrays.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { dotProduct } from "../../core/galois.js";
 import { hostName } from "../../testbed/network.js";
 import { until } from "../support/daemon.js";

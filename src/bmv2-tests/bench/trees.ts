@@ -9,7 +9,7 @@ import { Routes } from "../../controlplane/fabric/routes.js";
 import { Links } from "../../controlplane/trees/links.js";
 import { branchesOf, type Holder, planRepairTree } from "../../controlplane/trees/planner.js";
 import { at, range, sum } from "../../core/arrays.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { pick, type Random, seededRandom } from "../../core/random.js";
 import { type DemoResult, runDemo } from "../../testbed/demo.js";
 import { fatTree } from "../../testbed/fat-tree.js";

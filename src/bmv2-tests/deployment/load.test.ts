@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { range } from "../../core/arrays.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { referenceStripes, withoutNamespaces, withoutStripes } from "../support/availability.js";
 import { netec, temporaryDirectory } from "../support/cli.js";
 import { until } from "../support/daemon.js";

@@ -5,7 +5,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
 import { range } from "../../core/arrays.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { Session } from "../../hosts/session.js";
 import { systemTcp } from "../../hosts/tcp/stack.js";
 import { openUdpSocket } from "../../hosts/udp/system-socket.js";

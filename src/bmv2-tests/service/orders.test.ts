@@ -17,7 +17,10 @@ function read(text, habits = {}) {
 
 test("the manual's file of repairs becomes requests, with the flags as defaults", () => {
   const [first, { shard, overwrite }] = read(`${FILE}    overwrite: false\n`, { overwrite: true, via: "host" });
-  assert.deepEqual([first.overwrite, first.shard.codeName, first.shard.survivors.length], [true, "hdfs-rs-3-2", 4]);
+  assert.deepEqual(
+    [first.overwrite, first.shard.codeName, first.shard.survivors.length],
+    [true, "hdfs-rs-3-2-1024k", 4],
+  );
   assert.deepEqual(
     [overwrite, shard.via, shard.length, shard.lost, shard.survivors.map(({ shard }) => shard)],
     [false, "VIA_HOST", 70_000, { shard: 1, host: "node1", path: "b/blk_1" }, [0, 2, 3]],

@@ -7,7 +7,7 @@ import type { ControllerClient } from "../../controlplane/client/client.js";
 import { type Order, requestOf } from "../../controlplane/client/orders.js";
 import type { RepairReport } from "../../controlplane/client/reports.js";
 import { at, range } from "../../core/arrays.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { dotProduct } from "../../core/galois.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
 import { randomBytes, seededRandom } from "../../core/random.js";

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { NetecSwitch } from "../../controlplane/netec-switch.js";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { SERVICE } from "../../testbed/network.js";
 import { referenceStripes, withoutStripes } from "../support/availability.js";
 import { buildProgram } from "../support/programs.js";

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { range } from "../../core/arrays.js";
 import { InputError, messageOf, NetecError, quote } from "../../core/errors.js";
+import type { Location } from "../../core/generated/netec/v1/Location.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
 import { didYouMean } from "../../core/schema.js";
 import { type ControllerClient, ControllerUnavailable, QueueFull } from "./client.js";
@@ -28,24 +29,37 @@ function unstarted({ shard }: StartRepairRequest): RepairReport {
     ...{ id: "", state: "queued", shard: index, host, path, via: "auto", owner: shard?.owner ?? "" },
     ...{ bytes: 0, bytesDone: 0, survivors: [], setbacks: [], confirmed: false, doubt: "", sha256: "" },
     ...{ error: "", seconds: 0, setupSeconds: 0 },
+    code: "",
+    kept: "",
   };
 }
 
-/** Refuses a whole batch if it names a host that the controller has no agent for. */
+/** Refuses a whole file if one of its entries names a host that the controller has no agent for. */
 export async function checkHosts(
   client: ControllerClient,
-  requests: readonly StartRepairRequest[],
   source: string,
+  entries: readonly (readonly (Location | null | undefined)[])[],
 ): Promise<void> {
   const known = new Set((await client.status()).hosts.map(({ name }) => name));
-  for (const [index, { shard }] of requests.entries()) {
-    const stranger = [shard?.lost, ...(shard?.survivors ?? [])]
-      .map((place) => place?.host ?? "")
-      .find((host) => !known.has(host));
+  for (const [index, places] of entries.entries()) {
+    const stranger = places.map((place) => place?.host ?? "").find((host) => !known.has(host));
     if (stranger === undefined) continue;
     throw new InputError(
-      `${source}: repairs.${index}: the fabric has no agent ${quote(stranger)}${didYouMean(stranger, [...known])}`,
+      `${source}.${index}: the fabric has no agent ${quote(stranger)}${didYouMean(stranger, [...known])}`,
     );
+  }
+}
+
+/** Makes a call again and again, for as long as the controller's queue is full. */
+export async function whenQueueHasRoom<T>(signal: AbortSignal | undefined, call: () => Promise<T>): Promise<T> {
+  for (;;) {
+    signal?.throwIfAborted();
+    try {
+      return await call();
+    } catch (error) {
+      if (!(error instanceof QueueFull)) throw error;
+      await sleep(FULL_QUEUE_RETRY_MS);
+    }
   }
 }
 
@@ -62,18 +76,8 @@ export async function runBatch(
   const cancel = (id: string): void => void client.cancel(id).catch(() => {});
   const cancelAll = (): void => started.forEach(cancel);
 
-  const start = async (request: StartRepairRequest): Promise<RepairReport> => {
-    for (;;) {
-      if (outage) throw outage;
-      signal?.throwIfAborted();
-      try {
-        return await client.start(request);
-      } catch (error) {
-        if (!(error instanceof QueueFull)) throw error;
-        await sleep(FULL_QUEUE_RETRY_MS);
-      }
-    }
-  };
+  const start = (request: StartRepairRequest): Promise<RepairReport> =>
+    whenQueueHasRoom(signal, () => (outage ? Promise.reject(outage) : client.start(request)));
   const run = async (index: number, request: StartRepairRequest): Promise<void> => {
     let report = reports[index] as RepairReport;
     const update = (next: RepairReport): void => {
@@ -90,7 +94,7 @@ export async function runBatch(
       if (!(error instanceof NetecError)) throw error;
       hadBadInput ||= error instanceof InputError;
       if (error instanceof ControllerUnavailable) outage = error;
-      const fate = report.id ? "; the shard is either verified and whole, or absent" : "";
+      const fate = report.id ? "; the shard is either whole and checked, or absent" : "";
       update({ ...report, state: error === signal?.reason ? "cancelled" : "failed", error: messageOf(error) + fate });
     } finally {
       started.delete(report.id);

@@ -23,6 +23,8 @@ import type { Proxy__Output as ProxyMessage } from "../../core/generated/netec/v
 import type { ReadRangeRequest } from "../../core/generated/netec/v1/ReadRangeRequest.js";
 import type { Repair__Output as Repair } from "../../core/generated/netec/v1/Repair.js";
 import type { ReportSpeedsRequest } from "../../core/generated/netec/v1/ReportSpeedsRequest.js";
+import type { ScrubRequest } from "../../core/generated/netec/v1/ScrubRequest.js";
+import type { ScrubUpdate__Output as ScrubUpdate } from "../../core/generated/netec/v1/ScrubUpdate.js";
 import type { StartRepairRequest } from "../../core/generated/netec/v1/StartRepairRequest.js";
 import type { Status__Output as Status } from "../../core/generated/netec/v1/Status.js";
 import type { Write__Output as Write } from "../../core/generated/netec/v1/Write.js";
@@ -103,6 +105,10 @@ export class ControllerClient {
 
   read(request: ReadRangeRequest, signal?: AbortSignal): AsyncGenerator<Chunk> {
     return this.#stream<Chunk>(this.#stub.readRange(request), signal);
+  }
+
+  scrub(request: ScrubRequest, signal?: AbortSignal): AsyncGenerator<ScrubUpdate> {
+    return this.#stream<ScrubUpdate>(this.#stub.scrub(request), signal);
   }
 
   proxy(request: OpenProxyRequest, signal?: AbortSignal): AsyncGenerator<ProxyMessage> {

@@ -23,6 +23,8 @@ export interface RepairReport {
   readonly error: string;
   readonly seconds: number;
   readonly setupSeconds: number;
+  readonly code: string;
+  readonly kept: string;
 }
 
 export function reportOf({ id, state, lost, via, setbacks, ...facts }: Repair): RepairReport {
@@ -36,7 +38,7 @@ export function reportOf({ id, state, lost, via, setbacks, ...facts }: Repair): 
 const WAYS: Partial<Record<ViaWord, string>> = { switch: "in the switch", chain: "along a chain" };
 
 export function describeWay(via: ViaWord, confirmed: boolean): string {
-  const verdict = confirmed ? " and verified" : ", taking the code and the survivors on trust";
+  const verdict = confirmed ? " and verified" : ", but not confirmed";
   return `rebuilt ${WAYS[via] ?? "on the host"}${verdict}`;
 }
 
@@ -59,6 +61,11 @@ export function describeRepair({
     cancelled: `stopped: ${error}`,
   };
   return `${host}:${path}: ${news[state]}`;
+}
+
+/** What the user must know of a finished repair, beside its result. */
+export function warningsOf({ doubt, kept }: Pick<RepairReport, "doubt" | "kept">): string[] {
+  return [...(doubt ? [`warning: ${doubt}`] : []), ...(kept ? [`the file that was there is kept as ${kept}`] : [])];
 }
 
 const MOST_LISTED = 20;

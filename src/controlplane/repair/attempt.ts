@@ -4,10 +4,11 @@ import { at } from "../../core/arrays.js";
 import { Breaker } from "../../core/breaker.js";
 import { TICKET_BYTES } from "../../core/chain.js";
 import { NetecError } from "../../core/errors.js";
-import type { Extent } from "../../core/generated/netec/v1/Extent.js";
 import type { Received__Output } from "../../core/generated/netec/v1/Received.js";
+import type { Print } from "../../core/stripe/prints.js";
 import { type Teardown, withTeardown } from "../../core/teardown.js";
 import type { Conversation } from "../agent-link.js";
+import { extentOf, printOf } from "./agent-reader.js";
 import { blame } from "./blame.js";
 import { alongChain } from "./chain-route.js";
 import { toHost } from "./host-route.js";
@@ -31,7 +32,7 @@ export interface Piece {
   /** How much of it belongs to the shard. */
   readonly keptBytes: number;
   /** Without this, the bytes come back to the controller. */
-  readonly store?: { readonly overwrite: boolean };
+  readonly store?: { readonly overwrite: boolean; readonly keepOld?: boolean };
 }
 
 export type Received = Received__Output;
@@ -40,17 +41,10 @@ export type Received = Received__Output;
 export interface Arrival {
   readonly received: Received;
   /** Of what each term's sender read. */
-  readonly fingerprints: readonly Uint8Array[];
-  /** Gives a stored shard its name. */
-  commit(): Promise<void>;
+  readonly prints: readonly Print[];
+  /** Gives a stored shard its name. With `keepsOld`, it returns the path at which a replaced file was kept, if one was. */
+  commit(keepsOld: boolean): Promise<string | undefined>;
 }
-
-export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }: Piece): Extent => ({
-  path,
-  fileBytes,
-  offset,
-  bytes,
-});
 
 export interface Approach {
   readonly via: Via;
@@ -87,7 +81,7 @@ async function openHosts(
     ticket,
     streamBytes: piece.bytes,
     keptBytes: piece.keptBytes,
-    ...(piece.store && { ...piece.store, path: lost.path }),
+    ...(piece.store && { overwrite: piece.store.overwrite, path: lost.path }),
   };
   const openSender = async (term: Term, index: number): Promise<Sockets["senders"][number]> => {
     const sender = at(senders, index);
@@ -96,8 +90,9 @@ async function openHosts(
     const command = { openSender: { ip, ticket, relay, extent: extentOf(term, piece) } };
     const udpPort = await sender.ask(command, ticket ? "tcpPort" : "udpPort");
     if (!relay) return { ip, udpPort };
-    if (!sender.hasHeard("upstreamPort")) throw new RouteFault(`the agent of ${name} is too old for a chain`);
-    return { ip, udpPort, upstreamPort: await sender.hear("upstreamPort") };
+    const upstreamPort = sender.latest("upstreamPort");
+    if (upstreamPort === undefined) throw new RouteFault(`the agent of ${name} is too old for a chain`);
+    return { ip, udpPort, upstreamPort };
   };
   const [udpPort, ...sockets] = await Promise.all([
     receiver.ask({ openReceiver }, "udpPort"),
@@ -113,11 +108,19 @@ function stallMsOf(plant: Plant, { paths, fullWindow, payloadBytes }: Route, str
   return Math.min(LONGEST_TIMER_MS, plant.stallMs + Math.round(1000 * (drainSeconds + pacedSeconds)));
 }
 
-async function commit(plant: Plant, { lost }: Job, piece: Piece, receiver: Conversation): Promise<void> {
+async function commit(
+  plant: Plant,
+  { lost }: Job,
+  piece: Piece,
+  receiver: Conversation,
+  keepsOld: boolean,
+): Promise<string | undefined> {
   const patienceMs = Math.min(LONGEST_TIMER_MS, 3 * plant.stallMs + Math.round(piece.keptBytes / SLOW_DISK));
-  const cause = await receiver.orCause(receiver.ask({ commit: true }, "committed", patienceMs));
-  if (typeof cause !== "string") return;
-  const fate = receiver.isLost ? "; the shard is either verified and whole, or absent" : "";
+  const cause = await receiver.orCause(
+    receiver.ask(keepsOld ? { commitKeepingOld: true } : { commit: true }, "committed", patienceMs),
+  );
+  if (typeof cause !== "string") return receiver.latest("kept");
+  const fate = receiver.isLost ? "; the shard is either whole and checked, or absent" : "";
   throw new NetecError(`${lost.host.name}: ${cause}${fate}`);
 }
 
@@ -193,6 +196,7 @@ export function attempt(
     receiver.hear("stalled").then(async (stall) => fail(await blame(stall, route, senders, stallMs)));
     const received = await breaker.guard(receiver.hear("received"));
     const fingerprints = await breaker.guard(Promise.all(senders.map((sender) => sender.expect("fingerprint"))));
-    return { received, fingerprints, commit: () => commit(plant, job, piece, receiver) };
+    const prints = terms.map((term, index) => printOf(term, at(senders, index), at(fingerprints, index)));
+    return { received, prints, commit: (keepsOld) => commit(plant, job, piece, receiver, keepsOld) };
   });
 }

@@ -1,25 +1,24 @@
-import { InputError, NetecError } from "../../core/errors.js";
+import { InputError } from "../../core/errors.js";
 import { MAX_CHUNK_BYTES } from "../../core/services.js";
-import type { Job, Plant } from "./job.js";
+import type { Plant, Request } from "./job.js";
 import { Rebuilder, type Rebuilt } from "./rebuilder.js";
 import { survey } from "./survey.js";
 
 /** The first piece is small so that the first bytes come soon. Later ones double, and spread the cost of a task. */
 const FIRST_PIECE_BYTES = 64 * 1024;
 
-/** A range of a lost shard. Each piece is a task of its own, so a slow caller holds no slots, and all it gets is verified. */
+/** A range of a lost shard. Each piece is a task of its own, so a slow caller holds no slots, and all it gets is checked. */
 export async function* readRange(
   plant: Plant,
-  job: Job,
+  job: Request,
   start: number,
   bytes: number = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<Rebuilt & { offset: number }> {
-  const stripe = await survey(plant, job);
-  if (stripe.dispute && start + bytes > stripe.shardBytes) throw new NetecError(stripe.dispute);
+  const stripe = await survey(plant, job, { readEnd: start + bytes });
   if (start > stripe.shardBytes)
     throw new InputError(`the offset is ${start}, but the shard has ${stripe.shardBytes} B`);
   const end = Math.min(stripe.shardBytes, start + bytes);
-  const symbolBytes = job.code.field.bits / 8;
+  const symbolBytes = stripe.code.field.bits / 8;
   const rebuilder = new Rebuilder(plant, job, stripe);
   for (let next = start, size = FIRST_PIECE_BYTES; next < end; size = Math.min(MAX_CHUNK_BYTES, 2 * size)) {
     const offset = next - (next % symbolBytes);

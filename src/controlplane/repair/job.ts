@@ -1,4 +1,5 @@
 /** What the steps of a repair or a degraded read have in common. */
+import type { CodeChoice } from "../../core/code-names.js";
 import type { Code } from "../../core/codes.js";
 import { NetecError } from "../../core/errors.js";
 import type { AgentLink } from "../agent-link.js";
@@ -41,10 +42,12 @@ export interface Survivor extends Location {
 
 /** A caller's request, checked. */
 export interface LostShard {
-  readonly code: Code;
+  readonly codeChoice: CodeChoice;
   readonly lost: Location;
   readonly survivors: readonly Location[];
   readonly length?: number;
+  /** The size of the object that the stripe stores, from which the length follows. */
+  readonly objectBytes?: number;
   readonly via: Via | "auto";
   readonly transport: Transport | "auto";
   /** The most bytes of shards per second on any one link. */
@@ -53,7 +56,7 @@ export interface LostShard {
   readonly owner: string;
 }
 
-export interface Job extends LostShard, Ticket {
+export interface Request extends LostShard, Ticket {
   readonly id: string;
   onSetback(reason: string, shard?: number): void;
   /** True when an attempt starts to wait its turn, and false when it has its share of the switch. */
@@ -61,6 +64,11 @@ export interface Job extends LostShard, Ticket {
   /** Every host of an attempt has started. */
   onStarted?(via: Via, shards: readonly number[]): void;
   onProgress?(bytes: number): void;
+}
+
+/** A request whose code is known. */
+export interface Job extends Request {
+  readonly code: Code;
 }
 
 /** An attempt failed because of these survivors, and may succeed without them. */

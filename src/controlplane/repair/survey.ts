@@ -1,102 +1,196 @@
-/** Asks the agents which survivors they really have, and how long those are. */
-import { isDataShard } from "../../core/codes.js";
-import { deferred, unlessAborted, within } from "../../core/deferred.js";
-import { InputError } from "../../core/errors.js";
+/** Finds out what there is to rebuild a shard from: the survivors, the code, and the shard's length. */
+import type { KnownCode } from "../../core/code-names.js";
+import { InputError, messageOf, NetecError } from "../../core/errors.js";
 import { findRepair, planRepair } from "../../core/repair-plan.js";
-import { lengthObstacle, stripeLength, suitsStripe } from "../../core/stripe-length.js";
-import { describeFault, type Job, type Location, type Plant, type Survivor } from "./job.js";
+import { describeUncertainty, examine, explain } from "../../core/stripe/explain.js";
+import { identifyCode } from "../../core/stripe/identify.js";
+import {
+  allReach,
+  haveEqualLengths,
+  lengthObstacle,
+  type Measurement,
+  measureStripe,
+  wholeSymbols,
+  withoutEmptyShards,
+} from "../../core/stripe/lengths.js";
+import { emptyPrint, isZero } from "../../core/stripe/prints.js";
+import { predict, without } from "../../core/stripe/relations.js";
+import { shardsAre } from "../../core/stripe/words.js";
+import { withTeardown } from "../../core/teardown.js";
+import { AgentReader } from "./agent-reader.js";
+import { describeFault, type Plant, type Request, type Survivor } from "./job.js";
+import { statShards } from "./stat.js";
 
-/** After this, a host that has not answered is waited for only if the others leave no survivor to spare. */
-const STRAGGLER_MS = 1000;
-
-export interface Stripe {
+export interface Stripe extends KnownCode {
   /** In the caller's order. */
   readonly survivors: readonly Survivor[];
+  /** Data shards that have no file, and count as zeros. */
+  readonly empty: readonly number[];
   /** The length of a parity shard. */
   readonly bytes: number;
-  /** The length of the lost one. */
+  /** The length of the lost one or, if that is not known, the most that it can be. */
   readonly shardBytes: number;
-  /** Shards that are present, but left out because their length is impossible. */
+  /** Shards that are left out for their length, although it may be the others that are wrong. */
   readonly misfits: readonly number[];
-  /** Set if the shard may go on past `shardBytes`: survivors that were all cut short would agree with one another. */
-  readonly dispute?: string;
+  /** Why no bytes from this stripe can be confirmed by its spares, if none can. */
+  readonly doubt?: string;
 }
 
-/** Each survivor's length, or why it has none. */
-async function stat(plant: Plant, job: Job): Promise<Map<Location, number | string>> {
-  const answers = new Map<Location, number | string>();
-  const enough = deferred();
-  let isLate = false;
-  const checkEnough = (): void => {
-    const present = job.survivors.filter((survivor) => typeof answers.get(survivor) === "number");
-    const terms =
-      isLate &&
-      findRepair(
-        job.code,
-        job.lost.shard,
-        present.map(({ shard }) => shard),
-      );
-    if (answers.size === job.survivors.length || (terms && terms.length < present.length)) enough.resolve();
-  };
-  for (const host of new Set(job.survivors.map(({ host }) => host))) {
-    const held = job.survivors.filter((survivor) => survivor.host === host);
-    plant
-      .agentOf(host)
-      .stat(held.map(({ path }) => path))
-      .then((results) => {
-        for (const [index, survivor] of held.entries())
-          answers.set(survivor, typeof results === "string" ? results : (results[index] ?? "its agent left it out"));
-        checkEnough();
-      });
+export interface Purpose {
+  /** A checksum settles what the survivors' lengths leave open. */
+  readonly hasChecksum?: boolean;
+  /** Where a degraded read ends. If that is within the shard, the shard's own end does not matter. */
+  readonly readEnd?: number;
+}
+
+/** One survey. Survivors that turn out to be at fault are dropped, and the stripe is measured again without them. */
+class Surveyor {
+  readonly #request: Request;
+  readonly #purpose: Purpose;
+  readonly #reader: AgentReader;
+  #files: readonly Survivor[];
+  /** Shards that have no usable file, and must not be taken for empty. */
+  readonly #notEmpty: number[];
+  readonly #reported = new Set<Survivor>();
+  #doubt: string | undefined;
+
+  constructor(plant: Plant, request: Request, purpose: Purpose, files: readonly Survivor[]) {
+    this.#request = request;
+    this.#purpose = purpose;
+    this.#files = files;
+    this.#notEmpty = [request.lost.shard];
+    this.#reader = new AgentReader(plant, files, {
+      signal: request.signal,
+      onFault: ({ shard }, cause) => this.#drop(shard, cause),
+    });
   }
-  const answered = unlessAborted(enough.promise, job.signal);
-  await within(STRAGGLER_MS, answered);
-  isLate = true;
-  checkEnough();
-  await answered;
-  return new Map(answers);
+
+  async run(): Promise<Stripe> {
+    const { codeChoice: choice, lost } = this.#request;
+    const known = choice.code
+      ? choice
+      : { code: await identifyCode({ choice, files: this.#files, lost: [lost.shard] }, this.#reader) };
+    for (;;) {
+      const measurement = measureStripe(known, this.#files, {
+        without: this.#notEmpty,
+        objectBytes: this.#request.objectBytes,
+      });
+      const stripe = this.#describe(known, measurement);
+      const dropped = this.#notEmpty.length;
+      const needsEnd = (this.#purpose.readEnd ?? Number.POSITIVE_INFINITY) > stripe.shardBytes;
+      if (needsEnd && !this.#purpose.hasChecksum) this.#refuseLongerFile(stripe, measurement);
+      if (needsEnd) await this.#checkBeyondEnd(stripe, measurement);
+      if (this.#notEmpty.length === dropped) return { ...stripe, doubt: this.#doubt };
+    }
+  }
+
+  close(): void {
+    this.#reader.close();
+  }
+
+  #drop(shard: number, cause: string): void {
+    const file = this.#files.find((file) => file.shard === shard);
+    this.#request.onSetback(file ? describeFault(file, cause) : `shard ${shard} has no file, but is not empty`, shard);
+    this.#files = without(this.#files, [shard]);
+    this.#notEmpty.push(shard);
+  }
+
+  /** If every survivor reaches the length that was given, nothing beyond it is needed, and so none is too short. */
+  #isLengthEnough({ code }: KnownCode): boolean {
+    const { length } = this.#request;
+    return length !== undefined && allReach(code, this.#files, length);
+  }
+
+  #describe(known: KnownCode, measurement: Measurement<Survivor>): Stripe {
+    const { code } = known;
+    const { lost, length, onSetback } = this.#request;
+    const isLengthEnough = this.#isLengthEnough(known);
+    const survivors = isLengthEnough ? this.#files : measurement.usable;
+    const misfits = isLengthEnough ? [] : measurement.misfits;
+    for (const { file, reason } of misfits.filter(({ file }) => !this.#reported.has(file))) {
+      this.#reported.add(file);
+      onSetback(describeFault(file, reason), file.shard);
+    }
+    // With too few survivors the length means nothing, so that is said first.
+    try {
+      const shards = survivors.map(({ shard }) => shard);
+      planRepair(withoutEmptyShards(code, measurement.empty), lost.shard, shards);
+    } catch (error) {
+      if (misfits.length === 0) throw error;
+      throw new NetecError(
+        `${messageOf(error)}, since ${shardsAre(misfits.map(({ file }) => file.shard))} of the wrong length`,
+      );
+    }
+    const obstacle = length === undefined ? undefined : lengthObstacle(code, lost.shard, length, this.#files);
+    if (obstacle) throw new InputError(`the length given ${obstacle}`);
+    return {
+      ...known,
+      survivors,
+      empty: measurement.empty,
+      bytes: measurement.bytes,
+      shardBytes: length ?? measurement.lengthOf(lost.shard).most,
+      misfits: misfits.filter(({ isLeftover }) => !isLeftover).map(({ file }) => file.shard),
+    };
+  }
+
+  /** Survivors that were all cut short would agree with one another, and outvote the one that was not. */
+  #refuseLongerFile({ bytes }: Stripe, { misfits }: Measurement): void {
+    const longer = misfits.find(({ file }) => file.bytes > bytes)?.file;
+    if (!longer || this.#request.length !== undefined) return;
+    throw new NetecError(
+      `shard ${longer.shard} has ${longer.bytes} B and the others at most ${bytes} B, so either it has grown or they were ` +
+        "cut short: leave the damaged ones out, or give the lost shard's length or checksum",
+    );
+  }
+
+  /** A shard that ends before its stripe must be zero from there on. The fingerprints of the rest show whether it is. */
+  async #checkBeyondEnd(stripe: Stripe, { usable }: Measurement<Survivor>): Promise<void> {
+    const { code, shardBytes } = stripe;
+    const { lost, length } = this.#request;
+    const offset = wholeSymbols(code, shardBytes);
+    const range = { offset, bytes: stripe.bytes - offset };
+    if (range.bytes <= 0) return;
+    const prints = [
+      ...(await this.#reader.prints(usable, range)),
+      ...stripe.empty.map((shard) => emptyPrint(shard, range)),
+    ];
+    const finding = examine(code, prints, [lost.shard]);
+    const isLengthEnough = this.#isLengthEnough(stripe);
+    if (finding.kind === "located" && !isLengthEnough && !finding.restsOnXor) {
+      for (const shard of finding.damaged) this.#drop(shard, "it is damaged");
+      if (!finding.isCertain) this.#doubt ??= describeUncertainty(finding);
+      return;
+    }
+    if (this.#purpose.hasChecksum || (isLengthEnough && finding.kind !== "agreement" && !haveEqualLengths(this.#files)))
+      return;
+    if (finding.kind !== "agreement" && !isLengthEnough)
+      throw new NetecError(
+        `the survivors do not agree under ${code.name}: ${await explain(code, finding, prints, this.#reader)}`,
+      );
+
+    if (finding.kind === "disagreement" || finding.kind === "mistake") return;
+    const beyond = predict(code, without(prints, finding.kind === "located" ? finding.damaged : []), lost.shard);
+    if (!beyond || isZero(beyond)) return;
+    const claim = length === undefined ? "the survivors' lengths put the shard's length at" : "the length is given as";
+    const cause = `${claim} ${shardBytes} B, but by the survivors it goes on, and may have data up to ${stripe.bytes} B`;
+    // Where some survivors stop short, the rest may be a write that was never committed.
+    if (isLengthEnough && !haveEqualLengths(this.#files)) this.#doubt ??= cause;
+    else throw new NetecError(cause);
+  }
 }
 
-export async function survey(plant: Plant, job: Job): Promise<Stripe> {
-  const { code, lost, length } = job;
-  const answers = await stat(plant, job);
-  const present = job.survivors.flatMap((survivor) => {
-    const answer = answers.get(survivor) ?? "its agent is slow to answer";
-    if (typeof answer === "number") return { ...survivor, bytes: answer };
-    job.onSetback(describeFault(survivor, answer), survivor.shard);
-    return [];
+export function survey(plant: Plant, request: Request, purpose: Purpose): Promise<Stripe> {
+  return withTeardown(async (teardown) => {
+    const { codeChoice, lost, survivors, signal } = request;
+    const leaveSpare = (shards: readonly number[]): boolean => {
+      const terms = codeChoice.code && findRepair(codeChoice.code, lost.shard, shards);
+      return terms !== undefined && terms.length < shards.length;
+    };
+    const { present, absent } = await statShards(plant, survivors, signal, leaveSpare);
+    const options = { without: [lost.shard], objectBytes: request.objectBytes };
+    const empty = codeChoice.code ? measureStripe(codeChoice, present, options).empty : [];
+    for (const { location, cause } of absent)
+      if (!empty.includes(location.shard)) request.onSetback(describeFault(location, cause), location.shard);
+    return teardown.keep(new Surveyor(plant, request, purpose, present)).run();
   });
-  const bytes = stripeLength(code, present);
-  const misfits = present.filter((survivor) => !suitsStripe(code, survivor.shard, survivor.bytes, bytes));
-  for (const misfit of misfits)
-    job.onSetback(
-      describeFault(
-        misfit,
-        misfit.bytes % (code.field.bits / 8) === 0
-          ? `it has ${misfit.bytes} B, but the stripe's length is ${bytes} B`
-          : `its ${misfit.bytes} B are no whole number of the 16-bit symbols of ${code.name}`,
-      ),
-      misfit.shard,
-    );
-  const survivors = present.filter((survivor) => !misfits.includes(survivor));
-  // With too few survivors the length means nothing, so that is said first.
-  planRepair(
-    code,
-    lost.shard,
-    survivors.map(({ shard }) => shard),
-  );
-
-  const obstacle = length === undefined ? undefined : lengthObstacle(code, lost.shard, length, bytes);
-  if (obstacle) throw new InputError(`the length given ${obstacle}`);
-  if (length === undefined && isDataShard(code, lost.shard) && survivors.some((survivor) => survivor.bytes !== bytes))
-    job.onSetback(
-      `the survivors differ in length; shard ${lost.shard} gets the stripe's ${bytes} B, since its own was not given`,
-    );
-  const longer = misfits.find((misfit) => misfit.bytes > bytes);
-  const dispute =
-    longer && length === undefined
-      ? `shard ${longer.shard} has ${longer.bytes} B and the others at most ${bytes} B, so either it has grown or they were ` +
-        "cut short: leave the damaged ones out, or give the lost shard's length or checksum"
-      : undefined;
-  return { survivors, bytes, dispute, shardBytes: length ?? bytes, misfits: misfits.map(({ shard }) => shard) };
 }

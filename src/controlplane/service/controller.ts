@@ -20,6 +20,7 @@ import { Reads } from "./reads.js";
 import type { RepairRecord } from "./repair-record.js";
 import { Repairs } from "./repairs.js";
 import { checkCount, checkLostShard, checkOwner, checkSha256 } from "./requests.js";
+import { checkScrub, MAX_SCRUBS, outcomeOf, serveScrub } from "./scrubs.js";
 import { hostStatuses, switchStatuses } from "./status.js";
 import { checkMirror, checkWrite, mirrorMessage } from "./write-requests.js";
 import { Writes } from "./writes.js";
@@ -69,6 +70,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const repairs: Repairs = new Repairs(plant, queue, log, (record) => metrics.countRepair(record));
     const reads = new Reads(plant, log, (state, bytes) => metrics.countRead(state, bytes));
     const proxies = new Calls(MAX_PROXIES, "proxies");
+    const scrubs = new Calls(MAX_SCRUBS, "scrubs");
     const mirrors = new Mirrors(plant, log);
     const writes = new Writes(plant, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
     const placements = new Placements(plant, fabric);
@@ -80,9 +82,9 @@ export function startController(options: ControllerOptions): Promise<Controller>
     };
 
     const handlers: ControllerHandlers = {
-      StartRepair: unary(({ shard, sha256, overwrite }) => {
+      StartRepair: unary(({ shard, sha256, overwrite, keepOld }) => {
         checkInCharge();
-        const order = { ...checkLostShard(fabric, shard, true), overwrite };
+        const order = { ...checkLostShard(fabric, shard, true), overwrite, keepOld };
         return repairs.start({ ...order, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
       }),
       WatchRepair: streaming(async (call, gone) => watch(repairs.get(call.request.id), call, gone)),
@@ -97,6 +99,13 @@ export function startController(options: ControllerOptions): Promise<Controller>
         const { shard, offset, bytes } = call.request;
         const order = { ...checkLostShard(fabric, shard, false), offset: checkCount(offset, "the offset"), bytes };
         await reads.read(order, gone, (chunk, signal) => send(call, chunk, signal));
+      }),
+      Scrub: streaming(async (call, gone) => {
+        checkInCharge();
+        const order = checkScrub(fabric, call.request);
+        await scrubs.run(checkOwner(call.request.owner), gone, async (signal) => {
+          metrics.countScrub(outcomeOf(await serveScrub(plant, order, log, signal, (update) => call.write(update))));
+        });
       }),
       GetStatus: unary(async () => {
         const hosts = await hostStatuses(plant);
@@ -145,7 +154,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
     teardown.add(() => {
       isStopping = true;
       return Promise.all([
-        ...[repairs, reads.calls, proxies, blockReads].map((jobs) => jobs.cancelAll(STOPPING)),
+        ...[repairs, reads.calls, scrubs, proxies, blockReads].map((jobs) => jobs.cancelAll(STOPPING)),
         mirrors.close(),
       ]);
     });

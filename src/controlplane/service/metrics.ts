@@ -14,6 +14,7 @@ export class ControllerMetrics {
   readonly #setbacks = new Counter(this.#about("repair_setbacks_total", "Setbacks of repairs that have ended"));
   readonly #bytes = new Counter(this.#about("rebuilt_bytes_total", "Bytes stored or delivered", "kind"));
   readonly #reads = new Counter(this.#about("reads_total", "Degraded reads that have ended", "state"));
+  readonly #scrubs = new Counter(this.#about("scrubs_total", "Stripes that have been scrubbed", "outcome"));
   readonly #writes = new Counter(this.#about("writes_total", "Writes that have ended", "state", "mirrored"));
   readonly #setup = new Histogram({
     ...this.#about("repair_setup_seconds", "Time to set a repair up, less its time in the queue"),
@@ -71,6 +72,10 @@ export class ControllerMetrics {
   countRead(state: string, bytes: number): void {
     this.#reads.inc({ state });
     this.#bytes.inc({ kind: "read" }, bytes);
+  }
+
+  countScrub(outcome: string): void {
+    this.#scrubs.inc({ outcome });
   }
 
   countWrite(state: string, isMirrored: boolean): void {

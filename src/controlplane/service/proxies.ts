@@ -1,4 +1,5 @@
 /** Tasks for senders and a receiver of the caller's own. Each lasts as long as its call. */
+import { requireKnown } from "../../core/code-names.js";
 import { deferred, unlessAborted } from "../../core/deferred.js";
 import { InputError } from "../../core/errors.js";
 import type { OpenProxyRequest__Output as OpenProxyRequest } from "../../core/generated/netec/v1/OpenProxyRequest.js";
@@ -9,7 +10,7 @@ import { withTeardown } from "../../core/teardown.js";
 import { type Fabric, findHost } from "../fabric/fabric.js";
 import type { Plant } from "../repair/job.js";
 import { throughSwitches } from "../repair/switch-route.js";
-import { checkPort, codeOf } from "./requests.js";
+import { checkPort, codeChoiceOf } from "./requests.js";
 
 export const MAX_PROXIES = 1024;
 
@@ -21,7 +22,7 @@ export function serveProxy(
   tell: (proxy: ProxyMessage) => void,
 ): Promise<never> {
   return withTeardown(async (teardown) => {
-    const code = codeOf(request);
+    const code = requireKnown(codeChoiceOf(request));
     const receiver = findHost(fabric, request.receiver);
     const offered = request.senders.map(({ shard, host, port }, index) => ({
       ...{ shard, host: findHost(fabric, host), udpPort: checkPort(port, `senders.${index}.port`) },

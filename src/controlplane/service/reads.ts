@@ -5,7 +5,7 @@ import type { Setback } from "../../core/generated/netec/v1/Setback.js";
 import type { Log } from "../../core/log.js";
 import { Refusal } from "../../core/rpc-server.js";
 import { readRange } from "../repair/degraded-read.js";
-import type { Job, LostShard, Plant } from "../repair/job.js";
+import type { LostShard, Plant, Request } from "../repair/job.js";
 import { Calls } from "./calls.js";
 import { viaName } from "./enums.js";
 
@@ -48,13 +48,13 @@ export class Reads {
     const log = this.#log.child({ read: id });
     const setbacks: Setback[] = [];
     const known = new Set<string>();
-    const onSetback: Job["onSetback"] = (reason, shard) => {
+    const onSetback: Request["onSetback"] = (reason, shard) => {
       if (known.has(reason)) return;
       known.add(reason);
       log.warn({ reason, shard }, "setback");
       setbacks.push({ reason, shard });
     };
-    const job: Job = { ...order, id, urgent: true, signal, onSetback };
+    const job: Request = { ...order, id, urgent: true, signal, onSetback };
     let bytes = 0;
     try {
       for await (const { offset, data, via, doubt } of readRange(this.#plant, job, order.offset, order.bytes)) {

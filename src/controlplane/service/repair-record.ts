@@ -1,10 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { EventEmitter } from "node:events";
+import { nameOfChoice } from "../../core/code-names.js";
 import { messageOf, NetecError } from "../../core/errors.js";
 import type { Repair } from "../../core/generated/netec/v1/Repair.js";
 import type { Setback } from "../../core/generated/netec/v1/Setback.js";
 import type { Log } from "../../core/log.js";
-import type { Job, LostShard, Plant } from "../repair/job.js";
+import { wholeSymbols } from "../../core/stripe/lengths.js";
+import type { LostShard, Plant, Request } from "../repair/job.js";
 import { Rebuilder } from "../repair/rebuilder.js";
 import { survey } from "../repair/survey.js";
 import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enums.js";
@@ -12,6 +14,7 @@ import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enu
 export interface RepairOrder extends LostShard {
   readonly sha256?: string;
   readonly overwrite: boolean;
+  readonly keepOld: boolean;
 }
 
 class Cancelled extends NetecError {}
@@ -65,7 +68,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
   async #run(plant: Plant, order: RepairOrder, log: Log): Promise<void> {
     const { facts } = this;
     let queuedSeconds = 0;
-    const job: Job = {
+    const request: Request = {
       ...order,
       id: this.id,
       urgent: false,
@@ -87,15 +90,16 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
       },
       onProgress: (bytes) => this.isOver || this.#update({ bytesDone: Math.min(bytes, Number(facts.bytes)) }),
     };
-    log.info({ ...facts.lost, code: order.code.name, owner: order.owner }, "repair accepted");
+    log.info({ ...facts.lost, code: nameOfChoice(order.codeChoice), owner: order.owner }, "repair accepted");
     try {
-      const stripe = await survey(plant, job);
-      if (stripe.dispute && !order.sha256) throw new NetecError(stripe.dispute);
-      const { bytes, shardBytes: keptBytes } = stripe;
+      const stripe = await survey(plant, request, { hasChecksum: order.sha256 !== undefined });
+      const { code, shardBytes: keptBytes } = stripe;
       facts.bytes = keptBytes;
-      const piece = { offset: 0, bytes, keptBytes, store: { overwrite: order.overwrite } };
-      const { via, sha256, doubt } = await new Rebuilder(plant, job, stripe).rebuild(piece, order.sha256);
-      const result = { sha256, doubt, confirmed: !doubt, seconds: this.#seconds() };
+      facts.code = code.name;
+      const store = { overwrite: order.overwrite, keepOld: order.keepOld };
+      const piece = { offset: 0, bytes: wholeSymbols(code, keptBytes), keptBytes, store };
+      const { via, sha256, doubt, kept } = await new Rebuilder(plant, request, stripe).rebuild(piece, order.sha256);
+      const result = { sha256, doubt, kept, confirmed: !doubt, seconds: this.#seconds() };
       log[doubt ? "warn" : "info"]({ ...result, via, bytes: keptBytes }, "repair done");
       this.#update({ ...result, bytesDone: keptBytes }, "done");
     } catch (error) {

@@ -1,6 +1,7 @@
 /** Checks what callers send. */
 import { at } from "../../core/arrays.js";
-import { type Code, codeByName, codeFromMatrix } from "../../core/codes.js";
+import { type CodeChoice, codeChoiceByName } from "../../core/code-names.js";
+import { codeFromMatrix, MAX_SHARDS } from "../../core/codes.js";
 import { InputError, quote } from "../../core/errors.js";
 import type { SymbolBits } from "../../core/galois.js";
 import type { Location__Output as LocationMessage } from "../../core/generated/netec/v1/Location.js";
@@ -8,6 +9,7 @@ import type { LostShard__Output as LostShardMessage } from "../../core/generated
 import { checkShardIndex } from "../../core/repair-plan.js";
 import { didYouMean } from "../../core/schema.js";
 import { splitShardPath } from "../../core/shard-path.js";
+import { lengthInObject } from "../../core/stripe/lengths.js";
 import { LEAST_RATE } from "../../core/units.js";
 import type { Fabric } from "../fabric/fabric.js";
 import type { Location, LostShard } from "../repair/job.js";
@@ -44,30 +46,27 @@ export function checkOwner(owner: string): string {
   throw new InputError(`an owner has at most ${MAX_OWNER_CHARACTERS} characters`);
 }
 
-export function codeOf({ codeName, matrix }: Pick<LostShardMessage, "codeName" | "matrix">): Code {
-  if (codeName) return codeByName(codeName);
+export function codeChoiceOf({ codeName, matrix }: Pick<LostShardMessage, "codeName" | "matrix">): CodeChoice {
+  if (codeName) return codeChoiceByName(codeName);
   if (!matrix) throw new InputError("give code_name or matrix");
   const generator = matrix.rows.map(({ coefficients }) => coefficients);
-  return codeFromMatrix(
-    { symbolBits: matrix.symbolBits as SymbolBits, generator },
-    matrix.name.slice(-100) || "the matrix",
-  );
+  const name = matrix.name.slice(-100) || "the matrix";
+  return { code: codeFromMatrix({ symbolBits: matrix.symbolBits as SymbolBits, generator }, name) };
 }
 
-/** A degraded read stores nothing, so its lost shard needs no path. */
-export function checkLostShard(fabric: Fabric, message: LostShardMessage | null, isStored: boolean): LostShard {
-  if (!message?.lost) throw new InputError("the request does not say which shard is lost");
-  const code = codeOf(message);
-  const [owner, { requireConfirmation }] = [checkOwner(message.owner), message];
-  const via = viaOf(message.via);
-  if (!via) throw new InputError(`unknown via ${quote(message.via)}`);
-  const transport = transportOf(message.transport);
-  if (!transport) throw new InputError(`unknown transport ${quote(message.transport)}`);
-
+/** The places of a stripe's shards. With `firstHasNoPath`, the first is only a host. */
+export function checkLocations(
+  fabric: Fabric,
+  { code }: CodeChoice,
+  messages: readonly LocationMessage[],
+  firstHasNoPath: boolean = false,
+): Location[] {
   const shards = new Set<number>();
   const places = new Map<string, number>();
-  const locate = ({ shard, host: name, path }: LocationMessage, index: number): Location => {
-    checkShardIndex(code, shard);
+  return messages.map(({ shard, host: name, path }, index) => {
+    if (code) checkShardIndex(code, shard);
+    else if (shard >= MAX_SHARDS)
+      throw new InputError(`a stripe has at most ${MAX_SHARDS} shards, so no shard ${shard}`);
     if (shards.has(shard)) throw new InputError(`shard ${shard} is given twice`);
     shards.add(shard);
     const host = fabric.hosts.get(name);
@@ -76,25 +75,41 @@ export function checkLostShard(fabric: Fabric, message: LostShardMessage | null,
         `shard ${shard}: the fabric has no host ${quote(name)}${didYouMean(name, [...fabric.hosts.keys()])}`,
       );
     if (!host.agent) throw new InputError(`shard ${shard}: ${name} has no agent`);
-    if (index === 0 && !isStored) return { shard, host, path: "" };
+    if (index === 0 && firstHasNoPath) return { shard, host, path: "" };
     const location = { shard, host, path: splitShardPath(path).join("/") };
     const other = places.get(placeOf(location));
     if (other !== undefined) throw new InputError(`shards ${other} and ${shard} are both at ${placeOf(location)}`);
     places.set(placeOf(location), shard);
     return location;
-  };
-  const locations = [message.lost, ...message.survivors].map(locate);
+  });
+}
+
+/** A degraded read stores nothing, so its lost shard needs no path. */
+export function checkLostShard(fabric: Fabric, message: LostShardMessage | null, isStored: boolean): LostShard {
+  if (!message?.lost) throw new InputError("the request does not say which shard is lost");
+  const codeChoice = codeChoiceOf(message);
+  const owner = checkOwner(message.owner);
+  const via = viaOf(message.via);
+  if (!via) throw new InputError(`unknown via ${quote(message.via)}`);
+  const transport = transportOf(message.transport);
+  if (!transport) throw new InputError(`unknown transport ${quote(message.transport)}`);
+  const locations = checkLocations(fabric, codeChoice, [message.lost, ...message.survivors], !isStored);
   if (locations.length === 1) throw new InputError("the request lists no survivor");
+  const lost = at(locations, 0);
   const length = checkCount(message.length, "the length");
+  const objectBytes = checkCount(message.objectSize, "the object's size");
+  if (length !== undefined && objectBytes !== undefined)
+    throw new InputError("give the length or the object's size, not both");
   return {
-    code,
-    lost: at(locations, 0),
+    codeChoice,
+    lost,
     survivors: locations.slice(1),
-    length,
+    length: objectBytes === undefined ? length : lengthInObject(codeChoice, objectBytes, lost.shard),
+    objectBytes,
     via,
     transport,
     maxRate: checkMaxRate(message.maxRate),
-    requireConfirmation,
+    requireConfirmation: message.requireConfirmation,
     owner,
   };
 }

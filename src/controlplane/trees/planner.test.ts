@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { range } from "../../core/arrays.js";
-import { codeFromMatrix, loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
+import { codeFromMatrix } from "../../core/codes.js";
 import { seededRandom } from "../../core/random.js";
 import { Routes } from "../fabric/routes.js";
 import { Links } from "./links.js";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { range } from "../../core/arrays.js";
-import { loadCode } from "../../core/codes.js";
+import { loadCode } from "../../core/code-names.js";
 import { Fingerprint } from "../../core/fingerprint.js";
 import { dotProduct } from "../../core/galois.js";
 import { randomBytes, seededRandom } from "../../core/random.js";

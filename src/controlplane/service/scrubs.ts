@@ -1,0 +1,52 @@
+import { nameOfChoice } from "../../core/code-names.js";
+import { MAX_SHARDS } from "../../core/codes.js";
+import { InputError } from "../../core/errors.js";
+import type { ScrubRequest__Output as ScrubRequest } from "../../core/generated/netec/v1/ScrubRequest.js";
+import type { ScrubResult } from "../../core/generated/netec/v1/ScrubResult.js";
+import type { ScrubUpdate } from "../../core/generated/netec/v1/ScrubUpdate.js";
+import type { Log } from "../../core/log.js";
+import { shardCountOf } from "../../core/stripe/candidates.js";
+import type { Fabric } from "../fabric/fabric.js";
+import type { Plant } from "../repair/job.js";
+import { type ScrubOrder, scrubStripe } from "../repair/scrub.js";
+import { checkLocations, codeChoiceOf, placeOf } from "./requests.js";
+
+export const MAX_SCRUBS = 192;
+const PROGRESS_MS = 100;
+
+export function checkScrub(fabric: Fabric, request: ScrubRequest): ScrubOrder {
+  const codeChoice = codeChoiceOf(request);
+  const shards = checkLocations(fabric, codeChoice, request.shards);
+  if (shards.length === 0) throw new InputError("the request lists no shard");
+  const least = shardCountOf(shards);
+  const shardCount = request.shardCount || least;
+  if (shardCount < least || shardCount > MAX_SHARDS)
+    throw new InputError(`for these shards, shard_count is ${least} to ${MAX_SHARDS}, not ${shardCount}`);
+  return { codeChoice, shards, shardCount };
+}
+
+export function outcomeOf({ sound, damaged = [] }: ScrubResult): "sound" | "damaged" | "undecided" {
+  if (sound) return "sound";
+  return damaged.length > 0 ? "damaged" : "undecided";
+}
+
+export async function serveScrub(
+  plant: Plant,
+  order: ScrubOrder,
+  log: Log,
+  signal: AbortSignal,
+  tell: (update: ScrubUpdate) => void,
+): Promise<ScrubResult> {
+  let reportAt = performance.now() + PROGRESS_MS;
+  let bytes = 0;
+  const result = await scrubStripe(plant, order, signal, (bytesDone, total) => {
+    bytes = total;
+    if (performance.now() < reportAt) return;
+    reportAt = performance.now() + PROGRESS_MS;
+    tell({ bytes, bytesDone });
+  });
+  const entry = { ...result, asked: nameOfChoice(order.codeChoice), shards: order.shards.map(placeOf) };
+  log[result.sound ? "debug" : "warn"](entry, `stripe ${outcomeOf(result)}`);
+  tell({ bytes, bytesDone: bytes, result });
+  return result;
+}

@@ -1,0 +1,101 @@
+/** `--code auto`: works out from a stripe's shards which built-in code made them. */
+import { range } from "../arrays.js";
+import type { UnknownCode } from "../code-names.js";
+import type { Code } from "../codes.js";
+import { InputError, NetecError } from "../errors.js";
+import { codesOfShape, codesWithRoomFor, MOST_SHARDS_SEARCHED, shardCountOf } from "./candidates.js";
+import { findHeader } from "./headers.js";
+import { measureStripe, type SizedShard } from "./lengths.js";
+import { locateDamage } from "./locate.js";
+import { isZero, type Print, type StripeReader } from "./prints.js";
+import { fitsCode, predict, without } from "./relations.js";
+
+export interface Question {
+  readonly choice: UnknownCode;
+  readonly files: readonly SizedShard[];
+  /** The shards that are to be rebuilt, on which all codes that fit must agree. */
+  readonly lost: readonly number[];
+  /** How many shards the stripe has, if that is known. */
+  readonly shardCount?: number;
+}
+
+/** A code that fits, once so many files are left out as damaged. */
+interface Fit {
+  readonly code: Code;
+  readonly damaged: readonly number[];
+  readonly sound: readonly Print[];
+}
+
+/** Those with the fewest data shards come first. A code with more may fit as well, but leaves fewer spares. */
+function candidatesFor({ choice: { shape }, files, lost, shardCount }: Question): Code[] {
+  const least = shardCountOf(files, lost);
+  if (shape && least > shape.k + shape.r)
+    throw new InputError(`a ${shape.k}+${shape.r} code has no shard ${least - 1}, since shards are numbered from 0`);
+  if (shape) return codesOfShape(shape.k, shape.r);
+  if (least > MOST_SHARDS_SEARCHED)
+    throw new InputError(`for more than ${MOST_SHARDS_SEARCHED} shards, auto needs the code's shape, as in auto-40-4`);
+  return range(files.length)
+    .slice(1)
+    .flatMap((k) => (shardCount ? codesOfShape(k, shardCount - k) : codesWithRoomFor(k, least)));
+}
+
+async function tryCode(
+  code: Code,
+  files: readonly SizedShard[],
+  printsOf: (bytes: number) => Promise<Print[]>,
+): Promise<Fit | undefined> {
+  const { bytes, usable, misfits } = measureStripe({ code }, files);
+  if (usable.length <= code.k) return undefined;
+  const misfitShards = misfits.map(({ file }) => file.shard);
+  const prints = without(await printsOf(bytes), misfitShards);
+  const finding = locateDamage(code, prints);
+  if (finding.kind === "disagreement") return undefined;
+  // What a plain XOR alone vouches for would fit half the families.
+  if (finding.kind === "located" && finding.restsOnXor && prints.length - code.k > 2) return undefined;
+  const located = finding.kind === "located" ? finding.damaged : [];
+  const sound = without(prints, located);
+  const isEvidence = fitsCode(code, sound) && sound.some(({ fingerprint }) => !isZero(fingerprint));
+  return isEvidence ? { code, damaged: [...misfitShards, ...located], sound } : undefined;
+}
+
+async function whyNoneFits({ choice, files }: Question, reader: StripeReader): Promise<string> {
+  const k = choice.shape?.k ?? 1;
+  const header = files.length > 1 ? await findHeader(reader, files, k) : undefined;
+  if (header) return header;
+  if (files.length <= k) return `it takes a spare survivor, and there are only ${files.length} in all`;
+  return "no built-in code fits the survivors; there may be no spare among them, or several may be damaged or all zeros";
+}
+
+/** Throws if no code fits, or if those that fit best would rebuild different bytes. */
+export async function identifyCode(question: Question, reader: StripeReader): Promise<Code> {
+  const { files, lost } = question;
+  // Nearly all candidates take the stripe to have the same length, so the files are seldom read twice.
+  const reads = new Map<number, Promise<Print[]>>();
+  const printsOf = (bytes: number): Promise<Print[]> => {
+    const prints = reads.get(bytes) ?? reader.prints(files, { offset: 0, bytes });
+    reads.set(bytes, prints);
+    return prints;
+  };
+  const fits: Fit[] = [];
+  for (const code of candidatesFor(question)) {
+    const fit = await tryCode(code, files, printsOf);
+    if (fit) fits.push(fit);
+  }
+
+  const fewest = Math.min(...fits.map(({ damaged }) => damaged.length));
+  const [best, ...others] = fits.filter(({ damaged }) => damaged.length === fewest);
+  if (!best) throw new NetecError(`cannot work out the code: ${await whyNoneFits(question, reader)}`);
+  const differsAt = (other: Fit, shard: number): boolean => {
+    const [ours, theirs] = [best, other].map(({ code, sound }) => predict(code, sound, shard));
+    return ours !== undefined && theirs !== undefined && !ours.equals(theirs);
+  };
+  for (const other of others) {
+    const shard = [...lost, ...best.damaged].find((shard) => differsAt(other, shard));
+    if (shard === undefined) continue;
+    throw new NetecError(
+      `cannot work out the code: the survivors fit both ${best.code.name} and ${other.code.name}, ` +
+        `which give different bytes for shard ${shard}; name the right one`,
+    );
+  }
+  return best.code;
+}
