@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
+import { FIXTURES } from "../bmv2-tests/support/documents.js";
 import { range } from "./arrays.js";
-import { loadCode } from "./code-names.js";
+import { loadCode, loadCodeChoice, nameOfChoice } from "./code-names.js";
 import { codeFromMatrix, isDataShard } from "./codes.js";
 import { dotProduct, GaloisField } from "./galois.js";
 import { randomBytes, seededRandom } from "./random.js";
@@ -66,6 +69,39 @@ test("HDFS policy names", () => {
   assert.deepEqual(loadCode("XOR-2-1-1024k").rows[2], [1, 1]);
   assert.throws(() => loadCode("RS-LEGACY-6-3-1024k"), /legacy coder is not built in/);
 });
+
+test("a shape may be spelt as people do, with a family or without", () => {
+  for (const [name, spellings] of Object.entries({
+    "klauspost-10-4": [
+      "klauspost RS(10,4)",
+      "Klauspost:10+4",
+      "klauspost-10+4",
+      "RS(10, 4) klauspost",
+      "klauspost(10,4)",
+      "klauspost-rs(10,4)",
+    ],
+    "jerasure16-6-3": ["jerasure16 6+3", "jerasure16-6+3", "jerasure16-6-3-4k"],
+    "hdfs-rs-6-3": ["rs-6-3", "hdfs-rs 6+3", "hdfs-rs(6,3)", "hdfs RS(6,3)", "hdfs-rs-RS(6,3)"],
+    "hdfs-rs-6-3-1024k": ["RS-6-3-1024k"],
+    "liberasurecode_rs_vand-4-2": ["liberasurecode-rs-vand-4-2", "liberasurecode_rs_vand 4+2"],
+    "auto-10-4": ["RS(10,4)", "10+4", "rs 10+4", "auto 10+4", "auto:RS(10,4)", "auto-10-4"],
+    auto: [" AUTO "],
+  })) {
+    for (const spelling of spellings) assert.equal(nameOfChoice(loadCodeChoice(spelling)), name, spelling);
+  }
+  assert.throws(() => loadCode("RS(10,4)"), /name its family/);
+  assert.throws(() => loadCodeChoice("klauspots 10+4"), /did you mean "klauspost"/);
+  assert.throws(() => loadCodeChoice("300+4"), /at most 256/);
+});
+
+for (const name of readdirSync(join(FIXTURES, "stripes"))) {
+  test(`${name}: the parity is what the real library computes`, () => {
+    const { field, k, rows } = loadCode(name);
+    const shards = rows.map((_, shard) => readFileSync(join(FIXTURES, "stripes", name, `shard-${shard}`)));
+    for (const [shard, row] of rows.entries())
+      assert.ok(shards[shard].equals(dotProduct(field, row, shards.slice(0, k))));
+  });
+}
 
 test("a bad name or shape is refused with its cause", () => {
   assert.throws(() => loadCode("jerasur8-4-2"), /did you mean "jerasure8"/);

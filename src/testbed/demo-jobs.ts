@@ -18,6 +18,8 @@ const OWN_SHARD_BYTES = 1_000_000;
 const MOST_NAMES_LISTED = 8;
 
 export interface Stripe extends StripeDirectory, KnownCode {
+  /** What the user asked for. The controller is asked for the same, so that `auto` is as careful there. */
+  readonly choice: CodeChoice;
   /** A file past the code's last shard, which hints at the wrong code. */
   readonly surplus?: string;
 }
@@ -108,7 +110,7 @@ export async function jobsForStripe(
   const found = await surveyDirectory(directory, lost, notify);
   const known = choice.code
     ? choice
-    : { code: await identifyCode({ choice, files: found.files, lost }, localReader(found.files, signal)) };
+    : { code: (await identifyCode({ choice, files: found.files, lost }, localReader(found.files, signal))).code };
   if (!choice.code) notify(`the code is ${known.code.name}`);
   const shardCount = known.code.rows.length;
   const misnumbered = checkNumbering(found, shardCount, lost);
@@ -116,6 +118,7 @@ export async function jobsForStripe(
   const stripe = {
     ...found,
     ...known,
+    choice,
     files: found.files.filter(({ shard }) => shard < shardCount),
     surplus: found.numbers.includes(shardCount) ? join(directory, found.nameOf(shardCount)) : undefined,
   };

@@ -69,7 +69,7 @@ export async function repairOn(
     sha256,
     overwrite: true,
     shard: {
-      ...(options.isMatrixFile ? { matrix: matrixOf(code) } : { codeName: nameOfChoice(stripe) }),
+      ...(options.isMatrixFile ? { matrix: matrixOf(code) } : { codeName: nameOfChoice(stripe.choice) }),
       lost,
       survivors: [...survivors],
       length,

@@ -109,7 +109,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
     await t.test("the switch, which stays away: clear errors", async () => {
       const { daemon } = deployment.controller;
       for (const report of await during(() => deployment.bmv2.close())) {
-        assert.match(report.error, /stalled/);
+        assert.match(report.error, /^(cannot connect to 198|nothing has come over TCP)/);
         assert.match(reasons(report), /s0 is down: .*; using a chain instead/);
       }
       const from = daemon.log.length;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { readOrders } from "../../controlplane/client/orders.js";
+import { readOrders, requestOf } from "../../controlplane/client/orders.js";
 import { temporaryDirectory } from "../support/cli.js";
 import { codeBlock } from "../support/documents.js";
 
@@ -41,4 +41,15 @@ test("a mistake anywhere in it is named before anything starts", () => {
   ]) {
     assert.throws(() => read(FILE.replace(from, to)), { name: "InputError", message });
   }
+});
+
+test("files with their store's names may be given in any order, and absent ones left out", () => {
+  const numbered = (shards) => {
+    const { lost, survivors } = requestOf({ code: "RS(3,2)", lost: 1, shards }).shard;
+    return [lost, ...survivors].map(({ shard, host }) => `${shard}${host}`).join();
+  };
+  assert.equal(numbered(["a:v/9.ec04", "b:9.ec01", "c:9.ec00", "d:9.ec02"]), "1b,4a,0c,2d");
+  // Names that do not tell the shards apart leave it to the order.
+  assert.equal(numbered(["a:9.ec00", "b:9.ec00", "c:9.ec00", "none", "d:9.ec00"]), "1b,0a,2c,4d");
+  assert.throws(() => numbered(["a:9.ec04", "b:8.ec01", "c:9.ec00"]), /has 5 shards, but 3 are given/);
 });

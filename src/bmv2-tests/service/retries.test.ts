@@ -60,7 +60,7 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
     });
 
     await t.test("the wrong code, or a length that cuts data off, writes nothing", async () => {
-      assert.match((await run(() => {}, { code: "klauspost-3-3" })).error, /no single damaged shard explains it/);
+      assert.match((await run(() => {}, { code: "klauspost-3-3" })).error, /do agree under hdfs-rs-3-3/);
       assert.match((await run(() => {}, { length: 20_000 })).error, /given as 20000 B, but .* data up to 20001 B/);
       assert.match((await run(() => {}, { length: 20_002 })).error, /can have at most the stripe's 20001 B/);
     });

@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import type { Skip } from "./availability.js";
 import { temporaryDirectory } from "./cli.js";
 
@@ -20,3 +21,5 @@ export function makeCertificates(): string {
   execFileSync("/bin/sh", ["-ec", codeBlock("docs/deployment.md", "TLS", "sh")], { cwd, stdio: "pipe" });
   return cwd;
 }
+
+export const FIXTURES: string = fileURLToPath(new URL("../fixtures", import.meta.url));

@@ -55,8 +55,7 @@ export class Judge {
     const prints = await this.#agreeingPrints(evidence);
     const isAllZeros = piece.bytes >= bytes && prints.every(({ fingerprint }) => isZero(fingerprint));
     const unconfirmed = whyUnconfirmed(code, lost.shard, terms, prints);
-    const header = unconfirmed === NO_SPARE ? await findMagicHeader(reader, terms) : undefined;
-    if (header) throw new NetecError(header);
+    if (unconfirmed && piece.offset === 0) await refuseHeaders(reader, terms);
     if (unconfirmed === NO_SPARE && misfits.length > 0 && !sha256) {
       throw new NetecError(
         "the survivors differ in length, and no spare is left to show which are right: " +
@@ -86,6 +85,8 @@ export class Judge {
     const prints = [...arrival.prints, ...empty, ...(await reader.prints(pool.sparesBeside(terms), piece))];
     if (relationsOfTerms(code, terms, prints).every(({ holds }) => holds)) return prints;
 
+    // Headers that differ in few bytes can look like one damaged shard.
+    await refuseHeaders(reader, terms);
     const finding = examine(code, prints, [this.#request.lost.shard]);
     if (finding.kind === "agreement") return prints;
     if (finding.kind === "located" && !finding.restsOnXor) {
@@ -135,6 +136,11 @@ export class Judge {
       `the length is given as ${this.#stripe.shardBytes} B, but the shard has data up to ${offset + overhang} B`,
     );
   }
+}
+
+async function refuseHeaders(reader: StripeReader, terms: readonly Term[]): Promise<void> {
+  const header = await findMagicHeader(reader, terms);
+  if (header) throw new NetecError(header);
 }
 
 function explainMismatch(contentDoubt: string | undefined, lengthDoubt: string | undefined): string {

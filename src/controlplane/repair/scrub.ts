@@ -5,6 +5,7 @@ import type { Damage } from "../../core/generated/netec/v1/Damage.js";
 import type { ScrubResult } from "../../core/generated/netec/v1/ScrubResult.js";
 import { ALL_ZEROS } from "../../core/stripe/confirm.js";
 import { describeUncertainty, examine, explain } from "../../core/stripe/explain.js";
+import { findMagicHeader } from "../../core/stripe/headers.js";
 import { identifyCode } from "../../core/stripe/identify.js";
 import { type Measurement, measureStripe, wholeSymbols } from "../../core/stripe/lengths.js";
 import { emptyPrint, isZero, type Print } from "../../core/stripe/prints.js";
@@ -81,7 +82,9 @@ class Scrubber {
     const { present: files, absent } = this.#census;
     const lost = absent.map(({ location }) => location.shard);
     try {
-      return { code: await identifyCode({ choice, files, lost, shardCount }, this.#reader) };
+      const { code, doubt } = await identifyCode({ choice, files, lost, shardCount }, this.#reader);
+      if (doubt) this.#notes.push(doubt);
+      return { code };
     } catch (error) {
       if (!(error instanceof NetecError) || error instanceof InputError) throw error;
       this.#undecided.add(error.message);
@@ -110,7 +113,10 @@ class Scrubber {
     }
 
     const finding = examine(code, prints, []);
-    if (finding.kind === "agreement") {
+    // Headers that differ in few bytes can look like one damaged shard.
+    const header = finding.kind === "located" ? await findMagicHeader(this.#reader, measurement.usable) : undefined;
+    if (header) this.#undecided.add(header);
+    else if (finding.kind === "agreement") {
       const relations = [...relationsAmong(code, prints)];
       const unchecked = prints
         .map(({ shard }) => shard)
@@ -118,8 +124,11 @@ class Scrubber {
       if (unchecked.length > 0) this.#undecided.add(`too few shards are left to check ${nameShards(unchecked)}`);
       else if (isAllZeros) this.#notes.push(ALL_ZEROS);
     } else if (finding.kind === "located") {
-      this.#isCertain &&= finding.isCertain;
+      const isCodeNamed = this.#order.codeChoice.code !== undefined;
+      this.#isCertain &&= finding.isCertain && isCodeNamed;
       if (!finding.isCertain) this.#notes.push(describeUncertainty(finding));
+      else if (!isCodeNamed)
+        this.#notes.push("a code that is not built in could look the same; name the code to rule that out");
       for (const shard of finding.damaged) await this.#reportLocated(known, measurement, shard, finding.damaged);
     } else {
       this.#undecided.add(

@@ -66,10 +66,7 @@ class Surveyor {
   }
 
   async run(): Promise<Stripe> {
-    const { codeChoice: choice, lost } = this.#request;
-    const known = choice.code
-      ? choice
-      : { code: await identifyCode({ choice, files: this.#files, lost: [lost.shard] }, this.#reader) };
+    const known = await this.#findCode();
     for (;;) {
       const measurement = measureStripe(known, this.#files, {
         without: this.#notEmpty,
@@ -86,6 +83,14 @@ class Surveyor {
 
   close(): void {
     this.#reader.close();
+  }
+
+  async #findCode(): Promise<KnownCode> {
+    const { codeChoice: choice, lost } = this.#request;
+    if (choice.code) return choice;
+    const { code, doubt } = await identifyCode({ choice, files: this.#files, lost: [lost.shard] }, this.#reader);
+    this.#doubt = doubt;
+    return { code };
   }
 
   #drop(shard: number, cause: string): void {

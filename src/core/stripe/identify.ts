@@ -4,10 +4,10 @@ import type { UnknownCode } from "../code-names.js";
 import type { Code } from "../codes.js";
 import { InputError, NetecError } from "../errors.js";
 import { codesOfShape, codesWithRoomFor, MOST_SHARDS_SEARCHED, shardCountOf } from "./candidates.js";
-import { findHeader } from "./headers.js";
+import { findHeader, findMagicHeader } from "./headers.js";
 import { measureStripe, type SizedShard } from "./lengths.js";
 import { locateDamage } from "./locate.js";
-import { isZero, type Print, type StripeReader } from "./prints.js";
+import { emptyPrint, isZero, type Print, type StripeReader } from "./prints.js";
 import { fitsCode, predict, without } from "./relations.js";
 
 export interface Question {
@@ -66,9 +66,52 @@ async function whyNoneFits({ choice, files }: Question, reader: StripeReader): P
   return "no built-in code fits the survivors; there may be no spare among them, or several may be damaged or all zeros";
 }
 
+/**
+ * A parity shard that comes straight after the data could instead be one more data shard, which holds only zeros. This
+ * finds a code under which it is.
+ */
+function findCodeWithZeroData({ code, sound }: Fit, shard: number): Code | undefined {
+  const prints = [...sound];
+  for (let k = code.k + 1; k < shardCountOf(sound); k++) {
+    const print = sound.find((print) => print.shard === k - 1);
+    if (print && !isZero(print.fingerprint)) return undefined;
+    if (!print) prints.push(emptyPrint(k - 1, { bytes: 0 }));
+    const found =
+      k > shard && shard >= code.k && codesWithRoomFor(k, shardCountOf(sound)).find((other) => fitsCode(other, prints));
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/** Throws if another code that fits as well would rebuild one of these shards differently. */
+function refuseRivals(best: Fit, others: readonly Fit[], shards: readonly number[]): void {
+  // If the last data shard has data, the likelier code is the one that needs no shard of zeros after it.
+  const lastData = best.sound.find(({ shard }) => shard === best.code.k - 1);
+  const isZeroDataLikely = lastData !== undefined && isZero(lastData.fingerprint);
+  for (const other of others) {
+    for (const shard of shards) {
+      const [ours, theirs] = [best, other].map(({ code, sound }) => predict(code, sound, shard));
+      if (!ours || !theirs || ours.equals(theirs)) continue;
+      if (shard >= best.code.k && shard < other.code.k && isZero(theirs) && !isZeroDataLikely) continue;
+      throw new NetecError(
+        `cannot work out the code: the survivors fit both ${best.code.name} and ${other.code.name}, ` +
+          `which give different bytes for shard ${shard}; name the right one`,
+      );
+    }
+  }
+}
+
+export interface Identification {
+  readonly code: Code;
+  /** Why a shard that is rebuilt under this code cannot be confirmed, if it cannot. */
+  readonly doubt?: string;
+}
+
 /** Throws if no code fits, or if those that fit best would rebuild different bytes. */
-export async function identifyCode(question: Question, reader: StripeReader): Promise<Code> {
-  const { files, lost } = question;
+export async function identifyCode(question: Question, reader: StripeReader): Promise<Identification> {
+  const { choice, files, lost } = question;
+  const header = await findMagicHeader(reader, files);
+  if (header) throw new NetecError(`cannot work out the code: ${header}`);
   // Nearly all candidates take the stripe to have the same length, so the files are seldom read twice.
   const reads = new Map<number, Promise<Print[]>>();
   const printsOf = (bytes: number): Promise<Print[]> => {
@@ -85,17 +128,16 @@ export async function identifyCode(question: Question, reader: StripeReader): Pr
   const fewest = Math.min(...fits.map(({ damaged }) => damaged.length));
   const [best, ...others] = fits.filter(({ damaged }) => damaged.length === fewest);
   if (!best) throw new NetecError(`cannot work out the code: ${await whyNoneFits(question, reader)}`);
-  const differsAt = (other: Fit, shard: number): boolean => {
-    const [ours, theirs] = [best, other].map(({ code, sound }) => predict(code, sound, shard));
-    return ours !== undefined && theirs !== undefined && !ours.equals(theirs);
-  };
-  for (const other of others) {
-    const shard = [...lost, ...best.damaged].find((shard) => differsAt(other, shard));
-    if (shard === undefined) continue;
-    throw new NetecError(
-      `cannot work out the code: the survivors fit both ${best.code.name} and ${other.code.name}, ` +
-        `which give different bytes for shard ${shard}; name the right one`,
-    );
+  const rebuilt = [...lost, ...best.damaged];
+  refuseRivals(best, others, rebuilt);
+  const { code } = best;
+  for (const shard of choice.shape ? [] : rebuilt) {
+    const other = findCodeWithZeroData(best, shard);
+    if (other)
+      return {
+        code,
+        doubt: `${other.name} fits too, if shard ${shard} holds only zeros; give the code or its shape, as in ${code.k}+${code.rows.length - code.k}`,
+      };
   }
-  return best.code;
+  return { code };
 }
