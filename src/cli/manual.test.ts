@@ -24,7 +24,7 @@ test("the manual's commands that need no switch run as they are shown", async ()
 
 test("every flag is in the manual", async () => {
   const manual = textOf("docs/commands.md");
-  for (const command of "size,generate,demo,demo write,controller,agent,repair,write,read,plan mirror,plan repair,status".split(
+  for (const command of "size,generate,demo,demo scrub,demo write,controller,agent,repair,scrub,write,read,plan mirror,plan repair,status".split(
     ",",
   )) {
     const flags = (await netec([...command.split(" "), "--help"])).stdout.match(/(?<=^ +)--[a-z][\w-]+/gm);

@@ -10,7 +10,14 @@ import { InputError, messageOf, NetecError } from "../core/errors.js";
 import { dotProduct } from "../core/galois.js";
 import { checkShardIndex, planRepair, type RepairTerm } from "../core/repair-plan.js";
 import { identifyCode } from "../core/stripe/identify.js";
-import { allReach, lengthInObject, lengthObstacle, measureStripe, withoutEmptyShards } from "../core/stripe/lengths.js";
+import {
+  allReach,
+  lengthInObject,
+  lengthObstacle,
+  measureStripe,
+  optionsForLost,
+  withoutEmptyShards,
+} from "../core/stripe/lengths.js";
 import { localReader } from "./local-reader.js";
 import { checkNumbering, type Notify, type StripeDirectory, shardPath, surveyDirectory } from "./stripe-directory.js";
 
@@ -77,7 +84,7 @@ function planJob(stripe: Stripe, wanted: Wanted, index: number): Job {
   const shard = at(lost, index);
   const length = lengthOf(stripe, wanted, index);
   const known = objectBytes === undefined ? length : lengthInObject(stripe, objectBytes, shard);
-  const { usable, empty } = measureStripe(stripe, files, { without: [shard], objectBytes });
+  const { usable, empty } = measureStripe(stripe, files, optionsForLost(shard, length, objectBytes));
   const present = (known !== undefined && allReach(code, files, known) ? files : usable).map((file) => file.shard);
   let terms: RepairTerm[];
   try {

@@ -150,7 +150,7 @@ test("wrong bytes are never confirmed where the survivors show the fault, and no
     for (const [shard, bytes] of survivors.entries()) if (bytes) assert.ok(disk.read(shard).equals(bytes));
 
     if (report.confirmed && !isExact) {
-      // These two are what docs/codes.md says that no check can see.
+      // These two are what docs/verification.md says that no check can see.
       const isDamageInvisible = isDamaged && agree(loadCode(report.code), survivors);
       const lengths = new Set(survivors.flatMap((bytes) => bytes?.length ?? []));
       const isPaddingInvisible =

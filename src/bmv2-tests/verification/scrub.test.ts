@@ -164,7 +164,7 @@ test("in an HDFS block group, a damaged last cell keeps its length and empty blo
   const nameOf = (shard) => `blk_${-9223372036854775792n + BigInt(shard)}`;
   const directory = directoryOf(shards.with(2, flipped(shards[2])), nameOf);
   const { status, damaged, repairs } = await demoScrub(directory, "RS-6-3-1k", "--repair");
-  assert.deepEqual([status, damaged, repairs[0].confirmed], [0, [2], true]);
+  assert.deepEqual([damaged, repairs[0].doubt, status], [[2], "", 0]);
   assert.deepEqual(readFileSync(join(directory, nameOf(2))), shards[2]);
   assert.equal(readdirSync(directory).length, 6);
 });

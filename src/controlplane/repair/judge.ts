@@ -1,4 +1,4 @@
-/** Decides whether rebuilt bytes may stand, and whether they are confirmed. docs/codes.md states what that promises. */
+/** Decides whether rebuilt bytes may stand, and whether they are confirmed. docs/verification.md states what that promises. */
 import { NetecError } from "../../core/errors.js";
 import { ALL_ZEROS, NO_SPARE, relationsOfTerms, whyUnconfirmed } from "../../core/stripe/confirm.js";
 import { describeUncertainty, examine, explain } from "../../core/stripe/explain.js";

@@ -10,6 +10,7 @@ import {
   lengthObstacle,
   type Measurement,
   measureStripe,
+  optionsForLost,
   wholeSymbols,
   withoutEmptyShards,
 } from "../../core/stripe/lengths.js";
@@ -67,11 +68,10 @@ class Surveyor {
 
   async run(): Promise<Stripe> {
     const known = await this.#findCode();
+    const { lost, length, objectBytes } = this.#request;
+    const options = { ...optionsForLost(lost.shard, length, objectBytes), without: this.#notEmpty };
     for (;;) {
-      const measurement = measureStripe(known, this.#files, {
-        without: this.#notEmpty,
-        objectBytes: this.#request.objectBytes,
-      });
+      const measurement = measureStripe(known, this.#files, options);
       const stripe = this.#describe(known, measurement);
       const dropped = this.#notEmpty.length;
       const needsEnd = (this.#purpose.readEnd ?? Number.POSITIVE_INFINITY) > stripe.shardBytes;
@@ -192,7 +192,7 @@ export function survey(plant: Plant, request: Request, purpose: Purpose): Promis
       return terms !== undefined && terms.length < shards.length;
     };
     const { present, absent } = await statShards(plant, survivors, signal, leaveSpare);
-    const options = { without: [lost.shard], objectBytes: request.objectBytes };
+    const options = optionsForLost(lost.shard, request.length, request.objectBytes);
     const empty = codeChoice.code ? measureStripe(codeChoice, present, options).empty : [];
     for (const { location, cause } of absent)
       if (!empty.includes(location.shard)) request.onSetback(describeFault(location, cause), location.shard);

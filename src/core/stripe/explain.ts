@@ -23,7 +23,9 @@ export function examine(code: Code, prints: readonly Print[], lost: readonly num
   const blamesZeros =
     finding.kind === "located" && finding.damaged.every((shard) => zeroedShards(prints).includes(shard));
   const other = blamesZeros ? undefined : findFittingCode(code.k, prints, lost);
-  if (other) return { kind: "mistake", explanation: `they do agree under ${other.name}` };
+  // A code with more data shards has fewer spares, and so fits more easily by chance.
+  const mostDataShards = finding.kind === "located" ? code.k + finding.damaged.length : Number.POSITIVE_INFINITY;
+  if (other && other.k <= mostDataShards) return { kind: "mistake", explanation: `they do agree under ${other.name}` };
   const shifted = prints.map((print) => ({ ...print, shard: print.shard - 1 }));
   if (shifted.every(({ shard }) => shard >= 0) && !blamesZeros && fitsCode(code, shifted))
     return { kind: "mistake", explanation: NUMBERED_FROM_ONE };

@@ -3,12 +3,14 @@ import { range } from "../arrays.js";
 import type { UnknownCode } from "../code-names.js";
 import type { Code } from "../codes.js";
 import { InputError, NetecError } from "../errors.js";
+import { GaloisField } from "../galois.js";
+import { RowSpace } from "../row-space.js";
 import { codesOfShape, codesWithRoomFor, MOST_SHARDS_SEARCHED, shardCountOf } from "./candidates.js";
 import { findHeader, findMagicHeader } from "./headers.js";
 import { measureStripe, type SizedShard } from "./lengths.js";
 import { locateDamage } from "./locate.js";
 import { emptyPrint, isZero, type Print, type StripeReader } from "./prints.js";
-import { fitsCode, predict, without } from "./relations.js";
+import { fitsCode, predict, relationsAmong, without } from "./relations.js";
 
 export interface Question {
   readonly choice: UnknownCode;
@@ -101,6 +103,17 @@ function refuseRivals(best: Fit, others: readonly Fit[], shards: readonly number
   }
 }
 
+/**
+ * Shards that are mostly zeros, or alike, put a code to few tests, and among so many candidates one may pass by chance.
+ * Each spare tests the code once for every independent shard. Leaving a shard out as damaged makes passing easier.
+ */
+function mayFitByChance({ code, sound, damaged }: Fit): boolean {
+  const space = new RowSpace(GaloisField.of(8));
+  const independent = sound.filter(({ fingerprint }) => space.add([...fingerprint])).length;
+  const spares = [...relationsAmong(code, sound)].length;
+  return spares * independent < 2 * (1 + damaged.length);
+}
+
 export interface Identification {
   readonly code: Code;
   /** Why a shard that is rebuilt under this code cannot be confirmed, if it cannot. */
@@ -131,6 +144,8 @@ export async function identifyCode(question: Question, reader: StripeReader): Pr
   const rebuilt = [...lost, ...best.damaged];
   refuseRivals(best, others, rebuilt);
   const { code } = best;
+  if (mayFitByChance(best))
+    return { code, doubt: `the survivors hold too little data to be sure that the code is ${code.name}` };
   for (const shard of choice.shape ? [] : rebuilt) {
     const other = findCodeWithZeroData(best, shard);
     if (other)

@@ -93,15 +93,16 @@ function measureCells<File extends SizedShard>(
   cells: Cells,
   plain: Measurement<File>,
   absent: readonly number[],
+  given: readonly SizedShard[],
 ): Measurement<File> | undefined {
   const leastSize = Math.max(0, ...plain.usable.map(({ shard, bytes }) => leastObjectSize(cells, shard, bytes)));
   if (shardLength(cells, leastSize, 0) !== plain.bytes) return undefined;
   const expected = ({ shard }: File): number => shardLength(cells, leastSize, shard);
   const usable = plain.usable.filter((file) => file.bytes === expected(file));
-  const greatestSize = (files: readonly File[]): number =>
+  const greatestSize = (files: readonly SizedShard[]): number =>
     Math.min(Number.MAX_SAFE_INTEGER, ...files.map(({ shard, bytes }) => greatestObjectSize(cells, shard, bytes)));
   // An empty file may be a leftover, and so proves nothing of the shards after it.
-  const provenSize = greatestSize(usable.filter(({ bytes }) => bytes > 0));
+  const provenSize = greatestSize([...usable, ...given].filter(({ bytes }) => bytes > 0));
   const cutShort = plain.usable
     .filter((file) => !usable.includes(file))
     .map((file) => ({
@@ -127,6 +128,8 @@ function measureCells<File extends SizedShard>(
 export interface MeasureOptions {
   /** Shards that are not to count as empty, although they have no file here. */
   readonly without?: readonly number[];
+  /** A lost shard whose length the caller knows. */
+  readonly given?: SizedShard;
   /** The size of the stored object, if the caller knows it. */
   readonly objectBytes?: number;
 }
@@ -134,7 +137,7 @@ export interface MeasureOptions {
 export function measureStripe<File extends SizedShard>(
   known: KnownCode,
   files: readonly File[],
-  { without = [], objectBytes }: MeasureOptions = {},
+  { without = [], given, objectBytes }: MeasureOptions = {},
 ): Measurement<File> {
   const { code, cellBytes } = known;
   const bytes = stripeLength(code, files);
@@ -150,7 +153,8 @@ export function measureStripe<File extends SizedShard>(
   const absent = range(code.k).filter(
     (shard) => !without.includes(shard) && !files.some((file) => file.shard === shard),
   );
-  const measurement = (cellBytes && measureCells({ k: code.k, cellBytes }, plain, absent)) || plain;
+  const measurement =
+    (cellBytes && measureCells({ k: code.k, cellBytes }, plain, absent, given ? [given] : [])) || plain;
   if (objectBytes === undefined) return measurement;
   return { ...measurement, empty: absent.filter((shard) => lengthInObject(known, objectBytes, shard) === 0) };
 }
@@ -159,4 +163,13 @@ export function measureStripe<File extends SizedShard>(
 export function withoutEmptyShards(code: Code, empty: readonly number[]): Code {
   if (empty.length === 0) return code;
   return { ...code, rows: code.rows.map((row) => row.map((value, column) => (empty.includes(column) ? 0 : value))) };
+}
+
+/** What a caller who wants a shard rebuilt has said of it. */
+export function optionsForLost(
+  shard: number,
+  length: number | undefined,
+  objectBytes: number | undefined,
+): MeasureOptions {
+  return { without: [shard], given: length === undefined ? undefined : { shard, bytes: length }, objectBytes };
 }
