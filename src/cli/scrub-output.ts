@@ -15,7 +15,7 @@ export function describeScrub(title: string, report: ScrubReport): string {
     undecided,
     note,
     ...repairs.flatMap((repair) => [describeRepair(repair), ...warningsOf(repair)]),
-    repairs.length > 0 && sound ? "The stripe is sound now." : "",
+    repairs.length > 0 && sound ? "The shards agree now." : "",
   ];
   return [`${title}: ${verdictOf(report)}`, ...details.filter(Boolean).map((line) => `  ${line}`)].join("\n");
 }

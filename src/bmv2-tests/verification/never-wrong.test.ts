@@ -20,7 +20,7 @@ import { repair } from "../support/stripes.js";
 const RUNS = Number(process.env.NETEC_PROPERTY_RUNS ?? 500);
 const CELL_BYTES = 1024;
 const FAMILIES = ["hdfs-rs", "isal-van", "jerasure8", "jerasure16", "klauspost", "zfec", "liberasurecode_rs_vand"];
-const KINDS = ["zeroed", "partly zeroed", "empty", "short", "stale", "flipped", "absent"];
+const KINDS = ["zeroed", "partly zeroed", "empty", "short", "grown", "stale", "flipped", "absent"];
 
 const upTo = (max) => fc.noBias(fc.integer({ min: 0, max }));
 const oneOf = (...choices) => upTo(choices.length - 1).map((index) => choices[index]);
@@ -82,6 +82,7 @@ function makeStripe({ seed, family, k, r, size, content, damage, hasEmptyFiles }
     "partly zeroed": (bytes) => Buffer.from(bytes.map((byte, n) => (n >= sector && n < sector + 512 ? 0 : byte))),
     empty: () => Buffer.alloc(0),
     short: (bytes) => bytes.subarray(0, place),
+    grown: (bytes) => Buffer.concat([bytes, randomBytes(random, 2 + 2 * somewhere(300)).fill(0, somewhere(2) * 1000)]),
     stale: (_, shard) => staleShards[shard],
     flipped: (bytes) => Buffer.from(bytes.map((byte, n) => (n === place ? byte ^ (1 + somewhere(255)) : byte))),
     absent: () => undefined,
@@ -192,6 +193,13 @@ test("a scrub calls no visible damage sound, is right whenever it is certain, an
 
     for (const [shard, bytes] of shards.entries())
       if (isGood(shard) && bytes.length > 0) assert.ok(disk.has(bytes), details);
+    for (const { shard, confirmed } of report.repairs) {
+      const others = files.filter((bytes, other) => bytes && other !== shard);
+      const mayBePadded = situation.named === "auto" && others.every(({ length }) => length === others[0].length);
+      const expected = mayBePadded && confirmed ? padded(shards[shard], disk.read(shard).length) : shards[shard];
+      const isDamageInvisible = damaged.length > report.damaged.length && agree(code, files.with(shard, undefined));
+      if (confirmed && !isDamageInvisible) assert.ok(disk.read(shard).equals(expected), details);
+    }
     if (situation.named !== "rightly") return;
     if (report.certain)
       assert.deepEqual(

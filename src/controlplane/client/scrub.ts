@@ -89,10 +89,10 @@ function repairsFor(stripe: StripeToScrub, found: ScrubResult, { owner, maxRate 
   const damaged = found.damaged.map(({ shard }) => shard);
   // A policy's own name has its cell size, which the result's does not.
   const codeName = stripe.codeName?.startsWith("auto") ? found.code : stripe.codeName;
-  return found.damaged.map(({ shard, length }) => ({
+  return found.damaged.map(({ shard, length, doubt }) => ({
     overwrite: true,
     // The repair sees only the other shards, and so cannot know of any doubt that this one is at fault.
-    keepOld: !found.certain,
+    doubt,
     shard: {
       ...(stripe.matrix ? { matrix: stripe.matrix } : { codeName }),
       lost: stripe.shards.find((place) => place.shard === shard),
@@ -120,8 +120,7 @@ export async function scrub(
   const { signal } = options;
   const { reports: repairs } = await runBatch(client, repairsFor(stripe, found, options), { parallel: 1, signal });
   signal?.throwIfAborted();
-  // Shards that were rebuilt from the others agree with them whatever they hold, so only confirmed ones count.
-  const areConfirmed = repairs.every(({ confirmed }) => confirmed);
-  const isSoundNow = areConfirmed && (await scrubOnce(client, stripe, { ...options, onProgress: undefined })).sound;
+  const areDone = repairs.every(({ state }) => state === "done");
+  const isSoundNow = areDone && (await scrubOnce(client, stripe, { ...options, onProgress: undefined })).sound;
   return { ...report, sound: isSoundNow, repairs };
 }

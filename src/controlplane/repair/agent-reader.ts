@@ -24,13 +24,14 @@ export const printOf = ({ shard, bytes }: Survivor, conversation: Conversation, 
 
 export interface ReaderOptions {
   readonly signal: AbortSignal;
-  /** Called for a file that cannot be read. `isAgentLost` means that the fault is not known to be the file's. */
-  onFault(survivor: Survivor, cause: string, isAgentLost: boolean): void;
+  /** Called for a file that cannot be read. */
+  onFault(survivor: Survivor, cause: string): void;
   /** Called with the further bytes that the agents have read. */
   onProgress?(bytes: number): void;
 }
 
-type Answer = Print | { readonly cause: string; readonly isAgentLost: boolean };
+/** A print, or why there is none. */
+type Answer = Print | string;
 
 /** Has agents fingerprint their shards, which then need not cross the network. Each range of a shard is read once. */
 export class AgentReader implements StripeReader {
@@ -55,8 +56,8 @@ export class AgentReader implements StripeReader {
     const { signal, onFault } = this.#options;
     const answers = await unlessAborted(Promise.all(files.map((file) => this.#ask(file, range))), signal);
     return answers.flatMap((answer, index) => {
-      if ("fingerprint" in answer) return answer;
-      onFault(this.#survivorOf(files[index] as SizedShard), answer.cause, answer.isAgentLost);
+      if (typeof answer !== "string") return answer;
+      onFault(this.#survivorOf(files[index] as SizedShard), answer);
       return [];
     });
   }
@@ -86,7 +87,7 @@ export class AgentReader implements StripeReader {
     const { stallMs } = this.#plant;
     const conversation = this.#plant.agentOf(survivor.host).converse();
     const answer = deferred<Answer>();
-    const giveUp = (): void => answer.resolve({ cause: "it was too slow to be checked", isAgentLost: true });
+    const giveUp = (): void => answer.resolve("it was too slow to be checked");
     let timer = setTimeout(giveUp, Math.min(2 ** 31 - 1, stallMs + range.bytes / SLOW_DISK));
     let done = 0;
     const advance = (bytes: number): void => {
@@ -101,7 +102,7 @@ export class AgentReader implements StripeReader {
     conversation
       .hear("fingerprint")
       .then((fingerprint) => answer.resolve(printOf(survivor, conversation, fingerprint)));
-    conversation.failed.then((cause) => answer.resolve({ cause, isAgentLost: conversation.isLost }));
+    conversation.failed.then(answer.resolve);
     conversation.tell({ fingerprint: extentOf(survivor, range) });
 
     this.#stops.add(giveUp);
@@ -110,7 +111,7 @@ export class AgentReader implements StripeReader {
     clearTimeout(timer);
     conversation.onProgress = undefined;
     conversation.close();
-    if ("fingerprint" in result) advance(range.bytes);
+    if (typeof result !== "string") advance(range.bytes);
     return result;
   }
 }

@@ -32,7 +32,7 @@ export interface Piece {
   /** How much of it belongs to the shard. */
   readonly keptBytes: number;
   /** Without this, the bytes come back to the controller. */
-  readonly store?: { readonly overwrite: boolean; readonly keepOld?: boolean };
+  readonly store?: { readonly overwrite: boolean };
 }
 
 export type Received = Received__Output;

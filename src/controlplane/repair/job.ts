@@ -52,6 +52,8 @@ export interface LostShard {
   readonly transport: Transport | "auto";
   /** The most bytes of shards per second on any one link. */
   readonly maxRate?: number;
+  /** A reason that the caller has to doubt the survivors, or the length. */
+  readonly doubt?: string;
   readonly requireConfirmation: boolean;
   readonly owner: string;
 }

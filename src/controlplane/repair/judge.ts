@@ -1,7 +1,7 @@
 /** Decides whether rebuilt bytes may stand, and whether they are confirmed. docs/verification.md states what that promises. */
 import { NetecError } from "../../core/errors.js";
 import { ALL_ZEROS, NO_SPARE, relationsOfTerms, whyUnconfirmed } from "../../core/stripe/confirm.js";
-import { describeUncertainty, examine, explain } from "../../core/stripe/explain.js";
+import { examine, explain } from "../../core/stripe/explain.js";
 import { findMagicHeader } from "../../core/stripe/headers.js";
 import { measureStripe } from "../../core/stripe/lengths.js";
 import { emptyPrint, isZero, type Print, type StripeReader } from "../../core/stripe/prints.js";
@@ -39,13 +39,13 @@ export class Judge {
     this.#request = request;
     this.#stripe = stripe;
     this.#pool = pool;
-    this.#standingDoubt = stripe.doubt;
+    this.#standingDoubt = request.doubt ?? stripe.doubt;
   }
 
   /** Throws unless the bytes may stand. Returns why they are not confirmed, if they are not. */
   async judge(evidence: Evidence): Promise<string | undefined> {
     const { piece, terms, arrival, reader, sha256 } = evidence;
-    const { code, bytes, misfits } = this.#stripe;
+    const { code, bytes, shardBytes, misfits } = this.#stripe;
     const { lost, requireConfirmation } = this.#request;
     if (sha256 === arrival.received.sha256) {
       for (const shard of this.#pool.suspects?.[0] ?? []) this.#pool.markDamaged(shard);
@@ -53,7 +53,9 @@ export class Judge {
     }
 
     const prints = await this.#agreeingPrints(evidence);
-    const isAllZeros = piece.bytes >= bytes && prints.every(({ fingerprint }) => isZero(fingerprint));
+    // Part of a shard may well be zeros, and an empty shard has no bytes to be wrong.
+    const isWholeShard = piece.keptBytes === shardBytes && (shardBytes > 0 || bytes === 0);
+    const isAllZeros = isWholeShard && prints.every(({ fingerprint }) => isZero(fingerprint));
     const unconfirmed = whyUnconfirmed(code, lost.shard, terms, prints);
     if (unconfirmed && piece.offset === 0) await refuseHeaders(reader, terms);
     if (unconfirmed === NO_SPARE && misfits.length > 0 && !sha256) {
@@ -91,7 +93,7 @@ export class Judge {
     if (finding.kind === "agreement") return prints;
     if (finding.kind === "located" && !finding.restsOnXor) {
       const { damaged } = finding;
-      if (!finding.isCertain) this.#standingDoubt ??= describeUncertainty(finding);
+      this.#standingDoubt ??= finding.doubt;
       for (const shard of damaged) pool.markDamaged(shard);
       if ([...terms, ...empty].some(({ shard }) => damaged.includes(shard))) throw new TryAgain();
       return without(prints, damaged);
@@ -119,7 +121,11 @@ export class Judge {
   #doubtLength({ offset, keptBytes }: Piece, { dataEnd }: Received): string | undefined {
     const { lost, length } = this.#request;
     if (length !== undefined) return undefined;
-    const { least } = measureStripe(this.#stripe, this.#pool.trusted).lengthOf(lost.shard);
+    // A survivor that was found damaged proves nothing, but if it was short it still shows that the lost one may be.
+    const bounds = [this.#stripe.files, this.#pool.trusted].map((files) =>
+      measureStripe(this.#stripe, files).lengthOf(lost.shard),
+    );
+    const least = Math.min(...bounds.map(({ least }) => least));
     const certain = Math.max(least, dataEnd > 0 ? offset + dataEnd : 0);
     if (certain >= offset + keptBytes) return undefined;
     const { shardBytes } = this.#stripe;

@@ -102,7 +102,7 @@ export class Rebuilder {
       const doubt = await this.#judge.judge({ piece, terms, arrival, reader, sha256 });
       job.signal.throwIfAborted();
       const { store } = piece;
-      const kept = store && (await arrival.commit(store.overwrite && (doubt !== undefined || store.keepOld === true)));
+      const kept = store && (await arrival.commit(store.overwrite && doubt !== undefined));
       return { via, doubt, kept, sha256: received.sha256, data: received.data };
     });
   }

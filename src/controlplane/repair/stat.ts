@@ -8,8 +8,8 @@ const STRAGGLER_MS = 1000;
 export interface Absence {
   readonly location: Location;
   readonly cause: string;
-  /** `missing` if the agent says that there is no such file, and `unreachable` if the agent says nothing. */
-  readonly kind: "missing" | "unreadable" | "unreachable";
+  /** Whether the agent says that there is no such file. */
+  readonly isMissing: boolean;
 }
 
 export interface Census {
@@ -35,13 +35,8 @@ export async function statShards(
     const results = await plant.agentOf(host).stat(held.map(({ path }) => path));
     for (const [index, location] of held.entries()) {
       const result = typeof results === "string" ? results : (results[index] ?? "its agent left it out");
-      if (typeof result === "number") answers.set(location, result);
-      else if (typeof results === "string") answers.set(location, { cause: result, kind: "unreachable" });
-      else
-        answers.set(location, {
-          cause: result,
-          kind: result.endsWith("no such file or directory") ? "missing" : "unreadable",
-        });
+      const isMissing = typeof results !== "string" && String(result).endsWith("no such file or directory");
+      answers.set(location, typeof result === "number" ? result : { cause: result, isMissing });
     }
     checkEnough();
   };
@@ -58,7 +53,7 @@ export async function statShards(
   const present: Survivor[] = [];
   const absent: Absence[] = [];
   for (const location of locations) {
-    const answer = answers.get(location) ?? { cause: "its agent is slow to answer", kind: "unreachable" };
+    const answer = answers.get(location) ?? { cause: "its agent is slow to answer", isMissing: false };
     if (typeof answer === "number") present.push({ ...location, bytes: answer });
     else absent.push({ location, ...answer });
   }

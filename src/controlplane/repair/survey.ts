@@ -2,7 +2,7 @@
 import type { KnownCode } from "../../core/code-names.js";
 import { InputError, messageOf, NetecError } from "../../core/errors.js";
 import { findRepair, planRepair } from "../../core/repair-plan.js";
-import { describeUncertainty, examine, explain } from "../../core/stripe/explain.js";
+import { examine, explain } from "../../core/stripe/explain.js";
 import { identifyCode } from "../../core/stripe/identify.js";
 import {
   allReach,
@@ -23,7 +23,8 @@ import { describeFault, type Plant, type Request, type Survivor } from "./job.js
 import { statShards } from "./stat.js";
 
 export interface Stripe extends KnownCode {
-  /** In the caller's order. */
+  /** All that are there, and those of them that may be read, in the caller's order. */
+  readonly files: readonly Survivor[];
   readonly survivors: readonly Survivor[];
   /** Data shards that have no file, and count as zeros. */
   readonly empty: readonly number[];
@@ -130,6 +131,7 @@ class Surveyor {
     if (obstacle) throw new InputError(`the length given ${obstacle}`);
     return {
       ...known,
+      files: this.#files,
       survivors,
       empty: measurement.empty,
       bytes: measurement.bytes,
@@ -163,7 +165,7 @@ class Surveyor {
     const isLengthEnough = this.#isLengthEnough(stripe);
     if (finding.kind === "located" && !isLengthEnough && !finding.restsOnXor) {
       for (const shard of finding.damaged) this.#drop(shard, "it is damaged");
-      if (!finding.isCertain) this.#doubt ??= describeUncertainty(finding);
+      this.#doubt ??= finding.doubt;
       return;
     }
     if (this.#purpose.hasChecksum || (isLengthEnough && finding.kind !== "agreement" && !haveEqualLengths(this.#files)))
@@ -173,7 +175,10 @@ class Surveyor {
         `the survivors do not agree under ${code.name}: ${await explain(code, finding, prints, this.#reader)}`,
       );
 
-    if (finding.kind === "disagreement" || finding.kind === "mistake") return;
+    if (finding.kind === "disagreement" || finding.kind === "mistake") {
+      this.#doubt ??= `the survivors go on beyond the length given and disagree there, so it may cut off data`;
+      return;
+    }
     const beyond = predict(code, without(prints, finding.kind === "located" ? finding.damaged : []), lost.shard);
     if (!beyond || isZero(beyond)) return;
     const claim = length === undefined ? "the survivors' lengths put the shard's length at" : "the length is given as";

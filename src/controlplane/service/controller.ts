@@ -19,7 +19,7 @@ import { MAX_PROXIES, serveProxy } from "./proxies.js";
 import { Reads } from "./reads.js";
 import type { RepairRecord } from "./repair-record.js";
 import { Repairs } from "./repairs.js";
-import { checkCount, checkLostShard, checkOwner, checkSha256 } from "./requests.js";
+import { checkCount, checkDoubt, checkLostShard, checkOwner, checkSha256 } from "./requests.js";
 import { checkScrub, MAX_SCRUBS, outcomeOf, serveScrub } from "./scrubs.js";
 import { hostStatuses, switchStatuses } from "./status.js";
 import { checkMirror, checkWrite, mirrorMessage } from "./write-requests.js";
@@ -82,9 +82,9 @@ export function startController(options: ControllerOptions): Promise<Controller>
     };
 
     const handlers: ControllerHandlers = {
-      StartRepair: unary(({ shard, sha256, overwrite, keepOld }) => {
+      StartRepair: unary(({ shard, sha256, overwrite, doubt }) => {
         checkInCharge();
-        const order = { ...checkLostShard(fabric, shard, true), overwrite, keepOld };
+        const order = { ...checkLostShard(fabric, shard, true), overwrite, doubt: checkDoubt(doubt) };
         return repairs.start({ ...order, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
       }),
       WatchRepair: streaming(async (call, gone) => watch(repairs.get(call.request.id), call, gone)),

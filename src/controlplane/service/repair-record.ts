@@ -14,7 +14,6 @@ import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enu
 export interface RepairOrder extends LostShard {
   readonly sha256?: string;
   readonly overwrite: boolean;
-  readonly keepOld: boolean;
 }
 
 class Cancelled extends NetecError {}
@@ -96,7 +95,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
       const { code, shardBytes: keptBytes } = stripe;
       facts.bytes = keptBytes;
       facts.code = code.name;
-      const store = { overwrite: order.overwrite, keepOld: order.keepOld };
+      const store = { overwrite: order.overwrite };
       const piece = { offset: 0, bytes: wholeSymbols(code, keptBytes), keptBytes, store };
       const { via, sha256, doubt, kept } = await new Rebuilder(plant, request, stripe).rebuild(piece, order.sha256);
       const result = { sha256, doubt, kept, confirmed: !doubt, seconds: this.#seconds() };

@@ -16,6 +16,7 @@ import type { Location, LostShard } from "../repair/job.js";
 import { transportOf, viaOf } from "./enums.js";
 
 const MAX_OWNER_CHARACTERS = 64;
+const MAX_DOUBT_CHARACTERS = 4096;
 
 export const placeOf = ({ host, path }: Location): string => `${host.name}:${path}`;
 
@@ -39,6 +40,11 @@ export function checkMaxRate(rate: number): number | undefined {
   if (rate === 0) return undefined;
   if (rate >= LEAST_RATE && Number.isFinite(rate)) return rate;
   throw new InputError(`the greatest rate is ${LEAST_RATE} bytes per second or more, not ${rate}`);
+}
+
+export function checkDoubt(doubt: string): string | undefined {
+  if (doubt.length <= MAX_DOUBT_CHARACTERS) return doubt || undefined;
+  throw new InputError(`a doubt has at most ${MAX_DOUBT_CHARACTERS} characters`);
 }
 
 export function checkOwner(owner: string): string {

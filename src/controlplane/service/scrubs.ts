@@ -8,7 +8,7 @@ import type { Log } from "../../core/log.js";
 import { shardCountOf } from "../../core/stripe/candidates.js";
 import type { Fabric } from "../fabric/fabric.js";
 import type { Plant } from "../repair/job.js";
-import { type ScrubOrder, scrubStripe } from "../repair/scrub.js";
+import { type ScrubOrder, scrubStripe } from "../scrub/scrub.js";
 import { checkLocations, codeChoiceOf, placeOf } from "./requests.js";
 
 export const MAX_SCRUBS = 192;

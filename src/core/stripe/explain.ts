@@ -68,7 +68,3 @@ export async function explain(
   const oddities = describeOddities(prints);
   return describeDamage(finding) + (oddities.length > 0 ? ` (${oddities.join("; ")})` : "");
 }
-
-/** Why damage that has been located leaves the result unconfirmed. */
-export const describeUncertainty = ({ damaged }: LocatedDamage): string =>
-  `${shardsAre(damaged)} taken to be damaged, but there are too few spares to rule out that two others are instead`;

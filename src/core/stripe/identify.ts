@@ -1,16 +1,21 @@
 /** `--code auto`: works out from a stripe's shards which built-in code made them. */
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { range } from "../arrays.js";
 import type { UnknownCode } from "../code-names.js";
 import type { Code } from "../codes.js";
 import { InputError, NetecError } from "../errors.js";
 import { GaloisField } from "../galois.js";
 import { RowSpace } from "../row-space.js";
-import { codesOfShape, codesWithRoomFor, MOST_SHARDS_SEARCHED, shardCountOf } from "./candidates.js";
+import { codesOfShape, codesWithRoomFor, findFittingCode, MOST_SHARDS_SEARCHED, shardCountOf } from "./candidates.js";
+import { NUMBERED_FROM_ONE } from "./explain.js";
 import { findHeader, findMagicHeader } from "./headers.js";
 import { measureStripe, type SizedShard } from "./lengths.js";
 import { locateDamage } from "./locate.js";
 import { emptyPrint, isZero, type Print, type StripeReader } from "./prints.js";
 import { fitsCode, predict, relationsAmong, without } from "./relations.js";
+
+/** Hundreds of codes are tried, so each gets only a short search for damage. */
+const MOST_SETS_PER_CODE = 500;
 
 export interface Question {
   readonly choice: UnknownCode;
@@ -41,16 +46,19 @@ function candidatesFor({ choice: { shape }, files, lost, shardCount }: Question)
     .flatMap((k) => (shardCount ? codesOfShape(k, shardCount - k) : codesWithRoomFor(k, least)));
 }
 
+/** With `locatesDamage`, a code may also fit once some shards are left out for their contents. */
 async function tryCode(
   code: Code,
   files: readonly SizedShard[],
   printsOf: (bytes: number) => Promise<Print[]>,
+  locatesDamage: boolean,
 ): Promise<Fit | undefined> {
   const { bytes, usable, misfits } = measureStripe({ code }, files);
   if (usable.length <= code.k) return undefined;
   const misfitShards = misfits.map(({ file }) => file.shard);
   const prints = without(await printsOf(bytes), misfitShards);
-  const finding = locateDamage(code, prints);
+  if (!locatesDamage && !fitsCode(code, prints)) return undefined;
+  const finding = locateDamage(code, prints, MOST_SETS_PER_CODE);
   if (finding.kind === "disagreement") return undefined;
   // What a plain XOR alone vouches for would fit half the families.
   if (finding.kind === "located" && finding.restsOnXor && prints.length - code.k > 2) return undefined;
@@ -60,8 +68,18 @@ async function tryCode(
   return isEvidence ? { code, damaged: [...misfitShards, ...located], sound } : undefined;
 }
 
-async function whyNoneFits({ choice, files }: Question, reader: StripeReader): Promise<string> {
+async function whyNoneFits(
+  { choice, files }: Question,
+  reader: StripeReader,
+  printsOf: (bytes: number) => Promise<Print[]>,
+): Promise<string> {
   const k = choice.shape?.k ?? 1;
+  if (files.length > 1 && files.every(({ shard }) => shard > 0)) {
+    const prints = await printsOf(Math.max(...files.map(({ bytes }) => bytes)));
+    const shifted = prints.map((print) => ({ ...print, shard: print.shard - 1 }));
+    if (prints.some(({ fingerprint }) => !isZero(fingerprint)) && findFittingCode(k, shifted, []))
+      return NUMBERED_FROM_ONE;
+  }
   const header = files.length > 1 ? await findHeader(reader, files, k) : undefined;
   if (header) return header;
   if (files.length <= k) return `it takes a spare survivor, and there are only ${files.length} in all`;
@@ -133,14 +151,20 @@ export async function identifyCode(question: Question, reader: StripeReader): Pr
     return prints;
   };
   const fits: Fit[] = [];
-  for (const code of candidatesFor(question)) {
-    const fit = await tryCode(code, files, printsOf);
-    if (fit) fits.push(fit);
+  const candidates = candidatesFor(question);
+  for (const locatesDamage of [false, true]) {
+    if (fits.some(({ damaged }) => damaged.length === 0)) break;
+    for (const code of candidates) {
+      const fit = await tryCode(code, files, printsOf, locatesDamage);
+      if (fit) fits.push(fit);
+      // The controller has other work to attend to.
+      await nextTurn();
+    }
   }
 
   const fewest = Math.min(...fits.map(({ damaged }) => damaged.length));
   const [best, ...others] = fits.filter(({ damaged }) => damaged.length === fewest);
-  if (!best) throw new NetecError(`cannot work out the code: ${await whyNoneFits(question, reader)}`);
+  if (!best) throw new NetecError(`cannot work out the code: ${await whyNoneFits(question, reader, printsOf)}`);
   const rebuilt = [...lost, ...best.damaged];
   refuseRivals(best, others, rebuilt);
   const { code } = best;

@@ -119,7 +119,8 @@ function measureCells<File extends SizedShard>(
     ],
     empty: absent.filter((shard) => shardLength(cells, provenSize, shard) === 0),
     lengthOf: (shard) => ({
-      least: shardLength(cells, leastSize, shard),
+      // If the lengths contradict one another, it may be the longer file that is wrong.
+      least: cutShort.length > 0 && shard < cells.k ? 0 : shardLength(cells, leastSize, shard),
       most: Math.min(plain.bytes, shardLength(cells, greatestSize(usable), shard)),
     }),
   };

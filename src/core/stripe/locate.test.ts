@@ -36,7 +36,7 @@ test("two spares locate one damaged shard, and three make that certain", () => {
       [[], true],
     ]) {
       const finding = locate("hdfs-rs-3-3", { lost, spoil: { [shard]: flip } });
-      assert.deepEqual([finding.damaged, finding.isCertain], [[shard], isCertain]);
+      assert.deepEqual([finding.damaged, !finding.doubt], [[shard], isCertain]);
     }
   }
   const { kind, suspects } = locate("hdfs-rs-3-3", { spoil: { 1: flip }, lost: [0, 5] });

@@ -8,8 +8,9 @@ import type { Code } from "../codes.js";
 import { type Row, RowSpace } from "../row-space.js";
 import { isZero, type Print } from "./prints.js";
 import { type Relation, relationsAmong, without } from "./relations.js";
+import { shardsAre } from "./words.js";
 
-/** The search gives up after trying so many sets of shards. */
+/** The search does not go on to a size that has more sets of shards than this. */
 const MOST_SETS = 50_000;
 /** A result is confirmed only if it stands whichever so many shards are damaged. */
 const TOLERATED_DAMAGE = 2;
@@ -21,8 +22,8 @@ export interface Agreement {
 export interface LocatedDamage {
   readonly kind: "located";
   readonly damaged: readonly number[];
-  /** Whether no two other shards would explain it as well. Shards that went stale together can look like one damaged one. */
-  readonly isCertain: boolean;
+  /** Why other shards may be the damaged ones instead, if they may. */
+  readonly doubt?: string;
   /** Whether only plain XORs are left to vouch for the others. The wrong code or order can look the same. */
   readonly restsOnXor: boolean;
 }
@@ -37,6 +38,10 @@ export interface Disagreement {
 }
 
 export type Finding = Agreement | LocatedDamage | Disagreement;
+
+function countSubsets(items: number, size: number): number {
+  return size === 0 ? 1 : (countSubsets(items - 1, size - 1) * items) / size;
+}
 
 function* subsets(items: readonly number[], size: number, start: number = 0): Generator<number[]> {
   if (size === 0) {
@@ -54,10 +59,12 @@ class Syndrome {
   readonly #code: Code;
   readonly #relations: readonly Relation[];
   readonly #shards: readonly number[];
+  readonly #mostSets: number;
   readonly #space: RowSpace;
   readonly #basis: Row[] = [];
 
-  constructor(code: Code, relations: readonly Relation[]) {
+  constructor(code: Code, relations: readonly Relation[], mostSets: number) {
+    this.#mostSets = mostSets;
     this.#code = code;
     this.#relations = relations;
     this.#shards = [...new Set(relations.flatMap(({ weights }) => [...weights.keys()]))].sort((a, b) => a - b);
@@ -87,13 +94,8 @@ class Syndrome {
     // With no shard to spare, each of the set must have weights that the errors span.
     const candidates =
       size === this.rank ? this.#shards.filter((shard) => this.#space.express(this.#weightsOf(shard))) : this.#shards;
-    const found: number[][] = [];
-    let tried = 0;
-    for (const shards of subsets(candidates, size)) {
-      if (++tried > MOST_SETS) return undefined;
-      if (this.isExplainedBy(shards)) found.push(shards);
-    }
-    return found;
+    if (countSubsets(candidates.length, size) > this.#mostSets) return undefined;
+    return [...subsets(candidates, size)].filter((shards) => this.isExplainedBy(shards));
   }
 
   #weightsOf(shard: number): Row {
@@ -140,10 +142,23 @@ function explanationByZeroing(syndrome: Syndrome, zeroed: readonly number[]): nu
   return [needed];
 }
 
-export function locateDamage(code: Code, prints: readonly Print[]): Finding {
+function doubtLocation(syndrome: Syndrome, prints: readonly Print[], accused: readonly number[]): string | undefined {
+  const finding = `${shardsAre(accused)} taken to be damaged`;
+  // Shards that went stale together can look like one damaged one.
+  const isNoRival = (shards: readonly number[]): boolean => accused.every((shard) => shards.includes(shard));
+  if (!syndrome.explanations(TOLERATED_DAMAGE)?.every(isNoRival))
+    return `${finding}, but there are too few spares to rule out that two others are instead`;
+  // A count of zeroed sectors does not say where they are, so they may be just where the shards disagree.
+  const hasData = prints.some(({ shard, fingerprint }) => accused.includes(shard) && !isZero(fingerprint));
+  if (hasData && without(prints, accused).every(({ zeroSectors }) => zeroSectors > 0))
+    return `${finding}, but all the others have sectors of zeros, and may have been zeroed there instead`;
+  return undefined;
+}
+
+export function locateDamage(code: Code, prints: readonly Print[], mostSets: number = MOST_SETS): Finding {
   const relations = [...relationsAmong(code, prints)];
   if (relations.every(({ holds }) => holds)) return { kind: "agreement" };
-  const syndrome = new Syndrome(code, relations);
+  const syndrome = new Syndrome(code, relations, mostSets);
   const smallest = smallestExplanations(syndrome, relations.length);
   const [only] = smallest.length === 1 ? smallest : [];
   const outvoted = only ? outvotedByZeros(prints, only) : [];
@@ -153,11 +168,10 @@ export function locateDamage(code: Code, prints: readonly Print[]): Finding {
   const remaining = likeliest ? [...relationsAmong(code, without(prints, likeliest))] : [];
   if (!likeliest || remaining.length === 0)
     return { kind: "disagreement", spares: relations.length, suspects: [...zeroedExplain, ...smallest], outvoted };
-  const isNoRival = (shards: readonly number[]): boolean => likeliest.every((shard) => shards.includes(shard));
   return {
     kind: "located",
     damaged: likeliest,
-    isCertain: syndrome.explanations(TOLERATED_DAMAGE)?.every(isNoRival) ?? false,
+    doubt: doubtLocation(syndrome, prints, likeliest),
     restsOnXor: remaining.every(({ isXor }) => isXor),
   };
 }
