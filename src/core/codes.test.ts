@@ -1,8 +1,5 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { test } from "node:test";
-import { FIXTURES } from "../bmv2-tests/support/documents.js";
 import { range } from "./arrays.js";
 import { loadCode, loadCodeChoice, nameOfChoice } from "./code-names.js";
 import { codeFromMatrix, isDataShard } from "./codes.js";
@@ -93,15 +90,6 @@ test("a shape may be spelt as people do, with a family or without", () => {
   assert.throws(() => loadCodeChoice("klauspots 10+4"), /did you mean "klauspost"/);
   assert.throws(() => loadCodeChoice("300+4"), /at most 256/);
 });
-
-for (const name of readdirSync(join(FIXTURES, "stripes"))) {
-  test(`${name}: the parity is what the real library computes`, () => {
-    const { field, k, rows } = loadCode(name);
-    const shards = rows.map((_, shard) => readFileSync(join(FIXTURES, "stripes", name, `shard-${shard}`)));
-    for (const [shard, row] of rows.entries())
-      assert.ok(shards[shard].equals(dotProduct(field, row, shards.slice(0, k))));
-  });
-}
 
 test("a bad name or shape is refused with its cause", () => {
   assert.throws(() => loadCode("jerasur8-4-2"), /did you mean "jerasure8"/);

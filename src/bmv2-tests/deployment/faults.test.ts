@@ -131,7 +131,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
         await first.daemon.close();
       });
       for (const { error } of reports)
-        assert.match(error, /^the controller at .* is not available: .*either verified and whole, or absent$/);
+        assert.match(error, /^the controller at .* is not available: .*either whole and checked, or absent$/);
       await standby.daemon.logged({ role: "primary" });
       assert.ok(before > 0 && (await results(standby)) >= before);
       assert.deepEqual(await deployment.taskEntities(), []);
@@ -169,7 +169,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
       deployment.controller = await deployment.startController("controller");
     });
 
-    await t.test("a controller of greater priority: the displaced one finishes on the host", async () => {
+    await t.test("a controller of greater priority: the displaced one finishes along a chain", async () => {
       await deployment.throttle(0, 30_000);
       const stripe = stripeOn(0, 1, 2, 3);
       const { ended } = await underWay(deployment.client, stripe.request());

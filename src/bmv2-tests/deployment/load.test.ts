@@ -38,15 +38,17 @@ test(
       }));
       const isWide = ({ code }) => loadCode(code).field.bits === 16;
       const narrow = references.filter((reference) => !isWide(reference));
-      // The program is for GF(2^8), so the 16-bit stripes are decoded on their hosts meanwhile.
+      // The program is for GF(2^8), so the 16-bit stripes go along chains meanwhile.
       const chosen = [...range(64).map((n) => narrow[n % narrow.length]), ...references.filter(isWide)];
       const stripes = chosen.map(({ code, shards }, n) => {
         const hosts = shards.map((_, shard) => (n + shard) % 14);
+        // An empty shard would be finished at once, however slow the links.
+        const candidates = [...shards.keys()].filter((shard) => shards[shard].length > 0);
         return new PlacedStripe(deployment.roots, {
           code,
           shards,
           hosts,
-          lost: Math.floor(n / narrow.length) % shards.length,
+          lost: candidates[Math.floor(n / narrow.length) % candidates.length],
         });
       });
 

@@ -2,12 +2,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { referenceSum } from "../../bmv2-tests/support/reference.js";
-import { Fingerprint } from "../fingerprint.js";
-import { GaloisField, Scaler } from "../galois.js";
-import { randomBytes, seededRandom } from "../random.js";
-import { allowRelaxedSimd, scalarMachine, simdMachine } from "./engines.js";
-import { Workspace } from "./workspace.js";
+import { Fingerprint } from "../../core/fingerprint.js";
+import { GaloisField, Scaler } from "../../core/galois.js";
+import { randomBytes, seededRandom } from "../../core/random.js";
+import { allowRelaxedSimd, scalarMachine, simdMachine } from "../../core/simd/engines.js";
+import { Workspace } from "../../core/simd/workspace.js";
+import { referenceSum } from "../support/reference.js";
 
 allowRelaxedSimd();
 const ENGINES = [scalarMachine, (bytes) => simdMachine("simd", bytes), (bytes) => simdMachine("relaxed-simd", bytes)];

@@ -1,16 +1,16 @@
 /** Real senders and a real receiver, decoding on the host, over a faulty network on virtual time. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { inBatches } from "../../bmv2-tests/simulation/batches.js";
 import { range } from "../../core/arrays.js";
 import { dotProduct, GaloisField, Scaler } from "../../core/galois.js";
 import { randomBytes, seededRandom } from "../../core/random.js";
 import { VirtualClock } from "../../core/virtual-clock.js";
 import { decodePacket, Kind } from "../../core/wire.js";
-import { oneAtATime } from "./batch-socket.js";
-import { Receiver } from "./receiver.js";
-import { SendWindow } from "./send-window.js";
-import { Sender } from "./sender.js";
+import { oneAtATime } from "../../hosts/udp/batch-socket.js";
+import { Receiver } from "../../hosts/udp/receiver.js";
+import { SendWindow } from "../../hosts/udp/send-window.js";
+import { Sender } from "../../hosts/udp/sender.js";
+import { inBatches } from "../simulation/batches.js";
 
 const field = GaloisField.of(8);
 const address = (udpPort) => ({ ip: "127.0.0.1", udpPort });

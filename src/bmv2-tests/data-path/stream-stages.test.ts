@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { referenceSum } from "../bmv2-tests/support/reference.js";
-import { GaloisField, Scaler } from "../core/galois.js";
-import { randomBytes, seededRandom } from "../core/random.js";
-import { VirtualClock } from "../core/virtual-clock.js";
-import { stagePayloads } from "./payloads.js";
-import { addedTo, paced } from "./stream-stages.js";
+import { GaloisField, Scaler } from "../../core/galois.js";
+import { randomBytes, seededRandom } from "../../core/random.js";
+import { VirtualClock } from "../../core/virtual-clock.js";
+import { stagePayloads } from "../../hosts/payloads.js";
+import { addedTo, paced } from "../../hosts/stream-stages.js";
+import { referenceSum } from "../support/reference.js";
 
 const check = (...property) => fc.assert(fc.asyncProperty(...property), { seed: 13, numRuns: 200 });
 const sizes = fc.array(fc.integer({ min: 1, max: 60 }), { minLength: 1, maxLength: 4 });
