@@ -54,7 +54,8 @@ test(
 
       // Slow links keep the first from finishing before the last has started.
       await Promise.all(range(14).map((host) => deployment.throttle(host, 500)));
-      const orders = stripes.map((stripe) => stripe.order({ length: stripe.original.length }));
+      // Even ARP waits seconds on them, which would make a TCP connection fail.
+      const orders = stripes.map((stripe) => stripe.order({ length: stripe.original.length, transport: "udp" }));
       const run = runFile(deployment, orders, "--parallel", 100);
       await until("64 tasks", async () => (await deployment.taskEntities()).filter(({ group }) => group).length === 64);
       await Promise.all(range(14).map((host) => deployment.throttle(host, 1e8)));

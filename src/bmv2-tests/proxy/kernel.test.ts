@@ -33,9 +33,10 @@ const service = (on, options, work) =>
 async function rebuilds({ controller }, roots, shards, changes) {
   const stripe = new PlacedStripe(roots, { code: CODE, shards });
   const { error, setbacks, via, confirmed } = await repair(controller, stripe.request({ ...OVER_TCP, ...changes }));
+  // Empty survivors confirm nothing.
   assert.deepEqual(
     [error, setbacks, via, confirmed, stripe.outcome()],
-    ["", [], changes?.via ?? "switch", true, "exact"],
+    ["", [], changes?.via ?? "switch", shards[0].length > 0, "exact"],
   );
 }
 
@@ -86,7 +87,7 @@ for (const [on, skip] of [
       const { hostSides, switchSide } = wiring;
       const shards = encode(CODE, 300_001);
 
-      await t.test("in the switch and on the host, of any length, and as a read", async () => {
+      await t.test("by every route, of any length, and as a read", async () => {
         for (const via of ["switch", "chain", "host"])
           for (const bytes of [0, 1, 1452, 300_001]) await rebuilds(testbed, roots, encode(CODE, bytes), { via });
         const { shard } = new PlacedStripe(roots, { code: CODE, shards }).request(OVER_TCP);
@@ -266,11 +267,11 @@ for (const [on, skip] of [
         ]);
         const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
         const { survivors, setbacks } = await repair(controller, stripe.request({ transport: "tcp" }));
-        assert.deepEqual([survivors, setbacks.at(-1).shard, stripe.outcome()], [[2, 3, 4], 1, "exact"]);
+        assert.deepEqual([survivors.toSorted(), setbacks.at(-1).shard, stripe.outcome()], [[2, 3, 4], 1, "exact"]);
       }),
   );
 
-  test(`[${on}] senders whose MTU is too small for a record are decoded on the host`, { skip }, () =>
+  test(`[${on}] senders whose MTU is too small for a record make a chain`, { skip }, () =>
     service(on, {}, async ({ controller, wiring }, roots) => {
       for (const side of wiring.hostSides.slice(1)) await side.run("ip", ["link", "set", "eth0", "mtu", 1400]);
       const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });

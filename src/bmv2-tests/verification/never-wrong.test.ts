@@ -113,6 +113,10 @@ function agree(code, files) {
   });
 }
 
+/** The lengths that say something of a lost data shard's. A damaged parity's does not. */
+const lengthsShown = (files, shards, k) =>
+  new Set(files.flatMap((bytes, shard) => (bytes && (shard < k || bytes.equals(shards[shard])) ? bytes.length : [])));
+
 /** Lays each stripe out afresh in one directory of the only agent. */
 function check(property) {
   return withLoopback({ racks: [["node"]], isOrdinary: true }, (controller, { disks }) => {
@@ -153,7 +157,7 @@ test("wrong bytes are never confirmed where the survivors show the fault, and no
     if (report.confirmed && !isExact) {
       // These two are what docs/verification.md says that no check can see.
       const isDamageInvisible = isDamaged && agree(loadCode(report.code), survivors);
-      const lengths = new Set(survivors.flatMap((bytes) => bytes?.length ?? []));
+      const lengths = lengthsShown(survivors, shards, situation.k);
       const isPaddingInvisible =
         !order.code.startsWith("RS") &&
         lengths.size === 1 &&
@@ -194,8 +198,8 @@ test("a scrub calls no visible damage sound, is right whenever it is certain, an
     for (const [shard, bytes] of shards.entries())
       if (isGood(shard) && bytes.length > 0) assert.ok(disk.has(bytes), details);
     for (const { shard, confirmed } of report.repairs) {
-      const others = files.filter((bytes, other) => bytes && other !== shard);
-      const mayBePadded = situation.named === "auto" && others.every(({ length }) => length === others[0].length);
+      const mayBePadded =
+        situation.named === "auto" && lengthsShown(files.with(shard, undefined), shards, code.k).size === 1;
       const expected = mayBePadded && confirmed ? padded(shards[shard], disk.read(shard).length) : shards[shard];
       const isDamageInvisible = damaged.length > report.damaged.length && agree(code, files.with(shard, undefined));
       if (confirmed && !isDamageInvisible) assert.ok(disk.read(shard).equals(expected), details);

@@ -1,7 +1,7 @@
 import type { KnownCode } from "../../core/code-names.js";
 import { hasEqualShards, isDataShard } from "../../core/codes.js";
 import type { Damage } from "../../core/generated/netec/v1/Damage.js";
-import { ALL_ZEROS } from "../../core/stripe/confirm.js";
+import { ALL_ZEROS, NO_SPARE } from "../../core/stripe/confirm.js";
 import { examine, explain } from "../../core/stripe/explain.js";
 import { findMagicHeader } from "../../core/stripe/headers.js";
 import { type Measurement, type Misfit, measureStripe, wholeSymbols } from "../../core/stripe/lengths.js";
@@ -56,6 +56,7 @@ export class StripeCheck {
         `the shards do not agree under ${code.name}: ${await explain(code, finding, prints, this.#reader)}`,
       );
 
+    if (finding.kind !== "agreement" && located.length === 0) this.doubt = "the shards that are left do not agree";
     this.#sound = without(this.#sound, located);
     this.empty = this.empty.filter((shard) => !located.includes(shard));
     for (const file of this.#census.present.filter(({ shard }) => located.includes(shard)))
@@ -107,9 +108,12 @@ export class StripeCheck {
     const unchecked = prints
       .map(({ shard }) => shard)
       .filter((shard) => !relations.some(({ weights }) => weights.has(shard)));
-    if (unchecked.length > 0) this.#findings.undecided.add(`too few shards are left to check ${nameShards(unchecked)}`);
-    else if (prints.length > 0 && prints.every(({ fingerprint }) => isZero(fingerprint)))
+    if (unchecked.length > 0) {
+      this.#findings.undecided.add(`too few shards are left to check ${nameShards(unchecked)}`);
+      this.doubt = NO_SPARE;
+    } else if (prints.length > 0 && prints.every(({ fingerprint }) => isZero(fingerprint))) {
       this.#findings.notes.add(ALL_ZEROS);
+    }
   }
 
   /** A damaged file may have grown or been cut short, so its length stands only if its true data ends there. */
