@@ -1,12 +1,20 @@
 /** The few calls of Linux's C library that fast transfers need and Node lacks. koffi binds them with no compiler. */
 import { createRequire } from "node:module";
 import { endianness } from "node:os";
-import type * as Koffi from "koffi";
 import { messageOf } from "../core/errors.js";
 
 /** These share the constants and the layout of structures that netec uses. */
 const ARCHITECTURES = ["x64", "arm64", "riscv64", "loong64"];
 const F_DUPFD_CLOEXEC = 1030;
+
+/** What is used of koffi. It is an optional dependency, so the build cannot count on its types. */
+interface Koffi {
+  load(file: null): { func(declaration: string): (...values: unknown[]) => number };
+  errno(): number;
+  address(bytes: Uint8Array): bigint;
+  /** koffi calls this one experimental, which is why its version is pinned. */
+  node: { poll(descriptor: number, events: { readable: true }, callback: () => void): { close(): void } };
+}
 
 /** A call that returns a number gives -1 on failure, and `errno` then says why. */
 export interface Libc {
@@ -27,7 +35,7 @@ function loadLibc(): Libc {
   if (process.platform !== "linux") throw new Error("it needs Linux");
   if (!ARCHITECTURES.includes(process.arch) || endianness() !== "LE")
     throw new Error(`it needs one of the architectures ${ARCHITECTURES.join(", ")}`);
-  const koffi = createRequire(import.meta.url)("koffi") as typeof Koffi;
+  const koffi = createRequire(import.meta.url)("koffi") as Koffi;
   // With no file name, the names are looked up in Node's own process, whichever C library that has.
   const library = koffi.load(null);
   const setsockopt = library.func("int setsockopt(int, int, int, const void *, uint32_t)");

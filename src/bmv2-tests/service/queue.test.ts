@@ -62,12 +62,12 @@ onEachSwitch("a switch with room for one task", (_, { t, setup }) =>
         await assert.rejects(controller.watch("nonsense"), /knows no repair "nonsense"/);
       });
 
-      await t.test("a read goes ahead of waiting repairs, or to the host", async () => {
+      await t.test("a read goes ahead of waiting repairs, or along a chain", async () => {
         const blocker = await block();
         const waiting = await controller.start(stuck.request({ suffix: ".next" }));
-        const onHost = await read(controller, small.request(), 0);
-        assert.deepEqual([onHost.chunks[0].via, onHost.data], ["VIA_HOST", small.original]);
-        assert.match(onHost.chunks[0].setbacks[0].reason, /no room/);
+        const chained = await read(controller, small.request(), 0);
+        assert.deepEqual([chained.chunks[0].via, chained.data], ["VIA_CHAIN", small.original]);
+        assert.match(chained.chunks[0].setbacks[0].reason, /no room/);
 
         // The waiting repair would hold the switch for ever, so this read ends only if it overtakes.
         const reading = read(controller, small.request({ via: "switch" }), 0);
