@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { loadProfile } from "../codegen/profile.js";
 import { describeTables } from "../codegen/tables.js";
-import { matrixOf } from "../controlplane/client/orders.js";
+import { matrixOf } from "../controlplane/client/stripe-order.js";
 import { P4Info } from "../controlplane/p4runtime/index.js";
 import { codeFromMatrix } from "../core/codes.js";
 import { randomBytes, seededRandom } from "../core/random.js";

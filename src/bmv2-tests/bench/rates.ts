@@ -28,7 +28,7 @@ async function speedUps(ks: readonly number[], share: number, transport?: "tcp")
         ),
         3,
       );
-      const what = `A 2 MB repair over ${transport ?? "udp"} at 4 Mbit/s, k = ${k}: on the host, against the switch`;
+      const what = `A 2 MB repair at 4 Mbit/s, k = ${k}: on the host over tcp, against the switch over ${transport ?? "udp"}`;
       rows.push({ k, what, measured, baseline, unit: "ms", least: share * k });
     });
   }

@@ -92,7 +92,8 @@ export class StripeCheck {
   async #findMoreEmptyShards(): Promise<void> {
     const absent = this.#census.absent.filter(({ isMissing }) => isMissing).map(({ location }) => location.shard);
     const more = absent.filter((shard) => this.#measurement.lengthOf(shard).least === 0 && !this.empty.includes(shard));
-    if (!this.#known.cellBytes || more.length === 0) return;
+    // A stripe with no bytes at all has no parity to show anything.
+    if (!this.#known.cellBytes || this.#whole.bytes === 0 || more.length === 0) return;
     const finding = examine(this.#known.code, await this.#prints(this.#whole, [...this.empty, ...more]), []);
     if (
       finding.kind !== "agreement" &&
