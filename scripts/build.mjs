@@ -4,26 +4,35 @@ import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 import asc from "assemblyscript/asc";
 
-for (const built of ["dist", "src/core/generated"]) rmSync(built, { recursive: true, force: true });
-// These options describe what `LOADING` in src/core/services.ts gives at run time.
+for (const built of ["dist", "protocol/generated", "coding/generated"]) rmSync(built, { recursive: true, force: true });
+// These options describe what `LOADING` in protocol/rpc/services.ts gives at run time.
 execSync(
   "proto-loader-gen-types --longs=Number --enums=String --defaults --oneofs --importFileExtension=.js " +
-    "--grpcLib=@grpc/grpc-js -I proto -O src/core/generated netec/v1/controller.proto netec/v1/agent.proto",
+    "--grpcLib=@grpc/grpc-js -I proto -O protocol/generated netec/v1/controller.proto netec/v1/agent.proto",
   { stdio: "inherit" },
 );
 // The kernels own no memory: each workspace brings its own, and all of it is theirs from address 0.
 const KERNELS = { "simd.wasm": "simd", "relaxed-simd.wasm": "simd,relaxed-simd" };
 for (const [file, features] of Object.entries(KERNELS)) {
   const { error, stderr } = await asc.main([
-    "src/core/simd/assembly/kernels.ts",
-    ...["--outFile", `src/core/generated/${file}`, "--enable", features],
-    ...["-O3", "--runtime", "stub", "--importMemory", "--noExportMemory", "--initialMemory", "1"],
+    "coding/simd/assembly/kernels.ts",
+    "--outFile",
+    `coding/generated/${file}`,
+    "--enable",
+    features,
+    "-O3",
+    "--runtime",
+    "stub",
+    "--importMemory",
+    "--noExportMemory",
+    "--initialMemory",
+    "1",
   ]);
   if (error) throw new Error(`the kernels do not compile:\n${stderr}`);
 }
 execSync("tsc --project tsconfig.build.json", { stdio: "inherit" });
-cpSync("src/p4-templates", "dist/p4-templates", { recursive: true });
-for (const file of Object.keys(KERNELS)) cpSync(`src/core/generated/${file}`, `dist/core/generated/${file}`);
+cpSync("p4-templates", "dist/p4-templates", { recursive: true });
+for (const file of Object.keys(KERNELS)) cpSync(`coding/generated/${file}`, `dist/coding/generated/${file}`);
 chmodSync("dist/cli/main.js", 0o755);
-const { profileJsonSchema } = await import("../dist/codegen/profile-schema.js");
+const { profileJsonSchema } = await import("../dist/codegen/profile/schema.js");
 writeFileSync("dist/profile.schema.json", `${JSON.stringify(profileJsonSchema(), null, 2)}\n`);

@@ -1,0 +1,67 @@
+import type { FileHandle } from "node:fs/promises";
+import type { Extent__Output as Extent } from "../../protocol/generated/netec/v1/Extent.js";
+import { InputError } from "../../util/errors.js";
+import { PIECE_BYTES } from "../transport/transfer.js";
+import { cannot, type ShardRoot, StorageError } from "./shard-root.js";
+
+const changed = (path: string): StorageError => new StorageError(`${path} changed its length during the repair`);
+
+/** Part of a survivor, read as it is needed. It fails if the file no longer has the length that it had. */
+export class ShardSource {
+  readonly #extent: Extent;
+  readonly #file: FileHandle;
+
+  static async open(root: ShardRoot, extent: Extent): Promise<ShardSource> {
+    if (!Number.isSafeInteger(extent.offset + extent.bytes)) throw new InputError("the extent is too large");
+    const { file, bytes } = await root.openShard(extent.path);
+    if (bytes === extent.fileBytes) return new ShardSource(extent, file);
+    await file.close();
+    throw changed(extent.path);
+  }
+
+  private constructor(extent: Extent, file: FileHandle) {
+    this.#extent = extent;
+    this.#file = file;
+  }
+
+  /** The extent, with zeros past the file's end. A piece is good only until the next is asked for. */
+  async *pieces(): AsyncGenerator<Uint8Array> {
+    const { path, fileBytes, offset, bytes } = this.#extent;
+    const end = offset + bytes;
+    // The disk fills one buffer while the other is in use.
+    const size = Math.min(PIECE_BYTES, bytes);
+    let [buffer, spare] = [Buffer.allocUnsafeSlow(size), Buffer.allocUnsafeSlow(size)];
+    const readAt = (position: number): Promise<Buffer> => {
+      [buffer, spare] = [spare, buffer];
+      const reading = this.#fill(buffer.subarray(0, Math.min(size, end - position)), position);
+      reading.catch(() => {}); // The reader may stop before it asks for this piece.
+      return reading;
+    };
+    let next = readAt(offset);
+    for (let position = offset; position < end; ) {
+      const piece = await next;
+      position += piece.length;
+      if (position < end) next = readAt(position);
+      yield piece;
+    }
+    if ((await this.#file.stat()).size !== fileBytes) throw changed(path);
+  }
+
+  close(): Promise<void> {
+    return this.#file.close();
+  }
+
+  async #fill(piece: Buffer, position: number): Promise<Buffer> {
+    const { path, fileBytes } = this.#extent;
+    if (this.#file.fd < 0) throw new StorageError(`${path} is no longer being read`);
+    const stored = Math.max(0, Math.min(piece.length, fileBytes - position));
+    for (let filled = 0; filled < stored; ) {
+      const { bytesRead } = await this.#file
+        .read(piece, filled, stored - filled, position + filled)
+        .catch((error) => Promise.reject(cannot("read", path, error)));
+      if (bytesRead === 0) throw changed(path);
+      filled += bytesRead;
+    }
+    return piece.fill(0, stored);
+  }
+}

@@ -1,0 +1,84 @@
+/** Opens the fastest kind of UDP socket that this machine has. */
+import { createSocket, type Socket } from "node:dgram";
+import { once } from "node:events";
+import { ipToNumber } from "../../../protocol/addresses.js";
+import { codeOf, messageOf, NetecError } from "../../../util/errors.js";
+import { findLibc, type Libc } from "../libc.js";
+import { type BatchSocket, oneAtATime } from "./batch-socket.js";
+import { fromUdpSocket, RECEIVE_BUFFER_BYTES } from "./datagram.js";
+import { LinuxSocket } from "./linux-socket.js";
+import { SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
+
+/** The C library, or why batching cannot be used. */
+function libcOrReason(): Libc | string {
+  return process.env.NETEC_UDP === "dgram" ? "NETEC_UDP=dgram is set" : findLibc();
+}
+
+/** Node keeps a UDP socket's descriptor under a private symbol. */
+function descriptorOf(socket: Socket): number | undefined {
+  const states = socket as unknown as Record<symbol, { handle?: { fd?: number } } | undefined>;
+  const descriptors = Object.getOwnPropertySymbols(socket).map((symbol) => states[symbol]?.handle?.fd);
+  return descriptors.find((descriptor) => descriptor !== undefined && descriptor >= 0);
+}
+
+/** Takes over a bound socket, which may belong to another network namespace. */
+export function adoptUdpSocket(socket: Socket): BatchSocket {
+  const libc = libcOrReason();
+  const original = descriptorOf(socket);
+  if (typeof libc === "string" || original === undefined) return oneAtATime(fromUdpSocket(socket));
+  const descriptor = libc.duplicate(original);
+  if (descriptor < 0) return oneAtATime(fromUdpSocket(socket));
+  const { port } = socket.address();
+  socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
+  socket.close();
+  return new LinuxSocket(libc, descriptor, port);
+}
+
+async function bind(ip: string): Promise<Socket> {
+  if (ipToNumber(ip) === 0) throw new NetecError("0.0.0.0 is no host's address");
+  // Every address here is numeric, and the default look-up would put each datagram off for a tick.
+  const socket = createSocket({ type: "udp4", lookup: (address, _, found) => found(null, address, 4) });
+  try {
+    await Promise.all([once(socket, "listening"), socket.bind(0, ip)]);
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw new NetecError(
+      codeOf(error) === "EADDRNOTAVAIL"
+        ? `this machine does not have the address ${ip}, which the fabric file gives it`
+        : `cannot open a UDP socket on ${ip}: ${messageOf(error)}`,
+    );
+  }
+}
+
+/** A socket on a free port of one of this machine's own addresses. */
+export async function openUdpSocket(ip: string): Promise<BatchSocket> {
+  return adoptUdpSocket(await bind(ip));
+}
+
+/** How this machine's UDP transfers reach the kernel. */
+export interface UdpPath {
+  readonly path: "batched" | "dgram";
+  /** Whether the kernel has UDP_SEGMENT and UDP_GRO, which batching works without but is much faster with. */
+  readonly offload: boolean;
+  /** Why it is not batched. */
+  readonly reason?: string;
+}
+
+/** Finds the path out by trying it on a loopback socket, which sends nothing. */
+export async function findUdpPath(): Promise<UdpPath> {
+  const unbatched = (reason: string): UdpPath => ({ path: "dgram", offload: false, reason });
+  const libc = libcOrReason();
+  if (typeof libc === "string") return unbatched(libc);
+  // A new network namespace has no loopback address until that interface is up.
+  const socket = await bind("127.0.0.1").catch(() => undefined);
+  if (!socket) return { path: "batched", offload: false };
+  try {
+    const descriptor = descriptorOf(socket);
+    if (descriptor === undefined) return unbatched("this version of Node hides its sockets' descriptors");
+    const offload = [UDP_SEGMENT, UDP_GRO].every((option) => libc.setOption(descriptor, SOL_UDP, option, 0) === 0);
+    return { path: "batched", offload };
+  } finally {
+    socket.close();
+  }
+}

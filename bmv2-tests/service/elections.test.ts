@@ -1,0 +1,113 @@
+/** Two controllers on two switches that hold elections as P4Runtime 1.3 has it, which BMv2 does not. */
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Server, ServerCredentials, status } from "@grpc/grpc-js";
+import { FabricContext } from "../../controlplane/api/fabric-context.js";
+import { buildFabric } from "../../controlplane/fabric/fabric.js";
+import * as messages from "../../controlplane/p4runtime/messages.js";
+import { NetecSwitch } from "../../controlplane/switch/netec-switch.js";
+import { fabricDocument } from "../../testbed/network/network.js";
+import { openLog } from "../../util/log.js";
+import { Teardown, withTeardown } from "../../util/teardown.js";
+import { until } from "../support/daemon.js";
+
+/** The primary is whoever has the greatest ID ever seen, and there is none while that one is away. */
+async function electoralSwitch(teardown) {
+  const bids = new Map();
+  let greatest = 0n;
+  const announce = () => {
+    const electionId = { high: greatest >> 64n, low: BigInt.asUintN(64, greatest) };
+    const otherwise = [...bids.values()].includes(greatest) ? status.ALREADY_EXISTS : status.NOT_FOUND;
+    for (const [stream, bid] of bids)
+      stream.write({ arbitration: { electionId, status: { code: bid === greatest ? status.OK : otherwise } } });
+  };
+  const arbitrate = (stream) => {
+    stream.on("cancelled", () => bids.delete(stream) && announce());
+    stream.on("data", ({ arbitration: { electionId } }) => {
+      const bid = (electionId.high << 64n) | electionId.low;
+      if ([...bids.values()].includes(bid)) return stream.emit("error", { code: status.INVALID_ARGUMENT });
+      bids.set(stream, bid);
+      if (bid > greatest) greatest = bid;
+      announce();
+    });
+  };
+  const server = new Server();
+  server.register(
+    `${messages.SERVICE}/StreamChannel`,
+    arbitrate,
+    messages.StreamResponse.encode,
+    messages.StreamRequest.decode,
+    "bidi",
+  );
+  server.register(
+    `${messages.SERVICE}/GetForwardingPipelineConfig`,
+    (_, reply) => reply(null, {}),
+    messages.Empty.encode,
+    messages.Empty.decode,
+    "unary",
+  );
+  const port = await new Promise((resolve) =>
+    server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (_, port) => resolve(port)),
+  );
+  teardown.add(() => server.forceShutdown());
+  /** Stands in for a blip in which the standby was quicker than the primary. */
+  const favourStandby = () => {
+    const [stream] = [...bids].find(([, bid]) => bid !== greatest);
+    greatest += 1n << 20n;
+    bids.set(stream, greatest);
+    announce();
+  };
+  return { address: `127.0.0.1:${port}`, favourStandby, stop: () => server.forceShutdown() };
+}
+
+test("one controller ends up with every switch, whatever happens to the elections", (t) =>
+  withTeardown(async (teardown) => {
+    t.mock.method(NetecSwitch, "attach", async () => ({
+      retryReleases() {},
+      reconnect: async () => false,
+      mirrors: { tend() {}, lose() {} },
+    }));
+    const switches = [await electoralSwitch(teardown), await electoralSwitch(teardown)];
+    const layout = { homes: [0], trunks: [[0, 1]] };
+    const document = fabricDocument({
+      layout,
+      program: ".",
+      agents: ["none"],
+      switches: switches.map(({ address }) => address),
+    });
+    const fabric = await buildFabric(document, "fabric", async () => ({ manifest: {} }));
+    const start = async (priority) => {
+      const own = teardown.keep(new Teardown());
+      const context = new FabricContext({ fabric, priority, security: {}, log: openLog("silent") }, own);
+      await context.connect();
+      const has = (...roles) =>
+        until(roles.join(), () => [...context.switches.values()].map(({ role }) => role).join() === roles.join());
+      return { context, has, stop: () => own.close() };
+    };
+
+    const [first, second] = [await start(0), await start(0)];
+    await second.has("standby", "standby");
+    assert.deepEqual([first.context.isStandby, second.context.isStandby], [false, true]);
+
+    const secondLink = [...first.context.switches.values()][1];
+    switches[1].favourStandby();
+    await until("the split", () => secondLink.role !== "primary" || undefined);
+    await first.has("primary", "primary");
+    await second.has("standby", "standby");
+    await first.stop();
+    await second.has("primary", "primary");
+
+    // The second time, the one in charge has had to pass this priority's old ID.
+    for (const _ of [0, 1]) {
+      const favoured = await start(1);
+      await favoured.has("primary", "primary");
+      await favoured.stop();
+      await second.has("primary", "primary");
+    }
+
+    const last = await start(0);
+    switches[0].stop();
+    await second.stop();
+    await last.has("down", "primary");
+    assert.equal(last.context.isStandby, false);
+  }));

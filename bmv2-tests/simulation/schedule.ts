@@ -1,0 +1,289 @@
+/** One seeded run of the real control plane, senders, receiver and generated P4, on a virtual clock. */
+
+import { scaled } from "../../agent/transport/stream-stages.js";
+import { Receiver } from "../../agent/transport/udp/receiver.js";
+import { Sender } from "../../agent/transport/udp/sender.js";
+import type { CompiledProgram } from "../../codegen/compiler.js";
+import { GaloisField, Scaler } from "../../coding/galois.js";
+import { P4Info } from "../../controlplane/p4runtime/index.js";
+import { type AggregationNode, installTree, type Part } from "../../controlplane/repair/trees/tasks.js";
+import { NetecSwitch, type Reservation } from "../../controlplane/switch/netec-switch.js";
+import type { Attachment } from "../../controlplane/switch/task-entries.js";
+import type { Program } from "../../embedded-switch/compiler/compile.js";
+import { loadImage } from "../../embedded-switch/image.js";
+import { decodePacket, Kind as PacketKind } from "../../protocol/wire.js";
+import { FrameHosts } from "../../testbed/network/frame-hosts.js";
+import { FRAME_HEADER_BYTES } from "../../testbed/network/frames.js";
+import { attachmentAt, devicePort, serviceOf, trunkPort } from "../../testbed/network/network.js";
+import { at, range } from "../../util/arrays.js";
+import { messageOf } from "../../util/errors.js";
+import { pick, type Random, randomBytes, seededRandom } from "../../util/random.js";
+import { VirtualClock } from "../../util/virtual-clock.js";
+import { buildProgram, type Edit } from "../support/programs.js";
+import { referenceSum } from "../support/reference.js";
+import { inBatches } from "./batches.js";
+import { directClient } from "./direct-client.js";
+import { FaultModel } from "./fault-model.js";
+
+const MAX_SENDERS = 4;
+const STALL_MS = 600_000;
+
+/** Small passes and two task IDs, with 16-bit tables only now and then: loading them costs more than a schedule does. */
+const PROFILES = range(4).flatMap((recirculations) =>
+  [
+    ["coding.multiply=both", "coding.tableBytes=2", "coding.bitmatrixBytes=3"],
+    ["coding.multiply=table", "coding.tableBytes=4"],
+    ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=6", "coding.symbolBits=16"],
+    ["coding.multiply=sender", "budget.parsableBytes=5"],
+  ].map((settings) => [...settings, `packet.recirculations=${recirculations}`]),
+);
+const RARE_PROFILE = [
+  "coding.multiply=both",
+  "coding.symbolBits=16",
+  "coding.tableBytes=2",
+  "coding.bitmatrixBytes=2",
+  "packet.recirculations=1",
+];
+const RARE_CHANCE = 0.01;
+
+/** The same for the TNA templates, whose lanes are whole words. Their hosts are in three pipes. */
+const TNA_PROFILES = range(4).flatMap((recirculations) =>
+  [
+    ["coding.multiply=both", "coding.tableBytes=4", "coding.bitmatrixBytes=4"],
+    ["coding.multiply=table", "coding.tableBytes=4"],
+    ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=4", "coding.symbolBits=16"],
+    ["coding.multiply=sender", "budget.parsableBytes=9"],
+  ].map((settings) => [
+    ...settings,
+    `packet.recirculations=${recirculations}`,
+    ...(recirculations % 2 ? ["target=tofino", "budget.stages=12"] : ["target=tofino2", "budget.stages=20"]),
+  ]),
+);
+
+/** `trees` is v1model on three or four switches, in two or three levels. */
+export const KINDS = ["v1model", "tna", "trees"] as const;
+export type Kind = (typeof KINDS)[number];
+
+const SHAPES = [
+  [undefined, 0, 0],
+  [undefined, 0, 1],
+  [undefined, 0, 1, 1],
+  [undefined, 0, 0, 2],
+];
+
+interface Loaded {
+  readonly compiled: CompiledProgram;
+  readonly program: Program;
+  readonly info: P4Info;
+}
+
+/** How often each thing happened, which shows that the schedules reach what they are meant to. */
+export type Tally = Record<string, number>;
+
+class Schedule {
+  readonly #random: Random;
+  readonly #clock = new VirtualClock();
+  readonly #loaded: Loaded;
+  readonly #tally: Tally;
+  readonly #hosts: readonly Attachment[];
+  readonly #network: FrameHosts;
+  readonly #switches: readonly ReturnType<typeof directClient>[];
+  /** Each switch's parent, and each host's switch. The first switch is the root, and has the receiver. */
+  readonly #parents: readonly (number | undefined)[];
+  readonly #homes: readonly number[];
+  /** The right sum for each epoch. */
+  readonly #sums = new Map<number, Buffer>();
+
+  constructor(random: Random, loaded: Loaded, tally: Tally, kind: Kind) {
+    this.#random = random;
+    this.#loaded = loaded;
+    this.#tally = tally;
+    this.#hosts = range(MAX_SENDERS + 1).map((index) => ({
+      ...attachmentAt(index + 1),
+      port: devicePort(loaded.compiled.manifest, index + 1),
+    }));
+    const faultModel = new FaultModel(random, this.#clock);
+    this.#parents = kind === "trees" ? pick(random, SHAPES) : [undefined];
+    const parents = this.#parents;
+    this.#homes = this.#hosts.map((_, host) =>
+      kind === "trees" && host < MAX_SENDERS ? Math.floor(random() * parents.length) : 0,
+    );
+    const enter = (device: number, port: number, frame: Buffer): void =>
+      faultModel.cross(frame, (arrived) => at(this.#switches, device).device.receive(port, arrived));
+    this.#switches = parents.map((parent, device) =>
+      directClient(loaded.program, loaded.info, loaded.compiled.manifest.cpuPort, {
+        recirculate: (resume) => faultModel.goRound(resume),
+        transmit: (port, frame) => {
+          // A switch's link to its parent has the same port at both ends.
+          const child = kind === "trees" ? port - trunkPort(0) : -1;
+          if (child >= 0) return enter(child === device ? (parent as number) : child, port, frame);
+          this.#checkResult(frame);
+          faultModel.cross(frame, (arrived) => this.#network.receive(port, arrived));
+        },
+      }),
+    );
+    this.#network = new FrameHosts(this.#hosts, range(parents.length).map(serviceOf), (port, frame) =>
+      enter(
+        at(
+          this.#homes,
+          this.#hosts.findIndex((host) => host.port === port),
+        ),
+        port,
+        frame,
+      ),
+    );
+  }
+
+  run(): Promise<void> {
+    return this.#clock.runUntil(this.#runTasks());
+  }
+
+  /** One or two series of tasks at once. The controller's clock stands still, so only the switch keeps epochs apart. */
+  async #runTasks(): Promise<void> {
+    const attach = (): Promise<NetecSwitch[]> =>
+      Promise.all(
+        this.#switches.map(({ client }, device) => {
+          const hosts = this.#hosts.filter((_, host) => this.#homes[host] === device);
+          return NetecSwitch.attach(client, this.#loaded.compiled, {
+            service: serviceOf(device),
+            hosts,
+            now: () => 1 + device,
+          });
+        }),
+      );
+    let devices = await attach();
+    const series = pick(this.#random, [1, 1, 2]);
+    await Promise.all(
+      range(series).map(async () => {
+        for (let left = pick(this.#random, [1, 2, 3]); left > 0; left--) {
+          const release = await this.#runTask(devices, left > 1 && this.#random() < 0.6);
+          if (series > 1 || this.#random() < 0.75) await release();
+          else {
+            devices = await attach();
+            this.#count("restarts");
+          }
+        }
+      }),
+    );
+    for (const device of devices)
+      for (const [event, packets] of Object.entries(await device.readEvents())) this.#count(event, Number(packets));
+  }
+
+  async #runTask(devices: readonly NetecSwitch[], mayAbort: boolean): Promise<() => Promise<unknown>> {
+    const [random, clock] = [this.#random, this.#clock];
+    const { payloadBytes, symbolBits, xorBytes } = at(devices, 0).manifest;
+    const field = GaloisField.of(symbolBits);
+    const slots = pick(random, [2, 4, 6, 8]);
+    const bytes = payloadBytes * (1 + Math.floor(random() * 3 * slots));
+    const terms = range(1 + Math.floor(random() * MAX_SENDERS)).map((): [number, Buffer] => [
+      pick(random, [0, 1, field.order, ...range(5).map(() => Math.floor(random() * field.order))]),
+      randomBytes(random, bytes).fill(0, Math.floor(random() * 3 * bytes) % bytes, random() < 0.3 ? bytes : 0),
+    ]);
+    const sockets = await Promise.all(
+      this.#network.hosts.map(async (host) => inBatches(await host.openSocket(), random, clock)),
+    );
+    const endpoint = (index: number) => ({ ...at(this.#hosts, index), udpPort: at(sockets, index).udpPort });
+    const reservations: Reservation[] = [];
+    const junctionAt = (device: number, level: number): AggregationNode<number>[] => {
+      const senders = terms.flatMap(([coefficient], sender) =>
+        this.#homes[sender] === device ? { ...endpoint(sender), coefficient, sender } : [],
+      );
+      const below = this.#parents.flatMap((parent, child) => (parent === device ? junctionAt(child, level + 1) : []));
+      if (senders.length + below.length === 0) return [];
+      if (level > 1) this.#count(`level ${level}`);
+      const reservation = at(devices, device).reserve(slots) as Reservation;
+      reservations.push(reservation);
+      const port = device === 0 ? endpoint(MAX_SENDERS).port : trunkPort(device);
+      const address = { ...serviceOf(device), ...at(devices, device).service };
+      return [
+        { name: `s${device}`, address, reservation, outPort: port, ackPort: port, entryPort: port, senders, below },
+      ];
+    };
+    const { task, epoch, parts } = await installTree(at(junctionAt(0, 1), 0), endpoint(MAX_SENDERS));
+    const sum = referenceSum(symbolBits, terms);
+    this.#sums.set(epoch, sum);
+
+    const shared = { clock, transfer: { task, epoch, slots, payloadBytes, bytes, stallMs: STALL_MS } };
+    const senders = terms.map(([coefficient, shard], index) => {
+      const source = xorBytes > 0 ? scaled([shard], new Scaler(field, coefficient)) : [shard];
+      const { index: place, ...own } = parts.get(index) as Part;
+      const [transfer, { service: to }] = [{ ...shared.transfer, ...own }, at(devices, at(this.#homes, index))];
+      return new Sender({ clock, transfer, index: place, socket: at(sockets, index), to, source });
+    });
+    const written: Buffer[] = [];
+    const receiver = new Receiver({
+      ...shared,
+      socket: at(sockets, MAX_SENDERS),
+      streams: [{ from: at(devices, 0).service }],
+      delivery: { leastBytes: 1, backlogBytes: payloadBytes },
+    });
+    const writeToDisk = async (): Promise<void> => {
+      for await (const piece of receiver.pieces()) {
+        if (random() < 0.05) await clock.sleep(random() * 100);
+        written.push(Buffer.from(piece));
+      }
+    };
+    const finished = Promise.all([receiver.done, writeToDisk()]).then(() => true);
+    const isComplete = await Promise.race([
+      finished,
+      ...(mayAbort ? [clock.sleep(random() ** 2 * 100).then(() => false)] : []),
+    ]);
+
+    // There is no fingerprint here to stand between a fault and this comparison.
+    const received = Buffer.concat(written);
+    if (!received.equals(isComplete ? sum : sum.subarray(0, received.length)))
+      throw new Error("the receiver wrote wrong bytes");
+    this.#count(isComplete ? "completed" : "aborted");
+    // The hosts hear late that their task is over, and go on sending into its successor's time.
+    clock.after(random() * 300, () => {
+      for (const host of [receiver, ...senders]) host.close();
+    });
+    return () => Promise.all(reservations.map(({ release }) => release()));
+  }
+
+  /** Every result counts, also one that is lost or that the receiver has no more use for. */
+  #checkResult(frame: Buffer): void {
+    const packet = decodePacket(frame.subarray(FRAME_HEADER_BYTES));
+    if (packet?.kind !== PacketKind.result) return;
+    const start = packet.seq * packet.payload.length;
+    if (
+      !this.#sums
+        .get(packet.epoch)
+        ?.subarray(start, start + packet.payload.length)
+        .equals(packet.payload)
+    ) {
+      throw new Error(`the switch emitted wrong bytes for packet ${packet.seq}`);
+    }
+  }
+
+  #count(what: string, times: number = 1): void {
+    this.#tally[what] = (this.#tally[what] ?? 0) + times;
+  }
+}
+
+/** Runs the schedules with these seeds, and throws at the first wrong byte or stall. */
+export async function simulate(
+  seeds: Iterable<number>,
+  edits: readonly Edit[] = [],
+  kind: Kind = "v1model",
+): Promise<Tally> {
+  const programs = new Map<readonly string[], Loaded>();
+  const load = async (settings: readonly string[]): Promise<Loaded> => {
+    const compiled = await buildProgram("embedded", [...settings, "workload.tasks=2", "workload.rtt=20us"], edits);
+    return { compiled, program: loadImage(compiled), info: new P4Info(compiled.p4info) };
+  };
+  const tally: Tally = {};
+  for (const seed of seeds) {
+    const random = seededRandom(seed);
+    const settings =
+      kind === "tna" ? pick(random, TNA_PROFILES) : random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
+    const loaded = programs.get(settings) ?? (await load(settings));
+    programs.set(settings, loaded);
+    await new Schedule(random, loaded, tally, kind).run().catch((cause) => {
+      throw new Error(`seed ${seed}: ${messageOf(cause)}; replay it with: npm run simulate -- ${seed} 1 ${kind}`, {
+        cause,
+      });
+    });
+  }
+  return tally;
+}

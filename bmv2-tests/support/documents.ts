@@ -1,0 +1,25 @@
+import { execFileSync, spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import type { Skip } from "./availability.js";
+import { temporaryDirectory } from "./cli.js";
+
+export const PROJECT: URL = new URL("../../", import.meta.url);
+export const withoutOpenssl: Skip = spawnSync("openssl", ["version"]).status !== 0 && "SKIPPED: PATH lacks openssl";
+
+/** The first block of a language after a heading in one of the project's documents. */
+export function codeBlock(file: string, heading: string, language: string): string {
+  const [, section = ""] = readFileSync(new URL(file, PROJECT), "utf8").split(`# ${heading}\n`);
+  const block = new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, "s").exec(section)?.[1];
+  if (!block) throw new Error(`${file} has no ${language} block under ${heading}`);
+  return block;
+}
+
+/** Runs the manual's recipe, which leaves `NAME/tls` for `controller` and `node1` to `node5` under a new authority. */
+export function makeCertificates(): string {
+  const cwd = temporaryDirectory();
+  execFileSync("/bin/sh", ["-ec", codeBlock("docs/deployment.md", "TLS", "sh")], { cwd, stdio: "pipe" });
+  return cwd;
+}
+
+export const FIXTURES: string = fileURLToPath(new URL("../fixtures", import.meta.url));

@@ -1,0 +1,135 @@
+/**
+ * `npm run sweep -- [--out FILE] [--no-probes] [ROW]...`: compiles what the sizer chooses for each profile, and then
+ * larger programs until one fails. It fails if a choice does not assemble within its budget, or its SRAM is mispredicted.
+ */
+import { writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { parseArgs } from "node:util";
+import { renderProgram, writeProgram } from "../../codegen/generate.js";
+import { loadProfile } from "../../codegen/profile/profile.js";
+import { MAX_SRAM_PER_STAGE } from "../../codegen/profile/schema.js";
+import { describeSplit } from "../../codegen/report/text.js";
+import type { Constraint } from "../../codegen/sizing/constraints.js";
+import { ringSlots } from "../../codegen/sizing/costs.js";
+import { type SizingPlan, sizeProfile } from "../../codegen/sizing/plan.js";
+import { type Chip, chipOf, WORD_BYTES } from "../../codegen/tofino/chips.js";
+import { findExcess, predictedUsage, totalBlocks } from "../../codegen/tofino/comparison.js";
+import { assemble } from "../../codegen/tofino/compiler.js";
+import { layOut } from "../../codegen/tofino/layout.js";
+import type { Usage } from "../../codegen/tofino/resources.js";
+import { scratchDirectory } from "../../testbed/scratch.js";
+import { range } from "../../util/arrays.js";
+import { messageOf } from "../../util/errors.js";
+import { withTeardown } from "../../util/teardown.js";
+import { SWEEP, type SweepProfile } from "./sweep-profiles.js";
+
+const SRAM_TOLERANCE = 0.1;
+const PROBE_MS = 180_000;
+const MOST_PROBES = 4;
+/** No compiler can get past these. */
+const ARITHMETIC: readonly Constraint[] = ["alus", "mtu", "C3"];
+
+const { values, positionals } = parseArgs({
+  options: { out: { type: "string" }, "no-probes": { type: "boolean" } },
+  allowPositionals: true,
+});
+
+/** What the program uses, or why it does not assemble within the budget. */
+function build(
+  files: ReadonlyMap<string, string>,
+  plan: SizingPlan,
+  chip: Chip,
+  signal?: AbortSignal,
+): Promise<readonly Usage[] | string> {
+  return withTeardown(async (teardown) => {
+    const directory = await scratchDirectory(teardown);
+    await writeProgram(directory, files);
+    const { usage } = await assemble(directory, chip, signal);
+    return findExcess(plan.profile, usage) ?? usage;
+  }).catch(messageOf);
+}
+
+/** The plan's program with more words. If the sizer has no layout for it within the budget, the compiler is left to find one. */
+function enlarged(plan: SizingPlan, chip: Chip, words: number): Map<string, string> {
+  const method = plan.xorBytes > 0 ? "xorBytes" : plan.tableBytes > 0 ? "tableBytes" : "bitmatrixBytes";
+  const bytesPerPass = plan.bytesPerPass + WORD_BYTES * words;
+  const payloadBytes = bytesPerPass * plan.passes;
+  const { budget, workload } = plan.profile;
+  const larger: SizingPlan = {
+    ...plan,
+    bytesPerPass,
+    payloadBytes,
+    [method]: plan[method] + WORD_BYTES * words,
+    slotsPerTask: ringSlots(workload.rate, workload.rtt, payloadBytes),
+  };
+  if (layOut(plan.profile, chip, larger)) return renderProgram(larger);
+  const profile = { ...plan.profile, budget: { ...budget, stages: 4 * chip.stages, sramPerStage: MAX_SRAM_PER_STAGE } };
+  return new Map(
+    [...renderProgram({ ...larger, profile })].map(([file, text]) => [file, text.replace(/@stage\(\d+\)/g, "")]),
+  );
+}
+
+async function largestAssembling(plan: SizingPlan, chip: Chip): Promise<string> {
+  if (ARITHMETIC.includes(plan.binding) || plan.tasks === 0) return "0";
+  for (const words of range(MOST_PROBES)) {
+    const signal = AbortSignal.timeout(PROBE_MS);
+    if (typeof (await build(enlarged(plan, chip, words + 1), plan, chip, signal)) === "string")
+      return `${WORD_BYTES * words}${signal.aborted ? " (the next timed out)" : ""}`;
+  }
+  return `${WORD_BYTES * MOST_PROBES} or more`;
+}
+
+async function measure({ name, brief, settings }: SweepProfile): Promise<(string | number)[]> {
+  const plan = sizeProfile(loadProfile(name, settings));
+  const chip = chipOf(name) as Chip;
+  const usage = plan.fits ? await build(renderProgram(plan), plan, chip) : "it does not fit";
+  const split = describeSplit(plan).replace("multiplied by the senders", "by sender");
+  const row = [name, brief, ...(plan.tasks > 0 ? [split, plan.binding] : ["none", ""])];
+  const predicted = totalBlocks(predictedUsage(plan));
+  const error = typeof usage === "string" ? Number.NaN : predicted / totalBlocks(usage) - 1;
+  if (!(Math.abs(error) <= SRAM_TOLERANCE)) process.exitCode = 1;
+  if (typeof usage === "string") return [...row, `FAILED: ${usage.split("\n")[0]}`];
+  return [
+    ...row,
+    `${plan.stagesUsed} / ${usage.length}`,
+    `${predicted} / ${totalBlocks(usage)}`,
+    `${(100 * error).toFixed(1)}%`,
+    values["no-probes"] ? "" : await largestAssembling(plan, chip),
+  ];
+}
+
+const line = (cells: readonly (string | number)[]): string => `| ${cells.join(" | ")} |`;
+const rows: string[] = [];
+const waiting = [...SWEEP.entries()]
+  .filter(([index]) => positionals.length === 0 || positionals.includes(`${index + 1}`))
+  .values();
+await Promise.all(
+  range(availableParallelism()).map(async () => {
+    for (const [index, profile] of waiting) {
+      rows[index] = line([index + 1, ...(await measure(profile))]);
+      console.log(rows[index]);
+    }
+  }),
+);
+
+const TITLES = [
+  "row",
+  "profile",
+  "settings",
+  "a pass",
+  "bound by",
+  "stages",
+  "SRAM blocks",
+  "error",
+  "B below the largest",
+];
+const PREFACE = `# The Tofino sweep
+
+\`npm run sweep -- --out docs/tofino-sweep.md\` writes this page, and [Tofino](tofino.md#how-good-the-sizing-is) explains it.
+Stages and blocks are predicted / actual.
+`;
+if (values.out)
+  writeFileSync(
+    values.out,
+    [PREFACE, line(TITLES), line(TITLES.map(() => "---")), ...rows.filter(Boolean), ""].join("\n"),
+  );

@@ -1,0 +1,79 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import type Yargs from "yargs";
+import { causeOf, codeOf, InputError, NetecError } from "../util/errors.js";
+import { PACKAGE_ROOT } from "../util/package-root.js";
+import { agentCommand } from "./agent.js";
+import { controllerCommand } from "./controller.js";
+import { demoCommand } from "./demo.js";
+import { doctorCommand } from "./doctor.js";
+import { generateCommand } from "./generate.js";
+import { planCommand } from "./plan.js";
+import { readCommand } from "./read.js";
+import { repairCommand } from "./repair.js";
+import { scrubCommand } from "./scrub.js";
+import { sizeCommand } from "./size.js";
+import { statusCommand } from "./status.js";
+import { writeCommand } from "./write.js";
+
+// Its ES module breaks the lines of --help in mid-word.
+const yargs = createRequire(import.meta.url)("yargs/yargs") as typeof Yargs;
+
+const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8")) as {
+  version: string;
+};
+
+// gRPC prints some errors as well as returning them, which would put stray lines among ours.
+process.env.GRPC_VERBOSITY ??= "NONE";
+
+process.stderr.on("error", () => {});
+process.stdout.on("error", (error) => {
+  // A reader such as `head` may leave early.
+  if (codeOf(error) === "EPIPE") return;
+  console.error(`netec: cannot write the result: ${causeOf(error)}`);
+  process.exitCode = 1;
+});
+
+try {
+  await yargs(process.argv.slice(2))
+    .scriptName("netec")
+    .usage("$0 <command>\n\nRebuilds erasure-coded shards, and mirrors replicated writes, inside P4 switches.")
+    .locale("en")
+    .version(version)
+    .parserConfiguration({ "dot-notation": false, "boolean-negation": false, "camel-case-expansion": false })
+    .command(sizeCommand)
+    .command(generateCommand)
+    .command(demoCommand)
+    .command(controllerCommand)
+    .command(agentCommand)
+    .command(repairCommand)
+    .command(scrubCommand)
+    .command(writeCommand)
+    .command(readCommand)
+    .command(planCommand)
+    .command(statusCommand)
+    .command(doctorCommand)
+    .demandCommand(
+      1,
+      "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status or doctor",
+    )
+    .recommendCommands()
+    .strict()
+    .alias("help", "h")
+    .wrap(Math.min(110, process.stdout.columns || 110))
+    .fail((message, error) => {
+      if (!message) throw error;
+      throw new InputError(error ? message : `${message.replace(/\s*\n\s*/g, " ")} (see --help)`);
+    })
+    .parseAsync();
+} catch (error) {
+  // A system error, such as a full disk, is not a fault in netec either.
+  if (!(error instanceof NetecError) && !(error instanceof Error && "syscall" in error)) throw error;
+  console.error(`netec: ${error.message}`);
+  process.exitCode ??= error instanceof InputError ? 2 : 1;
+}
+
+// gRPC cannot close a connection whose other end hangs, and that would keep the process for ever.
+process.stdout.write("", () => setTimeout(() => process.exit(), 500).unref());

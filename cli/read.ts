@@ -1,0 +1,41 @@
+import type { CommandModule } from "yargs";
+import { formatBytes } from "../util/units.js";
+import { type ConnectionArguments, withConnection, withController } from "./connection.js";
+import { CLIENT, value } from "./options.js";
+import { withTransfer } from "./transfer.js";
+
+interface ReadArguments extends ConnectionArguments {
+  list: string;
+  out: string;
+  client?: string;
+  overwrite?: boolean;
+}
+
+export const readCommand: CommandModule<object, ReadArguments> = {
+  command: "read <list>",
+  describe: "Fetch a file that was written, from whichever replicas survive",
+  builder: (parser) =>
+    withConnection(parser)
+      .positional("list", { type: "string", demandOption: true, describe: "The block list that the write saved" })
+      .options({
+        out: { ...value("out", "The file to make", String), demandOption: true },
+        client: CLIENT,
+        overwrite: { type: "boolean", describe: "Replace that file, once the new one has passed its checks" },
+      })
+      .example("$0 read big.tar.blocks.json --out big.tar", "Fetch big.tar"),
+  async handler(args) {
+    const { readBlockList } = await import("../client/block-list.js");
+    const { checkDistinct, createLocal } = await import("../client/local-files.js");
+    const { readFile } = await import("../client/read-file.js");
+    const list = readBlockList(args.list);
+    await checkDistinct("--out", args.out, args.list);
+    const report = await withTransfer("reading", async (transfer, teardown) => {
+      const out = await createLocal("--out", args.out, args.overwrite ?? false, teardown);
+      return withController(args, (controller) =>
+        readFile(controller, list, out, { ...transfer, client: args.client }),
+      );
+    });
+    const summary = `${formatBytes(report.bytes)} read into ${args.out} and verified, in ${report.seconds.toFixed(2)} s.`;
+    console.log(args.json ? JSON.stringify(report) : summary);
+  },
+};

@@ -1,0 +1,96 @@
+import { existsSync } from "node:fs";
+import { readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { InputError, NetecError } from "../util/errors.js";
+import { runTool } from "../util/run-tool.js";
+import { TOP_FILE } from "./emit/render.js";
+import { type Manifest, readManifest } from "./manifest.js";
+import { BMV2_FILE, MANIFEST_FILE, P4INFO_FILE, STRATUM_FILE, TOFINO_DIRECTORY } from "./program-files.js";
+import type { SizingPlan } from "./sizing/plan.js";
+import { chipOf } from "./tofino/chips.js";
+import { findExcess, formatComparison } from "./tofino/comparison.js";
+import { assemble, BROKEN_PARSER } from "./tofino/compiler.js";
+
+/** What a control plane loads into a switch. */
+export interface CompiledProgram {
+  readonly manifest: Manifest;
+  /** A serialised `p4.config.v1.P4Info`. */
+  readonly p4info: Uint8Array;
+  readonly deviceConfig: Uint8Array;
+}
+
+export interface CompileOptions {
+  readonly signal?: AbortSignal;
+}
+
+/** Compiles `directory/netec.p4` for BMv2, and returns whatever the compiler warned of. */
+export async function runP4c(directory: string, { signal }: CompileOptions = {}): Promise<string> {
+  const args = ["--std", "p4-16", "--p4runtime-files", P4INFO_FILE, "-o", BMV2_FILE, TOP_FILE];
+  try {
+    return (await runTool("p4c-bm2-ss", args, { cwd: directory, signal })).stderr.trim();
+  } catch (error) {
+    await Promise.all([BMV2_FILE, P4INFO_FILE].map((file) => rm(join(directory, file), { force: true })));
+    throw error;
+  }
+}
+
+export async function readPipeline(
+  directory: string,
+  deviceConfig: string = BMV2_FILE,
+): Promise<Omit<CompiledProgram, "manifest">> {
+  const read = (file: string): Promise<Buffer> =>
+    readFile(join(directory, file)).catch(() => {
+      throw new NetecError(`cannot read ${join(directory, file)}; run netec generate with --compile`);
+    });
+  return { p4info: await read(P4INFO_FILE), deviceConfig: await read(deviceConfig) };
+}
+
+/** Reads what `netec generate --compile` left in a directory. */
+export async function readCompiledProgram(directory: string): Promise<CompiledProgram> {
+  const manifest = readManifest(join(directory, MANIFEST_FILE));
+  return { manifest, ...(await readPipeline(directory, manifest.tofino ? STRATUM_FILE : BMV2_FILE)) };
+}
+
+/** Compiles a generated directory for the target in its manifest. */
+export async function compileProgram(
+  directory: string,
+  options: CompileOptions = {},
+): Promise<CompiledProgram & { warnings: string }> {
+  if (!existsSync(join(directory, TOP_FILE))) throw new InputError(`there is no ${TOP_FILE} in ${directory}`);
+  const chip = chipOf(readManifest(join(directory, MANIFEST_FILE)).target);
+  if (chip && !(await assemble(directory, chip, options.signal)).isLoadable) throw new NetecError(BROKEN_PARSER);
+  const warnings = chip ? "" : await runP4c(directory, options);
+  return { ...(await readCompiledProgram(directory)), warnings };
+}
+
+export interface Outputs {
+  say(text: string): void;
+  warn(text: string): void;
+}
+
+/** Compiles a plan that has just been generated, and on a Tofino holds the result to the plan's budget. */
+export async function compilePlan(
+  plan: SizingPlan,
+  directory: string,
+  signal: AbortSignal,
+  { say, warn }: Outputs,
+): Promise<void> {
+  const chip = chipOf(plan.profile.target);
+  if (!chip) {
+    const warnings = await runP4c(directory, { signal });
+    if (warnings) warn(warnings);
+    return say(`Compiled them to ${BMV2_FILE} and ${P4INFO_FILE}.`);
+  }
+  warn(`Compiling for ${chip.title}, which can take a few minutes.`);
+  const { usage, isLoadable } = await assemble(directory, chip, signal);
+  say(formatComparison(plan, usage));
+  const excess = findExcess(plan.profile, usage);
+  if (excess) {
+    await rm(join(directory, STRATUM_FILE), { force: true });
+    throw new NetecError(`the compiled program is over budget: ${excess}`);
+  }
+  say(
+    `Assembled ${TOFINO_DIRECTORY}/pipe/${chip.name}.bin${isLoadable ? `, and packed it for Stratum as ${STRATUM_FILE}` : ""}.`,
+  );
+  if (!isLoadable) warn(`warning: ${BROKEN_PARSER}`);
+}

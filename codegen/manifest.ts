@@ -1,0 +1,99 @@
+import { z } from "zod";
+import { symbolBits } from "../coding/codes.js";
+import { SERVICE_PORT, WIRE_VERSION } from "../protocol/wire.js";
+import { check, formatVersion, integer } from "../util/schema.js";
+import { readDocument } from "../util/user-file.js";
+import { eventsOf } from "./emit/events.js";
+import { MIRROR_MODES } from "./sizing/mirroring.js";
+import type { SizingPlan } from "./sizing/plan.js";
+import { CPU_PORT, FIRST_TASK_GROUP, FLOOD_GROUP } from "./sizing/tables.js";
+import { chipOf } from "./tofino/chips.js";
+import { bitmatrixTables } from "./tofino/multipliers.js";
+
+/** Log and exp entries in one packet to or from the controller. */
+export const TABLE_BLOCK_ENTRIES = 32;
+
+const count = integer(0, 2 ** 32 - 1);
+
+const manifestSchema = z.object({
+  version: formatVersion(1),
+  target: z.string(),
+  wireVersion: formatVersion(WIRE_VERSION),
+  symbolBits,
+  tableBytes: count,
+  bitmatrixBytes: count,
+  xorBytes: count,
+  passes: count,
+  payloadBytes: count,
+  mtu: count,
+  maxSenders: count,
+  tasks: count,
+  slots: count,
+  slotsPerTask: count,
+  servicePort: count,
+  cpuPort: count,
+  floodGroup: count,
+  firstTaskGroup: count,
+  tableBlockEntries: count,
+  events: z.array(z.string()).readonly(),
+  mirror: z.object({ pipelines: count, modes: z.array(z.enum(MIRROR_MODES)).readonly(), firstGroup: count }).optional(),
+  relays: z.boolean().optional(),
+  tcpProxy: z.boolean().optional(),
+  tofino: z
+    .object({
+      recirculationPort: count,
+      frontPorts: z.tuple([count, count]).readonly(),
+      lookupPairs: count,
+      bitmatrixTables: z
+        .array(z.object({ table: z.string(), action: z.string(), diagonals: z.array(z.int()).readonly() }))
+        .readonly(),
+    })
+    .optional(),
+});
+
+/** Every size that a control plane or a host needs to know about a generated program. */
+export type Manifest = z.output<typeof manifestSchema>;
+
+export function manifestOf(plan: SizingPlan): Manifest {
+  const { target, coding, packet } = plan.profile;
+  const chip = chipOf(target);
+  return {
+    version: 1,
+    target,
+    wireVersion: WIRE_VERSION,
+    symbolBits: coding.symbolBits,
+    tableBytes: plan.tableBytes,
+    bitmatrixBytes: plan.bitmatrixBytes,
+    xorBytes: plan.xorBytes,
+    passes: plan.passes,
+    payloadBytes: plan.payloadBytes,
+    mtu: packet.mtu,
+    maxSenders: coding.maxSenders,
+    tasks: plan.tasks,
+    slots: plan.tasks * plan.slotsPerTask,
+    slotsPerTask: plan.slotsPerTask,
+    servicePort: SERVICE_PORT,
+    cpuPort: CPU_PORT,
+    floodGroup: FLOOD_GROUP,
+    firstTaskGroup: FIRST_TASK_GROUP,
+    tableBlockEntries: TABLE_BLOCK_ENTRIES,
+    events: Object.keys(eventsOf(plan.profile)),
+    ...(!chip && plan.tasks > 0 && { relays: true }),
+    ...(plan.mirror && {
+      mirror: { pipelines: plan.mirror.pipelines, modes: plan.mirror.modes, firstGroup: FIRST_TASK_GROUP + plan.tasks },
+    }),
+    ...(plan.profile.features.tcpProxy && { tcpProxy: true }),
+    ...(chip && {
+      tofino: {
+        recirculationPort: chip.recirculationPort,
+        frontPorts: chip.frontPorts,
+        lookupPairs: (8 * plan.tableBytes) / coding.symbolBits,
+        bitmatrixTables: plan.bitmatrixBytes > 0 ? bitmatrixTables(chip, coding.symbolBits) : [],
+      },
+    }),
+  };
+}
+
+export function readManifest(path: string): Manifest {
+  return check(manifestSchema, readDocument(path), path);
+}

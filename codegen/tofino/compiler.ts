@@ -1,0 +1,117 @@
+/** Drives p4c's Tofino back end and its assembler, and reads what they really used. */
+import { readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { z } from "zod";
+import { bytes, message, repeated, string, uint32 } from "../../protocol/protobuf.js";
+import { range } from "../../util/arrays.js";
+import { NetecError } from "../../util/errors.js";
+import { runTool } from "../../util/run-tool.js";
+import { requireTool } from "../../util/tools.js";
+import { TOP_FILE } from "../emit/render.js";
+import { P4INFO_FILE, STRATUM_FILE, TOFINO_DIRECTORY } from "../program-files.js";
+import { type Chip, PIPES } from "./chips.js";
+import type { Usage } from "./resources.js";
+
+/** The name of the `Pipeline` in the top file. */
+const PIPELINE = "pipe";
+const SCHEMA_FILE = `${TOFINO_DIRECTORY}/bfrt.json`;
+
+export const BfPipelineConfig = message({
+  p4Name: [1, string],
+  bfruntimeInfo: [2, bytes],
+  profiles: [
+    3,
+    repeated(
+      message({ profileName: [1, string], context: [2, bytes], binary: [3, bytes], pipeScope: [4, repeated(uint32)] }),
+    ),
+  ],
+});
+
+export const BROKEN_PARSER: string =
+  "this p4c-barefoot leaves the select statements out of parsers, so its binary would not work, and " +
+  `${STRATUM_FILE} has not been written; the fault is mended by https://github.com/p4lang/p4c/pull/5753`;
+
+const list = z.array(z.unknown());
+const resourcesSchema = z.object({
+  resources: z.object({
+    mau: z.object({
+      mau_stages: z.array(
+        z.object({
+          rams: z.object({ srams: list }),
+          tcams: z.object({ tcams: list }),
+          map_rams: z.object({ maprams: list }),
+          logical_tables: z.object({ ids: list }),
+          meter_alus: z.object({ meters: list }),
+        }),
+      ),
+    }),
+  }),
+});
+
+async function readUsage(path: string): Promise<Usage[]> {
+  const report = resourcesSchema.safeParse(
+    await readFile(path, "utf8")
+      .then(JSON.parse)
+      .catch(() => undefined),
+  );
+  if (!report.success) throw new NetecError(`cannot read the compiler's report of resources, ${path}`);
+  const stages = report.data.resources.mau.mau_stages.map((stage) => ({
+    sramBlocks: stage.rams.srams.length,
+    tcamBlocks: stage.tcams.tcams.length,
+    mapRams: stage.map_rams.maprams.length,
+    logicalTables: stage.logical_tables.ids.length,
+    statefulAlus: stage.meter_alus.meters.length,
+  }));
+  return stages.slice(0, stages.findLastIndex(({ logicalTables }) => logicalTables > 0) + 1);
+}
+
+export interface Assembly {
+  /** For each stage. */
+  readonly usage: readonly Usage[];
+  /** Whether there is a device config. */
+  readonly isLoadable: boolean;
+}
+
+/** Compiles and assembles `directory/netec.p4`. The compiler alone accepts programs that need more stages than there are. */
+export async function assemble(directory: string, chip: Chip, signal?: AbortSignal): Promise<Assembly> {
+  requireTool("bfas");
+  const options = { cwd: directory, signal };
+  const output = `${TOFINO_DIRECTORY}/${PIPELINE}`;
+  const read = (file: string): Promise<Buffer> => readFile(join(directory, file));
+  for (const file of [TOFINO_DIRECTORY, STRATUM_FILE])
+    await rm(join(directory, file), { force: true, recursive: true });
+  await runTool(
+    "p4c-barefoot",
+    [
+      "--target",
+      chip.name,
+      "--arch",
+      chip.architecture,
+      `-D__TARGET_TOFINO__=${chip.generation}`,
+      // The program sets only the metadata that it goes on to read, which the compiler cannot always see.
+      "--Wdisable=uninitialized-out-param",
+      "--Wdisable=uninitialized-use",
+      // Stratum knows a counter only as P4Runtime's own, and not as a vendor's extern.
+      "--p4runtime-files",
+      P4INFO_FILE,
+      "--p4runtime-force-std-externs",
+      "--bf-rt-schema",
+      SCHEMA_FILE,
+      "-g",
+      "-o",
+      TOFINO_DIRECTORY,
+      TOP_FILE,
+    ],
+    options,
+  );
+  await runTool("bfas", ["-o", output, `${output}/netec.bfa`], options);
+  const [context, binary] = [await read(`${output}/context.json`), await read(`${output}/${chip.name}.bin`)];
+  const usage = await readUsage(join(directory, output, "logs", "resources.json"));
+
+  // A sound parser matches on the EtherType of IPv4.
+  const isLoadable = /^ +0x(\*\*)*0800(\*\*)*:$/m.test(String(await read(`${output}/netec.bfa`)));
+  const profiles = [{ profileName: PIPELINE, context, binary, pipeScope: range(PIPES) }];
+  const config = BfPipelineConfig.encode({ p4Name: "netec", bfruntimeInfo: await read(SCHEMA_FILE), profiles });
+  if (isLoadable) await writeFile(join(directory, STRATUM_FILE), config);
+  return { usage, isLoadable };
+}

@@ -1,0 +1,113 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { seededRandom } from "../../util/random.js";
+import { loadProfile } from "../profile/profile.js";
+import { formatHtmlReport } from "../report/html.js";
+import { sizeProfile } from "../sizing/plan.js";
+import { budgetSettings, smallestBudget } from "../sizing/smallest-budget.js";
+import { CHIPS } from "./chips.js";
+import { layOut } from "./layout.js";
+
+const size = (name, ...settings) => sizeProfile(loadProfile(name, settings));
+
+test("every layout keeps to the chip, the budget, and the order of its tables", () => {
+  const random = seededRandom(1);
+  const pick = (...choices) => choices[Math.floor(random() * choices.length)];
+  let fitting = 0;
+  for (let round = 0; round < 50 && fitting < 12; round++) {
+    const name = pick("tofino", "tofino2");
+    const settings = [
+      `coding.multiply=${pick("auto", "table", "bitmatrix", "both", "sender")}`,
+      `coding.symbolBits=${pick(8, 8, 16)}`,
+      `budget.stages=${CHIPS[name].stages - pick(0, 0, 2, 5, 7)}`,
+      `budget.sramPerStage=${pick(300, 600, 900, 1280, 2000)}KiB`,
+      `workload.tasks=${pick(1, 4, 16, 200)}`,
+      `packet.recirculations=${pick(0, 1, 3)}`,
+    ];
+    const plan = size(name, ...settings);
+    if (!plan.fits) {
+      assert.ok(plan.remedies.length > 0, `${name} ${settings}`);
+      assert.ok(size(name, ...settings, ...plan.remedies[0]).fits, `${name} ${settings} ${plan.remedies[0]}`);
+      continue;
+    }
+    fitting++;
+    const { stages, sramPerStage } = plan.profile.budget;
+    assert.ok(plan.stagesUsed <= stages);
+    for (const { sramBytes, chip } of plan.stages)
+      assert.ok(
+        sramBytes <= sramPerStage &&
+          chip.sramBlocks <= 80 &&
+          chip.mapRams <= 48 &&
+          chip.logicalTables <= 16 &&
+          chip.statefulAlus <= 4,
+      );
+    assert.equal(
+      plan.stages.reduce((total, { sramBytes }) => total + sramBytes, 0),
+      plan.sramBytes.total,
+    );
+    const { lookups, sums } = layOut(plan.profile, CHIPS[name], plan);
+    assert.equal(
+      new Set(lookups.map(({ word, position }) => `${word} ${position}`)).size,
+      (8 * plan.tableBytes) / plan.profile.coding.symbolBits,
+    );
+    for (const key of ["word", "chain"])
+      assert.equal(new Set(lookups.map((one) => `${one[key]} ${one.stage}`)).size, lookups.length);
+    assert.ok(lookups.every(({ word, stage }) => stage < sums[word]));
+  }
+  assert.equal(fitting, 12);
+});
+
+test("what a Tofino cannot do is named, with a cure", () => {
+  for (const [binding, remedy, ...settings] of [
+    ["senders", "coding.maxSenders=32", "coding.maxSenders=33"],
+    ["words", "coding.tableBytes=auto", "coding.multiply=table", "coding.tableBytes=6"],
+    ["mapRams", /^workload.tasks=\d$/, "workload.rate=1GB/s", "coding.multiply=table", "coding.tableBytes=60"],
+    ["chip", "budget.stages=12", "budget.stages=13", "coding.multiply=sender"],
+  ]) {
+    const plan = size("tofino", ...settings);
+    assert.deepEqual([plan.fits, plan.binding], [false, binding]);
+    assert.ok(
+      plan.remedies.some(([only]) => only.match(remedy)),
+      String(plan.remedies),
+    );
+  }
+});
+
+test("the smallest budget gives the payload, and one stage or one step of SRAM less does not", () => {
+  for (const [name, payload, step, ...settings] of [
+    ["tofino", 64, 16_384, "workload.tasks=8"],
+    ["tofino2", 200, 16_384, "coding.multiply=sender"],
+    ["paper", 400, 1000, "coding.multiply=auto"],
+  ]) {
+    const budget = smallestBudget(loadProfile(name, settings), payload);
+    const gives = (budget) => {
+      const plan = size(name, ...settings, ...budgetSettings(budget));
+      return plan.fits && plan.payloadBytes >= payload;
+    };
+    const { sramPerStage } = loadProfile(name).budget;
+    assert.deepEqual(
+      [
+        budget,
+        { stages: budget.stages - 1, sramPerStage },
+        { ...budget, sramPerStage: budget.sramPerStage - step },
+      ].map(gives),
+      [true, false, false],
+    );
+  }
+  assert.throws(
+    () => smallestBudget(loadProfile("tofino"), 1000),
+    /no budget gives 16 tasks 1000 B a packet: 12 whole stages give 1\d\d B/,
+  );
+});
+
+test("the HTML report stands alone, for a fit and for a misfit", () => {
+  for (const [plan, expected] of [
+    [size("tofino", "coding.multiply=sender"), [/Bound by stateful ALUs/, /74\.9% of a link/]],
+    [size("paper", "workload.tasks=7"), [/Does not fit/, /--set workload.tasks=6/]],
+  ]) {
+    const page = formatHtmlReport(plan);
+    for (const pattern of expected) assert.match(page, pattern);
+    assert.equal(page.match(/<svg /g).length, 2);
+    assert.doesNotMatch(page, /NaN|undefined|Infinity|<script|<link|src=|href=|url\(/);
+  }
+});

@@ -1,0 +1,113 @@
+/** What the TNA templates print, beyond what all templates do. */
+import { range } from "../../util/arrays.js";
+import type { SizingPlan } from "../sizing/plan.js";
+import { maskName, masksOf, type Operation, WORD } from "./bitmatrix-program.js";
+import { type Chip, WORD_BYTES } from "./chips.js";
+import { FIRST_BITMATRIX_STAGE, type Layout, layOut } from "./layout.js";
+import { bitmatrixSteps, lookupFormat } from "./multipliers.js";
+
+/** Tofino 2 carries a header that no stage reads in one piece of at most 64 B. */
+const HELD_WORDS = 16;
+/** Two variables for each of these, and the coefficient, fit in a PHV group on both chips. */
+const CHAINS_PER_GROUP = 4;
+
+const wordName = (word: number): string => `word_${word}`;
+
+function passesView({ passes, bytesPerPass }: SizingPlan): object {
+  const words = bytesPerPass / WORD_BYTES;
+  const pieces = range(Math.ceil(words / HELD_WORDS)).map((piece) => Math.min(HELD_WORDS, words - piece * HELD_WORDS));
+  const held = (side: string, chunks: readonly number[]): { name: string; words: number }[] =>
+    chunks.flatMap((chunk) => pieces.map((words, piece) => ({ name: `${side}_${chunk}_${piece}`, words })));
+  const others = range(passes - 1);
+  const parts = (pass: number) => [
+    ...held("earlier", others.slice(0, pass)),
+    { name: "chunk", words },
+    ...held("later", others.slice(pass)),
+  ];
+  return {
+    lanes: range(words).map((word) => ({ name: wordName(word), bits: 32 })),
+    earlier: held("earlier", others),
+    later: held("later", others),
+    heldTypes: passes > 1 ? [...new Set(pieces)].map((count) => range(count).map(wordName)) : [],
+    passList: range(passes).map((pass) => ({ pass, chunks: parts(pass).map(({ name }) => name) })),
+    resultWords: parts(passes - 1).flatMap(({ name, words }) =>
+      range(words).map((word) => `${name}.${wordName(word)}`),
+    ),
+  };
+}
+
+function lookupsView({ profile, tableBytes }: SizingPlan, layout: Layout): object {
+  const { symbolBits } = profile.coding;
+  const { shift, logOfZero, ...format } = lookupFormat(symbolBits);
+  const lookups = layout.lookups
+    .map(({ word, position, chain, stage }) => ({
+      index: (word * 32) / symbolBits + position,
+      field: `${wordName(word)}[${31 - position * symbolBits}:${32 - (position + 1) * symbolBits}]`,
+      // With one variable, a stage's log table would have to follow its exp table, and then wait for that one's word.
+      power: `power_${2 * chain + (stage % 2)}`,
+      coefficient: `logarithm_${Math.floor(chain / CHAINS_PER_GROUP)}`,
+      logStage: stage - 1,
+      expStage: stage,
+    }))
+    .sort((a, b) => a.index - b.index);
+  const inStage = (kind: "log" | "exp", stage: number): string[] =>
+    lookups.filter((lookup) => lookup[`${kind}Stage`] === stage).map(({ index }) => `${kind}_${index}`);
+  const distinct = (names: readonly string[]): string[] =>
+    [...new Set(names)].sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
+  return {
+    ...format,
+    lookups,
+    logOfZero: `0x${logOfZero.toString(16)}`,
+    powerBits: 2 * symbolBits,
+    powerSlice: `[${2 * symbolBits - 1}:${shift}]`,
+    powers: distinct(lookups.map(({ power }) => power)),
+    logarithms: distinct(lookups.map(({ coefficient }) => coefficient)),
+    lookupOrder: layout.stages.flatMap((_, stage) => [...inStage("log", stage), ...inStage("exp", stage)]),
+    halvedWords: symbolBits === 16 ? range(tableBytes / WORD_BYTES).map(wordName) : [],
+  };
+}
+
+function bitmatrixView({ profile, tableBytes, bitmatrixBytes }: SizingPlan, chip: Chip): object {
+  const { symbolBits } = profile.coding;
+  const words = range(bitmatrixBytes / WORD_BYTES).map((word) => tableBytes / WORD_BYTES + word);
+  const name = (word: number, scratch: number): string =>
+    scratch === WORD ? `chunk.${wordName(word)}` : `scratch_${word}_${scratch}`;
+  const operand = (word: number, operation: Operation): { operator: string; right: string | number } => {
+    if ("xor" in operation) return { operator: "^", right: name(word, operation.xor) };
+    if ("mask" in operation) return { operator: "&", right: maskName(operation.mask) };
+    return { operator: operation.shift > 0 ? "<<" : ">>", right: Math.abs(operation.shift) };
+  };
+  return {
+    bitmatrixScratch: words.flatMap((word) =>
+      range(chip.phv.bitmatrix[symbolBits].scratch).map((scratch) => name(word, scratch)),
+    ),
+    bitmatrixSteps: bitmatrixSteps(chip, symbolBits).map((step, index) => ({
+      index,
+      stage: FIRST_BITMATRIX_STAGE + index,
+      masks: masksOf(step).map(maskName),
+      operations: words.flatMap((word) =>
+        step.map((operation) => ({
+          target: name(word, operation.target),
+          left: name(word, operation.left),
+          ...operand(word, operation),
+        })),
+      ),
+    })),
+  };
+}
+
+export function tofinoView(plan: SizingPlan, chip: Chip): object {
+  const layout = layOut(plan.profile, chip, plan) as Layout;
+  const { maxSenders } = plan.profile.coding;
+  return {
+    chip,
+    at: layout.at,
+    lastStage: layout.stages.length - 1,
+    verdictSize: maxSenders + 2,
+    ...passesView(plan),
+    ...lookupsView(plan, layout),
+    ...bitmatrixView(plan, chip),
+    senderBits: range(maxSenders).map((sender) => ({ sender, bit: `0x${(2 ** sender).toString(16)}` })),
+    sums: layout.sums.map((stage, index) => ({ index, stage, name: wordName(index) })),
+  };
+}

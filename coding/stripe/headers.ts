@@ -1,0 +1,47 @@
+/** Recognises what stores put in front of the coded bytes. */
+import { findFittingCode } from "./candidates.js";
+import { isZero, type StripeReader } from "./fingerprints.js";
+import type { SizedShard } from "./lengths.js";
+
+/** Swift's fragments begin with a header of liberasurecode's, which has a magic number. */
+const FRAGMENT_HEADER = { bytes: 80, magicOffset: 59, magic: 0x0b0c5ecc };
+/** Headers with no magic number show only in that the shards agree behind them. */
+const PLAIN_HEADERS = [
+  { bytes: 32, like: "the hash before each block of a MinIO part file" },
+  ...[4, 3, 2].map((bytes) => ({ bytes, like: "the one in the share files of the zfec command" })),
+].toReversed();
+/** Less than a block of any such store, so that the sample has no second header in it. */
+const SAMPLE_BYTES = 4096;
+
+const ADVICE = "netec takes only the coded bytes, so strip it";
+
+/** Says so if any of the files starts as a fragment of Swift's does. */
+export async function findMagicHeader(reader: StripeReader, files: readonly SizedShard[]): Promise<string | undefined> {
+  const { bytes, magicOffset, magic } = FRAGMENT_HEADER;
+  const heads = await reader.heads(files, bytes);
+  // In a store that keeps such fragments as its objects, one shard may start that way by right.
+  const marked = heads.filter((head) => head.length === bytes && head.readUInt32LE(magicOffset) === magic);
+  if (2 * marked.length <= files.length || marked.length < 2) return undefined;
+  return `the shards begin with liberasurecode's ${bytes} B header, as Swift's fragments do; ${ADVICE}`;
+}
+
+/** For shards that disagree: says so if a header is the likely cause. */
+export async function findHeader(
+  reader: StripeReader,
+  files: readonly SizedShard[],
+  k: number,
+): Promise<string | undefined> {
+  const magic = await findMagicHeader(reader, files);
+  if (magic) return magic;
+  const longest = Math.max(...files.map(({ bytes }) => bytes));
+  const agreeFrom = async (offset: number): Promise<boolean> => {
+    const prints = await reader.prints(files, { offset, bytes: Math.min(SAMPLE_BYTES, longest - offset) });
+    return prints.some(({ fingerprint }) => !isZero(fingerprint)) && findFittingCode(k, prints, []) !== undefined;
+  };
+  if (await agreeFrom(0)) return undefined;
+  for (const { bytes, like } of PLAIN_HEADERS) {
+    if (longest >= 2 * bytes && (await agreeFrom(bytes)))
+      return `the shards agree only after their first ${bytes} B; unless those are damaged, they are a header like ${like}, and ${ADVICE}`;
+  }
+  return undefined;
+}

@@ -1,0 +1,82 @@
+import { randomUUID } from "node:crypto";
+import type { Chunk } from "../../protocol/generated/netec/v1/Chunk.js";
+import type { Setback } from "../../protocol/generated/netec/v1/Setback.js";
+import { Refusal } from "../../protocol/rpc/server.js";
+import { InputError, messageOf } from "../../util/errors.js";
+import type { Log } from "../../util/log.js";
+import { readRange } from "../repair/degraded-read.js";
+import type { LostShard, RepairContext, Request } from "../repair/job.js";
+import { Calls } from "./calls.js";
+import { viaName } from "./enums.js";
+
+/** Each may hold a few chunks in the controller's memory. */
+const MAX_READS = 192;
+
+export interface ReadOrder extends LostShard {
+  readonly offset: number;
+  readonly bytes?: number;
+}
+
+/** The degraded reads under way. */
+export class Reads {
+  readonly #context: RepairContext;
+  readonly #log: Log;
+  readonly #onEnd: (outcome: "done" | "failed" | "cancelled", bytes: number) => void;
+  readonly calls: Calls = new Calls(MAX_READS, "reads");
+
+  constructor(
+    context: RepairContext,
+    log: Log,
+    onEnd: (outcome: "done" | "failed" | "cancelled", bytes: number) => void,
+  ) {
+    this.#context = context;
+    this.#log = log;
+    this.#onEnd = onEnd;
+  }
+
+  /** `deliver` resolves when the caller can take more. */
+  read(
+    order: ReadOrder,
+    gone: AbortSignal,
+    deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
+  ): Promise<void> {
+    return this.calls.run(order.owner, gone, (signal) => this.#run(order, signal, deliver));
+  }
+
+  async #run(
+    order: ReadOrder,
+    signal: AbortSignal,
+    deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
+  ): Promise<void> {
+    const id = randomUUID();
+    const log = this.#log.child({ read: id });
+    const setbacks: Setback[] = [];
+    const known = new Set<string>();
+    const onSetback: Request["onSetback"] = (reason, shard) => {
+      if (known.has(reason)) return;
+      known.add(reason);
+      log.warn({ reason, shard }, "setback");
+      setbacks.push({ reason, shard });
+    };
+    const job: Request = { ...order, id, urgent: true, signal, onSetback };
+    let bytes = 0;
+    try {
+      for await (const { offset, data, via, doubt } of readRange(this.#context, job, order.offset, order.bytes)) {
+        await deliver(
+          { offset, data, via: viaName(via), doubt, confirmed: !doubt, setbacks: setbacks.splice(0) },
+          signal,
+        );
+        bytes += data.length;
+      }
+    } catch (error) {
+      const outcome = signal.aborted ? "cancelled" : "failed";
+      log[signal.aborted ? "info" : "error"]({ error: messageOf(error), bytes }, `read ${outcome}`);
+      this.#onEnd(outcome, bytes);
+      if (signal.aborted) throw signal.reason;
+      if (error instanceof InputError) throw error;
+      throw new Refusal("ABORTED", [messageOf(error), ...setbacks.map(({ reason }) => reason)].join("; "));
+    }
+    log.info({ shard: order.lost.shard, offset: order.offset, bytes }, "read done");
+    this.#onEnd("done", bytes);
+  }
+}

@@ -1,0 +1,85 @@
+import type { ListRepairsRequest__Output as ListRequest } from "../../protocol/generated/netec/v1/ListRepairsRequest.js";
+import type { ListRepairsResponse } from "../../protocol/generated/netec/v1/ListRepairsResponse.js";
+import { Refusal } from "../../protocol/rpc/server.js";
+import { InputError, quote } from "../../util/errors.js";
+import type { Log } from "../../util/log.js";
+import type { RepairContext } from "../repair/job.js";
+import type { StateWord } from "./enums.js";
+import { Quota } from "./quota.js";
+import { type RepairOrder, RepairRecord } from "./repair-record.js";
+import { locationOf } from "./requests.js";
+
+/** Finished repairs that are remembered. */
+const HISTORY = 4096;
+const PAGE = 200;
+
+/** Every repair that the controller knows. They live in its memory only: the shards on disk are the lasting record. */
+export class Repairs {
+  readonly #context: RepairContext;
+  readonly #log: Log;
+  readonly #quota: Quota;
+  readonly #onEnd: (record: RepairRecord) => void;
+  readonly #records = new Map<string, RepairRecord>();
+  readonly #unfinished = new Map<string, RepairRecord>();
+  readonly #finished = new Set<string>();
+  #accepted = 0;
+
+  constructor(context: RepairContext, limit: number, log: Log, onEnd: (record: RepairRecord) => void) {
+    this.#context = context;
+    this.#log = log;
+    this.#quota = new Quota(limit, "repairs");
+    this.#onEnd = onEnd;
+  }
+
+  start(order: RepairOrder): RepairRecord {
+    const place = locationOf(order.lost);
+    const rival = this.#unfinished.get(place);
+    if (rival) throw new Refusal("ALREADY_EXISTS", `repair ${rival.id} is already writing ${place}`);
+    const giveBack = this.#quota.take(order.owner);
+    const record = new RepairRecord(this.#context, order, ++this.#accepted, this.#log);
+    this.#records.set(record.id, record);
+    this.#unfinished.set(place, record);
+    record.ended.then(() => {
+      giveBack();
+      this.#unfinished.delete(place);
+      this.#remember(record.id);
+      this.#onEnd(record);
+    });
+    return record;
+  }
+
+  get(id: string): RepairRecord {
+    const record = this.#records.get(id);
+    if (record) return record;
+    throw new Refusal("NOT_FOUND", `this controller knows no repair ${quote(id)}`);
+  }
+
+  count(state: StateWord): number {
+    return [...this.#unfinished.values()].filter((record) => record.state === state).length;
+  }
+
+  list({ unfinishedOnly, pageToken }: ListRequest): ListRepairsResponse {
+    if (!/^\d{0,15}$/.test(pageToken)) throw new InputError(`${quote(pageToken)} is not a page token`);
+    const records = [...(unfinishedOnly ? this.#unfinished : this.#records).values()].filter(
+      ({ number }) => number > Number(pageToken),
+    );
+    return {
+      repairs: records.slice(0, PAGE).map(({ message }) => message),
+      nextPageToken: records.length > PAGE ? String(records[PAGE - 1]?.number) : "",
+    };
+  }
+
+  async cancelAll(reason: string): Promise<void> {
+    // The last go first, so that none is let out of the queue by the end of an earlier one.
+    await Promise.all([...this.#unfinished.values()].reverse().map((record) => record.cancel(reason)));
+  }
+
+  #remember(id: string): void {
+    this.#finished.add(id);
+    for (const oldest of this.#finished) {
+      if (this.#finished.size <= HISTORY) break;
+      this.#finished.delete(oldest);
+      this.#records.delete(oldest);
+    }
+  }
+}

@@ -1,0 +1,320 @@
+import { EventEmitter } from "node:events";
+import type { ChannelCredentials, ChannelOptions, ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
+import type { MessageType, ValueOf } from "../../protocol/protobuf.js";
+import { RpcChannel } from "../../protocol/rpc/channel.js";
+import { at, range } from "../../util/arrays.js";
+import { deferred, unlessAborted } from "../../util/deferred.js";
+import { InputError, messageOf } from "../../util/errors.js";
+import {
+  decodeMulticastGroup,
+  decodeTableEntry,
+  type Entity,
+  encodeEntity,
+  type MulticastGroup,
+  type TableEntry,
+} from "./entities.js";
+import {
+  decodeFailures,
+  P4RuntimeError,
+  rpcError,
+  statusName,
+  type Update,
+  type UpdateFailure,
+  WriteError,
+} from "./errors.js";
+import * as messages from "./messages.js";
+import { type FieldInfo, P4Info } from "./p4info.js";
+import { decodeFields, encodeValue, refuseUnknown, type Value } from "./values.js";
+
+/** A failed batch reports on every update in one HTTP/2 header. If that is too large, the call only times out. */
+export const BATCH_UPDATES = 256;
+/** Enough to keep the switch busy while an answer and the next request are on their way. */
+const BATCHES_IN_FLIGHT = 4;
+
+export interface ConnectOptions {
+  /** `host:port` or `unix:/path`. */
+  readonly address: string;
+  /** The default is 0. */
+  readonly deviceId?: bigint;
+  /** Up to 128 bits; the client with the greatest is the primary. The default is 1. */
+  readonly electionId?: bigint;
+  /** The deadline for connecting and for each call. The default is 30 s. */
+  readonly timeoutMs?: number;
+  /** A deadline of its own for connecting. */
+  readonly connectMs?: number;
+  /** Gives up connecting. */
+  readonly signal?: AbortSignal;
+  /** The default is plain text. */
+  readonly credentials?: ChannelCredentials;
+  /** Passed on to gRPC, as for `grpc.ssl_target_name_override`. */
+  readonly channelOptions?: ChannelOptions;
+}
+
+export interface Pipeline {
+  /** A serialised P4Info. */
+  readonly p4info: Uint8Array;
+  readonly deviceConfig: Uint8Array;
+  /** Any 64-bit tag by which to know the pipeline again. */
+  readonly cookie?: bigint;
+}
+
+export interface CounterValue {
+  readonly packets: bigint;
+  readonly bytes: bigint;
+}
+
+export interface PacketIn {
+  readonly payload: Uint8Array;
+  readonly metadata: Readonly<Record<string, bigint>>;
+}
+
+export interface ClientEvents {
+  arbitration: [isPrimary: boolean];
+  packet: [packet: PacketIn];
+  /** The switch refused a stream message, such as a packet-out. */
+  streamError: [error: P4RuntimeError];
+  /** The connection is gone, and this client is of no further use. */
+  disconnect: [error: P4RuntimeError];
+}
+
+export type ClientListeners = Pick<EventEmitter<ClientEvents>, "on" | "off">;
+
+type StreamResponse = messages.StreamResponseMessage;
+
+/** One connection to one P4Runtime device. Entries are given by name, and checked against the P4Info. */
+export class P4RuntimeClient extends EventEmitter<ClientEvents> {
+  readonly #channel: RpcChannel;
+  readonly #stream: ClientDuplexStream<ValueOf<typeof messages.StreamRequest>, StreamResponse>;
+  readonly #identity: { deviceId: bigint; electionId: { high: bigint; low: bigint } };
+  #info: P4Info | undefined;
+  #isPrimary = false;
+  #election = { greatestId: 0n, isVacant: false };
+  #closed = false;
+
+  /** Connects and takes part in arbitration. A backup client can read but not write. */
+  static async connect(options: ConnectOptions): Promise<P4RuntimeClient> {
+    const { address, deviceId = 0n, electionId = 1n, timeoutMs = 30_000, connectMs = timeoutMs, signal } = options;
+    if (BigInt.asUintN(64, deviceId) !== deviceId || BigInt.asUintN(128, electionId) !== electionId) {
+      throw new InputError("a device ID has at most 64 bits and an election ID 128, and neither is negative");
+    }
+    const channel = new RpcChannel(address, timeoutMs, options.credentials, options.channelOptions);
+    await unlessAborted(channel.ready(connectMs), signal).catch((error) => {
+      channel.close();
+      signal?.throwIfAborted();
+      throw new P4RuntimeError("UNAVAILABLE", messageOf(error));
+    });
+    const client = new P4RuntimeClient(channel, deviceId, electionId);
+    const answered = deferred<unknown>();
+    const late = new P4RuntimeError(
+      "DEADLINE_EXCEEDED",
+      `${address} did not answer arbitration within ${connectMs} ms`,
+    );
+    const timer = setTimeout(answered.reject, connectMs, late);
+    client.once("arbitration", answered.resolve).once("disconnect", answered.reject);
+    try {
+      await unlessAborted(answered.promise, signal);
+      return client;
+    } catch (error) {
+      client.close();
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  private constructor(channel: RpcChannel, deviceId: bigint, electionId: bigint) {
+    super();
+    this.#channel = channel;
+    this.#identity = { deviceId, electionId: { high: electionId >> 64n, low: BigInt.asUintN(64, electionId) } };
+    this.#stream = channel.duplex(`${messages.SERVICE}/StreamChannel`, messages.StreamRequest, messages.StreamResponse);
+    this.#stream.on("data", (response: StreamResponse) => this.#receive(response));
+    this.#stream.on("error", (error: ServiceError) => this.#lose(rpcError("the P4Runtime stream", error)));
+    this.#stream.on("end", () =>
+      this.#lose(new P4RuntimeError("UNAVAILABLE", "the switch ended the P4Runtime stream")),
+    );
+    this.#stream.write({ arbitration: this.#identity });
+  }
+
+  get isPrimary(): boolean {
+    return this.#isPrimary;
+  }
+
+  /** The greatest election ID that the device knows, and whether it has no primary and waits for a greater one. */
+  get election(): { readonly greatestId: bigint; readonly isVacant: boolean } {
+    return this.#election;
+  }
+
+  get info(): P4Info {
+    if (!this.#info)
+      throw new P4RuntimeError(
+        "FAILED_PRECONDITION",
+        "no program is known: call setPipeline, or getPipeline on a switch that has one",
+      );
+    return this.#info;
+  }
+
+  /** Replaces the device's program, and with it all its entries and registers. */
+  async setPipeline({ p4info, deviceConfig, cookie }: Pipeline): Promise<void> {
+    const info = new P4Info(p4info);
+    const config = { p4info, p4DeviceConfig: deviceConfig, cookie: cookie === undefined ? undefined : { cookie } };
+    const request = messages.SetPipelineRequest.encode({
+      ...this.#identity,
+      action: messages.VERIFY_AND_COMMIT,
+      config,
+    });
+    await this.#call("SetForwardingPipelineConfig", request, messages.Empty);
+    this.#info = info;
+  }
+
+  /** Takes up the P4Info of the program that the device is running, if it has one. */
+  async getPipeline(): Promise<{ readonly cookie: bigint | undefined } | undefined> {
+    const request = messages.GetPipelineRequest.encode({ ...this.#identity, responseType: messages.P4INFO_AND_COOKIE });
+    const response = await this.#call("GetForwardingPipelineConfig", request, messages.GetPipelineResponse).catch(
+      (error: P4RuntimeError) => (error.code === "FAILED_PRECONDITION" ? undefined : Promise.reject(error)),
+    );
+    const config = response?.config;
+    if (!config?.p4info?.length) return undefined;
+    this.#info = new P4Info(config.p4info);
+    return { cookie: config.cookie && (config.cookie.cookie ?? 0n) };
+  }
+
+  /**
+   * Checks every update, then sends them in batches, and starts no further batch once one has failed.
+   * As within a P4Runtime batch, they may take effect in any order: write dependent updates in separate calls.
+   */
+  async write(updates: readonly Update[]): Promise<void> {
+    const { info } = this;
+    const requests = range(Math.ceil(updates.length / BATCH_UPDATES)).map((batch) =>
+      messages.WriteRequest.encode({
+        ...this.#identity,
+        updates: updates.slice(batch * BATCH_UPDATES, (batch + 1) * BATCH_UPDATES).map(({ type, entity }) => ({
+          type: messages.UPDATE_TYPES[type],
+          entity: encodeEntity(info, entity, type === "delete"),
+        })),
+      }),
+    );
+    const errors: { error: ServiceError; failures: UpdateFailure[] }[] = [];
+    let sent = 0;
+    const sendBatches = async (): Promise<void> => {
+      while (sent < requests.length && errors.length === 0) {
+        const batch = sent++;
+        await this.#channel
+          .unary(`${messages.SERVICE}/Write`, at(requests, batch), messages.Empty)
+          .catch((error: ServiceError) =>
+            errors.push({ error, failures: decodeFailures(error, updates, batch * BATCH_UPDATES) }),
+          );
+      }
+    };
+    await Promise.all(range(BATCHES_IN_FLIGHT).map(sendBatches));
+
+    // After a failure of the call itself, nothing is known of its updates.
+    const unexplained = errors.find(({ failures }) => failures.length === 0);
+    if (unexplained) throw rpcError("Write", unexplained.error);
+    const [first, ...rest] = errors.flatMap(({ failures }) => failures).sort((a, b) => a.index - b.index);
+    if (first) throw new WriteError([first, ...rest], Math.min(updates.length, sent * BATCH_UPDATES));
+  }
+
+  insert(entities: readonly Entity[]): Promise<void> {
+    return this.write(entities.map((entity) => ({ type: "insert", entity })));
+  }
+
+  modify(entities: readonly Entity[]): Promise<void> {
+    return this.write(entities.map((entity) => ({ type: "modify", entity })));
+  }
+
+  delete(entities: readonly Entity[]): Promise<void> {
+    return this.write(entities.map((entity) => ({ type: "delete", entity })));
+  }
+
+  async readTable(name: string): Promise<TableEntry[]> {
+    const table = this.info.tables.get(name);
+    return (await this.#read({ tableEntry: { tableId: table.id } })).map((entity) => decodeTableEntry(table, entity));
+  }
+
+  async readMulticastGroups(): Promise<MulticastGroup[]> {
+    return (await this.#read({ packetReplicationEngineEntry: { multicastGroupEntry: {} } })).map(decodeMulticastGroup);
+  }
+
+  /** Every cell of an indexed counter. */
+  async readCounter(name: string): Promise<CounterValue[]> {
+    const counter = this.info.counters.get(name);
+    const cells = Array.from({ length: counter.size }, (): CounterValue => ({ packets: 0n, bytes: 0n }));
+    for (const { counterEntry: { index, data } = {} } of await this.#read({
+      counterEntry: { counterId: counter.id },
+    })) {
+      cells[Number(index?.index ?? 0)] = { packets: data?.packetCount ?? 0n, bytes: data?.byteCount ?? 0n };
+    }
+    return cells;
+  }
+
+  /** A packet-out, which the switch does not acknowledge. `metadata` fills the program's `packet_out` header. */
+  sendPacket(payload: Uint8Array, metadata: Readonly<Record<string, Value>> = {}): void {
+    if (this.#closed) throw new P4RuntimeError("UNAVAILABLE", "the connection to the switch is closed");
+    const fields = this.#packetHeader("packet_out");
+    refuseUnknown(metadata, fields, "packet_out");
+    const values = fields.map((field) => ({
+      metadataId: field.id,
+      value: encodeValue(metadata[field.name], field, "packet_out"),
+    }));
+    this.#stream.write({ packet: { payload, metadata: values } });
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#isPrimary = false;
+    this.#stream.cancel();
+    this.#channel.close();
+  }
+
+  #packetHeader(name: string): readonly FieldInfo[] {
+    return this.#info?.packetHeaders.all.find((header) => header.name === name)?.fields ?? [];
+  }
+
+  #receive({ arbitration, packet, error }: StreamResponse): void {
+    if (arbitration) {
+      this.#isPrimary = !arbitration.status?.code;
+      const { high = 0n, low = 0n } = arbitration.electionId ?? {};
+      this.#election = {
+        greatestId: (high << 64n) | low,
+        isVacant: statusName(arbitration.status?.code) === "NOT_FOUND",
+      };
+      this.emit("arbitration", this.#isPrimary);
+    } else if (packet) {
+      const pairs = (packet.metadata ?? []).map(({ metadataId, value }) => [metadataId, value] as const);
+      const metadata = decodeFields(this.#packetHeader("packet_in"), pairs);
+      this.emit("packet", { payload: packet.payload ?? new Uint8Array(), metadata });
+    } else if (error) {
+      const code = statusName(error.canonicalCode);
+      this.emit(
+        "streamError",
+        new P4RuntimeError(code, `the switch refused a stream message (${code}: ${error.message ?? ""})`),
+      );
+    }
+  }
+
+  #lose(error: P4RuntimeError): void {
+    if (this.#closed) return;
+    this.close();
+    this.emit("disconnect", error);
+  }
+
+  #call<Response>(method: string, request: Buffer, response: MessageType<Response>): Promise<Response> {
+    return this.#channel.unary(`${messages.SERVICE}/${method}`, request, response).catch((error: ServiceError) => {
+      throw rpcError(method, error);
+    });
+  }
+
+  async #read(filter: messages.EntityMessage): Promise<messages.EntityMessage[]> {
+    const request = messages.ReadRequest.encode({ ...this.#identity, entities: [filter] });
+    const pages: messages.EntityMessage[][] = [];
+    try {
+      for await (const page of this.#channel.serverStream(`${messages.SERVICE}/Read`, request, messages.ReadResponse)) {
+        pages.push(page.entities ?? []);
+      }
+    } catch (error) {
+      throw rpcError("Read", error as ServiceError);
+    }
+    return pages.flat();
+  }
+}

@@ -1,0 +1,68 @@
+import { type ServiceError, status } from "@grpc/grpc-js";
+import { NetecError } from "../../util/errors.js";
+import { describeEntity, type Entity } from "./entities.js";
+import { P4Error, RpcStatus, type UPDATE_TYPES } from "./messages.js";
+
+/** A gRPC status name, such as `ALREADY_EXISTS`. */
+export type StatusName = keyof typeof status;
+
+export interface Update {
+  readonly type: keyof typeof UPDATE_TYPES;
+  readonly entity: Entity;
+}
+
+export interface UpdateFailure {
+  /** The update's position in the list that was written. */
+  readonly index: number;
+  readonly update: Update;
+  readonly code: StatusName;
+  readonly message: string;
+}
+
+export function statusName(code: number = 0): StatusName {
+  return (status[code] ?? "UNKNOWN") as StatusName;
+}
+
+export class P4RuntimeError extends NetecError {
+  override name: string = "P4RuntimeError";
+  readonly code: StatusName;
+
+  constructor(code: StatusName, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+/** Of the first `attempted` updates, all but the `failures` took effect. The rest were not sent. */
+export class WriteError extends P4RuntimeError {
+  override name: string = "WriteError";
+  readonly failures: readonly UpdateFailure[];
+  readonly attempted: number;
+
+  constructor(failures: readonly [UpdateFailure, ...UpdateFailure[]], attempted: number) {
+    const [{ update, code, message }] = failures;
+    const more = failures.length > 1 ? `, and ${failures.length - 1} more updates` : "";
+    super(code, `the switch refused to ${update.type} ${describeEntity(update.entity)} (${code}: ${message})${more}`);
+    this.failures = failures;
+    this.attempted = attempted;
+  }
+}
+
+export function rpcError(what: string, error: ServiceError): P4RuntimeError {
+  // A call on a closed channel throws a plain Error.
+  const code = error.code === undefined ? "UNAVAILABLE" : statusName(error.code);
+  const cause = error.details ?? error.message;
+  return new P4RuntimeError(code, `${what} failed (${code}${cause ? `: ${cause}` : ""})`);
+}
+
+/** A failed Write says only UNKNOWN; the cause of each update, in order, is in a trailer. */
+export function decodeFailures(error: ServiceError, updates: readonly Update[], firstIndex: number): UpdateFailure[] {
+  const [trailer] = error.metadata?.get("grpc-status-details-bin") ?? [];
+  if (!(trailer instanceof Uint8Array)) return [];
+  return (RpcStatus.decode(trailer).details ?? []).flatMap(({ value = new Uint8Array() }, offset) => {
+    const { canonicalCode, message = "" } = P4Error.decode(value);
+    const index = firstIndex + offset;
+    const update = updates[index];
+    return canonicalCode && update ? [{ index, update, code: statusName(canonicalCode), message }] : [];
+  });
+}

@@ -1,0 +1,104 @@
+import { InputError, messageOf, quote } from "../../util/errors.js";
+import { MATCH_KINDS, type MemberMessage, P4InfoMessage } from "./messages.js";
+
+export type MatchKind = (typeof MATCH_KINDS)[keyof typeof MATCH_KINDS];
+
+export interface Named {
+  readonly id: number;
+  readonly name: string;
+}
+export interface FieldInfo extends Named {
+  readonly bits: number;
+}
+export interface KeyInfo extends FieldInfo {
+  /** Absent for a vendor's own kind. */
+  readonly kind: MatchKind | undefined;
+}
+export interface ActionInfo extends Named {
+  readonly params: readonly FieldInfo[];
+}
+export interface TableInfo extends Named {
+  readonly keys: readonly KeyInfo[];
+  readonly actions: Catalog<ActionInfo>;
+  readonly size: number;
+}
+export interface CounterInfo extends Named {
+  readonly size: number;
+}
+export interface PacketHeaderInfo extends Named {
+  readonly fields: readonly FieldInfo[];
+}
+
+/** P4 objects of one sort. A name may leave out its leading controls, as long as it stays unambiguous. */
+export class Catalog<Item extends Named> {
+  readonly all: readonly Item[];
+  readonly #sort: string;
+  readonly #found = new Map<string | number, Item>();
+
+  constructor(sort: string, all: readonly Item[]) {
+    this.#sort = sort;
+    this.all = all;
+    for (const item of all) this.#found.set(item.id, item).set(item.name, item);
+  }
+
+  get(nameOrId: string | number): Item {
+    const known = this.#found.get(nameOrId);
+    if (known) return known;
+    const matches = this.all.filter((item) => item.name.endsWith(`.${nameOrId}`));
+    const names = (items: readonly Item[]): string => items.map((item) => item.name).join(", ") || "none";
+    if (!matches[0])
+      throw new InputError(`no ${this.#sort} is named ${quote(nameOrId)}; there are: ${names(this.all)}`);
+    if (matches[1]) throw new InputError(`${quote(nameOrId)} could be more than one ${this.#sort}: ${names(matches)}`);
+    this.#found.set(nameOrId, matches[0]);
+    return matches[0];
+  }
+}
+
+const named = (preamble: Partial<Named> = {}): Named => ({ id: preamble.id ?? 0, name: preamble.name ?? "" });
+const field = (member: MemberMessage): FieldInfo => ({ ...named(member), bits: member.bitwidth ?? 0 });
+
+/** The names, IDs and widths in a serialised P4Info, as p4c writes to a `.bin` file. */
+export class P4Info {
+  readonly tables: Catalog<TableInfo>;
+  readonly counters: Catalog<CounterInfo>;
+  readonly packetHeaders: Catalog<PacketHeaderInfo>;
+
+  constructor(serialised: Uint8Array) {
+    let info: ReturnType<typeof P4InfoMessage.decode>;
+    try {
+      info = P4InfoMessage.decode(serialised);
+    } catch (error) {
+      throw new InputError(`this is not a binary P4Info (${messageOf(error)}); have p4c write it to a .bin file`);
+    }
+    const actions = new Catalog<ActionInfo>(
+      "action",
+      (info.actions ?? []).map(({ preamble, params = [] }) => ({ ...named(preamble), params: params.map(field) })),
+    );
+    this.tables = new Catalog(
+      "table",
+      (info.tables ?? []).map(({ preamble, matchFields = [], actionRefs = [], size }) => ({
+        ...named(preamble),
+        keys: matchFields.map((key) => ({
+          ...field(key),
+          kind: MATCH_KINDS[key.matchType as keyof typeof MATCH_KINDS],
+        })),
+        actions: new Catalog(
+          `action of ${preamble?.name}`,
+          actionRefs.map(({ id = 0 }) => actions.get(id)),
+        ),
+        size: Number(size ?? 0),
+      })),
+    );
+    this.counters = new Catalog(
+      "counter",
+      (info.counters ?? []).map(({ preamble, size }) => ({ ...named(preamble), size: Number(size ?? 0) })),
+    );
+    this.packetHeaders = new Catalog(
+      "controller header",
+      (info.controllerPacketMetadata ?? []).map(({ preamble, metadata = [] }) => ({
+        ...named(preamble),
+        fields: metadata.map(field),
+      })),
+    );
+  }
+}

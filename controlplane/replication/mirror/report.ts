@@ -1,0 +1,85 @@
+/** A tree as `netec plan mirror` prints it. The keys here are the command's JSON. */
+
+import { columns } from "../../../codegen/report/text.js";
+import type { MirrorMode } from "../../../codegen/sizing/mirroring.js";
+import { at } from "../../../util/arrays.js";
+import { InputError } from "../../../util/errors.js";
+import { type Fabric, findHost, findReplicas } from "../../fabric/fabric.js";
+import { Routes } from "../../fabric/routes.js";
+import { type Crossings, type Port, planTree, type Tree, whyNoMirrorTree } from "./tree.js";
+
+export interface MirrorReport {
+  readonly mode: MirrorMode;
+  readonly client: string;
+  readonly replicas: readonly string[];
+  readonly switches: readonly {
+    readonly name: string;
+    readonly towardClient: Port;
+    readonly towardReplicas: readonly Port[];
+    readonly forward: readonly Port[];
+    /** The copy that leaves by `port` is made to look like a segment `from` one replica `to` the next. */
+    readonly rewrites: readonly (Port & { readonly from: string })[];
+    /** Hops whose sender, on `port`, is kept from sending the block again. */
+    readonly guards: readonly (Port & { readonly from: string })[];
+  }[];
+  readonly links: Tree["links"];
+  readonly saved: Crossings;
+}
+
+export function planMirror(fabric: Fabric, writer: string, chain: readonly string[], mode: MirrorMode): MirrorReport {
+  const [client, replicas] = [findHost(fabric, writer), findReplicas(fabric, chain, 2)];
+  const obstacle = whyNoMirrorTree(client, replicas);
+  if (obstacle) throw new InputError(`this write cannot be mirrored: ${obstacle}`);
+  const { switches, links } = planTree(new Routes(fabric), client, replicas);
+  const hops = replicas.slice(1).map((to, index) => ({ from: at(replicas, index), to }));
+  return {
+    mode,
+    client: client.name,
+    replicas: replicas.map(({ name }) => name),
+    switches: switches.map(({ device, towardClient, towardReplicas, branches }) => ({
+      name: device.name,
+      towardClient,
+      towardReplicas,
+      forward: branches.map(({ port, to }) => ({ port, to })),
+      rewrites: hops
+        .filter(({ to }) => to.switch === device)
+        .map(({ from, to }) => ({ port: to.port, from: from.name, to: to.name })),
+      guards: hops
+        .filter(({ from }) => mode === "stock" && from.switch === device)
+        .map(({ from, to }) => ({ port: from.port, from: from.name, to: to.name })),
+    })),
+    links,
+    saved: {
+      all: links.chain.all - links[mode].all,
+      betweenSwitches: links.chain.betweenSwitches - links[mode].betweenSwitches,
+    },
+  };
+}
+
+export function describeMirror({ mode, client, replicas, switches, links, saved }: MirrorReport): string {
+  const port = ({ port, to }: Port): string => `${port} (${to})`;
+  const change = mode === "stock" ? "shifted into that stream" : "with reserved flag 1";
+  const rules = switches.flatMap(({ name, towardClient, forward, rewrites, guards }) => [
+    `Switch ${name}`,
+    `  ${client} → ${replicas[0]}, in on port ${port(towardClient)}: out on ${forward.map(port).join(", ")}`,
+    ...rewrites.map(({ port, from, to }) => `  out on port ${port}: rewrite as ${from} → ${to}, ${change}`),
+    ...guards.map(
+      ({ port, from, to }) => `  ${from} → ${to}, in on port ${port}: withhold what is copied, and clamp the ACKs`,
+    ),
+  ]);
+  const share = (key: keyof Crossings): string =>
+    `${saved[key]}${links.chain[key] > 0 ? ` (${Math.round((100 * saved[key]) / links.chain[key])}%)` : ""}`;
+  const counts = [
+    ["", "chain", mode, "saved"],
+    ["beyond the client's own", links.chain.all, links[mode].all, share("all")],
+    ["between switches", links.chain.betweenSwitches, links[mode].betweenSwitches, share("betweenSwitches")],
+  ];
+  return [
+    `${[client, ...replicas].join(" → ")}, in ${mode} mode.`,
+    "",
+    ...rules,
+    "",
+    "Links that a block crosses",
+    ...columns(counts, "padEnd"),
+  ].join("\n");
+}

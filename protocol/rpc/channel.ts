@@ -1,0 +1,86 @@
+import {
+  type ChannelCredentials,
+  type ChannelOptions,
+  Client,
+  type ClientDuplexStream,
+  credentials,
+  status,
+} from "@grpc/grpc-js";
+import { NetecError } from "../../util/errors.js";
+import type { MessageType } from "../protobuf.js";
+import { CHANNEL_DEFAULTS, detailsOf } from "./client.js";
+
+const asIs = (bytes: Buffer): Buffer => bytes;
+
+/** A gRPC connection on which every call has a deadline. */
+export class RpcChannel {
+  readonly #client: Client;
+  readonly #address: string;
+  readonly #timeoutMs: number;
+
+  constructor(
+    address: string,
+    timeoutMs: number,
+    security: ChannelCredentials = credentials.createInsecure(),
+    options: ChannelOptions = {},
+  ) {
+    this.#address = address;
+    this.#timeoutMs = timeoutMs;
+    this.#client = new Client(address, security, {
+      // A pipeline or a table read can exceed the default of 4 MB.
+      "grpc.max_receive_message_length": -1,
+      "grpc.max_send_message_length": -1,
+      ...CHANNEL_DEFAULTS,
+      ...options,
+    });
+  }
+
+  async ready(timeoutMs: number = this.#timeoutMs): Promise<void> {
+    if (!(await new Promise((resolve) => this.#client.waitForReady(Date.now() + timeoutMs, resolve)))) return;
+    // Only a call learns why there is no connection.
+    const cause = await new Promise<string>((resolve) =>
+      this.#client.makeUnaryRequest("/", asIs, asIs, Buffer.alloc(0), { deadline: Date.now() + 50 }, (error) =>
+        resolve(error?.code === status.UNAVAILABLE ? ` (${detailsOf(error)})` : ""),
+      ),
+    );
+    throw new NetecError(`nothing answered at ${this.#address} within ${timeoutMs} ms${cause}`);
+  }
+
+  /** Takes the request encoded, so that a caller can check a whole series before it sends any. */
+  unary<Response>(method: string, request: Buffer, response: MessageType<Response>): Promise<Response> {
+    return new Promise((resolve, reject) => {
+      this.#client.makeUnaryRequest(
+        method,
+        asIs,
+        response.decode,
+        request,
+        { deadline: this.#deadline() },
+        (error, value) => {
+          if (error) reject(error);
+          else resolve(value as Response);
+        },
+      );
+    });
+  }
+
+  serverStream<Response>(method: string, request: Buffer, response: MessageType<Response>): AsyncIterable<Response> {
+    return this.#client.makeServerStreamRequest(method, asIs, response.decode, request, { deadline: this.#deadline() });
+  }
+
+  /** A stream that lasts as long as the connection, and so has no deadline. */
+  duplex<Request, Response>(
+    method: string,
+    request: MessageType<Request>,
+    response: MessageType<Response>,
+  ): ClientDuplexStream<Request, Response> {
+    return this.#client.makeBidiStreamRequest(method, request.encode, response.decode);
+  }
+
+  close(): void {
+    this.#client.close();
+  }
+
+  #deadline(): number {
+    return Date.now() + this.#timeoutMs;
+  }
+}

@@ -1,0 +1,52 @@
+import type { ChannelCredentials, ChannelOptions, ServiceError } from "@grpc/grpc-js";
+import { messageOf } from "../../util/errors.js";
+import { formatAddress, type ServerAddress } from "../addresses.js";
+import { dialSettings, type Security } from "./security.js";
+
+export const CHANNEL_DEFAULTS: ChannelOptions = {
+  // A server that is starting listens within milliseconds; the default would wait a second.
+  "grpc.initial_reconnect_backoff_ms": 20,
+  "grpc.max_reconnect_backoff_ms": 1000,
+  "grpc.use_local_subchannel_pool": 1,
+  "grpc.enable_http_proxy": 0,
+  "grpc.enable_channelz": 0,
+};
+
+/** Ends the calls of a peer that has lost power or hangs, and so never closes its connection. */
+export const KEEPALIVE: ChannelOptions = { "grpc.keepalive_time_ms": 10_000, "grpc.keepalive_timeout_ms": 20_000 };
+
+/** A client of one of netec's own services. It connects when first used, and again whenever it has to. */
+export function openClient<Client>(
+  Service: new (address: string, credentials: ChannelCredentials, options: ChannelOptions) => Client,
+  address: ServerAddress,
+  security: Security,
+  name?: string,
+): Client {
+  const { credentials, channelOptions } = dialSettings(address, security, name);
+  return new Service(formatAddress(address), credentials, {
+    ...CHANNEL_DEFAULTS,
+    ...KEEPALIVE,
+    ...channelOptions,
+    // Retries would keep a copy of every message, and the callers have their own.
+    "grpc.enable_retries": 0,
+    "grpc.service_config_disable_resolution": 1,
+  });
+}
+
+/** A failed call's cause, without gRPC's wrapping. */
+export function detailsOf(error: unknown): string {
+  return ((error as Partial<ServiceError>).details || messageOf(error))
+    .replace(/^No connection established\. Last error: (Error: )?/, "")
+    .replace(/\.? Resolution note: .*$| \(\d{4}-\d\d-\d\dT.*$/s, "")
+    .replace(/^.*error:\w+:SSL routines:\w*:([^:]+):.*$/s, "TLS failed: $1")
+    .replace(
+      /^Deadline exceeded after ([\d.]+)s.*/s,
+      (_, seconds) => `no answer in ${Number(Number(seconds).toFixed(1))} s`,
+    )
+    .replace(
+      /^.*ERR_TLS_CERT_ALTNAME_INVALID.*?altnames: (?:Host|IP): (\S+?)\.? is not.*$/s,
+      "its certificate is not for $1",
+    )
+    .replace(/^Failed to connect$/, "it hung up: do both ends use TLS or neither, and the same authority?")
+    .trim();
+}

@@ -1,0 +1,122 @@
+import { lstat, rm } from "node:fs/promises";
+import { connect } from "node:net";
+import {
+  type handleUnaryCall,
+  Server,
+  ServerCredentials,
+  type ServiceDefinition,
+  status,
+  type UntypedServiceImplementation,
+} from "@grpc/grpc-js";
+import { codeOf, InputError, messageOf, NetecError } from "../../util/errors.js";
+import { formatAddress, type ServerAddress } from "../addresses.js";
+import { KEEPALIVE } from "./client.js";
+import { checkListening, type Security } from "./security.js";
+
+/** How long calls that are ending have to deliver their last message when a server closes. */
+const LINGER_MS = 1000;
+
+/** A refusal with a gRPC status of its own. */
+export class Refusal extends NetecError {
+  readonly code: keyof typeof status;
+
+  constructor(code: keyof typeof status, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+export interface Listener {
+  /** With the port filled in, if it was given as 0. */
+  readonly address: ServerAddress;
+  close(): Promise<void>;
+}
+
+export function statusOf(error: unknown): { code: status; details: string } {
+  // The text travels in a header, and HTTP/2 peers drop large ones.
+  const details = messageOf(error).slice(0, 2000);
+  if (error instanceof Refusal) return { code: status[error.code], details };
+  if (error instanceof InputError) return { code: status.INVALID_ARGUMENT, details };
+  return { code: error instanceof NetecError ? status.FAILED_PRECONDITION : status.INTERNAL, details };
+}
+
+type Call = { once(event: "cancelled", listener: () => void): unknown };
+
+/** Aborts when the caller cancels or is gone. */
+function signalOf(call: Call): AbortSignal {
+  const gone = new AbortController();
+  call.once("cancelled", () => gone.abort(CALLER_GONE));
+  return gone.signal;
+}
+const CALLER_GONE = new Refusal("CANCELLED", "the caller has gone");
+
+export function unary<Request, Response>(
+  handle: (request: Request) => Response | Promise<Response>,
+): handleUnaryCall<Request, Response> {
+  return async (call, reply) => {
+    try {
+      reply(null, await handle(call.request));
+    } catch (error) {
+      reply(statusOf(error));
+    }
+  };
+}
+
+/** A handler for a call that streams its answers, and ends as `handle` does. */
+export function streaming<Stream extends Call & { end(): unknown; emit(event: "error", status: object): unknown }>(
+  handle: (call: Stream, signal: AbortSignal) => Promise<void>,
+): (call: Stream) => void {
+  return (call) =>
+    handle(call, signalOf(call)).then(
+      () => call.end(),
+      (error) => call.emit("error", statusOf(error)),
+    );
+}
+
+/** A killed server leaves its socket behind. One that still answers is left alone. */
+export async function removeStaleSocket(address: ServerAddress): Promise<void> {
+  if (!("path" in address) || !(await lstat(address.path).catch(() => undefined))?.isSocket()) return;
+  const isStale = await new Promise((resolve) => {
+    const probe = connect(address.path, () => resolve(!probe.destroy()));
+    probe.on("error", (error) => resolve(codeOf(error) === "ECONNREFUSED"));
+  });
+  if (isStale) await rm(address.path, { force: true });
+}
+
+export function cannotListen(address: ServerAddress, error: unknown): NetecError {
+  const cause = /listen E[A-Z]+: ([a-z ]*[a-z])/.exec(messageOf(error))?.[1] ?? messageOf(error);
+  return new NetecError(`cannot listen on ${formatAddress(address)}: ${cause}`);
+}
+
+export async function serve(
+  service: ServiceDefinition,
+  handlers: UntypedServiceImplementation,
+  address: ServerAddress,
+  security: Security,
+): Promise<Listener> {
+  checkListening(address, security);
+  const { ca, cert, key } = security.tls ?? {};
+  const credentials = ca
+    ? ServerCredentials.createSsl(ca, [{ cert_chain: cert as Buffer, private_key: key as Buffer }], true)
+    : ServerCredentials.createInsecure();
+  const server = new Server({ ...KEEPALIVE, "grpc.enable_channelz": 0 });
+  server.addService(service, handlers);
+  await removeStaleSocket(address);
+  const port = await new Promise<number>((resolve, reject) =>
+    server.bindAsync(formatAddress(address), credentials, (error, port) =>
+      error ? reject(cannotListen(address, error)) : resolve(port),
+    ),
+  );
+  return {
+    address: "path" in address ? address : { ...address, port },
+    close: () =>
+      new Promise((resolve) => {
+        const force = (): void => {
+          clearTimeout(timer);
+          resolve(server.forceShutdown());
+        };
+        const timer = setTimeout(force, LINGER_MS);
+        server.tryShutdown(force);
+      }),
+  };
+}

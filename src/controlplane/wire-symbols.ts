@@ -1,9 +1,0 @@
-import type { GaloisField } from "../core/galois.js";
-
-/**
- * Turns a field element into the number that the switch reads for it, and back. Shards hold 16-bit symbols
- * little-endian and P4 reads fields big-endian; the swap is folded into the tables and columns, and so is free.
- */
-export function swapForWire(field: GaloisField, symbol: number): number {
-  return field.bits === 8 ? symbol : ((symbol & 0xff) << 8) | (symbol >> 8);
-}

@@ -1,0 +1,106 @@
+import { InputError, quote } from "./errors.js";
+
+/** 1 kbit/s, in bytes per second. */
+export const MIN_RATE = 125;
+const PREFIXES = "kmgt";
+const SECONDS: ReadonlyMap<string, number> = new Map([
+  ["n", 1e9],
+  ["nano", 1e9],
+  ["u", 1e6],
+  ["μ", 1e6],
+  ["micro", 1e6],
+  ["m", 1e3],
+  ["milli", 1e3],
+  ["", 1],
+]);
+
+function split(value: unknown, example: string): { amount: number; unit: string } {
+  // NFKC turns the micro sign into a Greek mu, and no-break spaces into plain ones.
+  const text = typeof value === "string" || typeof value === "number" ? String(value).normalize("NFKC").trim() : "";
+  if (/^\d+,\d/.test(text)) {
+    throw new InputError(`the comma in ${quote(value)} is ambiguous; use a decimal point and no thousands separator`);
+  }
+  const parts = text.length <= 64 && /^\+?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(\D*)$/i.exec(text);
+  const amount = parts ? Number(parts[1]?.replaceAll("_", "")) : Number.NaN;
+  if (!parts || !Number.isFinite(amount))
+    throw new InputError(`expected an amount such as ${example}, not ${quote(value)}`);
+  return { amount, unit: (parts[2] as string).replace(/\s+/g, "") };
+}
+
+/** Splits `MiB` into 2^20 and `B`. */
+function splitPrefix(unit: string): { factor: number; rest: string } {
+  const [, letter, binary, rest = ""] = /^(?:(kilo|mega|giga|tera|[kmgt])(i)?)?(.*)$/is.exec(unit) ?? [];
+  const power = letter ? PREFIXES.indexOf(letter.charAt(0).toLowerCase()) + 1 : 0;
+  return { factor: (binary ? 1024 : 1000) ** power, rest };
+}
+
+/** Removes the error of binary floating point, so that 1GB/s × 250us is exactly 250,000. */
+export function tidy(value: number): number {
+  return Number(value.toPrecision(15));
+}
+
+/** Bytes. `MB` is 10^6 and `MiB` is 2^20; a bare number counts bytes. */
+export function parseBytes(value: unknown): number {
+  const examples = "600B, 2MB or 2MiB";
+  const { amount, unit } = split(value, examples);
+  const { factor, rest } = splitPrefix(unit);
+  if (rest === "b" && unit !== unit.toLowerCase()) {
+    throw new InputError(`${quote(value)} could mean bits or bytes; write B for bytes or bit for bits`);
+  }
+  const bits = /^bits?$/i.test(rest);
+  if (!bits && !/^(b|bytes?|)$/i.test(rest)) throw new InputError(`unknown unit in ${quote(value)}; write ${examples}`);
+  const bytes = tidy((amount * factor) / (bits ? 8 : 1));
+  if (factor === 1 && !Number.isInteger(bytes)) throw new InputError(`${quote(value)} is not a whole number of bytes`);
+  return Math.floor(bytes);
+}
+
+/** Bytes a second. `Gbps`, `Gb/s` and `Gbit/s` count bits; `GB/s` and `GBps` count bytes. */
+export function parseRate(value: unknown): number {
+  const examples = "10Gbit/s or 1GB/s";
+  const { amount, unit } = split(value, examples);
+  const { factor, rest } = splitPrefix(unit);
+  if (rest === "" || /^[kmgt]b\/s(ec)?$/.test(unit) || rest === "BPS") {
+    const meant = `${amount}${unit.slice(0, unit.length - rest.length).replace(/^[mgt]/, (letter) => letter.toUpperCase())}`;
+    throw new InputError(`${quote(value)} could mean bits or bytes a second; write ${meant}bit/s or ${meant}B/s`);
+  }
+  const [, counted = "", per] = /^(bits?|bytes?|b)(ps|\/s|\/sec|\/second)?$/i.exec(rest) ?? [];
+  const bits = counted === "b" || /^bit/i.test(counted);
+  if (!per && !/^bit/i.test(counted)) throw new InputError(`unknown unit in ${quote(value)}; write ${examples}`);
+  const rate = tidy((amount * factor) / (bits ? 8 : 1));
+  if (rate < MIN_RATE || rate > 1.25e12)
+    throw new InputError(`expected a rate from 1kbit/s to 10Tbit/s, not ${quote(value)}`);
+  return rate;
+}
+
+/** Seconds. */
+export function parseDuration(value: unknown): number {
+  const examples = "250us or 2ms";
+  const { amount, unit } = split(value, examples);
+  const perSecond = SECONDS.get(/^(.*?)(?:seconds?|secs?|s)$/.exec(unit.toLowerCase())?.[1] ?? "none");
+  if (!perSecond) throw new InputError(`${unit ? "unknown unit" : "no unit"} in ${quote(value)}; write ${examples}`);
+  return tidy(amount / perSecond);
+}
+
+/** A probability, written `0.05` or `5%`. */
+export function parseProbability(value: unknown): number {
+  const { amount, unit } = split(value, "0.05 or 5%");
+  const probability = unit === "%" ? amount / 100 : amount;
+  if ((unit !== "" && unit !== "%") || probability > 1) {
+    throw new InputError(`expected a probability from 0 to 1, such as 0.05 or 5%, not ${quote(value)}`);
+  }
+  return probability;
+}
+
+function withPrefix(amount: number, unit: string): string {
+  const power = Math.max(0, Math.min(PREFIXES.length, Math.floor(Math.log10(Math.max(amount, 1)) / 3)));
+  const prefix = PREFIXES.charAt(power - 1).toUpperCase();
+  return `${Number((amount / 1000 ** power).toPrecision(4))} ${prefix}${unit}`;
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes < 10_000 ? `${bytes} B` : withPrefix(bytes, "B");
+}
+
+export function formatRate(bytesPerSecond: number): string {
+  return withPrefix(bytesPerSecond * 8, "bit/s");
+}
