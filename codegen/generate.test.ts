@@ -48,7 +48,7 @@ test("the bindings build entries, and their types refuse a wrong one", async () 
   writeFileSync(
     join(root, "typed/use.mts"),
     `import type { TableEntry } from ${JSON.stringify(here("../controlplane/p4runtime/entities.js"))};
-     import { forward, manifest } from "./emit/bindings.js";
+     import { forward, manifest } from "./bindings.js";
      import type { Manifest } from ${JSON.stringify(here("manifest.js"))};
      export const sizes: Manifest = manifest;
      export const entry: TableEntry = forward({ mac: 1 }, { port: 2 });
