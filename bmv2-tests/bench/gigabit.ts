@@ -13,12 +13,12 @@ import { Deployment, onBridge } from "../support/deployment.js";
 import { encode, PlacedStripe, repair } from "../support/stripes.js";
 import { exactRepair, flushDisks, medians, megabitsOf, type Row } from "./measure.js";
 
-/** In bytes per second. */
+/** 1 Gbit/s, in bytes per second. */
 export const GIGABIT = 125e6;
 const LINK_MEGABITS = 1000;
 const SHARD_BYTES = 128e6;
 
-const WAYS: readonly (readonly [Via, Transport])[] = [
+const ROUTES: readonly (readonly [Via, Transport])[] = [
   ["host", "tcp"],
   ["chain", "tcp"],
   ["host", "udp"],
@@ -35,11 +35,11 @@ export async function gigabit(): Promise<Row[]> {
       const stripe = new PlacedStripe(roots, { code: `rs-${k}-${r}`, shards: encode(`rs-${k}-${r}`, SHARD_BYTES) });
       await flushDisks();
       const measure =
-        ([via, transport]: (typeof WAYS)[number]) =>
+        ([via, transport]: (typeof ROUTES)[number]) =>
         async () =>
           megabitsOf(await exactRepair(client, stripe, via, transport));
-      const rates = await medians(WAYS.map(measure), 3);
-      for (const [index, [via, transport]] of WAYS.entries()) {
+      const rates = await medians(ROUTES.map(measure), 3);
+      for (const [index, [via, transport]] of ROUTES.entries()) {
         rows.push({
           what: `A 128 MB repair via ${via} over ${transport} at 1 Gbit/s, k = ${k}, against link${via === "host" ? "/k" : ""}`,
           measured: at(rates, index),
@@ -88,7 +88,7 @@ export function largeShardMemory(): Promise<Row[]> {
       return agents.map(({ peakMemory }) => peakMemory / 1e6);
     };
     const rows: Row[] = [];
-    for (const [via, transport] of WAYS) {
+    for (const [via, transport] of ROUTES) {
       const small = await peaks("small", via, transport);
       const large = await peaks("large", via, transport);
       for (const [host, role] of ["receiver", "sender", via === "chain" ? "relay" : "second sender"].entries()) {

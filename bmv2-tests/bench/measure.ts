@@ -11,24 +11,24 @@ export interface Settings {
   readonly plots?: string;
 }
 
+/** One line of output: a measurement, and its baseline from the same run. */
 export interface Row {
   readonly what: string;
   readonly measured: number;
   readonly baseline: number;
   readonly unit: string;
-  /** The greatest acceptable ratio. */
+  /** The highest ratio that meets the target. */
   readonly target?: number;
-  /** The least, for a ratio that should be large. */
+  /** The lowest ratio that meets the target. */
   readonly least?: number;
 }
 
-export const median = (values: readonly number[]): number =>
-  at(
-    values.toSorted((a, b) => a - b),
-    Math.floor(values.length / 2),
-  );
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return at(sorted, Math.floor(sorted.length / 2));
+}
 
-/** Takes the measurements in turn, round after round, so that a busy spell falls on all alike. Returns their medians. */
+/** Takes the measurements in turn, round after round, so that other load affects all equally. Returns their medians. */
 export async function medians(measurements: readonly (() => Promise<number>)[], rounds: number = 5): Promise<number[]> {
   const samples = measurements.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
@@ -37,7 +37,7 @@ export async function medians(measurements: readonly (() => Promise<number>)[], 
   return samples.map(median);
 }
 
-/** A figure counts only if the bytes are right, and came the first time. */
+/** Runs a repair, and throws unless its first attempt gives the right bytes. Only then does a figure count. */
 export async function exactRepair(
   client: ControllerClient,
   stripe: PlacedStripe,

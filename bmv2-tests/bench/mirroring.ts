@@ -6,14 +6,14 @@ import { median, type Row } from "./measure.js";
 
 const BLOCK_BYTES = 4 * 2 ** 20;
 const ROUNDS = 3;
-/** Five BMv2s keep up with this, in bytes a second. */
+/** Five BMv2s keep up with this, in bytes per second. */
 const RATE = 10e6 / 8;
 const [HALF, FULL] = ["5Mbit/s", "10Mbit/s"];
 
 interface Case {
   readonly name: string;
   readonly cables: CableSettings;
-  /** Of the links from the racks' switches. */
+  /** The settings of the links from the racks' switches. */
   readonly uplinks?: { readonly rate: string; readonly returnRate: string };
   readonly timeTarget?: number;
 }

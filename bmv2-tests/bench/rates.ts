@@ -8,13 +8,13 @@ import { Deployment } from "../support/deployment.js";
 import { encode, PlacedStripe, underWay } from "../support/stripes.js";
 import { exactRepair, medians, millisecondsOf, type Row, type Settings } from "./measure.js";
 
-/** Bytes a second: 4 Mbit/s. At twice that, ten senders and BMv2 begin to wait for a small machine's CPUs. */
+/** 4 Mbit/s, in bytes per second. At twice that, ten senders and BMv2 begin to wait for a small machine's CPUs. */
 const RATE = 5e5;
 const SHARD_BYTES = 2e6;
 const SAMPLE_MS = 250;
 const PHASE_SAMPLES = 12;
 
-/** `share` is the part of k that the speed-up must reach. */
+/** `share` is the fraction of k that the speed-up must reach. */
 async function speedUps(ks: readonly number[], share: number, transport?: "tcp"): Promise<(Row & { k: number })[]> {
   const rows: (Row & { k: number })[] = [];
   for (const k of ks) {
@@ -72,7 +72,7 @@ export async function speedUp({ plots }: Settings): Promise<Row[]> {
   return rows;
 }
 
-/** One of three senders is slowed to a quarter, and later let go. */
+/** One of three senders is slowed to a quarter, and later restored. */
 export function throttledSender({ plots }: Settings): Promise<Row[]> {
   return Deployment.run({ hosts: 5, rate: RATE }, async (deployment) => {
     const { client, roots } = deployment;

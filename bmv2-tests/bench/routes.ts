@@ -19,7 +19,7 @@ const FIGURES = [
   ["latency of a 64 KiB degraded read", "ms"],
 ] as const;
 
-/** The figures above, in that order. */
+/** Returns the figures that FIGURES lists, in that order. */
 async function measure(deployment: Deployment, stripe: PlacedStripe, via: Via): Promise<number[]> {
   const { client, agents, network } = deployment;
   const shardBytes = stripe.original.length;

@@ -13,7 +13,7 @@ import { buildProbe, buildProgram } from "../support/programs.js";
 import { medians, type Row } from "./measure.js";
 
 const PACKETS = 12_000;
-/** Less than BMv2's queue holds, so that every packet is paid for in full. */
+/** This is less than BMv2's queue holds, so no packet is dropped before it has been processed. */
 const IN_FLIGHT = 48;
 const TIMEOUT_MS = 60_000;
 const SENDER_COUNTS = [1, 3, 6];

@@ -16,13 +16,13 @@ import { at, range, sum } from "../../util/arrays.js";
 import { pick, type Random, seededRandom } from "../../util/random.js";
 import { median, type Row } from "./measure.js";
 
-/** 11,664 hosts, 18 to a rack, under 1,620 switches. */
+/** 11,664 hosts, 18 per rack, under 1,620 switches. */
 const PORTS = 36;
 const RATE = 25e9 / 8;
 const CODE = loadCode("hdfs-rs-10-4");
 const SHARD_BYTES = 256 * 2 ** 20;
 const SHARDS_A_HOST = 100;
-/** As in the default profile. */
+/** These are the limits of the default profile. */
 const [TASKS, FAN_IN] = [64, 16];
 
 export async function fourRouters(): Promise<Row[]> {
@@ -44,7 +44,7 @@ export async function fourRouters(): Promise<Row[]> {
   ];
 }
 
-/** A stripe's shards in racks of their own, none of them the first, which is the one that fails. */
+/** Places each shard of a stripe in a rack of its own. It avoids the first rack, which is the one that fails. */
 function stripeIn(fabric: Fabric, random: Random): { lost: Holder; survivors: Holder[] } {
   const racks = new Set<number>();
   while (racks.size < CODE.rows.length) racks.add(1 + Math.floor(random() * ((PORTS * PORTS) / 2 - 1)));
@@ -104,7 +104,7 @@ function anyShortest(random: Random, from: FabricHost, to: FabricHost): Hop[] {
   return [...hops, up, top, down, toward(down.peer, to.switch) as Hop];
 }
 
-/** Until the last has ended, if every stream always has an equal share of its narrowest link. */
+/** Returns the time until the last stream has ended, if every stream always has an equal share of its narrowest link. */
 function secondsFor(repairs: readonly (readonly Hop[])[]): number {
   const streams = new Map<Hop, number>();
   const count = (hops: readonly Hop[], sign: number): void => {

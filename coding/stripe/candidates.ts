@@ -6,51 +6,59 @@ import type { ShardFingerprint } from "./fingerprints.js";
 import { haveEqualLengths, wholeSymbols } from "./lengths.js";
 import { fitsCode, predict } from "./relations.js";
 
-/** Every number of data shards is tried for a stripe of up to so many shards. A larger one must be given its shape. */
+/** In a stripe of up to this many shards, every k is tried. For a larger stripe, the caller must give k and r. */
 export const MAX_SHARDS_SEARCHED = 32;
 
+/** Returns the built-in codes with k data shards and r parities. */
 export function codesOfShape(k: number, r: number): Code[] {
   return [...FAMILIES.keys()].flatMap((family) => builtInCode(family, k, r) ?? []);
 }
 
 /**
- * Those with k data shards and at least `shardCount` in all. Only a code's last parity can change when more are added, so
- * one more than is needed stands for any number.
+ * Returns the built-in codes with k data shards and at least `shardCount` shards in all. When a code gets more parities,
+ * only its last one can change. So the code with one parity more than is needed stands for all larger ones.
  */
 export function codesWithRoomFor(k: number, shardCount: number): Code[] {
   const r = Math.max(1, shardCount - k);
   return [...codesOfShape(k, r), ...codesOfShape(k, r + 1)];
 }
 
+/** Returns the smallest number of shards in a stripe that has all these shard numbers. */
 export const shardCountOf = (shards: readonly { readonly shard: number }[], more: readonly number[] = []): number =>
   1 + Math.max(...shards.map(({ shard }) => shard), ...more);
 
-/** Whether the code's library could have written files of these lengths, with these contents. */
-function couldHaveMade(code: Code, prints: readonly ShardFingerprint[]): boolean {
-  const longest = Math.max(...prints.map(({ bytes }) => bytes));
-  if (longest !== wholeSymbols(code, longest) || (hasEqualShards(code) && !haveEqualLengths(prints))) return false;
-  return fitsCode(code, prints);
+/** Returns whether the code's library could have written files of these lengths, with these contents. */
+function couldHaveMade(code: Code, fingerprints: readonly ShardFingerprint[]): boolean {
+  const longest = Math.max(...fingerprints.map(({ bytes }) => bytes));
+  if (longest !== wholeSymbols(code, longest) || (hasEqualShards(code) && !haveEqualLengths(fingerprints)))
+    return false;
+  return fitsCode(code, fingerprints);
 }
 
-/** Another code that fits the same shards, but would rebuild the lost one differently. */
-export function findRival(code: Code, prints: readonly ShardFingerprint[], lost: number): Code | undefined {
-  const expected = predict(code, prints, lost);
-  return codesWithRoomFor(code.k, shardCountOf(prints, [lost])).find((rival) => {
-    const other = rival.name !== code.name && couldHaveMade(rival, prints) && predict(rival, prints, lost);
+/** Finds another code that fits the same shards, but would rebuild the lost one differently. */
+export function findAmbiguousCode(
+  code: Code,
+  fingerprints: readonly ShardFingerprint[],
+  lost: number,
+): Code | undefined {
+  const expected = predict(code, fingerprints, lost);
+  return codesWithRoomFor(code.k, shardCountOf(fingerprints, [lost])).find((candidate) => {
+    const other =
+      candidate.name !== code.name && couldHaveMade(candidate, fingerprints) && predict(candidate, fingerprints, lost);
     return other && !expected?.equals(other);
   });
 }
 
-/** A code under which all the shards agree, with k data shards or, in a small stripe, any other number. */
+/** Finds a code under which all the shards agree. It tries k data shards first and, in a small stripe, then any other k. */
 export function findFittingCode(
   k: number,
-  prints: readonly ShardFingerprint[],
+  fingerprints: readonly ShardFingerprint[],
   lost: readonly number[],
 ): Code | undefined {
-  const shardCount = shardCountOf(prints, lost);
-  const others = shardCount <= MAX_SHARDS_SEARCHED ? range(prints.length).slice(1) : [];
+  const shardCount = shardCountOf(fingerprints, lost);
+  const others = shardCount <= MAX_SHARDS_SEARCHED ? range(fingerprints.length).slice(1) : [];
   for (const tried of new Set([k, ...others])) {
-    const found = codesWithRoomFor(tried, shardCount).find((code) => couldHaveMade(code, prints));
+    const found = codesWithRoomFor(tried, shardCount).find((code) => couldHaveMade(code, fingerprints));
     if (found) return found;
   }
   return undefined;

@@ -1,4 +1,7 @@
-/** How HDFS and Ozone deal an object's cells round the data shards, and what the shards' lengths therefore say of it. */
+/**
+ * HDFS and Ozone cut an object into cells, and deal these to the k data shards in turn. These functions convert between
+ * the size of an object and the lengths of its shards.
+ */
 
 export interface Cells {
   readonly k: number;
@@ -13,13 +16,13 @@ export function shardLength({ k, cellBytes }: Cells, objectBytes: number, shard:
 }
 
 /** The size of the smallest object in which a shard has at least this length. */
-export function leastObjectSize({ k, cellBytes }: Cells, shard: number, bytes: number): number {
+export function minObjectSize({ k, cellBytes }: Cells, shard: number, bytes: number): number {
   if (bytes === 0) return 0;
   const rowsBefore = Math.floor((bytes - 1) / cellBytes);
   return (rowsBefore * k + (shard < k ? shard : 0)) * cellBytes + bytes - rowsBefore * cellBytes;
 }
 
 /** The size of the largest object in which a shard has at most this length. */
-export function greatestObjectSize(cells: Cells, shard: number, bytes: number): number {
-  return leastObjectSize(cells, shard, bytes + 1) - 1;
+export function maxObjectSize(cells: Cells, shard: number, bytes: number): number {
+  return minObjectSize(cells, shard, bytes + 1) - 1;
 }

@@ -4,7 +4,7 @@
  */
 import type { Code } from "../codes.js";
 import type { RepairTerm } from "../repair-plan.js";
-import { findRival } from "./candidates.js";
+import { findAmbiguousCode } from "./candidates.js";
 import type { ShardFingerprint } from "./fingerprints.js";
 import { type Relation, relationsAmong } from "./relations.js";
 
@@ -12,26 +12,29 @@ export const NO_SPARE = "no spare survivor is left to confirm the code and the s
 export const ALL_ZEROS =
   "the survivors hold only zeros, which agree under any code, and are also what zeroed blocks hold";
 
-/** Those that bear on the shards that a repair read. In an LRC, another group's do not. The terms' prints must come first. */
+/**
+ * Returns the relations that involve a shard that the repair read. In a locally repairable code, those of another group
+ * do not. The terms' fingerprints must come first in the list.
+ */
 export function relationsOfTerms(
   code: Code,
   terms: readonly RepairTerm[],
-  prints: readonly ShardFingerprint[],
+  fingerprints: readonly ShardFingerprint[],
 ): Relation[] {
-  return [...relationsAmong(code, prints)].filter(({ weights }) => terms.some(({ shard }) => weights.has(shard)));
+  return [...relationsAmong(code, fingerprints)].filter(({ weights }) => terms.some(({ shard }) => weights.has(shard)));
 }
 
-/** Why survivors that agree do not confirm the shard that these terms rebuild, if they do not. */
-export function whyUnconfirmed(
+/** Given survivors that agree, returns why they still do not confirm the rebuilt shard, or undefined if they do. */
+export function findWhyUnconfirmed(
   code: Code,
   lost: number,
   terms: readonly RepairTerm[],
-  prints: readonly ShardFingerprint[],
+  fingerprints: readonly ShardFingerprint[],
 ): string | undefined {
-  const relations = relationsOfTerms(code, terms, prints);
+  const relations = relationsOfTerms(code, terms, fingerprints);
   if (terms.some(({ shard }) => !relations.some(({ weights }) => weights.has(shard)))) return NO_SPARE;
   if (relations.every(({ isXor }) => isXor) && terms.some(({ coefficient }) => coefficient > 1))
     return `the spare survivors are plain XORs, and so cannot confirm that the code is ${code.name}`;
-  const rival = findRival(code, prints, lost);
-  return rival && `the survivors fit ${rival.name} as well as ${code.name}, and that would give other bytes`;
+  const other = findAmbiguousCode(code, fingerprints, lost);
+  return other && `the survivors fit ${other.name} as well as ${code.name}, and that would give other bytes`;
 }

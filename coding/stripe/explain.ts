@@ -9,24 +9,28 @@ import { nameShards, shardsAre } from "./words.js";
 
 export const NUMBERED_FROM_ONE = "the shards seem to be numbered from 1, but netec numbers them from 0";
 
-/** The shards agree if something else that the caller said is changed. */
+/** The shards are not damaged. The caller has named the wrong code, or has numbered them wrongly. */
 export interface Mistake {
   readonly kind: "mistake";
   readonly explanation: string;
 }
 
 /** Like `locateDamage`, but it first rules out that the code or the numbering is wrong, which can look like damage. */
-export function examine(code: Code, prints: readonly ShardFingerprint[], lost: readonly number[]): Finding | Mistake {
-  const finding = locateDamage(code, prints);
+export function examine(
+  code: Code,
+  fingerprints: readonly ShardFingerprint[],
+  lost: readonly number[],
+): Finding | Mistake {
+  const finding = locateDamage(code, fingerprints);
   if (finding.kind === "agreement") return finding;
-  // A zeroed shard makes chance fits likely, so where one explains all, that stands.
+  // With a zeroed shard, another code may well fit by chance. So if zeroed shards explain everything, none is tried.
   const blamesZeros =
-    finding.kind === "located" && finding.damaged.every((shard) => zeroedShards(prints).includes(shard));
-  const other = blamesZeros ? undefined : findFittingCode(code.k, prints, lost);
+    finding.kind === "located" && finding.damaged.every((shard) => zeroedShards(fingerprints).includes(shard));
+  const other = blamesZeros ? undefined : findFittingCode(code.k, fingerprints, lost);
   // A code with more data shards has fewer spares, and so fits more easily by chance.
-  const mostDataShards = finding.kind === "located" ? code.k + finding.damaged.length : Number.POSITIVE_INFINITY;
-  if (other && other.k <= mostDataShards) return { kind: "mistake", explanation: `they do agree under ${other.name}` };
-  const shifted = prints.map((print) => ({ ...print, shard: print.shard - 1 }));
+  const maxDataShards = finding.kind === "located" ? code.k + finding.damaged.length : Number.POSITIVE_INFINITY;
+  if (other && other.k <= maxDataShards) return { kind: "mistake", explanation: `they do agree under ${other.name}` };
+  const shifted = fingerprints.map((file) => ({ ...file, shard: file.shard - 1 }));
   if (shifted.every(({ shard }) => shard >= 0) && !blamesZeros && fitsCode(code, shifted))
     return { kind: "mistake", explanation: NUMBERED_FROM_ONE };
   return finding;
@@ -40,31 +44,31 @@ function describeDamage({ spares, outvoted }: Disagreement): string {
   return "no single damaged shard explains it, so several may be damaged; also check the code and the shards' order";
 }
 
-/** What stands out about the files, for someone who must guess which is at fault. */
-function describeOddities(prints: readonly ShardFingerprint[]): string[] {
-  const zeroed = zeroedShards(prints);
-  const longest = Math.max(...prints.map(({ bytes }) => bytes));
-  const short = prints.filter(({ bytes }) => bytes < longest).map(({ shard }) => shard);
+/** Lists the files that are all zeros or short, as hints for an operator who must work out which is damaged. */
+function describeSuspiciousFiles(fingerprints: readonly ShardFingerprint[]): string[] {
+  const zeroed = zeroedShards(fingerprints);
+  const longest = Math.max(...fingerprints.map(({ bytes }) => bytes));
+  const short = fingerprints.filter(({ bytes }) => bytes < longest).map(({ shard }) => shard);
   return [
     ...(zeroed.length > 0 ? [`${shardsAre(zeroed)} all zeros`] : []),
     ...(short.length > 0 ? [`${shardsAre(short)} shorter than the others`] : []),
   ];
 }
 
-/** For a finding that leaves the shards unusable. The words follow "the shards do not agree under the code". */
+/** Explains a finding that makes the shards unusable. The words follow "the shards do not agree under the code". */
 export async function explain(
   code: Code,
   finding: Disagreement | LocatedDamage | Mistake,
-  prints: readonly ShardFingerprint[],
+  fingerprints: readonly ShardFingerprint[],
   reader: StripeReader,
 ): Promise<string> {
   if (finding.kind === "mistake") return finding.explanation;
   if (finding.kind === "located")
     return `either the code or the shards' order is wrong, or ${shardsAre(finding.damaged)} damaged`;
-  const files = prints.filter(({ bytes }) => bytes > 0);
+  const files = fingerprints.filter(({ bytes }) => bytes > 0);
   const hasData = files.some(({ fingerprint }) => !isZero(fingerprint));
   const header = hasData ? await findHeader(reader, files, code.k) : undefined;
   if (header) return header;
-  const oddities = describeOddities(prints);
-  return describeDamage(finding) + (oddities.length > 0 ? ` (${oddities.join("; ")})` : "");
+  const hints = describeSuspiciousFiles(fingerprints);
+  return describeDamage(finding) + (hints.length > 0 ? ` (${hints.join("; ")})` : "");
 }

@@ -3,11 +3,11 @@
 /** A file's name, taken apart. */
 export interface ShardName {
   readonly shard: number;
-  /** The same for all files of one stripe, and fit for messages. */
+  /** A name for the stripe, which is the same for all its files and can be shown in messages. */
   readonly stripe: string;
   /** Whether a store gave the name, so that its number can be relied on. */
   readonly isNative: boolean;
-  /** The name of another shard of the same stripe. */
+  /** Returns the file name of another shard of the same stripe. */
   nameOf(shard: number): string;
 }
 
@@ -19,7 +19,7 @@ function seaweedName(name: string): ShardName | undefined {
   return { shard: Number(number), stripe: `${volume}.ecNN`, isNative: true, nameOf };
 }
 
-/** HDFS: the blocks of a group have negative IDs, whose lowest four bits are the block's place in the group. */
+/** HDFS: the blocks of a group have negative IDs, whose lowest four bits are the block's index in the group. */
 function hdfsName(name: string): ShardName | undefined {
   const [, digits] = /^blk_(-\d{19})$/.exec(name) ?? [];
   if (!digits) return undefined;
@@ -36,6 +36,7 @@ function numberedName(name: string): ShardName | undefined {
   return { shard: Number(number), stripe: `${prefix}N`, isNative: false, nameOf: (shard) => `${prefix}${shard}` };
 }
 
+/** Returns undefined for a file name that has no shard number in any known form. */
 export function parseShardName(name: string): ShardName | undefined {
   return numberedName(name) ?? seaweedName(name) ?? hdfsName(name);
 }

@@ -5,7 +5,7 @@ import type { SizedShard } from "./lengths.js";
 const SECTOR_BYTES = 512;
 const ZERO_SECTOR = Buffer.alloc(SECTOR_BYTES);
 
-/** What is known of one range of a shard, without moving the range itself. `bytes` is the length of the whole file. */
+/** A summary of one range of a shard, with which the range can be checked in place. `bytes` is the whole file's length. */
 export interface ShardFingerprint extends SizedShard {
   readonly fingerprint: Uint8Array;
   /** How many of the range's sectors hold only zeros. */
@@ -17,22 +17,22 @@ export interface ByteRange {
   readonly bytes: number;
 }
 
-/** Looks at a stripe's files, through their agents or on this machine. A file that cannot be read is left out. */
+/** Reads a stripe's files, through their agents or on this machine. Results leave out any file that cannot be read. */
 export interface StripeReader {
-  prints(files: readonly SizedShard[], range: ByteRange): Promise<ShardFingerprint[]>;
-  /** The first bytes of each file. */
+  fingerprints(files: readonly SizedShard[], range: ByteRange): Promise<ShardFingerprint[]>;
+  /** Returns the first bytes of each file. */
   heads(files: readonly SizedShard[], bytes: number): Promise<Buffer[]>;
 }
 
 export const isZero = (bytes: Uint8Array): boolean => bytes.every((byte) => byte === 0);
 
-/** The print of a data shard that is known to be empty. */
+/** Returns the fingerprint of a data shard that is known to be empty. */
 export function emptyFingerprint(shard: number, range: Pick<ByteRange, "bytes">): ShardFingerprint {
   const zeroSectors = Math.ceil(range.bytes / SECTOR_BYTES);
   return { shard, bytes: 0, fingerprint: new Uint8Array(FINGERPRINT_BYTES), zeroSectors };
 }
 
-/** Takes a stream's print. All pieces but the last must be whole sectors. */
+/** Fingerprints a stream, and counts its sectors of zeros. All pieces but the last must be whole sectors. */
 export class FingerprintMaker {
   zeroSectors: number = 0;
   readonly #fingerprint = new Fingerprint();
@@ -41,7 +41,7 @@ export class FingerprintMaker {
     this.#fingerprint.update(piece);
     for (let start = 0; start < piece.length; start += SECTOR_BYTES) {
       const end = Math.min(piece.length, start + SECTOR_BYTES);
-      // One byte rules nearly every sector of data out.
+      // Testing the first byte is quick, and is enough for nearly every sector that holds data.
       if (piece[start] === 0 && ZERO_SECTOR.compare(piece, start, end, 0, end - start) === 0) this.zeroSectors++;
     }
     return this;
@@ -52,7 +52,7 @@ export class FingerprintMaker {
   }
 }
 
-/** The length of some bytes up to the last that is not zero. */
+/** Returns the length of some bytes up to the last that is not zero. */
 export function lengthWithoutZeros(bytes: Uint8Array): number {
   let end = bytes.length;
   while (end >= SECTOR_BYTES && ZERO_SECTOR.compare(bytes, end - SECTOR_BYTES, end) === 0) end -= SECTOR_BYTES;

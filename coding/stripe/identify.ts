@@ -15,9 +15,9 @@ import { locateDamage } from "./locate.js";
 import { fitsCode, predict, relationsAmong, without } from "./relations.js";
 
 /** Hundreds of codes are tried, so each gets only a short search for damage. */
-const MOST_SETS_PER_CODE = 500;
+const MAX_SETS_PER_CODE = 500;
 
-export interface Question {
+export interface IdentifyRequest {
   readonly choice: UnknownCode;
   readonly files: readonly SizedShard[];
   /** The shards that are to be rebuilt, on which all codes that fit must agree. */
@@ -26,58 +26,60 @@ export interface Question {
   readonly shardCount?: number;
 }
 
-/** A code that fits, once so many files are left out as damaged. */
+/** A code under which the shards agree, once those in `damaged` are left out. */
 interface Fit {
   readonly code: Code;
   readonly damaged: readonly number[];
-  readonly sound: readonly ShardFingerprint[];
+  readonly intact: readonly ShardFingerprint[];
 }
 
-/** Those with the fewest data shards come first. A code with more may fit as well, but leaves fewer spares. */
-function candidatesFor({ choice: { shape }, files, lost, shardCount }: Question): Code[] {
-  const least = shardCountOf(files, lost);
-  if (shape && least > shape.k + shape.r)
-    throw new InputError(`a ${shape.k}+${shape.r} code has no shard ${least - 1}, since shards are numbered from 0`);
+/** Lists the codes to try, with the fewest data shards first. A code with more may fit as well, but leaves fewer spares. */
+function candidatesFor({ choice: { shape }, files, lost, shardCount }: IdentifyRequest): Code[] {
+  const minShards = shardCountOf(files, lost);
+  if (shape && minShards > shape.k + shape.r)
+    throw new InputError(
+      `a ${shape.k}+${shape.r} code has no shard ${minShards - 1}, since shards are numbered from 0`,
+    );
   if (shape) return codesOfShape(shape.k, shape.r);
-  if (least > MAX_SHARDS_SEARCHED)
+  if (minShards > MAX_SHARDS_SEARCHED)
     throw new InputError(`for more than ${MAX_SHARDS_SEARCHED} shards, auto needs the code's shape, as in auto-40-4`);
   return range(files.length)
     .slice(1)
-    .flatMap((k) => (shardCount ? codesOfShape(k, shardCount - k) : codesWithRoomFor(k, least)));
+    .flatMap((k) => (shardCount ? codesOfShape(k, shardCount - k) : codesWithRoomFor(k, minShards)));
 }
 
 /** With `locatesDamage`, a code may also fit once some shards are left out for their contents. */
 async function tryCode(
   code: Code,
   files: readonly SizedShard[],
-  printsOf: (bytes: number) => Promise<ShardFingerprint[]>,
+  fingerprintsOf: (bytes: number) => Promise<ShardFingerprint[]>,
   locatesDamage: boolean,
 ): Promise<Fit | undefined> {
-  const { bytes, usable, misfits } = measureStripe({ code }, files);
+  const { bytes, usable, wrongLengths } = measureStripe({ code }, files);
   if (usable.length <= code.k) return undefined;
-  const misfitShards = misfits.map(({ file }) => file.shard);
-  const prints = without(await printsOf(bytes), misfitShards);
-  if (!locatesDamage && !fitsCode(code, prints)) return undefined;
-  const finding = locateDamage(code, prints, MOST_SETS_PER_CODE);
+  const wrongLengthShards = wrongLengths.map(({ file }) => file.shard);
+  const fingerprints = without(await fingerprintsOf(bytes), wrongLengthShards);
+  if (!locatesDamage && !fitsCode(code, fingerprints)) return undefined;
+  const finding = locateDamage(code, fingerprints, MAX_SETS_PER_CODE);
   if (finding.kind === "disagreement") return undefined;
-  // What a plain XOR alone vouches for would fit half the families.
-  if (finding.kind === "located" && finding.restsOnXor && prints.length - code.k > 2) return undefined;
+  // Shards that only a plain XOR checks would fit half the families.
+  if (finding.kind === "located" && finding.restsOnXor && fingerprints.length - code.k > 2) return undefined;
   const located = finding.kind === "located" ? finding.damaged : [];
-  const sound = without(prints, located);
-  const isEvidence = fitsCode(code, sound) && sound.some(({ fingerprint }) => !isZero(fingerprint));
-  return isEvidence ? { code, damaged: [...misfitShards, ...located], sound } : undefined;
+  const intact = without(fingerprints, located);
+  const isEvidence = fitsCode(code, intact) && intact.some(({ fingerprint }) => !isZero(fingerprint));
+  return isEvidence ? { code, damaged: [...wrongLengthShards, ...located], intact } : undefined;
 }
 
 async function whyNoneFits(
-  { choice, files }: Question,
+  { choice, files }: IdentifyRequest,
   reader: StripeReader,
-  printsOf: (bytes: number) => Promise<ShardFingerprint[]>,
+  fingerprintsOf: (bytes: number) => Promise<ShardFingerprint[]>,
 ): Promise<string> {
   const k = choice.shape?.k ?? 1;
   if (files.length > 1 && files.every(({ shard }) => shard > 0)) {
-    const prints = await printsOf(Math.max(...files.map(({ bytes }) => bytes)));
-    const shifted = prints.map((print) => ({ ...print, shard: print.shard - 1 }));
-    if (prints.some(({ fingerprint }) => !isZero(fingerprint)) && findFittingCode(k, shifted, []))
+    const fingerprints = await fingerprintsOf(Math.max(...files.map(({ bytes }) => bytes)));
+    const shifted = fingerprints.map((file) => ({ ...file, shard: file.shard - 1 }));
+    if (fingerprints.some(({ fingerprint }) => !isZero(fingerprint)) && findFittingCode(k, shifted, []))
       return NUMBERED_FROM_ONE;
   }
   const header = files.length > 1 ? await findHeader(reader, files, k) : undefined;
@@ -90,27 +92,30 @@ async function whyNoneFits(
  * A parity shard that comes straight after the data could instead be one more data shard, which holds only zeros. This
  * finds a code under which it is.
  */
-function findCodeWithZeroData({ code, sound }: Fit, shard: number): Code | undefined {
-  const prints = [...sound];
-  for (let k = code.k + 1; k < shardCountOf(sound); k++) {
-    const print = sound.find((print) => print.shard === k - 1);
-    if (print && !isZero(print.fingerprint)) return undefined;
-    if (!print) prints.push(emptyFingerprint(k - 1, { bytes: 0 }));
+function findCodeWithZeroData({ code, intact }: Fit, shard: number): Code | undefined {
+  const fingerprints = [...intact];
+  for (let k = code.k + 1; k < shardCountOf(intact); k++) {
+    const file = intact.find((file) => file.shard === k - 1);
+    if (file && !isZero(file.fingerprint)) return undefined;
+    if (!file) fingerprints.push(emptyFingerprint(k - 1, { bytes: 0 }));
     const found =
-      k > shard && shard >= code.k && codesWithRoomFor(k, shardCountOf(sound)).find((other) => fitsCode(other, prints));
+      k > shard &&
+      shard >= code.k &&
+      codesWithRoomFor(k, shardCountOf(intact)).find((other) => fitsCode(other, fingerprints));
     if (found) return found;
   }
   return undefined;
 }
 
 /** Throws if another code that fits as well would rebuild one of these shards differently. */
-function refuseRivals(best: Fit, others: readonly Fit[], shards: readonly number[]): void {
+function refuseAmbiguousCodes(best: Fit, others: readonly Fit[], shards: readonly number[]): void {
   // If the last data shard has data, the likelier code is the one that needs no shard of zeros after it.
-  const lastData = best.sound.find(({ shard }) => shard === best.code.k - 1);
+  const lastData = best.intact.find(({ shard }) => shard === best.code.k - 1);
   const isZeroDataLikely = lastData !== undefined && isZero(lastData.fingerprint);
   for (const other of others) {
     for (const shard of shards) {
-      const [ours, theirs] = [best, other].map(({ code, sound }) => predict(code, sound, shard));
+      const ours = predict(best.code, best.intact, shard);
+      const theirs = predict(other.code, other.intact, shard);
       if (!ours || !theirs || ours.equals(theirs)) continue;
       if (shard >= best.code.k && shard < other.code.k && isZero(theirs) && !isZeroDataLikely) continue;
       throw new NetecError(
@@ -125,57 +130,57 @@ function refuseRivals(best: Fit, others: readonly Fit[], shards: readonly number
  * Shards that are mostly zeros, or alike, put a code to few tests, and among so many candidates one may pass by chance.
  * Each spare tests the code once for every independent shard. Leaving a shard out as damaged makes passing easier.
  */
-function mayFitByChance({ code, sound, damaged }: Fit): boolean {
+function mayFitByChance({ code, intact, damaged }: Fit): boolean {
   const space = new RowSpace(GaloisField.of(8));
-  const independent = sound.filter(({ fingerprint }) => space.add([...fingerprint])).length;
-  const spares = [...relationsAmong(code, sound)].length;
+  const independent = intact.filter(({ fingerprint }) => space.add([...fingerprint])).length;
+  const spares = [...relationsAmong(code, intact)].length;
   return spares * independent < 2 * (1 + damaged.length);
 }
 
 export interface Identification {
   readonly code: Code;
   /** Why a shard that is rebuilt under this code cannot be confirmed, if it cannot. */
-  readonly doubt?: string;
+  readonly whyUnconfirmed?: string;
 }
 
 /** Throws if no code fits, or if those that fit best would rebuild different bytes. */
-export async function identifyCode(question: Question, reader: StripeReader): Promise<Identification> {
-  const { choice, files, lost } = question;
+export async function identifyCode(request: IdentifyRequest, reader: StripeReader): Promise<Identification> {
+  const { choice, files, lost } = request;
   const header = await findMagicHeader(reader, files);
   if (header) throw new NetecError(`cannot work out the code: ${header}`);
   // Nearly all candidates take the stripe to have the same length, so the files are seldom read twice.
   const reads = new Map<number, Promise<ShardFingerprint[]>>();
-  const printsOf = (bytes: number): Promise<ShardFingerprint[]> => {
-    const prints = reads.get(bytes) ?? reader.prints(files, { offset: 0, bytes });
-    reads.set(bytes, prints);
-    return prints;
+  const fingerprintsOf = (bytes: number): Promise<ShardFingerprint[]> => {
+    const fingerprints = reads.get(bytes) ?? reader.fingerprints(files, { offset: 0, bytes });
+    reads.set(bytes, fingerprints);
+    return fingerprints;
   };
   const fits: Fit[] = [];
-  const candidates = candidatesFor(question);
+  const candidates = candidatesFor(request);
   for (const locatesDamage of [false, true]) {
     if (fits.some(({ damaged }) => damaged.length === 0)) break;
     for (const code of candidates) {
-      const fit = await tryCode(code, files, printsOf, locatesDamage);
+      const fit = await tryCode(code, files, fingerprintsOf, locatesDamage);
       if (fit) fits.push(fit);
-      // The controller has other work to attend to.
+      // Yielding keeps a long search from blocking the controller's other work.
       await nextTurn();
     }
   }
 
   const fewest = Math.min(...fits.map(({ damaged }) => damaged.length));
   const [best, ...others] = fits.filter(({ damaged }) => damaged.length === fewest);
-  if (!best) throw new NetecError(`cannot work out the code: ${await whyNoneFits(question, reader, printsOf)}`);
+  if (!best) throw new NetecError(`cannot work out the code: ${await whyNoneFits(request, reader, fingerprintsOf)}`);
   const rebuilt = [...lost, ...best.damaged];
-  refuseRivals(best, others, rebuilt);
+  refuseAmbiguousCodes(best, others, rebuilt);
   const { code } = best;
   if (mayFitByChance(best))
-    return { code, doubt: `the survivors hold too little data to be sure that the code is ${code.name}` };
+    return { code, whyUnconfirmed: `the survivors hold too little data to be sure that the code is ${code.name}` };
   for (const shard of choice.shape ? [] : rebuilt) {
     const other = findCodeWithZeroData(best, shard);
     if (other)
       return {
         code,
-        doubt: `${other.name} fits too, if shard ${shard} holds only zeros; give the code or its shape, as in ${code.k}+${code.rows.length - code.k}`,
+        whyUnconfirmed: `${other.name} fits too, if shard ${shard} holds only zeros; give the code or its shape, as in ${code.k}+${code.rows.length - code.k}`,
       };
   }
   return { code };

@@ -30,15 +30,18 @@ test("a policy's bounds on a lost shard's length are exactly those of the object
         other.every((bytes, shard) => shard === lost || bytes === lengths[shard]),
       );
       const possible = alike.map((other) => other[lost]);
-      const { lengthOf, misfits } = measureStripe(known, filesOf(lengths.with(lost, _)));
-      assert.deepEqual([lengthOf(lost), misfits], [{ least: Math.min(...possible), most: Math.max(...possible) }, []]);
+      const { lengthOf, wrongLengths } = measureStripe(known, filesOf(lengths.with(lost, _)));
+      assert.deepEqual(
+        [lengthOf(lost), wrongLengths],
+        [{ min: Math.min(...possible), max: Math.max(...possible) }, []],
+      );
     }
   }
 });
 
 test("a short file is a lost shard if its library, or the policy's cells, rule it out", () => {
   const leftovers = (...stripe) =>
-    measure(...stripe).misfits.flatMap(({ file, isLeftover }) => (isLeftover ? file.shard : []));
+    measure(...stripe).wrongLengths.flatMap(({ file, isLeftover }) => (isLeftover ? file.shard : []));
   assert.deepEqual(leftovers("klauspost-3-2", [_, 0, 90, 100, 100]), [1, 2]);
   assert.deepEqual(leftovers("RS-3-2-1k", [_, 0, 1024, 1024, 1024]), [1]);
   assert.deepEqual(leftovers("RS-3-2-1k", [_, 90, 0, 1024, 1024]), []);
@@ -49,8 +52,8 @@ test("only a partial cell proves later shards empty, and lengths that no policy 
   assert.deepEqual(measure("RS-3-2-1k", [500, _, _, 500, _]).empty, [1, 2]);
   assert.deepEqual(measure("RS-3-2-1k", [1024, 5, _, 1024, _]).empty, [2]);
   assert.deepEqual(measure("RS-3-2-1k", [1024, 0, _, 1024, _]).empty, []);
-  const { empty, misfits, lengthOf } = measure("RS-3-2-1k", [_, 500, _, 500, 500]);
-  assert.deepEqual([empty, misfits, lengthOf(0)], [[], [], { least: 0, most: 500 }]);
+  const { empty, wrongLengths, lengthOf } = measure("RS-3-2-1k", [_, 500, _, 500, 500]);
+  assert.deepEqual([empty, wrongLengths, lengthOf(0)], [[], [], { min: 0, max: 500 }]);
 });
 
 test("stores' file names give their shards' numbers, and the names of the others", () => {

@@ -1,19 +1,23 @@
-/** What the lengths of its shards say of a stripe. */
+/** Works out, from the lengths of a stripe's files alone, which files are usable and how long a lost shard was. */
 import { range } from "../../util/arrays.js";
 import { InputError } from "../../util/errors.js";
 import type { CodeChoice, KnownCode } from "../code-names.js";
 import { type Code, hasEqualShards, isDataShard } from "../codes.js";
-import { type Cells, greatestObjectSize, leastObjectSize, shardLength } from "./cells.js";
+import { type Cells, maxObjectSize, minObjectSize, shardLength } from "./cells.js";
 
 export interface SizedShard {
   readonly shard: number;
   readonly bytes: number;
 }
 
-export interface Misfit<File> {
+/** A file whose length is impossible in its stripe. */
+export interface WrongLength<File> {
   readonly file: File;
   readonly reason: string;
-  /** Whether the code's store never writes a file so short. It is then simply a lost shard, and discredits no other. */
+  /**
+   * True if the code's store never writes a file this short. The file is then simply a lost shard, and is no reason to
+   * distrust the others.
+   */
   readonly isLeftover: boolean;
 }
 
@@ -21,14 +25,14 @@ export interface Measurement<File extends SizedShard = SizedShard> {
   /** The length of a parity shard. */
   readonly bytes: number;
   readonly usable: readonly File[];
-  /** Files whose length is impossible. */
-  readonly misfits: readonly Misfit<File>[];
+  readonly wrongLengths: readonly WrongLength<File>[];
   /** Data shards that have no file, and that the lengths prove to be empty. */
   readonly empty: readonly number[];
-  /** The bounds on a shard's own length. They are equal if it is known. */
-  lengthOf(shard: number): { readonly least: number; readonly most: number };
+  /** Returns the bounds on a shard's own length. They are equal if the length is known. */
+  lengthOf(shard: number): { readonly min: number; readonly max: number };
 }
 
+/** Rounds a length up to a whole number of the code's symbols. */
 export const wholeSymbols = ({ field }: Code, bytes: number): number =>
   Math.ceil(bytes / (field.bits / 8)) * (field.bits / 8);
 
@@ -38,7 +42,10 @@ function suitsStripe(code: Code, { shard, bytes }: SizedShard, stripeBytes: numb
   return mayBeShort ? bytes <= stripeBytes : bytes === stripeBytes;
 }
 
-/** The length that the most shards suit, and then that the most have: one overgrown file must not discredit the rest. */
+/**
+ * Returns the stripe length that is possible for the most files. In a tie, the length that the most files have wins. The
+ * longest file is not simply believed, because one file that has grown would then make all the others look short.
+ */
 export function stripeLength(code: Code, files: readonly SizedShard[]): number {
   const lengths = files.map(({ bytes }) => wholeSymbols(code, bytes));
   const [best] = [...new Set(lengths)]
@@ -51,8 +58,8 @@ export function stripeLength(code: Code, files: readonly SizedShard[]): number {
   return best?.bytes ?? 0;
 }
 
-/** Why a lost shard cannot have the length that was given for it, if it cannot. */
-export function lengthObstacle(
+/** Returns why a lost shard cannot have the length that the caller gave, or undefined if it can. */
+export function whyLengthIsImpossible(
   code: Code,
   shard: number,
   bytes: number,
@@ -68,10 +75,11 @@ export function lengthObstacle(
 export const haveEqualLengths = (files: readonly SizedShard[]): boolean =>
   files.every(({ bytes }) => bytes === files[0]?.bytes);
 
+/** Returns whether every file is at least this long. */
 export const allReach = (code: Code, files: readonly SizedShard[], bytes: number): boolean =>
   files.every((file) => file.bytes >= wholeSymbols(code, bytes));
 
-/** The length of a shard of an object of the size that a caller gave. */
+/** Returns the length of one shard of an object, given the object's size. */
 export function lengthInObject(choice: CodeChoice, objectBytes: number, shard: number): number {
   if (choice.code && choice.cellBytes)
     return shardLength({ k: choice.code.k, cellBytes: choice.cellBytes }, objectBytes, shard);
@@ -80,7 +88,7 @@ export function lengthInObject(choice: CodeChoice, objectBytes: number, shard: n
   );
 }
 
-function misfitOf<File extends SizedShard>(code: Code, file: File, stripeBytes: number): Misfit<File> {
+function describeWrongLength<File extends SizedShard>(code: Code, file: File, stripeBytes: number): WrongLength<File> {
   const reason =
     file.bytes === wholeSymbols(code, file.bytes)
       ? `it has ${file.bytes} B, but the stripe's length is ${stripeBytes} B`
@@ -88,21 +96,21 @@ function misfitOf<File extends SizedShard>(code: Code, file: File, stripeBytes: 
   return { file, reason, isLeftover: hasEqualShards(code) && file.bytes < stripeBytes };
 }
 
-/** Narrows a measurement down by a policy's cells. It gives nothing if the lengths cannot have come from that policy. */
+/** Refines a measurement with an HDFS policy's cell size. Returns undefined if that policy cannot give these lengths. */
 function measureCells<File extends SizedShard>(
   cells: Cells,
   plain: Measurement<File>,
   absent: readonly number[],
   given: readonly SizedShard[],
 ): Measurement<File> | undefined {
-  const leastSize = Math.max(0, ...plain.usable.map(({ shard, bytes }) => leastObjectSize(cells, shard, bytes)));
-  if (shardLength(cells, leastSize, 0) !== plain.bytes) return undefined;
-  const expected = ({ shard }: File): number => shardLength(cells, leastSize, shard);
+  const minSize = Math.max(0, ...plain.usable.map(({ shard, bytes }) => minObjectSize(cells, shard, bytes)));
+  if (shardLength(cells, minSize, 0) !== plain.bytes) return undefined;
+  const expected = ({ shard }: File): number => shardLength(cells, minSize, shard);
   const usable = plain.usable.filter((file) => file.bytes === expected(file));
-  const greatestSize = (files: readonly SizedShard[]): number =>
-    Math.min(Number.MAX_SAFE_INTEGER, ...files.map(({ shard, bytes }) => greatestObjectSize(cells, shard, bytes)));
+  const maxSize = (files: readonly SizedShard[]): number =>
+    Math.min(Number.MAX_SAFE_INTEGER, ...files.map(({ shard, bytes }) => maxObjectSize(cells, shard, bytes)));
   // An empty file may be a leftover, and so proves nothing of the shards after it.
-  const provenSize = greatestSize([...usable, ...given].filter(({ bytes }) => bytes > 0));
+  const provenSize = maxSize([...usable, ...given].filter(({ bytes }) => bytes > 0));
   const cutShort = plain.usable
     .filter((file) => !usable.includes(file))
     .map((file) => ({
@@ -113,15 +121,18 @@ function measureCells<File extends SizedShard>(
   return {
     bytes: plain.bytes,
     usable,
-    misfits: [
-      ...plain.misfits.map((misfit) => ({ ...misfit, isLeftover: misfit.file.bytes < plain.bytes })),
+    wrongLengths: [
+      ...plain.wrongLengths.map((wrongLength) => ({
+        ...wrongLength,
+        isLeftover: wrongLength.file.bytes < plain.bytes,
+      })),
       ...cutShort,
     ],
     empty: absent.filter((shard) => shardLength(cells, provenSize, shard) === 0),
     lengthOf: (shard) => ({
       // If the lengths contradict one another, it may be the longer file that is wrong.
-      least: cutShort.length > 0 && shard < cells.k ? 0 : shardLength(cells, leastSize, shard),
-      most: Math.min(plain.bytes, shardLength(cells, greatestSize(usable), shard)),
+      min: cutShort.length > 0 && shard < cells.k ? 0 : shardLength(cells, minSize, shard),
+      max: Math.min(plain.bytes, shardLength(cells, maxSize(usable), shard)),
     }),
   };
 }
@@ -135,6 +146,7 @@ export interface MeasureOptions {
   readonly objectBytes?: number;
 }
 
+/** Sorts a stripe's files by whether their lengths are possible, and bounds the lengths of the shards that have no file. */
 export function measureStripe<File extends SizedShard>(
   known: KnownCode,
   files: readonly File[],
@@ -147,9 +159,9 @@ export function measureStripe<File extends SizedShard>(
   const plain: Measurement<File> = {
     bytes,
     usable,
-    misfits: files.filter((file) => !usable.includes(file)).map((file) => misfitOf(code, file, bytes)),
+    wrongLengths: files.filter((file) => !usable.includes(file)).map((file) => describeWrongLength(code, file, bytes)),
     empty: [],
-    lengthOf: (shard) => ({ least: mayEndEarly && isDataShard(code, shard) ? 0 : bytes, most: bytes }),
+    lengthOf: (shard) => ({ min: mayEndEarly && isDataShard(code, shard) ? 0 : bytes, max: bytes }),
   };
   const absent = range(code.k).filter(
     (shard) => !without.includes(shard) && !files.some((file) => file.shard === shard),
@@ -160,17 +172,8 @@ export function measureStripe<File extends SizedShard>(
   return { ...measurement, empty: absent.filter((shard) => lengthInObject(known, objectBytes, shard) === 0) };
 }
 
-/** The code as it is once some data shards are known to be zero. A repair then needs that many fewer survivors. */
+/** Returns the code as it is once some data shards are known to be zero. A repair then needs that many fewer survivors. */
 export function withoutEmptyShards(code: Code, empty: readonly number[]): Code {
   if (empty.length === 0) return code;
   return { ...code, rows: code.rows.map((row) => row.map((value, column) => (empty.includes(column) ? 0 : value))) };
-}
-
-/** What a caller who wants a shard rebuilt has said of it. */
-export function optionsForLost(
-  shard: number,
-  length: number | undefined,
-  objectBytes: number | undefined,
-): MeasureOptions {
-  return { without: [shard], given: length === undefined ? undefined : { shard, bytes: length }, objectBytes };
 }

@@ -5,15 +5,15 @@ import { randomBytes, seededRandom } from "../../util/random.js";
 import { loadCode } from "../code-names.js";
 import { dotProduct } from "../galois.js";
 import { planRepair } from "../repair-plan.js";
-import { whyUnconfirmed } from "./confirm.js";
+import { findWhyUnconfirmed } from "./confirm.js";
 import { examine } from "./explain.js";
 import { FingerprintMaker } from "./fingerprints.js";
 import { locateDamage } from "./locate.js";
 
 const BYTES = 2048;
 
-/** The survivors' prints. `spoil` changes shards by their number, and only the first `filled` data shards hold data. */
-function printsOf(madeBy, { lost = [0], spoil = {}, filled = Number.POSITIVE_INFINITY } = {}) {
+/** The survivors' fingerprints. `spoil` changes shards by their number, and only the first `filled` data shards hold data. */
+function fingerprintsOf(madeBy, { lost = [0], spoil = {}, filled = Number.POSITIVE_INFINITY } = {}) {
   const { field, rows, k } = loadCode(madeBy);
   const data = range(k).map((seed) => (seed < filled ? randomBytes(seededRandom(seed), BYTES) : Buffer.alloc(BYTES)));
   return range(rows.length)
@@ -24,7 +24,7 @@ function printsOf(madeBy, { lost = [0], spoil = {}, filled = Number.POSITIVE_INF
     });
 }
 
-const locate = (name, options) => locateDamage(loadCode(name), printsOf(name, options));
+const locate = (name, options) => locateDamage(loadCode(name), fingerprintsOf(name, options));
 const flipAt = (place) => (bytes) => bytes.with(place, bytes[place] ^ 1);
 const flip = flipAt(50);
 
@@ -36,7 +36,7 @@ test("two spares locate one damaged shard, and three make that certain", () => {
       [[], true],
     ]) {
       const finding = locate("hdfs-rs-3-3", { lost, spoil: { [shard]: flip } });
-      assert.deepEqual([finding.damaged, !finding.doubt], [[shard], isCertain]);
+      assert.deepEqual([finding.damaged, !finding.whyUnconfirmed], [[shard], isCertain]);
     }
   }
   const { kind, suspects } = locate("hdfs-rs-3-3", { spoil: { 1: flip }, lost: [0, 5] });
@@ -64,24 +64,27 @@ test("zeros do not outvote data, whether they fill two shards or one sector of t
 });
 
 test("the wrong code, order or numbering is not taken for damage", () => {
-  const explanationOf = (name, prints) => examine(loadCode(name), prints, []).explanation;
-  assert.match(explanationOf("jerasure8-3-3", printsOf("isal-van-3-3", { lost: [4] })), /agree under isal-van-3-3/);
-  assert.match(explanationOf("klauspost-3-4", printsOf("hdfs-rs-4-2")), /agree under hdfs-rs-4-2/);
-  const fromOne = printsOf("hdfs-rs-3-3", { lost: [5] }).map((print) => ({ ...print, shard: print.shard + 1 }));
+  const explanationOf = (name, fingerprints) => examine(loadCode(name), fingerprints, []).explanation;
+  assert.match(
+    explanationOf("jerasure8-3-3", fingerprintsOf("isal-van-3-3", { lost: [4] })),
+    /agree under isal-van-3-3/,
+  );
+  assert.match(explanationOf("klauspost-3-4", fingerprintsOf("hdfs-rs-4-2")), /agree under hdfs-rs-4-2/);
+  const fromOne = fingerprintsOf("hdfs-rs-3-3", { lost: [5] }).map((file) => ({ ...file, shard: file.shard + 1 }));
   assert.match(explanationOf("hdfs-rs-3-3", fromOne), /numbered from 1/);
   const swapped = { 0: (_, data) => data[1], 1: (_, data) => data[0] };
   assert.ok(locate("isal-van-3-3", { lost: [4], spoil: swapped }).restsOnXor);
 });
 
 test("spares confirm a shard only if they test the code that it is rebuilt by", () => {
-  const doubtOf = (name, lost) => {
-    const [code, prints] = [loadCode(name), printsOf(name, { lost })];
-    const shards = prints.map(({ shard }) => shard);
-    return whyUnconfirmed(code, lost[0], planRepair(code, lost[0], shards), prints);
+  const reasonFor = (name, lost) => {
+    const [code, fingerprints] = [loadCode(name), fingerprintsOf(name, { lost })];
+    const shards = fingerprints.map(({ shard }) => shard);
+    return findWhyUnconfirmed(code, lost[0], planRepair(code, lost[0], shards), fingerprints);
   };
-  assert.equal(doubtOf("jerasure8-3-3", [0]), undefined);
-  assert.equal(doubtOf("jerasure8-3-3", [4]), undefined);
-  assert.match(doubtOf("jerasure8-3-3", [5]), /fit jerasure8-3-4 as well as jerasure8-3-3/);
-  assert.match(doubtOf("jerasure8-3-3", [4, 5]), /plain XORs, and so cannot confirm that the code is jerasure8-3-3/);
-  assert.match(doubtOf("hdfs-rs-3-3", [0, 4, 5]), /no spare survivor/);
+  assert.equal(reasonFor("jerasure8-3-3", [0]), undefined);
+  assert.equal(reasonFor("jerasure8-3-3", [4]), undefined);
+  assert.match(reasonFor("jerasure8-3-3", [5]), /fit jerasure8-3-4 as well as jerasure8-3-3/);
+  assert.match(reasonFor("jerasure8-3-3", [4, 5]), /plain XORs, and so cannot confirm that the code is jerasure8-3-3/);
+  assert.match(reasonFor("hdfs-rs-3-3", [0, 4, 5]), /no spare survivor/);
 });

@@ -10,9 +10,9 @@ import { isZero, type ShardFingerprint } from "./fingerprints.js";
 import { type Relation, relationsAmong, without } from "./relations.js";
 import { shardsAre } from "./words.js";
 
-/** The search does not go on to a size that has more sets of shards than this. */
-const MOST_SETS = 50_000;
-/** A result is confirmed only if it stands whichever so many shards are damaged. */
+/** The search gives up on sets of a given size if there are more of them than this. */
+const MAX_SETS = 50_000;
+/** A result is confirmed only if no other set of this many damaged shards could have produced the same errors. */
 const TOLERATED_DAMAGE = 2;
 
 export interface Agreement {
@@ -23,8 +23,8 @@ export interface LocatedDamage {
   readonly kind: "located";
   readonly damaged: readonly number[];
   /** Why other shards may be the damaged ones instead, if they may. */
-  readonly doubt?: string;
-  /** Whether only plain XORs are left to vouch for the others. The wrong code or order can look the same. */
+  readonly whyUnconfirmed?: string;
+  /** True if only plain XORs are left to check the other shards. A wrong code or a wrong order can look the same. */
   readonly restsOnXor: boolean;
 }
 
@@ -54,17 +54,17 @@ function* subsets(items: readonly number[], size: number, start: number = 0): Ge
 
 /** The relations' errors, and the sets of shards that would explain them. */
 class Syndrome {
-  /** At least so many shards are damaged. */
+  /** At least this many shards are damaged. */
   readonly rank: number;
   readonly #code: Code;
   readonly #relations: readonly Relation[];
   readonly #shards: readonly number[];
-  readonly #mostSets: number;
+  readonly #maxSets: number;
   readonly #space: RowSpace;
   readonly #basis: Row[] = [];
 
-  constructor(code: Code, relations: readonly Relation[], mostSets: number) {
-    this.#mostSets = mostSets;
+  constructor(code: Code, relations: readonly Relation[], maxSets: number) {
+    this.#maxSets = maxSets;
     this.#code = code;
     this.#relations = relations;
     this.#shards = [...new Set(relations.flatMap(({ weights }) => [...weights.keys()]))].sort((a, b) => a - b);
@@ -88,13 +88,13 @@ class Syndrome {
     return this.#basis.every((vector) => span.express(vector));
   }
 
-  /** The explanations with so many shards, or nothing if there are too many sets to try. */
+  /** Returns the sets of this size that explain the errors, or undefined if there are too many sets to try. */
   explanations(size: number): number[][] | undefined {
     if (size < this.rank) return [];
-    // With no shard to spare, each of the set must have weights that the errors span.
+    // If the set is only as large as the rank, each of its shards must have weights that the errors span.
     const candidates =
       size === this.rank ? this.#shards.filter((shard) => this.#space.express(this.#weightsOf(shard))) : this.#shards;
-    if (countSubsets(candidates.length, size) > this.#mostSets) return undefined;
+    if (countSubsets(candidates.length, size) > this.#maxSets) return undefined;
     return [...subsets(candidates, size)].filter((shards) => this.isExplainedBy(shards));
   }
 
@@ -103,20 +103,23 @@ class Syndrome {
   }
 }
 
-/** Zeros agree under every code, and zeroing is common. So shards cannot outvote one that has data where they may all have zeros. */
-function outvotedByZeros(prints: readonly ShardFingerprint[], accused: readonly number[]): number[] {
-  const witnesses = without(prints, accused);
+/**
+ * Returns the suspects that have data where all the other shards may have zeros. Zeros agree under every code, and
+ * zeroing is a common kind of damage, so such a majority is no evidence against a shard.
+ */
+function outvotedByZeros(fingerprints: readonly ShardFingerprint[], suspects: readonly number[]): number[] {
+  const witnesses = without(fingerprints, suspects);
   const areAllZero = witnesses.every(({ fingerprint }) => isZero(fingerprint));
   const sharedZeros = Math.min(...witnesses.map(({ zeroSectors }) => zeroSectors));
-  return prints
-    .filter(({ shard, fingerprint }) => accused.includes(shard) && !isZero(fingerprint))
+  return fingerprints
+    .filter(({ shard, fingerprint }) => suspects.includes(shard) && !isZero(fingerprint))
     .filter(({ zeroSectors }) => areAllZero || zeroSectors < sharedZeros)
     .map(({ shard }) => shard);
 }
 
 /**
- * The smallest explanations. s spares locate any s/2 damaged shards. They locate up to s - 1 whose damage is unrelated,
- * since the rank then shows how many there are.
+ * Returns the smallest sets of shards that explain the errors. With s spares, any s/2 damaged shards can be located. Up
+ * to s - 1 can be located if their damage is unrelated, since the rank then shows how many there are.
  */
 function smallestExplanations(syndrome: Syndrome, spares: number): number[][] {
   const largest = Math.max(Math.floor(spares / 2), syndrome.rank < spares ? syndrome.rank : 1);
@@ -127,11 +130,11 @@ function smallestExplanations(syndrome: Syndrome, spares: number): number[][] {
   return [];
 }
 
-/** Files that are not empty, but hold only zeros. */
-export const zeroedShards = (prints: readonly ShardFingerprint[]): number[] =>
-  prints.filter(({ bytes, fingerprint }) => bytes > 0 && isZero(fingerprint)).map(({ shard }) => shard);
+/** Returns the shards whose files are not empty, but hold only zeros. */
+export const zeroedShards = (fingerprints: readonly ShardFingerprint[]): number[] =>
+  fingerprints.filter(({ bytes, fingerprint }) => bytes > 0 && isZero(fingerprint)).map(({ shard }) => shard);
 
-/** The zeroed shards that it takes to explain the errors, if they can. Data shards may hold only zeros by right. */
+/** Returns a minimal set of zeroed shards that explains the errors, if there is one. An intact data shard may be all zeros too. */
 function explanationByZeroing(syndrome: Syndrome, zeroed: readonly number[]): number[][] {
   if (!syndrome.isExplainedBy(zeroed)) return [];
   let needed = [...zeroed];
@@ -142,40 +145,45 @@ function explanationByZeroing(syndrome: Syndrome, zeroed: readonly number[]): nu
   return [needed];
 }
 
-function doubtLocation(
+function whyLocationIsUncertain(
   syndrome: Syndrome,
-  prints: readonly ShardFingerprint[],
-  accused: readonly number[],
+  fingerprints: readonly ShardFingerprint[],
+  suspects: readonly number[],
 ): string | undefined {
-  const finding = `${shardsAre(accused)} taken to be damaged`;
+  const finding = `${shardsAre(suspects)} taken to be damaged`;
   // Shards that went stale together can look like one damaged one.
-  const isNoRival = (shards: readonly number[]): boolean => accused.every((shard) => shards.includes(shard));
-  if (!syndrome.explanations(TOLERATED_DAMAGE)?.every(isNoRival))
+  const includesSuspects = (shards: readonly number[]): boolean => suspects.every((shard) => shards.includes(shard));
+  if (!syndrome.explanations(TOLERATED_DAMAGE)?.every(includesSuspects))
     return `${finding}, but there are too few spares to rule out that two others are instead`;
   // A count of zeroed sectors does not say where they are, so they may be just where the shards disagree.
-  const hasData = prints.some(({ shard, fingerprint }) => accused.includes(shard) && !isZero(fingerprint));
-  if (hasData && without(prints, accused).every(({ zeroSectors }) => zeroSectors > 0))
+  const hasData = fingerprints.some(({ shard, fingerprint }) => suspects.includes(shard) && !isZero(fingerprint));
+  if (hasData && without(fingerprints, suspects).every(({ zeroSectors }) => zeroSectors > 0))
     return `${finding}, but all the others have sectors of zeros, and may have been zeroed there instead`;
   return undefined;
 }
 
-export function locateDamage(code: Code, prints: readonly ShardFingerprint[], mostSets: number = MOST_SETS): Finding {
-  const relations = [...relationsAmong(code, prints)];
+/** Checks whether the shards agree under a code. If they do not, it names the damaged ones as far as the spares allow. */
+export function locateDamage(
+  code: Code,
+  fingerprints: readonly ShardFingerprint[],
+  maxSets: number = MAX_SETS,
+): Finding {
+  const relations = [...relationsAmong(code, fingerprints)];
   if (relations.every(({ holds }) => holds)) return { kind: "agreement" };
-  const syndrome = new Syndrome(code, relations, mostSets);
+  const syndrome = new Syndrome(code, relations, maxSets);
   const smallest = smallestExplanations(syndrome, relations.length);
   const [only] = smallest.length === 1 ? smallest : [];
-  const outvoted = only ? outvotedByZeros(prints, only) : [];
-  const zeroedExplain = explanationByZeroing(syndrome, zeroedShards(prints));
+  const outvoted = only ? outvotedByZeros(fingerprints, only) : [];
+  const zeroedExplain = explanationByZeroing(syndrome, zeroedShards(fingerprints));
   const likeliest = only && outvoted.length === 0 ? only : zeroedExplain[0];
 
-  const remaining = likeliest ? [...relationsAmong(code, without(prints, likeliest))] : [];
+  const remaining = likeliest ? [...relationsAmong(code, without(fingerprints, likeliest))] : [];
   if (!likeliest || remaining.length === 0)
     return { kind: "disagreement", spares: relations.length, suspects: [...zeroedExplain, ...smallest], outvoted };
   return {
     kind: "located",
     damaged: likeliest,
-    doubt: doubtLocation(syndrome, prints, likeliest),
+    whyUnconfirmed: whyLocationIsUncertain(syndrome, fingerprints, likeliest),
     restsOnXor: remaining.every(({ isXor }) => isXor),
   };
 }

@@ -9,7 +9,7 @@ import type { LostShard, RepairContext, Request } from "../repair/job.js";
 import { Calls } from "./calls.js";
 import { viaName } from "./enums.js";
 
-/** Each may hold a few chunks in the controller's memory. */
+/** Degraded reads are limited because each may hold a few chunks in the controller's memory. */
 const MAX_READS = 192;
 
 export interface ReadOrder extends LostShard {
@@ -36,36 +36,42 @@ export class Reads {
 
   /** `deliver` resolves when the caller can take more. */
   read(
-    order: ReadOrder,
+    params: ReadOrder,
     gone: AbortSignal,
     deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
-    return this.calls.run(order.owner, gone, (signal) => this.#run(order, signal, deliver));
+    return this.calls.run(params.owner, gone, (signal) => this.#run(params, signal, deliver));
   }
 
   async #run(
-    order: ReadOrder,
+    params: ReadOrder,
     signal: AbortSignal,
     deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
     const id = randomUUID();
     const log = this.#log.child({ read: id });
-    const setbacks: Setback[] = [];
+    const warnings: Setback[] = [];
     const known = new Set<string>();
-    const onSetback: Request["onSetback"] = (reason, shard) => {
+    const onWarning: Request["onWarning"] = (reason, shard) => {
       if (known.has(reason)) return;
       known.add(reason);
       log.warn({ reason, shard }, "setback");
-      setbacks.push({ reason, shard });
+      warnings.push({ reason, shard });
     };
-    const job: Request = { ...order, id, urgent: true, signal, onSetback };
+    const job: Request = { ...params, id, urgent: true, signal, onWarning };
     let bytes = 0;
     try {
-      for await (const { offset, data, via, doubt } of readRange(this.#context, job, order.offset, order.bytes)) {
-        await deliver(
-          { offset, data, via: viaName(via), doubt, confirmed: !doubt, setbacks: setbacks.splice(0) },
-          signal,
-        );
+      for await (const piece of readRange(this.#context, job, params.offset, params.bytes)) {
+        const { offset, data, via, whyUnconfirmed } = piece;
+        const chunk = {
+          offset,
+          data,
+          via: viaName(via),
+          doubt: whyUnconfirmed,
+          confirmed: !whyUnconfirmed,
+          setbacks: warnings.splice(0),
+        };
+        await deliver(chunk, signal);
         bytes += data.length;
       }
     } catch (error) {
@@ -74,9 +80,9 @@ export class Reads {
       this.#onEnd(outcome, bytes);
       if (signal.aborted) throw signal.reason;
       if (error instanceof InputError) throw error;
-      throw new Refusal("ABORTED", [messageOf(error), ...setbacks.map(({ reason }) => reason)].join("; "));
+      throw new Refusal("ABORTED", [messageOf(error), ...warnings.map(({ reason }) => reason)].join("; "));
     }
-    log.info({ shard: order.lost.shard, offset: order.offset, bytes }, "read done");
+    log.info({ shard: params.lost.shard, offset: params.offset, bytes }, "read done");
     this.#onEnd("done", bytes);
   }
 }

@@ -1,14 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { EventEmitter } from "node:events";
 import { nameOfChoice } from "../../coding/code-names.js";
-import { wholeSymbols } from "../../coding/stripe/lengths.js";
 import type { Repair } from "../../protocol/generated/netec/v1/Repair.js";
 import type { Setback } from "../../protocol/generated/netec/v1/Setback.js";
 import { messageOf, NetecError } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
 import type { LostShard, RepairContext, Request } from "../repair/job.js";
-import { Rebuilder } from "../repair/rebuilder.js";
-import { survey } from "../repair/survey.js";
+import { repairShard } from "../repair/repair.js";
 import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enums.js";
 
 export interface RepairOrder extends LostShard {
@@ -21,23 +19,24 @@ class Cancelled extends NetecError {}
 /** One repair, from its acceptance until it is forgotten. */
 export class RepairRecord extends EventEmitter<{ change: [] }> {
   readonly id: string = randomUUID();
-  /** Its place in the order of acceptance. */
+  /** Repairs are numbered in the order in which they were accepted. */
   readonly number: number;
   state: StateWord = "queued";
   via: ViaWord = "auto";
+  /** What the API reports about the repair, apart from its ID, state and route. */
   readonly facts: Repair & { setbacks: Setback[] };
-  /** Never rejects. */
+  /** Resolves when the repair has ended, in whatever state. It never rejects. */
   readonly ended: Promise<void>;
   readonly #stop = new AbortController();
   readonly #acceptedAt = performance.now();
 
-  constructor(context: RepairContext, order: RepairOrder, number: number, log: Log) {
+  constructor(context: RepairContext, params: RepairOrder, number: number, log: Log) {
     super();
     this.setMaxListeners(0);
     this.number = number;
-    const { shard, host, path } = order.lost;
-    this.facts = { lost: { shard, host: host.name, path }, owner: order.owner, setbacks: [] };
-    this.ended = this.#run(context, order, log.child({ repair: this.id }));
+    const { shard, host, path } = params.lost;
+    this.facts = { lost: { shard, host: host.name, path }, owner: params.owner, setbacks: [] };
+    this.ended = this.#run(context, params, log.child({ repair: this.id }));
   }
 
   get isOver(): boolean {
@@ -64,16 +63,16 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
     this.emit("change");
   }
 
-  async #run(context: RepairContext, order: RepairOrder, log: Log): Promise<void> {
+  async #run(context: RepairContext, params: RepairOrder, log: Log): Promise<void> {
     const { facts } = this;
     let queuedSeconds = 0;
     const request: Request = {
-      ...order,
+      ...params,
       id: this.id,
       urgent: false,
       signal: this.#stop.signal,
-      maxRate: order.maxRate ?? context.maxRate,
-      onSetback: (reason, shard) => {
+      maxRate: params.maxRate ?? context.maxRate,
+      onWarning: (reason, shard) => {
         log.warn({ reason, shard }, "setback");
         this.#update({ setbacks: [...facts.setbacks, { reason, shard }] });
       },
@@ -89,18 +88,25 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
       },
       onProgress: (bytes) => this.isOver || this.#update({ bytesDone: Math.min(bytes, Number(facts.bytes)) }),
     };
-    log.info({ ...facts.lost, code: nameOfChoice(order.codeChoice), owner: order.owner }, "repair accepted");
+    log.info({ ...facts.lost, code: nameOfChoice(params.codeChoice), owner: params.owner }, "repair accepted");
     try {
-      const stripe = await survey(context, request, { hasChecksum: order.sha256 !== undefined });
-      const { code, shardBytes: keptBytes } = stripe;
-      facts.bytes = keptBytes;
-      facts.code = code.name;
-      const store = { overwrite: order.overwrite };
-      const piece = { offset: 0, bytes: wholeSymbols(code, keptBytes), keptBytes, store };
-      const { via, sha256, doubt, kept } = await new Rebuilder(context, request, stripe).rebuild(piece, order.sha256);
-      const result = { sha256, doubt, kept, confirmed: !doubt, seconds: this.#seconds() };
-      log[doubt ? "warn" : "info"]({ ...result, via, bytes: keptBytes }, "repair done");
-      this.#update({ ...result, bytesDone: keptBytes }, "done");
+      const { via, sha256, whyUnconfirmed, kept } = await repairShard(context, request, {
+        sha256: params.sha256,
+        overwrite: params.overwrite,
+        onSurveyed({ code, shardBytes }) {
+          facts.bytes = shardBytes;
+          facts.code = code.name;
+        },
+      });
+      const result = {
+        sha256,
+        doubt: whyUnconfirmed,
+        kept,
+        confirmed: !whyUnconfirmed,
+        seconds: this.#seconds(),
+      };
+      log[whyUnconfirmed ? "warn" : "info"]({ ...result, via, bytes: facts.bytes }, "repair done");
+      this.#update({ ...result, bytesDone: facts.bytes }, "done");
     } catch (error) {
       const state = error instanceof Cancelled ? "cancelled" : "failed";
       const stack = error instanceof NetecError ? undefined : (error as Error).stack;

@@ -9,9 +9,9 @@ import { Quota } from "./quota.js";
 import { type RepairOrder, RepairRecord } from "./repair-record.js";
 import { locationOf } from "./requests.js";
 
-/** Finished repairs that are remembered. */
+/** The controller remembers this many finished repairs. */
 const HISTORY = 4096;
-const PAGE = 200;
+const PAGE_SIZE = 200;
 
 /** Every repair that the controller knows. They live in its memory only: the shards on disk are the lasting record. */
 export class Repairs {
@@ -31,17 +31,17 @@ export class Repairs {
     this.#onEnd = onEnd;
   }
 
-  start(order: RepairOrder): RepairRecord {
-    const place = locationOf(order.lost);
-    const rival = this.#unfinished.get(place);
-    if (rival) throw new Refusal("ALREADY_EXISTS", `repair ${rival.id} is already writing ${place}`);
-    const giveBack = this.#quota.take(order.owner);
-    const record = new RepairRecord(this.#context, order, ++this.#accepted, this.#log);
+  start(params: RepairOrder): RepairRecord {
+    const location = locationOf(params.lost);
+    const other = this.#unfinished.get(location);
+    if (other) throw new Refusal("ALREADY_EXISTS", `repair ${other.id} is already writing ${location}`);
+    const releaseQuota = this.#quota.take(params.owner);
+    const record = new RepairRecord(this.#context, params, ++this.#accepted, this.#log);
     this.#records.set(record.id, record);
-    this.#unfinished.set(place, record);
+    this.#unfinished.set(location, record);
     record.ended.then(() => {
-      giveBack();
-      this.#unfinished.delete(place);
+      releaseQuota();
+      this.#unfinished.delete(location);
       this.#remember(record.id);
       this.#onEnd(record);
     });
@@ -64,13 +64,13 @@ export class Repairs {
       ({ number }) => number > Number(pageToken),
     );
     return {
-      repairs: records.slice(0, PAGE).map(({ message }) => message),
-      nextPageToken: records.length > PAGE ? String(records[PAGE - 1]?.number) : "",
+      repairs: records.slice(0, PAGE_SIZE).map(({ message }) => message),
+      nextPageToken: records.length > PAGE_SIZE ? String(records[PAGE_SIZE - 1]?.number) : "",
     };
   }
 
   async cancelAll(reason: string): Promise<void> {
-    // The last go first, so that none is let out of the queue by the end of an earlier one.
+    // The newest are cancelled first. Otherwise the end of an older repair would let a newer one leave the queue and start.
     await Promise.all([...this.#unfinished.values()].reverse().map((record) => record.cancel(reason)));
   }
 

@@ -6,9 +6,9 @@ import type { Event__Output as Event } from "../../protocol/generated/netec/v1/E
 import { detailsOf } from "../../protocol/rpc/client.js";
 import { type Deferred, deferred, within } from "../../util/deferred.js";
 
-/** An agent that is alive has cleaned up long before this. */
-const GOODBYE_MS = 2000;
-const PING_MS = 2000;
+/** An agent that is alive closes a session in far less time than this. */
+const CLOSE_TIMEOUT_MS = 2000;
+const PING_TIMEOUT_MS = 2000;
 
 type Kind = NonNullable<Event["kind"]>;
 type Answer<K extends Kind> = NonNullable<Event[K]>;
@@ -16,15 +16,15 @@ type Answer<K extends Kind> = NonNullable<Event[K]>;
 /** One session with an agent. Once `failed` has resolved, nothing that is waited for will come. */
 export class AgentSession {
   readonly #failed = deferred<string>();
-  /** The cause, in words that follow the host's name. */
+  /** Resolves with the cause of a failure. The words are meant to follow the host's name in a message. */
   readonly failed: Promise<string> = this.#failed.promise;
-  /** Whether it failed for lack of an answer, and so with no word of what the agent has done. */
+  /** True if the session failed because the agent stopped answering. It is then unknown what the agent has done. */
   isLost: boolean = false;
   onProgress: ((bytes: number) => void) | undefined;
   readonly #write: (command: Command) => void;
   readonly #forget: () => void;
   readonly #timeoutMs: number;
-  readonly #heard = new Map<Kind, Deferred<unknown>>();
+  readonly #firstEvents = new Map<Kind, Deferred<unknown>>();
   readonly #latest = new Map<Kind, unknown>();
   readonly #timers = new Set<NodeJS.Timeout>();
   readonly #over = deferred();
@@ -38,21 +38,22 @@ export class AgentSession {
     this.#timeoutMs = timeoutMs;
   }
 
+  /** Sends a command, and waits for nothing. */
   tell(command: Command): void {
     if (!this.#isOver) this.#write(command);
   }
 
-  /** The first event of a kind, whenever it comes. */
+  /** Waits for the first event of a kind, for as long as it takes. */
   hear<K extends Kind>(kind: K): Promise<Answer<K>> {
-    return this.#slot(kind).promise as Promise<Answer<K>>;
+    return this.#firstEvent(kind).promise as Promise<Answer<K>>;
   }
 
-  /** The latest event of a kind, if one has come already. */
+  /** Returns the latest event of a kind, if one has come already. */
   latest<K extends Kind>(kind: K): Answer<K> | undefined {
     return this.#latest.get(kind) as Answer<K> | undefined;
   }
 
-  /** For an event that comes promptly, or else the agent has failed. */
+  /** Waits for the first event of a kind, and fails the session if it does not come in time. */
   expect<K extends Kind>(kind: K, timeoutMs: number = this.#timeoutMs): Promise<Answer<K>> {
     if (this.#isOver) return this.hear(kind);
     const timer = setTimeout(() => this.lose(`nothing came for ${timeoutMs / 1000} s`), timeoutMs);
@@ -60,12 +61,13 @@ export class AgentSession {
     return this.hear(kind).finally(() => clearTimeout(timer));
   }
 
+  /** Sends a command, and waits in the same way for its answer. */
   ask<K extends Kind>(command: Command, answer: K, timeoutMs?: number): Promise<Answer<K>> {
     this.tell(command);
     return this.expect(answer, timeoutMs);
   }
 
-  /** What is waited for, or else the cause of failure. */
+  /** Resolves with the answer, or with the cause of failure if the session fails first. */
   orCause<T>(answer: Promise<T>): Promise<T | string> {
     return Promise.race([answer, this.failed]);
   }
@@ -73,7 +75,7 @@ export class AgentSession {
   /** Resolves when the agent has closed its files and removed anything unfinished, or cannot be waited for. */
   async close(): Promise<void> {
     this.tell({ end: true });
-    if (!this.#isOver) await within(GOODBYE_MS, this.#over.promise);
+    if (!this.#isOver) await within(CLOSE_TIMEOUT_MS, this.#over.promise);
     this.#finish();
   }
 
@@ -81,10 +83,11 @@ export class AgentSession {
     if (event.kind) this.#latest.set(event.kind, event[event.kind]);
     if (event.kind === "progress") this.onProgress?.(event.progress ?? 0);
     else if (event.kind === "error") this.#failed.resolve(event.error ?? "");
-    else if (event.kind) this.#slot(event.kind).resolve(event[event.kind]);
+    else if (event.kind) this.#firstEvent(event.kind).resolve(event[event.kind]);
     if (event.last) this.#finish();
   }
 
+  /** Fails the session because the agent does not answer. */
   lose(cause: string): void {
     this.isLost = true;
     this.#failed.resolve(`its agent does not answer (${cause})`);
@@ -99,14 +102,14 @@ export class AgentSession {
     this.#forget();
   }
 
-  #slot(kind: Kind): Deferred<unknown> {
-    const slot = this.#heard.get(kind) ?? deferred<unknown>();
-    this.#heard.set(kind, slot);
-    return slot;
+  #firstEvent(kind: Kind): Deferred<unknown> {
+    const event = this.#firstEvents.get(kind) ?? deferred<unknown>();
+    this.#firstEvents.set(kind, event);
+    return event;
   }
 }
 
-interface Line {
+interface Connection {
   readonly stream: ClientDuplexStream<Command, Event>;
   readonly sessions: Map<number, AgentSession>;
   hasAnswered: boolean;
@@ -116,7 +119,7 @@ interface Line {
 export class AgentLink {
   readonly #client: AgentClient;
   readonly #timeoutMs: number;
-  #line: Line | undefined;
+  #connection: Connection | undefined;
   #sessions = 0;
 
   constructor(client: AgentClient, timeoutMs: number) {
@@ -125,60 +128,61 @@ export class AgentLink {
   }
 
   converse(): AgentSession {
-    this.#line ??= this.#open();
-    const line = this.#line;
+    this.#connection ??= this.#open();
+    const connection = this.#connection;
     const id = ++this.#sessions;
     const forget = (): void => {
-      line.sessions.delete(id);
+      connection.sessions.delete(id);
       // Commands would pile up for ever behind a connection that is never made.
-      if (!line.hasAnswered && line.sessions.size === 0) this.#drop(line, "");
+      if (!connection.hasAnswered && connection.sessions.size === 0) this.#drop(connection, "");
     };
-    const write = (command: Command): unknown => line === this.#line && line.stream.write({ ...command, session: id });
+    const write = (command: Command): unknown =>
+      connection === this.#connection && connection.stream.write({ ...command, session: id });
     const session = new AgentSession(write, forget, this.#timeoutMs);
-    line.sessions.set(id, session);
+    connection.sessions.set(id, session);
     return session;
   }
 
-  /** Each path's length, or why it has none. */
+  /** Returns each file's length, or why it has none. If the agent fails, it returns only the cause. */
   async stat(paths: string[], timeoutMs?: number): Promise<(number | string)[] | string> {
     const session = this.converse();
     const answer = await session.orCause(session.ask({ stat: { paths } }, "files", timeoutMs));
     return typeof answer === "string" ? answer : answer.files.map(({ error, bytes }) => error || bytes);
   }
 
-  /** The first bytes of a file, or nothing if they cannot be had. */
+  /** Returns the first bytes of a file, or undefined if they cannot be read. */
   async head(path: string, headBytes: number): Promise<Buffer | undefined> {
     const session = this.converse();
     const answer = await session.orCause(session.ask({ stat: { paths: [path], headBytes } }, "files"));
     return typeof answer === "string" ? undefined : answer.files[0]?.head;
   }
 
-  /** Why the agent does not answer, or nothing if it does. */
+  /** Returns why the agent does not answer, or undefined if it does. */
   async ping(): Promise<string | undefined> {
-    const answer = await this.stat([], PING_MS);
+    const answer = await this.stat([], PING_TIMEOUT_MS);
     return typeof answer === "string" ? answer : undefined;
   }
 
   close(): void {
-    if (this.#line) this.#drop(this.#line, "the controller is stopping");
+    if (this.#connection) this.#drop(this.#connection, "the controller is stopping");
     this.#client.close();
   }
 
-  #open(): Line {
-    const line: Line = { stream: this.#client.serve(), sessions: new Map(), hasAnswered: false };
-    line.stream.on("data", (event: Event) => {
-      line.hasAnswered = true;
-      line.sessions.get(event.session)?.receive(event);
+  #open(): Connection {
+    const connection: Connection = { stream: this.#client.serve(), sessions: new Map(), hasAnswered: false };
+    connection.stream.on("data", (event: Event) => {
+      connection.hasAnswered = true;
+      connection.sessions.get(event.session)?.receive(event);
     });
-    line.stream.on("error", (error) => this.#drop(line, detailsOf(error)));
-    line.stream.on("end", () => this.#drop(line, "it closed the connection"));
-    return line;
+    connection.stream.on("error", (error) => this.#drop(connection, detailsOf(error)));
+    connection.stream.on("end", () => this.#drop(connection, "it closed the connection"));
+    return connection;
   }
 
-  #drop(line: Line, cause: string): void {
-    if (line !== this.#line) return;
-    this.#line = undefined;
-    line.stream.cancel();
-    for (const session of [...line.sessions.values()]) session.lose(cause);
+  #drop(connection: Connection, cause: string): void {
+    if (connection !== this.#connection) return;
+    this.#connection = undefined;
+    connection.stream.cancel();
+    for (const session of [...connection.sessions.values()]) session.lose(cause);
   }
 }

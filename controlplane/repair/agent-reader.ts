@@ -2,12 +2,14 @@ import type { ByteRange, ShardFingerprint, StripeReader } from "../../coding/str
 import type { SizedShard } from "../../coding/stripe/lengths.js";
 import type { Extent } from "../../protocol/generated/netec/v1/Extent.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
+import { MAX_TIMER_MS } from "../../util/timers.js";
 import type { AgentSession } from "../fabric/agent-link.js";
 import type { RepairContext, Survivor } from "./job.js";
 
 /** Older agents report no progress, so the first wait allows for a disk this slow, in bytes per millisecond. */
-const SLOW_DISK = 10_000;
+const SLOW_DISK_RATE = 10_000;
 
+/** Describes a range of a survivor's file to its agent. */
 export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }: ByteRange): Extent => ({
   path,
   fileBytes,
@@ -15,7 +17,8 @@ export const extentOf = ({ path, bytes: fileBytes }: Survivor, { offset, bytes }
   bytes,
 });
 
-export const printOf = (
+/** Puts together what an agent has reported about a range that it read. */
+export const fingerprintOf = (
   { shard, bytes }: Survivor,
   session: AgentSession,
   fingerprint: Uint8Array,
@@ -30,11 +33,11 @@ export interface ReaderOptions {
   readonly signal: AbortSignal;
   /** Called for a file that cannot be read. */
   onFault(survivor: Survivor, cause: string): void;
-  /** Called with the further bytes that the agents have read. */
+  /** Called with the number of bytes that the agents have read since the last call. */
   onProgress?(bytes: number): void;
 }
 
-/** A print, or why there is none. */
+/** A fingerprint, or why there is none. */
 type Answer = ShardFingerprint | string;
 
 /** Has agents fingerprint their shards, which then need not cross the network. Each range of a shard is read once. */
@@ -51,12 +54,12 @@ export class AgentReader implements StripeReader {
     this.#options = options;
   }
 
-  /** Starts reading now what `prints` will ask for later. */
+  /** Starts reading now, so that a later call of `fingerprints` need not wait. */
   prefetch(files: readonly SizedShard[], range: ByteRange): void {
     for (const file of files) this.#ask(file, range);
   }
 
-  async prints(files: readonly SizedShard[], range: ByteRange): Promise<ShardFingerprint[]> {
+  async fingerprints(files: readonly SizedShard[], range: ByteRange): Promise<ShardFingerprint[]> {
     const { signal, onFault } = this.#options;
     const answers = await unlessAborted(Promise.all(files.map((file) => this.#ask(file, range))), signal);
     return answers.flatMap((answer, index) => {
@@ -92,7 +95,7 @@ export class AgentReader implements StripeReader {
     const session = this.#context.agentOf(survivor.host).converse();
     const answer = deferred<Answer>();
     const giveUp = (): void => answer.resolve("it was too slow to be checked");
-    let timer = setTimeout(giveUp, Math.min(2 ** 31 - 1, stallMs + range.bytes / SLOW_DISK));
+    let timer = setTimeout(giveUp, Math.min(MAX_TIMER_MS, stallMs + range.bytes / SLOW_DISK_RATE));
     let done = 0;
     const advance = (bytes: number): void => {
       this.#options.onProgress?.(bytes - done);
@@ -103,7 +106,7 @@ export class AgentReader implements StripeReader {
       timer = setTimeout(giveUp, stallMs);
       advance(bytes);
     };
-    session.hear("fingerprint").then((fingerprint) => answer.resolve(printOf(survivor, session, fingerprint)));
+    session.hear("fingerprint").then((fingerprint) => answer.resolve(fingerprintOf(survivor, session, fingerprint)));
     session.failed.then(answer.resolve);
     session.tell({ fingerprint: extentOf(survivor, range) });
 

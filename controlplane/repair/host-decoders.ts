@@ -1,17 +1,19 @@
 import { FairQueue, type QueueEntry } from "../../util/fair-queue.js";
 
-/** Transfers that hosts decode at one time, and more that only reads may start. */
+/** This many transfers may be summed on hosts at one time. */
 const HOST_DECODERS = 64;
+/** Degraded reads may start this many more, so that they never wait behind repairs. */
 const READ_DECODERS = 64;
 
-/** Bounds the transfers that no slot array bounds: chains, and decoding on the host. */
+/** Limits how many transfers run on the chain and host routes. On the switch route, the switches' slots set the limit. */
 export class HostDecoders {
   readonly #queue = new FairQueue();
   #running = 0;
 
-  admit(ticket: QueueEntry): Promise<() => void> {
-    return this.#queue.admit(ticket, () => {
-      if (this.#running >= HOST_DECODERS + (ticket.urgent ? READ_DECODERS : 0)) return undefined;
+  /** Waits for a turn, and returns the function that ends it. */
+  admit(entry: QueueEntry): Promise<() => void> {
+    return this.#queue.admit(entry, () => {
+      if (this.#running >= HOST_DECODERS + (entry.urgent ? READ_DECODERS : 0)) return undefined;
       this.#running++;
       return () => {
         this.#running--;

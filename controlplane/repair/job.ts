@@ -1,7 +1,5 @@
-/** What the steps of a repair or a degraded read have in common. */
+/** The request for a repair or a degraded read, and the context in which the controller carries it out. */
 import type { CodeChoice } from "../../coding/code-names.js";
-import type { Code } from "../../coding/codes.js";
-import { NetecError } from "../../util/errors.js";
 import type { QueueEntry } from "../../util/fair-queue.js";
 import type { AgentLink } from "../fabric/agent-link.js";
 import type { FabricHost, ProgrammedSwitch } from "../fabric/fabric.js";
@@ -11,10 +9,11 @@ import type { HostDecoders } from "./host-decoders.js";
 import type { LinkShares } from "./pacing.js";
 import type { Links } from "./trees/links.js";
 
+/** The three routes that a repair can take. */
 export type Via = "switch" | "chain" | "host";
 export type Transport = "udp" | "tcp";
 
-/** Everything that the controller runs jobs on. */
+/** The switches, links and agents that all repairs share, and the controller's settings for them. */
 export interface RepairContext {
   readonly routes: Routes;
   readonly links: Links;
@@ -22,25 +21,27 @@ export interface RepairContext {
   readonly decoders: HostDecoders;
   /** How long a transfer may make no progress, or an agent give no answer. */
   readonly stallMs: number;
-  /** In bytes per second, for repairs that give no limit of their own. */
+  /** The rate limit in bytes per second, for repairs that give no limit of their own. */
   readonly maxRate?: number;
-  /** What `transport: auto` is for a chain, and for decoding on the host. */
+  /** The transport that `auto` stands for on the chain and host routes. */
   readonly hostTransport: Transport;
   linkTo(device: ProgrammedSwitch): SwitchLink;
   agentOf(host: FabricHost): AgentLink;
 }
 
+/** Where a shard's file is, or is to be written. */
 export interface Location {
   readonly shard: number;
   readonly host: FabricHost;
   readonly path: string;
 }
 
+/** A shard whose file exists, and its length. */
 export interface Survivor extends Location {
   readonly bytes: number;
 }
 
-/** A caller's request, checked. */
+/** What a caller asks for, once it has been validated. */
 export interface LostShard {
   readonly codeChoice: CodeChoice;
   readonly lost: Location;
@@ -50,55 +51,33 @@ export interface LostShard {
   readonly objectBytes?: number;
   readonly via: Via | "auto";
   readonly transport: Transport | "auto";
-  /** The most bytes of shards per second on any one link. */
+  /** The limit on shard bytes per second on any one link. */
   readonly maxRate?: number;
-  /** A reason that the caller has to doubt the survivors, or the length. */
+  /** A reason that the caller has to distrust the survivors or the length. Only a checksum can then confirm the shard. */
   readonly doubt?: string;
   readonly requireConfirmation: boolean;
   readonly owner: string;
 }
 
+/** A request that is being carried out, with the callbacks that report its progress. */
 export interface Request extends LostShard, QueueEntry {
   readonly id: string;
-  onSetback(reason: string, shard?: number): void;
-  /** True when an attempt starts to wait its turn, and false when it has its share of the switch. */
+  /** Reports a retry, a fallback, or a survivor that is skipped. */
+  onWarning(reason: string, shard?: number): void;
+  /** Called with true when an attempt starts to wait for its turn, and with false when it has its reservation. */
   onQueued?(isQueued: boolean): void;
-  /** Every host of an attempt has started. */
+  /** Called when every host of an attempt has started. */
   onStarted?(via: Via, shards: readonly number[]): void;
   onProgress?(bytes: number): void;
 }
 
-/** A request whose code is known. */
-export interface Job extends Request {
-  readonly code: Code;
+/** The part of a lost shard that one transfer rebuilds: all of it in a repair, or one chunk in a degraded read. */
+export interface Piece {
+  readonly offset: number;
+  /** The length that is sent, which is a whole number of symbols. */
+  readonly bytes: number;
+  /** How much of that belongs to the shard. */
+  readonly keptBytes: number;
+  /** With this, the receiver writes the piece to the shard's file. Without it, the bytes come back to the controller. */
+  readonly store?: { readonly overwrite: boolean };
 }
-
-/** An attempt failed because of these survivors, and may succeed without them. */
-export class SurvivorFault extends NetecError {
-  readonly causes: ReadonlyMap<number, string>;
-
-  constructor(faults: readonly (readonly [survivor: Location, cause: string])[]) {
-    const causes = new Map(faults.map(([survivor, cause]) => [survivor.shard, describeFault(survivor, cause)]));
-    super([...causes.values()].join("; "));
-    this.causes = causes;
-  }
-}
-
-/** An attempt failed, and no host is known to be at fault. */
-export class RouteFault extends NetecError {}
-
-/** A chain has stalled at one hop. Either of the survivors at its ends may be the cause. */
-export class BrokenHop extends RouteFault {
-  readonly shards: readonly number[];
-
-  constructor(message: string, shards: readonly number[]) {
-    super(message);
-    this.shards = shards;
-  }
-}
-
-/** An attempt stalled on links that the next plan will avoid. */
-export class LinkFault extends RouteFault {}
-
-export const describeFault = ({ shard, host }: Location, cause: string): string =>
-  `shard ${shard} on ${host.name}: ${cause}`;

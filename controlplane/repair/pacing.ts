@@ -4,21 +4,21 @@ import { DATA_OVERHEAD_BYTES } from "../../protocol/wire.js";
 import { sum } from "../../util/arrays.js";
 import type { Hop } from "../fabric/fabric.js";
 
-/** What the default profile assumes, a link each side of the switch. */
+/** The RTT in seconds of a link that is given none. Two such links make the RTT that the default profile assumes. */
 const DEFAULT_RTT = 2e-3;
-/** Packets that are in flight however short the path: on each link's wire, waiting to share an ACK, or for a busy host. */
+/** Even on the shortest path, this many packets are in flight: on a wire, waiting for a shared ACK, or at a busy host. */
 const SLACK_PACKETS = 16;
 /** BMv2's queues hold 64 packets. With more in flight, as a ring sized for hardware allows, it only drops them. */
 export const BMV2_PACKETS = 48;
 
 /** How the streams of one transfer travel. */
 export interface Paths {
-  /** From each sender to the last link. */
+  /** The links from each sender up to the last one, which is the receiver's. */
   readonly senders: readonly (readonly Hop[])[];
   readonly last: Hop;
   /** How many streams cross the last link: one if the switch adds them up. */
   readonly lastStreams: number;
-  /** How many cross each link, where switches on the way add some up. */
+  /** How many streams cross each link. This is needed where they are summed on the way. */
   readonly streams?: ReadonlyMap<Hop, number>;
 }
 
@@ -33,31 +33,33 @@ function streamsByHop({ senders, last, lastStreams, streams: known }: Paths): Re
   return known ?? countStreams(senders.flat()).set(last, lastStreams);
 }
 
+/** Returns the lowest rate of these links, or infinity if none has a rate. */
 export const slowestOf = (hops: Iterable<Hop>): number =>
   Math.min(...[...hops].map(({ rate = Number.POSITIVE_INFINITY }) => rate));
 
-/** The packets in flight with which one stream fills the slowest link of the paths: its rate times their RTT. */
+/** Returns the number of packets in flight with which one stream fills the slowest link of the paths: its rate times their RTT. */
 export function packetsToFill(paths: Paths, packetBytes: number, usualRtt: number = DEFAULT_RTT): number {
   const rttOf = (path: readonly Hop[]): number => sum(path.map(({ rtt = usualRtt }) => rtt));
   const rtt = Math.max(...paths.senders.map(rttOf)) + rttOf([paths.last]);
   return Math.ceil((slowestOf(streamsByHop(paths).keys()) * rtt) / packetBytes) + SLACK_PACKETS;
 }
 
-/** The same, as far as a switch's program has slots for them. */
+/** Returns the window that fills the paths, limited to what a switch's program has slots for. */
 export function fullWindow(paths: Paths, manifest: Manifest): number {
   const hops = [...streamsByHop(paths).keys()];
   // Only figures that the user gave outweigh the workload for which the program was sized.
   const isKnown = Number.isFinite(slowestOf(hops)) && hops.every((hop) => hop.rtt !== undefined);
-  const most = Math.floor((isKnown ? manifest.slots : manifest.slotsPerTask) / 2);
+  const max = Math.floor((isKnown ? manifest.slots : manifest.slotsPerTask) / 2);
   const needed = packetsToFill(paths, Math.min(manifest.mtu, manifest.payloadBytes + DATA_OVERHEAD_BYTES));
-  return Math.min(needed, most, manifest.target === "bmv2" ? BMV2_PACKETS : most);
+  return Math.min(needed, max, manifest.target === "bmv2" ? BMV2_PACKETS : max);
 }
 
-/** The rate for each stream at which no link carries more than `maxRate`. */
+/** Returns the rate for each stream at which no link carries more than `maxRate`. */
 export function rateForEachStream(paths: Paths, maxRate: number): number {
   return maxRate / Math.max(1, ...streamsByHop(paths).values());
 }
 
+/** A running UDP transfer. */
 export interface Flow {
   readonly paths: Paths;
   /** The flow's window if one stream of it had the links to itself. */
@@ -88,12 +90,12 @@ export class LinkShares {
 
   #share(): void {
     for (const [flow, state] of this.#flows) {
-      let part = 1;
+      let share = 1;
       for (const hop of state.streams.keys()) {
         const headroom = hop.rate === undefined ? 1 : hop.rate / state.slowest;
-        part = Math.min(part, (headroom * flow.weight) / (this.#loads.get(hop) as number));
+        share = Math.min(share, (headroom * flow.weight) / (this.#loads.get(hop) as number));
       }
-      const window = Math.ceil(flow.fullWindow * part);
+      const window = Math.ceil(flow.fullWindow * share);
       if (window !== state.window) flow.onWindow(window);
       state.window = window;
     }

@@ -2,29 +2,30 @@
 import { deferred, unlessAborted, within } from "../../util/deferred.js";
 import type { Location, RepairContext, Survivor } from "./job.js";
 
-/** After this, a host that has not answered is waited for only if the others are not enough. */
+/** After this time, a host that has not answered is waited for only if the others are not enough. */
 const STRAGGLER_MS = 1000;
 
-export interface Absence {
+export interface AbsentShard {
   readonly location: Location;
   readonly cause: string;
   /** Whether the agent says that there is no such file. */
   readonly isMissing: boolean;
 }
 
-export interface Census {
-  /** In the caller's order. */
+export interface ShardFiles {
+  /** The files that exist, in the caller's order. */
   readonly present: readonly Survivor[];
-  readonly absent: readonly Absence[];
+  readonly absent: readonly AbsentShard[];
 }
 
+/** `areEnough` says whether the caller can go on with only these shards, so that slow hosts need not be waited for. */
 export async function statShards(
   context: RepairContext,
   locations: readonly Location[],
   signal: AbortSignal,
   areEnough: (shards: readonly number[]) => boolean = () => false,
-): Promise<Census> {
-  const answers = new Map<Location, number | Omit<Absence, "location">>();
+): Promise<ShardFiles> {
+  const answers = new Map<Location, number | Omit<AbsentShard, "location">>();
   const enough = deferred();
   let isLate = false;
   const checkEnough = (): void => {
@@ -51,7 +52,7 @@ export async function statShards(
   await answered;
 
   const present: Survivor[] = [];
-  const absent: Absence[] = [];
+  const absent: AbsentShard[] = [];
   for (const location of locations) {
     const answer = answers.get(location) ?? { cause: "its agent is slow to answer", isMissing: false };
     if (typeof answer === "number") present.push({ ...location, bytes: answer });

@@ -1,66 +1,64 @@
-/** Finds out what there is to rebuild a shard from: the survivors, the code, and the shard's length. */
+/** Step 1 of a repair: finds out which survivors exist, what the code is, and how long the lost shard is. */
 import type { KnownCode } from "../../coding/code-names.js";
 import { findRepair, planRepair } from "../../coding/repair-plan.js";
 import { examine, explain } from "../../coding/stripe/explain.js";
 import { emptyFingerprint, isZero } from "../../coding/stripe/fingerprints.js";
 import { identifyCode } from "../../coding/stripe/identify.js";
-import {
-  allReach,
-  haveEqualLengths,
-  lengthObstacle,
-  type Measurement,
-  measureStripe,
-  optionsForLost,
-  wholeSymbols,
-  withoutEmptyShards,
-} from "../../coding/stripe/lengths.js";
+import { haveEqualLengths, wholeSymbols } from "../../coding/stripe/lengths.js";
 import { predict, without } from "../../coding/stripe/relations.js";
+import { type LengthSurvey, surveyLengths, type WantedShard } from "../../coding/stripe/survey.js";
 import { shardsAre } from "../../coding/stripe/words.js";
 import { InputError, messageOf, NetecError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 import { AgentReader } from "./agent-reader.js";
-import { describeFault, type RepairContext, type Request, type Survivor } from "./job.js";
+import { describeFault } from "./faults.js";
+import type { RepairContext, Request, Survivor } from "./job.js";
 import { statShards } from "./stat.js";
 
+/** What a survey has found. */
 export interface Stripe extends KnownCode {
-  /** All that are there, and those of them that may be read, in the caller's order. */
+  /** All the files that exist, in the caller's order. */
   readonly files: readonly Survivor[];
+  /** Those of them that may be read. */
   readonly survivors: readonly Survivor[];
   /** Data shards that have no file, and count as zeros. */
   readonly empty: readonly number[];
   /** The length of a parity shard. */
   readonly bytes: number;
-  /** The length of the lost one or, if that is not known, the most that it can be. */
+  /** The length of the lost shard or, if that is not known, its upper bound. */
   readonly shardBytes: number;
   /** Shards that are left out for their length, although it may be the others that are wrong. */
-  readonly misfits: readonly number[];
+  readonly wrongLengths: readonly number[];
   /** Why no bytes from this stripe can be confirmed by its spares, if none can. */
-  readonly doubt?: string;
+  readonly whyUnconfirmed?: string;
 }
 
-export interface Purpose {
+export interface SurveyOptions {
   /** A checksum settles what the survivors' lengths leave open. */
   readonly hasChecksum?: boolean;
   /** Where a degraded read ends. If that is within the shard, the shard's own end does not matter. */
   readonly readEnd?: number;
 }
 
+function wantedShardOf({ lost, length, objectBytes }: Request): WantedShard {
+  return { shard: lost.shard, length, objectBytes };
+}
+
 /** One survey. Survivors that turn out to be at fault are dropped, and the stripe is measured again without them. */
 class Surveyor {
   readonly #request: Request;
-  readonly #purpose: Purpose;
+  readonly #options: SurveyOptions;
   readonly #reader: AgentReader;
   #files: readonly Survivor[];
   /** Shards that have no usable file, and must not be taken for empty. */
-  readonly #notEmpty: number[];
+  readonly #dropped: number[] = [];
   readonly #reported = new Set<Survivor>();
-  #doubt: string | undefined;
+  #whyUnconfirmed: string | undefined;
 
-  constructor(context: RepairContext, request: Request, purpose: Purpose, files: readonly Survivor[]) {
+  constructor(context: RepairContext, request: Request, options: SurveyOptions, files: readonly Survivor[]) {
     this.#request = request;
-    this.#purpose = purpose;
+    this.#options = options;
     this.#files = files;
-    this.#notEmpty = [request.lost.shard];
     this.#reader = new AgentReader(context, files, {
       signal: request.signal,
       onFault: ({ shard }, cause) => this.#drop(shard, cause),
@@ -69,16 +67,14 @@ class Surveyor {
 
   async run(): Promise<Stripe> {
     const known = await this.#findCode();
-    const { lost, length, objectBytes } = this.#request;
-    const options = { ...optionsForLost(lost.shard, length, objectBytes), without: this.#notEmpty };
     for (;;) {
-      const measurement = measureStripe(known, this.#files, options);
-      const stripe = this.#describe(known, measurement);
-      const dropped = this.#notEmpty.length;
-      const needsEnd = (this.#purpose.readEnd ?? Number.POSITIVE_INFINITY) > stripe.shardBytes;
-      if (needsEnd && !this.#purpose.hasChecksum) this.#refuseLongerFile(stripe, measurement);
-      if (needsEnd) await this.#checkBeyondEnd(stripe, measurement);
-      if (this.#notEmpty.length === dropped) return { ...stripe, doubt: this.#doubt };
+      const lengths = surveyLengths(known, this.#files, wantedShardOf(this.#request), this.#dropped);
+      const stripe = this.#describe(known, lengths);
+      const droppedBefore = this.#dropped.length;
+      const needsEnd = (this.#options.readEnd ?? Number.POSITIVE_INFINITY) > stripe.shardBytes;
+      if (needsEnd && !this.#options.hasChecksum) this.#refuseLongerFile(lengths);
+      if (needsEnd) await this.#checkBeyondEnd(stripe, lengths);
+      if (this.#dropped.length === droppedBefore) return { ...stripe, whyUnconfirmed: this.#whyUnconfirmed };
     }
   }
 
@@ -89,60 +85,53 @@ class Surveyor {
   async #findCode(): Promise<KnownCode> {
     const { codeChoice: choice, lost } = this.#request;
     if (choice.code) return choice;
-    const { code, doubt } = await identifyCode({ choice, files: this.#files, lost: [lost.shard] }, this.#reader);
-    this.#doubt = doubt;
+    const { code, whyUnconfirmed } = await identifyCode(
+      { choice, files: this.#files, lost: [lost.shard] },
+      this.#reader,
+    );
+    this.#whyUnconfirmed = whyUnconfirmed;
     return { code };
   }
 
   #drop(shard: number, cause: string): void {
     const file = this.#files.find((file) => file.shard === shard);
-    this.#request.onSetback(file ? describeFault(file, cause) : `shard ${shard} has no file, but is not empty`, shard);
+    this.#request.onWarning(file ? describeFault(file, cause) : `shard ${shard} has no file, but is not empty`, shard);
     this.#files = without(this.#files, [shard]);
-    this.#notEmpty.push(shard);
+    this.#dropped.push(shard);
   }
 
-  /** If every survivor reaches the length that was given, nothing beyond it is needed, and so none is too short. */
-  #isLengthEnough({ code }: KnownCode): boolean {
-    const { length } = this.#request;
-    return length !== undefined && allReach(code, this.#files, length);
-  }
-
-  #describe(known: KnownCode, measurement: Measurement<Survivor>): Stripe {
-    const { code } = known;
-    const { lost, length, onSetback } = this.#request;
-    const isLengthEnough = this.#isLengthEnough(known);
-    const survivors = isLengthEnough ? this.#files : measurement.usable;
-    const misfits = isLengthEnough ? [] : measurement.misfits;
-    for (const { file, reason } of misfits.filter(({ file }) => !this.#reported.has(file))) {
+  /** Warns of the files that are skipped, and throws if the rest cannot give the shard. */
+  #describe(known: KnownCode, lengths: LengthSurvey<Survivor>): Stripe {
+    const { measurement, survivors, skipped, planningCode, shardBytes, lengthError } = lengths;
+    const { lost, onWarning } = this.#request;
+    for (const { file, reason } of skipped) {
+      if (!this.#reported.has(file)) onWarning(describeFault(file, reason), file.shard);
       this.#reported.add(file);
-      onSetback(describeFault(file, reason), file.shard);
     }
-    // With too few survivors the length means nothing, so that is said first.
+    // With too few survivors the length means nothing, so that error comes first.
     try {
       const shards = survivors.map(({ shard }) => shard);
-      planRepair(withoutEmptyShards(code, measurement.empty), lost.shard, shards);
+      planRepair(planningCode, lost.shard, shards);
     } catch (error) {
-      if (misfits.length === 0) throw error;
-      throw new NetecError(
-        `${messageOf(error)}, since ${shardsAre(misfits.map(({ file }) => file.shard))} of the wrong length`,
-      );
+      if (skipped.length === 0) throw error;
+      const skippedShards = skipped.map(({ file }) => file.shard);
+      throw new NetecError(`${messageOf(error)}, since ${shardsAre(skippedShards)} of the wrong length`);
     }
-    const obstacle = length === undefined ? undefined : lengthObstacle(code, lost.shard, length, this.#files);
-    if (obstacle) throw new InputError(`the length given ${obstacle}`);
+    if (lengthError) throw new InputError(`the length given ${lengthError}`);
     return {
       ...known,
       files: this.#files,
       survivors,
       empty: measurement.empty,
       bytes: measurement.bytes,
-      shardBytes: length ?? measurement.lengthOf(lost.shard).most,
-      misfits: misfits.filter(({ isLeftover }) => !isLeftover).map(({ file }) => file.shard),
+      shardBytes,
+      wrongLengths: skipped.filter(({ isLeftover }) => !isLeftover).map(({ file }) => file.shard),
     };
   }
 
   /** Survivors that were all cut short would agree with one another, and outvote the one that was not. */
-  #refuseLongerFile({ bytes }: Stripe, { misfits }: Measurement): void {
-    const longer = misfits.find(({ file }) => file.bytes > bytes)?.file;
+  #refuseLongerFile({ measurement: { bytes, wrongLengths } }: LengthSurvey<Survivor>): void {
+    const longer = wrongLengths.find(({ file }) => file.bytes > bytes)?.file;
     if (!longer || this.#request.length !== undefined) return;
     throw new NetecError(
       `shard ${longer.shard} has ${longer.bytes} B and the others at most ${bytes} B, so either it has grown or they were ` +
@@ -151,56 +140,55 @@ class Surveyor {
   }
 
   /** A shard that ends before its stripe must be zero from there on. The fingerprints of the rest show whether it is. */
-  async #checkBeyondEnd(stripe: Stripe, { usable }: Measurement<Survivor>): Promise<void> {
+  async #checkBeyondEnd(stripe: Stripe, { measurement, isLengthEnough }: LengthSurvey<Survivor>): Promise<void> {
     const { code, shardBytes } = stripe;
     const { lost, length } = this.#request;
     const offset = wholeSymbols(code, shardBytes);
     const range = { offset, bytes: stripe.bytes - offset };
     if (range.bytes <= 0) return;
-    const prints = [
-      ...(await this.#reader.prints(usable, range)),
+    const fingerprints = [
+      ...(await this.#reader.fingerprints(measurement.usable, range)),
       ...stripe.empty.map((shard) => emptyFingerprint(shard, range)),
     ];
-    const finding = examine(code, prints, [lost.shard]);
-    const isLengthEnough = this.#isLengthEnough(stripe);
+    const finding = examine(code, fingerprints, [lost.shard]);
     if (finding.kind === "located" && !isLengthEnough && !finding.restsOnXor) {
       for (const shard of finding.damaged) this.#drop(shard, "it is damaged");
-      this.#doubt ??= finding.doubt;
+      this.#whyUnconfirmed ??= finding.whyUnconfirmed;
       return;
     }
-    if (this.#purpose.hasChecksum || (isLengthEnough && finding.kind !== "agreement" && !haveEqualLengths(this.#files)))
-      return;
+    // Where some survivors stop short, what lies beyond may be a write that was never committed.
+    const mayBeUncommitted = isLengthEnough && !haveEqualLengths(this.#files);
+    if (this.#options.hasChecksum || (mayBeUncommitted && finding.kind !== "agreement")) return;
     if (finding.kind !== "agreement" && !isLengthEnough)
       throw new NetecError(
-        `the survivors do not agree under ${code.name}: ${await explain(code, finding, prints, this.#reader)}`,
+        `the survivors do not agree under ${code.name}: ${await explain(code, finding, fingerprints, this.#reader)}`,
       );
 
     if (finding.kind === "disagreement" || finding.kind === "mistake") {
-      this.#doubt ??= `the survivors go on beyond the length given and disagree there, so it may cut off data`;
+      this.#whyUnconfirmed ??= `the survivors go on beyond the length given and disagree there, so it may cut off data`;
       return;
     }
-    const beyond = predict(code, without(prints, finding.kind === "located" ? finding.damaged : []), lost.shard);
+    const beyond = predict(code, without(fingerprints, finding.kind === "located" ? finding.damaged : []), lost.shard);
     if (!beyond || isZero(beyond)) return;
     const claim = length === undefined ? "the survivors' lengths put the shard's length at" : "the length is given as";
     const cause = `${claim} ${shardBytes} B, but by the survivors it goes on, and may have data up to ${stripe.bytes} B`;
-    // Where some survivors stop short, the rest may be a write that was never committed.
-    if (isLengthEnough && !haveEqualLengths(this.#files)) this.#doubt ??= cause;
+    if (mayBeUncommitted) this.#whyUnconfirmed ??= cause;
     else throw new NetecError(cause);
   }
 }
 
-export function survey(context: RepairContext, request: Request, purpose: Purpose): Promise<Stripe> {
+export function survey(context: RepairContext, request: Request, options: SurveyOptions): Promise<Stripe> {
   return withTeardown(async (teardown) => {
     const { codeChoice, lost, survivors, signal } = request;
-    const leaveSpare = (shards: readonly number[]): boolean => {
+    const includeSpare = (shards: readonly number[]): boolean => {
       const terms = codeChoice.code && findRepair(codeChoice.code, lost.shard, shards);
       return terms !== undefined && terms.length < shards.length;
     };
-    const { present, absent } = await statShards(context, survivors, signal, leaveSpare);
-    const options = optionsForLost(lost.shard, request.length, request.objectBytes);
-    const empty = codeChoice.code ? measureStripe(codeChoice, present, options).empty : [];
+    const { present, absent } = await statShards(context, survivors, signal, includeSpare);
+    // A data shard that is known to be empty needs no file, so its absence deserves no warning.
+    const empty = codeChoice.code ? surveyLengths(codeChoice, present, wantedShardOf(request)).measurement.empty : [];
     for (const { location, cause } of absent)
-      if (!empty.includes(location.shard)) request.onSetback(describeFault(location, cause), location.shard);
-    return teardown.keep(new Surveyor(context, request, purpose, present)).run();
+      if (!empty.includes(location.shard)) request.onWarning(describeFault(location, cause), location.shard);
+    return teardown.keep(new Surveyor(context, request, options, present)).run();
   });
 }

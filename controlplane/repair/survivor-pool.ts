@@ -3,17 +3,20 @@ import { findRepair } from "../../coding/repair-plan.js";
 import { withoutEmptyShards } from "../../coding/stripe/lengths.js";
 import { without } from "../../coding/stripe/relations.js";
 import { NetecError } from "../../util/errors.js";
-import { BrokenHop, describeFault, type Request, type RouteFault, type Survivor } from "./job.js";
-import type { Term } from "./route.js";
+import { BrokenHop, describeFault, type RouteFault } from "./faults.js";
+import type { Request, Survivor } from "./job.js";
 import type { Stripe } from "./survey.js";
 
-/** The survivors that a repair still trusts, and which of them to read next. */
+/** The survivors that a repair still trusts. Each failed attempt may remove some, or change their order. */
 export class SurvivorPool {
-  /** In the order of preference. */
+  /** These are in order of preference. */
   trusted: readonly Survivor[];
   /** Data shards that have no file, and count as zeros. */
   empty: readonly number[];
-  /** If the spares show damage but not where: the sets of shards still to be left out in turn, the present one first. */
+  /**
+   * If the spares show that there is damage but not where, these sets of shards are left out in turn until the checksum
+   * matches. The first set is the one that is left out now.
+   */
   suspects: readonly (readonly number[])[] | undefined;
   readonly #request: Request;
   readonly #stripe: Stripe;
@@ -32,42 +35,41 @@ export class SurvivorPool {
     return withoutEmptyShards(this.#stripe.code, this.empty);
   }
 
-  /** Those that may be read. Survivors at broken hops are left out as far as the others suffice, those at the most first. */
-  get usable(): Survivor[] {
-    let usable = without(this.trusted, this.suspects?.[0] ?? []);
+  /**
+   * Returns the survivors from which the next plan may choose, or throws if they are too few. Survivors at broken hops
+   * are left out as long as the rest are enough, starting with those that were at the most broken hops.
+   */
+  candidates(): Survivor[] {
+    let candidates = without(this.trusted, this.suspects?.[0] ?? []);
     for (const [avoided] of [...this.#brokenHops].sort(([, a], [, b]) => b - a)) {
-      const others = without(usable, [avoided]);
-      if (this.termsAmong(others)) usable = others;
+      const others = without(candidates, [avoided]);
+      if (this.areEnough(others)) candidates = others;
     }
-    return usable;
-  }
+    if (this.areEnough(candidates)) return candidates;
 
-  termsAmong(survivors: readonly Survivor[]): Term[] | undefined {
-    const byShard = new Map(survivors.map((survivor) => [survivor.shard, survivor]));
-    const terms = findRepair(this.code, this.#request.lost.shard, [...byShard.keys()]);
-    return terms?.map((term) => ({ ...(byShard.get(term.shard) as Survivor), ...term }));
-  }
-
-  chooseTerms(): Term[] {
-    const { usable } = this;
-    const terms = this.termsAmong(usable);
-    if (terms) return terms;
-    const dropped = this.#stripe.survivors.filter((survivor) => !usable.includes(survivor));
+    const dropped = this.#stripe.survivors.filter((survivor) => !candidates.includes(survivor));
     const names = dropped.map(({ shard, host }) => `shard ${shard} on ${host.name}`);
     throw new NetecError(
       `too few survivors are left after the trouble with ${names.join(" and ") || "the empty shards"}`,
     );
   }
 
-  sparesBeside(terms: readonly Term[]): Survivor[] {
+  /** Returns whether the lost shard can be rebuilt from these survivors. */
+  areEnough(survivors: readonly Survivor[]): boolean {
+    const shards = survivors.map(({ shard }) => shard);
+    return findRepair(this.code, this.#request.lost.shard, shards) !== undefined;
+  }
+
+  /** Returns the trusted survivors that a transfer does not read. They serve to check the ones that it does. */
+  sparesBeside(terms: readonly Survivor[]): Survivor[] {
     return this.trusted.filter((survivor) => !terms.some(({ shard }) => shard === survivor.shard));
   }
 
-  /** `reason` is the whole message. */
+  /** Stops using a shard, and reports `reason` as a warning. */
   distrust(shard: number, reason: string): void {
     this.trusted = without(this.trusted, [shard]);
     this.empty = this.empty.filter((other) => other !== shard);
-    this.#request.onSetback(reason, shard);
+    this.#request.onWarning(reason, shard);
   }
 
   markDamaged(shard: number): void {
@@ -78,8 +80,8 @@ export class SurvivorPool {
     );
   }
 
-  /** A fault that names nobody for certain may still lie with one of the survivors that were read. */
-  preferOthers(fault: RouteFault, terms: readonly Term[]): void {
+  /** Moves the survivors that were read to the back. A fault that names none of them may still lie with one. */
+  preferOthers(fault: RouteFault, terms: readonly Survivor[]): void {
     for (const shard of fault instanceof BrokenHop ? fault.shards : [])
       this.#brokenHops.set(shard, (this.#brokenHops.get(shard) ?? 0) + 1);
     const spares = this.sparesBeside(terms);

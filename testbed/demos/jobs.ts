@@ -1,4 +1,4 @@
-/** What a demo is to rebuild: all that can be checked before a switch is started. */
+/** Works out what a demo is to rebuild, and checks all that can be checked before a switch is started. */
 import { createHash, randomBytes } from "node:crypto";
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
@@ -7,14 +7,8 @@ import { type Code, isDataShard } from "../../coding/codes.js";
 import { dotProduct } from "../../coding/galois.js";
 import { checkShardIndex, planRepair, type RepairTerm } from "../../coding/repair-plan.js";
 import { identifyCode } from "../../coding/stripe/identify.js";
-import {
-  allReach,
-  lengthInObject,
-  lengthObstacle,
-  measureStripe,
-  optionsForLost,
-  withoutEmptyShards,
-} from "../../coding/stripe/lengths.js";
+import { lengthInObject } from "../../coding/stripe/lengths.js";
+import { surveyLengths } from "../../coding/stripe/survey.js";
 import { checkSha256 } from "../../controlplane/api/requests.js";
 import { at, range } from "../../util/arrays.js";
 import { InputError, messageOf, NetecError } from "../../util/errors.js";
@@ -22,18 +16,19 @@ import { localReader } from "./local-reader.js";
 import { checkNumbering, type Notify, type StripeDirectory, shardPath, surveyDirectory } from "./stripe-directory.js";
 
 const OWN_SHARD_BYTES = 1_000_000;
-const MOST_NAMES_LISTED = 8;
+const MAX_NAMES_LISTED = 8;
 
 export interface Stripe extends StripeDirectory, KnownCode {
-  /** What the user asked for. The controller is asked for the same, so that `auto` is as careful there. */
+  /** The code as the user named it. The controller gets this too, so that it applies its checks for `auto`. */
   readonly choice: CodeChoice;
   /** A file past the code's last shard, which hints at the wrong code. */
   readonly surplus?: string;
 }
 
+/** The repair of one lost shard. */
 export interface Job {
   readonly shard: number;
-  /** These three are there if the user gave them. */
+  /** The length, the object's size and the checksum are set only if the user gave them. */
   readonly length?: number;
   readonly objectBytes?: number;
   readonly sha256?: string;
@@ -45,7 +40,7 @@ export interface Jobs {
   readonly jobs: readonly Job[];
 }
 
-/** What the user has said of the lost shards. */
+/** What the user's flags say about the lost shards. */
 export interface Wanted {
   readonly lost: readonly number[];
   readonly lengths?: readonly number[];
@@ -78,34 +73,45 @@ function lengthOf({ code }: Stripe, { lost, lengths = [] }: Wanted, index: numbe
   return isData(at(lost, index)) || !lost.some(isData) ? lengths[0] : undefined;
 }
 
+/** Names the files that a repair lacks, for the end of an error message. `accounted` are shards that it does not lack. */
+function describeMissingFiles({ code, files, directory, nameOf }: Stripe, accounted: readonly number[]): string {
+  const missing = range(code.rows.length).filter((shard) => !accounted.includes(shard));
+  if (missing.length === 0) return "";
+  const names = missing.slice(0, MAX_NAMES_LISTED).map((shard) => {
+    const unusable = files.find((file) => file.shard === shard);
+    return unusable ? `${nameOf(shard)}, since shard ${shard} has ${unusable.bytes} B` : nameOf(shard);
+  });
+  if (missing.length > MAX_NAMES_LISTED) names.push("...");
+  return ` (${directory} has no usable ${names.join(", ")})`;
+}
+
+/** Surveys the stripe as the controller will, so that the demo can size its program and refuse bad input at once. */
 function planJob(stripe: Stripe, wanted: Wanted, index: number): Job {
-  const { code, files, directory, nameOf } = stripe;
   const { lost, objectBytes } = wanted;
   const shard = at(lost, index);
   const length = lengthOf(stripe, wanted, index);
-  const known = objectBytes === undefined ? length : lengthInObject(stripe, objectBytes, shard);
-  const { usable, empty } = measureStripe(stripe, files, optionsForLost(shard, length, objectBytes));
-  const present = (known !== undefined && allReach(code, files, known) ? files : usable).map((file) => file.shard);
+  const knownLength = objectBytes === undefined ? length : lengthInObject(stripe, objectBytes, shard);
+  const survey = surveyLengths(stripe, stripe.files, { shard, length: knownLength, objectBytes });
+  const survivors = survey.survivors.map((file) => file.shard);
   let terms: RepairTerm[];
   try {
-    terms = planRepair(withoutEmptyShards(code, empty), shard, present);
+    terms = planRepair(survey.planningCode, shard, survivors);
   } catch (error) {
-    const describe = (missing: number): string => {
-      const misfit = files.find((file) => file.shard === missing);
-      return misfit ? `${nameOf(missing)}, since shard ${missing} has ${misfit.bytes} B` : nameOf(missing);
-    };
-    const missing = range(code.rows.length).filter((shard) => ![present, lost, empty].flat().includes(shard));
-    const names =
-      missing.slice(0, MOST_NAMES_LISTED).map(describe).join(", ") +
-      (missing.length > MOST_NAMES_LISTED ? ", ..." : "");
-    throw new NetecError(`${messageOf(error)}${missing.length > 0 ? ` (${directory} has no usable ${names})` : ""}`);
+    const missing = describeMissingFiles(stripe, [...survivors, ...lost, ...survey.measurement.empty]);
+    throw new NetecError(messageOf(error) + missing);
   }
-  const obstacle = length === undefined ? undefined : lengthObstacle(code, shard, length, files);
-  if (obstacle) throw new InputError(`--length ${obstacle}`);
+  if (length !== undefined && survey.lengthError) throw new InputError(`--length ${survey.lengthError}`);
   const sha256 = wanted.checksums?.[index];
-  return { shard, length, objectBytes, sha256: sha256 === undefined ? undefined : checkSha256(sha256), terms };
+  return {
+    shard,
+    length,
+    objectBytes,
+    sha256: sha256 === undefined ? undefined : checkSha256(sha256),
+    terms,
+  };
 }
 
+/** Plans the repairs of a user's own stripe. */
 export async function jobsForStripe(
   directory: string,
   choice: CodeChoice,
@@ -151,7 +157,7 @@ export async function jobsForOwnStripe(
   return jobsForStripe(directory, choice, { lost, checksums }, notify);
 }
 
-/** Where there are no shards yet, `auto` has only a shape to go by, if that. */
+/** Chooses the code for a stripe that the demo makes up. With `auto`, there is at most a k and an r to go by. */
 export function exampleCode(choice: CodeChoice, symbolBits: number): Code {
   if (choice.code) return choice.code;
   const { k, r } = choice.shape ?? { k: 6, r: 3 };

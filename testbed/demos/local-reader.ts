@@ -14,7 +14,7 @@ import type { ShardFile } from "./stripe-directory.js";
 /** Reads files on this machine as their agents would. A demo must know the code before it can start a switch and agents. */
 export function localReader(all: readonly ShardFile[], signal?: AbortSignal): StripeReader {
   const pathOf = ({ shard }: SizedShard): string => (all.find((file) => file.shard === shard) as ShardFile).path;
-  const printOf = async (file: SizedShard, range: ByteRange): Promise<ShardFingerprint> => {
+  const fingerprintOf = async (file: SizedShard, range: ByteRange): Promise<ShardFingerprint> => {
     const root = await ShardRoot.open(dirname(pathOf(file)));
     const source = await ShardSource.open(root, { ...range, path: basename(pathOf(file)), fileBytes: file.bytes });
     const maker = new FingerprintMaker();
@@ -34,7 +34,7 @@ export function localReader(all: readonly ShardFile[], signal?: AbortSignal): St
     return buffer.subarray(0, bytesRead);
   };
   return {
-    prints: (files, range) => Promise.all(files.map((file) => printOf(file, range))),
+    fingerprints: (files, range) => Promise.all(files.map((file) => fingerprintOf(file, range))),
     heads: (files, bytes) => Promise.all(files.map((file) => headOf(file, bytes))),
   };
 }

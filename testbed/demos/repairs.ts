@@ -14,17 +14,20 @@ import type { Testbed } from "../testbed.js";
 import type { Job, Stripe } from "./jobs.js";
 import { commonDirectory, type Notify } from "./stripe-directory.js";
 
-/** Beyond this many, survivors share hosts. */
+/** If there are more survivors than this, they share hosts. */
 const MAX_SENDING_HOSTS = 64;
 
 export interface Placement {
-  /** Each host's agent's root. */
+  /** The root directory of each host's agent. */
   readonly roots: readonly string[];
   readonly receiver: string;
   readonly survivors: readonly Location[];
 }
 
-/** A survivor may be a link to anywhere, so an agent's root is the nearest directory above all that it serves. */
+/**
+ * Assigns the survivors to hosts. A survivor may be a symbolic link to anywhere, so each agent's root is the nearest
+ * directory above all the files that it serves.
+ */
 export function place({ files }: Stripe, out: string, topology?: Topology): Placement {
   const names = topology?.names.hosts ?? range(Math.min(files.length, MAX_SENDING_HOSTS) + 1).map(hostName);
   const { receiver, survivors: holders } = topology?.repair ?? {
@@ -55,6 +58,7 @@ export interface RepairOptions {
   onProgress(bytes: number, totalBytes: number): void;
 }
 
+/** Runs one repair on a testbed, and throws unless it succeeds. */
 export async function repairOn(
   testbed: Testbed,
   stripe: Stripe,
@@ -63,7 +67,7 @@ export async function repairOn(
   options: RepairOptions,
 ): Promise<RepairReport> {
   const { code, surplus } = stripe;
-  // A file past the code's last shard hints at the wrong code, so the benefit of the doubt is withdrawn.
+  // A file past the code's last shard hints at the wrong code, so unconfirmed bytes are not written.
   const requireConfirmation = options.requireConfirmation || surplus !== undefined;
   const lost = { shard, host: receiver, path: stripe.nameOf(shard) };
   const request = {
@@ -82,10 +86,10 @@ export async function repairOn(
     },
   };
   const signal = AbortSignal.any([testbed.died, ...(options.signal ? [options.signal] : [])]);
-  let told = 0;
+  let warningsShown = 0;
   const onChange = (_: number, { setbacks, bytes, bytesDone }: RepairReport): void => {
-    for (const { reason } of setbacks.slice(told)) options.notify(reason);
-    told = setbacks.length;
+    for (const { reason } of setbacks.slice(warningsShown)) options.notify(reason);
+    warningsShown = setbacks.length;
     if (bytesDone > 0) options.onProgress(bytesDone, bytes);
   };
   const report = at((await runBatch(testbed.controller, [request], { parallel: 1, signal, onChange })).reports, 0);

@@ -8,7 +8,7 @@ import { causeOf, InputError } from "../../util/errors.js";
 
 export interface ShardFile {
   readonly shard: number;
-  /** With no symbolic link in it. */
+  /** The real path, with every symbolic link resolved. */
   readonly path: string;
   readonly bytes: number;
 }
@@ -17,9 +17,9 @@ export interface StripeDirectory {
   readonly directory: string;
   /** The readable survivors. */
   readonly files: readonly ShardFile[];
-  /** Of all the stripe's files, whether lost, readable or not. */
+  /** The shard numbers of all the stripe's files, whether lost, readable or not. */
   readonly numbers: readonly number[];
-  /** A shard's file name, in the same form as the others. */
+  /** Returns a shard's file name, in the same form as the others. */
   nameOf(shard: number): string;
 }
 
@@ -28,7 +28,7 @@ export type Notify = (notice: string) => void;
 export const shardName = (shard: number): string => `shard-${shard}`;
 export const shardPath = (directory: string, shard: number): string => join(directory, shardName(shard));
 
-/** The names of one stripe. netec's own come first, and a store's before bare numbers. */
+/** Picks one stripe's files out of a directory. It prefers netec's own names, then a store's, then bare numbers. */
 function chooseStripe(directory: string, entries: readonly string[]): ShardName[] {
   const all = entries.flatMap((entry) => parseShardName(entry) ?? []).filter(({ shard }) => shard < MAX_SHARDS);
   const own = all.filter(({ shard, nameOf }) => nameOf(shard) === shardName(shard));
@@ -40,7 +40,7 @@ function chooseStripe(directory: string, entries: readonly string[]): ShardName[
   return names.sort((a, b) => a.shard - b.shard);
 }
 
-/** It does not so much as look at a lost shard. */
+/** Lists a stripe's readable files. It never opens the file of a lost shard. */
 export async function surveyDirectory(
   directory: string,
   lost: readonly number[],
@@ -67,7 +67,7 @@ export async function surveyDirectory(
   return { directory, files, numbers, nameOf };
 }
 
-/** Says so if the files seem to be numbered from 1. Under some codes they would agree all the same, and give wrong bytes. */
+/** Returns an error message if the files seem to be numbered from 1. Under some codes they would agree all the same, and give wrong bytes. */
 export function checkNumbering(
   { numbers, nameOf }: StripeDirectory,
   shardCount: number,
@@ -77,7 +77,7 @@ export function checkNumbering(
   return `there is a ${nameOf(shardCount)} but no ${nameOf(0)}: ${NUMBERED_FROM_ONE}; if they are not, the code has too few shards`;
 }
 
-/** The nearest directory above all these files. */
+/** Returns the nearest directory above all these files. */
 export function commonDirectory(paths: readonly string[]): string {
   let root = dirname(paths[0] ?? ".");
   for (const path of paths) while (relative(root, path).split(sep)[0] === "..") root = dirname(root);

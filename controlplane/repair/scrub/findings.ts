@@ -1,6 +1,7 @@
 import type { Damage } from "../../../protocol/generated/netec/v1/Damage.js";
 import type { ScrubResult } from "../../../protocol/generated/netec/v1/ScrubResult.js";
-import { describeFault, type Location } from "../job.js";
+import { describeFault } from "../faults.js";
+import type { Location } from "../job.js";
 
 /** What a scrub has found so far. */
 export class Findings {
@@ -8,28 +9,28 @@ export class Findings {
   readonly undecided: Set<string> = new Set();
   readonly notes: Set<string> = new Set();
 
-  blame(location: Location, cause: string, details: Pick<Damage, "length" | "doubt"> = {}): void {
+  markDamaged(location: Location, cause: string, details: Pick<Damage, "length" | "doubt"> = {}): void {
     this.damaged.set(location.shard, { shard: location.shard, reason: describeFault(location, cause), ...details });
     if (details.doubt) this.notes.add(details.doubt);
   }
 
-  /** For a file that may well be sound. */
-  leaveOpen(location: Location, cause: string): void {
+  /** Records a file that could not be checked, and may well be intact. */
+  markUndecided(location: Location, cause: string): void {
     this.undecided.add(describeFault(location, cause));
   }
 
-  /** `doubt` is one that holds for every damaged shard. */
-  resultFor(code: string, doubt?: string): ScrubResult {
+  /** `whyUncertain` is a reason that applies to every damaged shard. */
+  resultFor(code: string, whyUncertain?: string): ScrubResult {
     const damaged = [...this.damaged]
       .sort(([a], [b]) => a - b)
-      .map(([, damage]) => ({ ...damage, doubt: doubt ?? damage.doubt }));
+      .map(([, damage]) => ({ ...damage, doubt: whyUncertain ?? damage.doubt }));
     return {
       sound: damaged.length === 0 && this.undecided.size === 0,
       damaged,
       code,
       certain: damaged.every((damage) => !damage.doubt),
       undecided: [...this.undecided].join("; "),
-      note: [...new Set([...this.notes, ...(doubt ? [doubt] : [])])].join("; "),
+      note: [...new Set([...this.notes, ...(whyUncertain ? [whyUncertain] : [])])].join("; "),
     };
   }
 }

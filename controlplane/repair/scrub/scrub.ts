@@ -6,76 +6,77 @@ import { InputError, NetecError } from "../../../util/errors.js";
 import { withTeardown } from "../../../util/teardown.js";
 import { AgentReader } from "../agent-reader.js";
 import type { Location, RepairContext, Survivor } from "../job.js";
-import { type Census, statShards } from "../stat.js";
+import { type ShardFiles, statShards } from "../stat.js";
 import { Findings } from "./findings.js";
 import { StripeCheck } from "./stripe-check.js";
 
-const AUTO_DOUBT = "a code that is not built in could look the same as this damage; name the code to rule that out";
+const AUTO_IS_UNCERTAIN =
+  "a code that is not built in could look the same as this damage; name the code to rule that out";
 
-export interface ScrubOrder {
+export interface ScrubRequest {
   readonly codeChoice: CodeChoice;
   readonly shards: readonly Location[];
   readonly shardCount: number;
 }
 
 async function findCode(
-  { codeChoice: choice, shardCount }: ScrubOrder,
-  census: Census,
+  { codeChoice: choice, shardCount }: ScrubRequest,
+  files: ShardFiles,
   reader: AgentReader,
-): Promise<{ known: KnownCode; doubt?: string }> {
+): Promise<{ known: KnownCode; whyUnconfirmed?: string }> {
   if (choice.code) return { known: choice };
-  const lost = census.absent.map(({ location }) => location.shard);
-  const { code, doubt } = await identifyCode({ choice, files: census.present, lost, shardCount }, reader);
+  const lost = files.absent.map(({ location }) => location.shard);
+  const { code, whyUnconfirmed } = await identifyCode({ choice, files: files.present, lost, shardCount }, reader);
   // An absent file may be an empty data shard of another code.
-  if (doubt && lost.length > 0) throw new NetecError(`the code may be ${code.name}, but ${doubt}`);
-  return { known: { code }, doubt };
+  if (whyUnconfirmed && lost.length > 0) throw new NetecError(`the code may be ${code.name}, but ${whyUnconfirmed}`);
+  return { known: { code }, whyUnconfirmed };
 }
 
 async function scrubFiles(
-  order: ScrubOrder,
-  census: Census,
+  request: ScrubRequest,
+  files: ShardFiles,
   reader: AgentReader,
   findings: Findings,
 ): Promise<ScrubResult> {
-  const found = await findCode(order, census, reader).catch((error) => {
+  const found = await findCode(request, files, reader).catch((error) => {
     if (!(error instanceof NetecError) || error instanceof InputError) throw error;
     findings.undecided.add(error.message);
     return undefined;
   });
   if (!found) return findings.resultFor("auto");
 
-  const check = new StripeCheck(found.known, census, reader, findings);
+  const check = new StripeCheck(found.known, files, reader, findings);
   const located = await check.run();
-  for (const { location, cause, isMissing } of census.absent.filter(
-    ({ location }) => !check.empty.includes(location.shard),
-  )) {
-    if (isMissing) findings.blame(location, cause);
-    else findings.leaveOpen(location, cause);
+  for (const { location, cause, isMissing } of files.absent) {
+    if (check.empty.includes(location.shard)) continue;
+    if (isMissing) findings.markDamaged(location, cause);
+    else findings.markUndecided(location, cause);
   }
-  for (const shard of located.filter((shard) => !order.shards.some((location) => location.shard === shard)))
+  for (const shard of located.filter((shard) => !request.shards.some((location) => location.shard === shard)))
     findings.undecided.add(`shard ${shard} was not listed, and is not empty as the others' lengths suggest`);
-  const autoDoubt = !order.codeChoice.code && located.length > 0 ? AUTO_DOUBT : undefined;
-  return findings.resultFor(found.known.code.name, check.doubt ?? found.doubt ?? autoDoubt);
+  const whyAutoIsUncertain = !request.codeChoice.code && located.length > 0 ? AUTO_IS_UNCERTAIN : undefined;
+  return findings.resultFor(found.known.code.name, check.whyUnconfirmed ?? found.whyUnconfirmed ?? whyAutoIsUncertain);
 }
 
+/** Scrubs one stripe. The agents read every shard, but only the fingerprints cross the network. */
 export function scrubStripe(
   context: RepairContext,
-  order: ScrubOrder,
+  request: ScrubRequest,
   signal: AbortSignal,
   onProgress: (bytesDone: number, bytes: number) => void,
 ): Promise<ScrubResult> {
   return withTeardown(async (teardown) => {
-    const census = await statShards(context, order.shards, signal);
-    const total = census.present.length * Math.max(0, ...census.present.map(({ bytes }) => bytes));
+    const files = await statShards(context, request.shards, signal);
+    const total = files.present.length * Math.max(0, ...files.present.map(({ bytes }) => bytes));
     let done = 0;
     const advance = (bytes: number): void => {
       done = Math.min(total, done + bytes);
       onProgress(done, total);
     };
     const findings = new Findings();
-    const onFault = (file: Survivor, cause: string): void => findings.leaveOpen(file, cause);
-    const reader = teardown.keep(new AgentReader(context, census.present, { signal, onProgress: advance, onFault }));
-    const result = await scrubFiles(order, census, reader, findings);
+    const onFault = (file: Survivor, cause: string): void => findings.markUndecided(file, cause);
+    const reader = teardown.keep(new AgentReader(context, files.present, { signal, onProgress: advance, onFault }));
+    const result = await scrubFiles(request, files, reader, findings);
     signal.throwIfAborted();
     return result;
   });
