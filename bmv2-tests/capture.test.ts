@@ -1,3 +1,4 @@
+/** Packet captures of the demo, checked by tshark, which shares no code with netec. */
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
@@ -117,7 +118,7 @@ onEachSwitch(
     assert.ok(rows.length > 700 && rows.some((row) => row[3]), "the capture has the results, and selective ACKs");
     assert.ok(
       [0x02, 0x12].every((flags) => rows.some((row) => Number(row[2]) === flags)),
-      "and the handshake",
+      "the capture has the handshake",
     );
   },
   withoutTshark || (await withoutEmbeddedNamespaces()),

@@ -1,3 +1,4 @@
+/** `netec demo` as a process: its results, and what it leaves behind when it is interrupted. */
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
@@ -19,9 +20,10 @@ const descendantsOf = (pid) => childrenOf(pid).flatMap((child) => [child, ...des
 /** A process that has ended has no command line, even if it has not been reaped. */
 const isRunning = (pid) => readProc(pid, "cmdline") !== "";
 
-/** Starts a slow demo, and waits until its transfer is under way. */
+/** Starts a demo on slow links, and waits until its transfer has begun. */
 async function slowDemo(links) {
-  const [scratch, out] = [temporaryDirectory(), temporaryDirectory()];
+  const scratch = temporaryDirectory();
+  const out = temporaryDirectory();
   const run = netec(["demo", "--links", links, "--code", "rs-2-1", "--link-rate", "100kbit/s", "--out", out], {
     TMPDIR: scratch,
   });
@@ -32,7 +34,7 @@ async function slowDemo(links) {
 }
 
 for (const [links, skip] of Object.entries(skips)) {
-  test(`[bmv2] ${links}: the demo makes and repairs its own stripe, with less traffic than on the host`, {
+  test(`[bmv2] ${links}: the demo makes and repairs its own stripe, with less traffic than decoding on the host`, {
     skip,
   }, async () => {
     const results = {};
@@ -71,7 +73,7 @@ for (const [links, skip] of Object.entries(skips)) {
   }
 }
 
-test("[bmv2] the death of the switch ends the demo with one error and no shard", { skip: withoutBmv2 }, async () => {
+test("[bmv2] if the switch dies, the demo ends with one error and writes no shard", { skip: withoutBmv2 }, async () => {
   const { run, out } = await slowDemo("grpc");
   process.kill(Number(childrenOf(run.child.pid)[0]), "SIGKILL");
   const { status, stderr } = await run;
@@ -80,7 +82,7 @@ test("[bmv2] the death of the switch ends the demo with one error and no shard",
   assert.deepEqual(readdirSync(out), []);
 });
 
-test("[embedded] with no tools on PATH, the demo takes the embedded switch, and says so", async () => {
+test("[embedded] with no tools on PATH, the demo uses the embedded switch, and says so", async () => {
   const { status, stdout, stderr } = await netec(["demo", "--json"], { PATH: temporaryDirectory() });
   assert.equal(status, 0, stderr);
   assert.match(

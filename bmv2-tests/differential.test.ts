@@ -1,4 +1,4 @@
-/** Holds the embedded switch to BMv2, and its P4Info to p4c's. */
+/** Checks that the embedded switch treats random frames exactly as BMv2 does, and that its P4Info matches p4c's. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { P4InfoMessage } from "../controlplane/p4runtime/messages.js";
@@ -42,24 +42,26 @@ function byName(serialised) {
 
 const ARP = Buffer.from("ffffffffffff02000000000108060001080006040001020000000001c6120001000000000000c61200fe", "hex");
 
-/** A frame for a task: usually sound, and in or near its current lap; else spoilt in one of several ways. */
+/**
+ * Makes a random frame for a task. Most are valid and near the task's current lap; the rest are corrupted in some way.
+ */
 function nextFrame(random, task, progress) {
   const below = (limit) => Math.floor(random() * limit);
   const seq = task.firstSeq + Math.max(0, Math.floor(progress) + below(7) - 4);
-  const sound = pick(random, [
+  const valid = pick(random, [
     ...range(7).map(() => () => task.data(below(task.senders), task.senders > 3 ? task.firstSeq : seq)),
     () => task.data(0, seq, { slot: pick(random, [below(10), below(2 ** 32)]) }),
     () => task.ack(seq, below(6)),
     () => ({ port: 1, frame: encodeFrame({ ...decodeFrame(task.data(0, seq).frame), to: host(below(7)) }) }),
     () => ({ port: 1 + below(5), frame: ARP }),
   ])();
-  if (random() < 0.7) return sound;
-  const { port, frame } = sound;
+  if (random() < 0.7) return valid;
+  const { port, frame } = valid;
   const changed = (offset) => Buffer.from(frame).fill(pick(random, [0, 1, 255, below(256)]), offset, offset + 1);
   return pick(random, [
     () => ({ port: 1 + below(5), frame }),
     () => ({ port, frame: changed(below(frame.length)) }),
-    // The packet number is spared, since a huge one would make the rest of the task stale.
+    // The sequence number is left alone, since a huge one would make the rest of the task stale.
     () => ({ port, frame: sealFrame(changed(below(Math.min(54, frame.length)))) }),
     () => ({ port, frame: frame.subarray(0, 1 + below(pick(random, [frame.length, 70]))) }),
     () => ({ port, frame: Buffer.concat([frame, randomBytes(random, 1 + below(4))]) }),
@@ -67,7 +69,7 @@ function nextFrame(random, task, progress) {
   ])();
 }
 
-/** What comes out for each frame, and what the frames add to the counters. */
+/** Sends the seeded frames to a switch, and returns its output for each frame and the increase in each counter. */
 async function observe(program) {
   const random = seededRandom(11);
   const outputs = [];
@@ -98,7 +100,8 @@ async function observe(program) {
       );
     }
     if (program.manifest.tableBytes > 0) {
-      // Packet-outs: reads and writes, in and out of bounds, whole and cut. The last is answered, and so ends the wait.
+      // Packet-outs: reads and writes, in and out of bounds, complete and truncated. The answer to the last one shows
+      // that all have been handled.
       const last = deferred();
       const answers = [];
       rig.client.on("packet", (packet) => (packet.metadata.is_write === 99n ? last.resolve() : answers.push(packet)));
@@ -123,7 +126,7 @@ async function observe(program) {
 }
 
 for (const [name, [profile, settings]] of Object.entries(PROFILES)) {
-  test(`[bmv2] the embedded switch agrees on ${FRAMES} frames and the P4Info: ${name}`, {
+  test(`[bmv2] the embedded switch agrees with BMv2 on ${FRAMES} frames and the P4Info: ${name}`, {
     skip: withoutBmv2,
   }, async () => {
     const [real, embedded] = await Promise.all(

@@ -1,4 +1,4 @@
-/** P4's arithmetic at the widths where JavaScript's own goes wrong, against BigInt arithmetic written out here. */
+/** Checks P4's operators against BigInt arithmetic, at the widths where JavaScript's own operators go wrong. */
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { P4RuntimeClient } from "../controlplane/p4runtime/index.js";
@@ -54,7 +54,7 @@ const INGRESS = `
   }`;
 const FIELDS = `bit<64> a; bit<64> b; ${ALL.map((_, index) => `bit<64> r${index};`).join(" ")}`;
 
-onEachSwitch("operators, slices and casts", (on) =>
+onEachSwitch("operators, slices and casts give the same results as BigInt arithmetic", (on) =>
   withTeardown(async (teardown) => {
     const { p4runtimeAddress: address } = teardown.keep(await SWITCHES[on].start({ cpuPort: 510 }));
     const client = teardown.keep(await P4RuntimeClient.connect({ address }));

@@ -1,4 +1,4 @@
-/** The general client against BMv2's own server, on a program that has nothing to do with NetEC. */
+/** Tests the general P4Runtime client against BMv2's own server, on a program that has nothing to do with NetEC. */
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
@@ -34,7 +34,7 @@ test("[bmv2] the P4Runtime client", { skip: withoutBmv2 }, (t) =>
       teardown.keep(await P4RuntimeClient.connect({ address: bmv2.p4runtimeAddress, ...options }));
     const client = await connect({ electionId: 2n ** 64n + 1n });
 
-    await t.test("pushes a pipeline past 4 MB, and knows it again by its 64-bit cookie", async () => {
+    await t.test("pushes a pipeline of more than 4 MB, and reads its 64-bit cookie back", async () => {
       assert.equal(await client.getPipeline(), undefined);
       const deviceConfig = Buffer.concat([pipeline.deviceConfig, Buffer.alloc(5e6, " ")]);
       await client.setPipeline({ ...pipeline, deviceConfig, cookie: 2n ** 64n - 1n });
@@ -78,7 +78,7 @@ test("[bmv2] the P4Runtime client", { skip: withoutBmv2 }, (t) =>
       assert.deepEqual(await client.readMulticastGroups(), []);
     });
 
-    await t.test("refuses a wrong entry before it sends any", async () => {
+    await t.test("rejects an invalid entry before it sends any of the batch", async () => {
       for (const [entry, message] of [
         [{ ...plain(1), table: "plan" }, /no table is named "plan"/],
         [{ ...plain(1), action: "sent" }, /no action of ProbeIngress.plain is named "sent"/],
@@ -121,10 +121,10 @@ test("[bmv2] the P4Runtime client", { skip: withoutBmv2 }, (t) =>
       assert.deepEqual(await demoted, [false]);
     });
 
-    await t.test("a switch that hangs or dies gives an error, not a wait", async () => {
-      const impatient = await connect({ timeoutMs: 2000 });
+    await t.test("gives an error, and does not wait forever, if the switch hangs or dies", async () => {
+      const withShortTimeout = await connect({ timeoutMs: 2000 });
       process.kill(bmv2.pid, "SIGSTOP");
-      await assert.rejects(impatient.getPipeline(), { code: "DEADLINE_EXCEEDED" });
+      await assert.rejects(withShortTimeout.getPipeline(), { code: "DEADLINE_EXCEEDED" });
       const lost = once(client, "disconnect");
       process.kill(bmv2.pid, "SIGKILL");
       await lost;

@@ -1,4 +1,7 @@
-/** What BMv2's P4Runtime server refuses, the embedded switch's refuses too. These updates bypass the client's checks. */
+/**
+ * Checks that the embedded switch's P4Runtime server rejects the same updates as BMv2's, with the same status codes.
+ * The updates bypass the client's own checks.
+ */
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { decodeFailures, statusName } from "../controlplane/p4runtime/errors.js";
@@ -21,12 +24,13 @@ const PROBE = `
     }
     apply { cells.read(hdr.ethernet.ethertype, 1); small.apply(); }`;
 
-onEachSwitch("refusals of the P4Runtime server", (on) =>
+onEachSwitch("the P4Runtime server rejects invalid updates with the right status", (on) =>
   withTeardown(async (teardown) => {
     const pipeline = await buildProbe(on, PROBE);
     const { p4runtimeAddress: address } = teardown.keep(await SWITCHES[on].start({ cpuPort: 510 }));
     const connect = async (options) => teardown.keep(await P4RuntimeClient.connect({ address, ...options }));
-    const [client, backup] = [await connect({ electionId: 2n }), await connect({ electionId: 1n })];
+    const client = await connect({ electionId: 2n });
+    const backup = await connect({ electionId: 1n });
     const channel = teardown.keep(new RpcChannel(address, 30_000));
     const outcome = (type, entity, identity = {}) =>
       channel

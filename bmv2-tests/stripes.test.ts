@@ -1,4 +1,4 @@
-/** Shards from real coding libraries, through the real command and each switch. */
+/** Rebuilds shards that real coding libraries made, with `netec demo` on each switch. */
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -10,8 +10,9 @@ import { onEachSwitch } from "./support/each-switch.js";
 
 const FAULTS = ["--loss", "0.05", "--duplicate", "0.05", "--reorder", "0.1"];
 
-async function rebuildsOn(on, { directory, code }, lost, flags, via = "switch") {
-  const [survivors, out] = [temporaryDirectory(), temporaryDirectory()];
+async function assertRebuildsOn(on, { directory, code }, lost, flags, via = "switch") {
+  const survivors = temporaryDirectory();
+  const out = temporaryDirectory();
   const names = lost.map((shard) => `shard-${shard}`);
   for (const name of readdirSync(directory))
     if (!names.includes(name)) copyFileSync(join(directory, name), join(survivors, name));
@@ -49,20 +50,24 @@ async function rebuildsOn(on, { directory, code }, lost, flags, via = "switch") 
 }
 
 onEachSwitch("reference stripes", async (on, { t }) => {
-  const rebuilds = (...args) => rebuildsOn(on, ...args);
+  const assertRebuilds = (...args) => assertRebuildsOn(on, ...args);
   const stripes = referenceStripes();
   const named = (name) => stripes.find((stripe) => stripe.name === name);
   for (const stripe of stripes) {
     const { k } = loadCode(stripe.code);
-    await t.test(`${stripe.name}: a data and a parity shard`, () => rebuilds(stripe, [0, k], []));
-    await t.test(`${stripe.name}: with loss, duplication and reordering`, () => rebuilds(stripe, [1, k + 1], FAULTS));
+    await t.test(`${stripe.name}: a data and a parity shard`, () => assertRebuilds(stripe, [0, k], []));
+    await t.test(`${stripe.name}: with loss, duplication and reordering`, () =>
+      assertRebuilds(stripe, [1, k + 1], FAULTS),
+    );
   }
-  await t.test("along a chain, with those faults", () => rebuilds(named("jerasure16-6-3"), [1, 7], FAULTS, "chain"));
+  await t.test("along a chain, with those faults", () =>
+    assertRebuilds(named("jerasure16-6-3"), [1, 7], FAULTS, "chain"),
+  );
   await t.test("an empty shard, without namespaces", () =>
-    rebuilds(named("hdfs-rs-3-2-ragged"), [2], on === "bmv2" ? ["--links", "grpc"] : []),
+    assertRebuilds(named("hdfs-rs-3-2-ragged"), [2], on === "bmv2" ? ["--links", "grpc"] : []),
   );
   await t.test("the paper's profile", async () => {
-    const stderr = await rebuilds(named("jerasure16-6-3"), [2, 7], ["--profile", "paper", ...FAULTS]);
+    const stderr = await assertRebuilds(named("jerasure16-6-3"), [2, 7], ["--profile", "paper", ...FAULTS]);
     assert.match(stderr, /600 B a packet, 2 × \(160 B by table \+ 140 B by bitmatrix\)/);
   });
 });
@@ -71,9 +76,9 @@ const skip = (await withoutNamespaces()) || withoutTool("nft");
 test("[bmv2] reference stripes over TCP", { skip }, async (t) => {
   for (const stripe of referenceStripes()) {
     const { k } = loadCode(stripe.code);
-    await t.test(stripe.name, () => rebuildsOn("bmv2", stripe, [0, k], ["--transport", "tcp"]));
+    await t.test(stripe.name, () => assertRebuildsOn("bmv2", stripe, [0, k], ["--transport", "tcp"]));
     await t.test(`${stripe.name} at 1% loss`, () =>
-      rebuildsOn("bmv2", stripe, [1, k + 1], ["--transport", "tcp", "--loss", "1%"]),
+      assertRebuildsOn("bmv2", stripe, [1, k + 1], ["--transport", "tcp", "--loss", "1%"]),
     );
   }
   const wide = referenceStripes().find(({ name }) => name === "jerasure16-6-3");
@@ -82,6 +87,6 @@ test("[bmv2] reference stripes over TCP", { skip }, async (t) => {
     ["--set", "coding.multiply=sender", "--set", "packet.recirculations=2"],
   ])
     await t.test(`with recirculation: ${flags.join(" ")}`, () =>
-      rebuildsOn("bmv2", wide, [2], ["--transport", "tcp", "--loss", "1%", ...flags]),
+      assertRebuildsOn("bmv2", wide, [2], ["--transport", "tcp", "--loss", "1%", ...flags]),
     );
 });

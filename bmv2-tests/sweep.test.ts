@@ -1,4 +1,7 @@
-/** Every method, both fields, 0 to 3 recirculations, and small and large budgets. */
+/**
+ * Compiles and runs a repair for every multiply method, both fields, 0 to 3 recirculations, and small and large
+ * budgets.
+ */
 import assert from "node:assert/strict";
 import { matrixOf } from "../client/stripe-order.js";
 import { loadProfile } from "../codegen/profile/profile.js";
@@ -24,6 +27,7 @@ const BUDGETS = {
   large: [],
 };
 
+/** Asserts that the tables which the sizer describes are the ones in the compiled P4Info. */
 function checkTables(info, profile, manifest) {
   const widths = (fields) => Object.fromEntries(fields.map(({ name, bits }) => [name, bits]));
   const short = (name) => name.split(".").at(-1);

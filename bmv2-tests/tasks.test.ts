@@ -1,4 +1,4 @@
-/** Task IDs and slot arrays, through the library. */
+/** How `NetecSwitch` allocates and releases task IDs and slot arrays, and how it takes over a running switch. */
 import assert from "node:assert/strict";
 import { NetecSwitch } from "../controlplane/switch/netec-switch.js";
 import { TASK_TABLES } from "../controlplane/switch/task-entries.js";
@@ -9,7 +9,7 @@ import { host, Rig } from "./support/rig.js";
 
 const SETTINGS = ["workload.tasks=3", "packet.recirculations=1"];
 
-onEachSwitch("tasks", async (on, { t }) =>
+onEachSwitch("task allocation", async (on, { t }) =>
   Rig.run(await buildProgram(on, SETTINGS), async ({ client, device }) => {
     const endpoint = (index) => ({ ...host(index + 1), coefficient: 1 });
     const spec = { senders: [endpoint(0), endpoint(1)], receiver: endpoint(3) };
@@ -31,7 +31,7 @@ onEachSwitch("tasks", async (on, { t }) =>
       await assertNothingLeft();
     });
 
-    await t.test("a task that is bad, or half installed, is undone", async () => {
+    await t.test("a task that is invalid, or only partly installed, is rolled back", async () => {
       await assert.rejects(
         device.openTask({ ...spec, receiver: { ...endpoint(3), port: 510 } }),
         /cannot be on port 510/,
@@ -56,31 +56,34 @@ onEachSwitch("tasks", async (on, { t }) =>
   }),
 );
 
-onEachSwitch("handing a switch over", async (on, { t }) => {
+onEachSwitch("attaching to a running switch", async (on, { t }) => {
   const program = await buildProgram(on, SETTINGS);
   await Rig.run(program, async (rig) => {
     const attach = (program, hosts) => NetecSwitch.attach(rig.client, program, { service: SERVICE, hosts });
 
-    await t.test("a bad list of hosts leaves the switch as it was", async () => {
+    await t.test("an invalid list of hosts leaves the switch unchanged", async () => {
       await assert.rejects(attach(program, [{ ...host(1), port: 512 }]), /cannot be on port 512/);
       await assert.rejects(attach(program, [host(1), host(1)]), /used twice/);
       assert.equal((await rig.client.readTable("forwarding")).length, 5);
     });
 
-    await t.test("a release from before an attachment does not harm the task that has its ID now", async () => {
-      const earlier = await rig.openTask([1, 2]);
-      rig.device = await attach(program, [1, 2, 3, 4, 5].map(host));
-      const later = await rig.openTask([1, 2]);
-      await earlier.release();
-      assert.equal((await rig.acks(later.ack(0, 2))).length, 2);
-    });
+    await t.test(
+      "releasing a task from before the last attach does not affect the task that has its ID now",
+      async () => {
+        const earlier = await rig.openTask([1, 2]);
+        rig.device = await attach(program, [1, 2, 3, 4, 5].map(host));
+        const later = await rig.openTask([1, 2]);
+        await earlier.release();
+        assert.equal((await rig.acks(later.ack(0, 2))).length, 2);
+      },
+    );
 
-    await t.test("a new program inherits no replicas", async () => {
+    await t.test("a new program inherits no multicast replicas", async () => {
       rig.device = await attach(await buildProgram(on, [...SETTINGS, "workload.tasks=2"]), [1, 2, 3, 4, 5].map(host));
       assert.equal((await rig.acks((await rig.openTask([1, 2])).ack(0, 2))).length, 2);
     });
 
-    await t.test("a controller that was displaced must attach again, though it is the primary once more", async () => {
+    await t.test("a controller that was displaced must attach again, even once it is the primary again", async () => {
       const { client, device } = rig;
       await rig.startController();
       const restored = new Promise((resolve) => client.on("arbitration", (isPrimary) => isPrimary && resolve()));

@@ -1,4 +1,4 @@
-/** Repairs that several switches sum. */
+/** Repairs that are aggregated by a tree of several switches. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { P4RuntimeClient } from "../controlplane/p4runtime/index.js";
@@ -17,21 +17,24 @@ import { withService } from "./support/service.js";
 import { encode, PlacedStripe, repair, underWay } from "./support/stripes.js";
 
 const skip = (await withoutNamespaces()) || withoutTool("nft");
-const [CODE, BYTES] = ["hdfs-rs-10-4", 200 * 1452];
+const CODE = "hdfs-rs-10-4";
+const BYTES = 200 * 1452;
 const SHARDS = encode(CODE, BYTES);
 
-/** Host n is called `node` n, as a placed stripe expects. Trunk 2n + m joins leaf n to spine m. */
+/**
+ * The leaf-spine topology, with host n named `node<n>` as `PlacedStripe` expects. Trunk 2n + m joins leaf n to spine m.
+ */
 function leafSpine(changes = {}) {
   const layout = buildTopology({ ...BUILT_IN_TOPOLOGIES.get("leaf-spine"), ...changes }, "leaf-spine");
   return { ...layout, names: { ...layout.names, hosts: layout.homes.map((_, host) => hostName(host)) } };
 }
 
-const summing = async (controller) =>
+const switchesThatSummed = async (controller) =>
   (await controller.status()).switches.filter(({ counters }) => counters.result > 0).map(({ name }) => name);
 const spineInUse = async (client) =>
   (await client.status()).switches.findLastIndex(({ role, taskIdsUsed }) => role === "primary" && taskIdsUsed > 0);
 
-async function rebuilds(controller, roots, changes) {
+async function assertRebuilds(controller, roots, changes) {
   const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
   const report = await repair(controller, stripe.request({ via: "switch", ...changes }));
   assert.deepEqual([report.error, report.setbacks, stripe.outcome()], ["", [], "exact"]);
@@ -43,28 +46,28 @@ test("[bmv2] on leaf-spine each uplink carries one stream", { skip }, () =>
     { switch: "bmv2", links: "namespaces" },
     { hosts: 16, layout: leafSpine(), cables: { rate: 5e5 } },
     async ({ controller, wiring }, roots) => {
-      await rebuilds(controller, roots);
+      await assertRebuilds(controller, roots);
       const trunks = (await wiring.switchSide.receivedBytes()).filter(({ name }) => name.startsWith("trunk"));
       const streams = trunks
         .map(({ name, bytes }) => [name, Math.round(bytes / BYTES)])
         .filter(([, count]) => count > 0);
       // Up from the second and third racks to the first spine, and down to the receiver's rack.
       assert.deepEqual(Object.fromEntries(streams), { trunk0a: 1, trunk2b: 1, trunk4b: 1 });
-      assert.deepEqual(await summing(controller), ["leaf0", "leaf1", "leaf2", "spine0"]);
+      assert.deepEqual(await switchesThatSummed(controller), ["leaf0", "leaf1", "leaf2", "spine0"]);
     },
   ),
 );
 
-test("[bmv2] on leaf-spine at 3% loss on every link", { skip }, () =>
+test("[bmv2] a repair on leaf-spine is exact at 3% loss on every link", { skip }, () =>
   withService(
     { switch: "bmv2", links: "namespaces" },
     { hosts: 16, layout: leafSpine(), cables: { loss: 0.03 }, stallMs: 60_000 },
-    ({ controller }, roots) => rebuilds(controller, roots),
+    ({ controller }, roots) => assertRebuilds(controller, roots),
   ),
 );
 
 onEachSwitch(
-  "trees heal loss, duplication and reordering, with recirculation, and several at once spread over the spines",
+  "trees recover from loss, duplication and reordering with recirculation, and concurrent ones use different spines",
   (_, { setup }) => {
     const layout = leafSpine();
     const options = {
@@ -86,7 +89,7 @@ onEachSwitch(
           [reports.flatMap(({ setbacks }) => setbacks), stripes.map((stripe) => stripe.outcome())],
           [[], ["exact", "exact"]],
         );
-        assert.deepEqual((await summing(controller)).slice(-2), ["spine0", "spine1"]);
+        assert.deepEqual((await switchesThatSummed(controller)).slice(-2), ["spine0", "spine1"]);
       },
     );
   },
@@ -102,14 +105,14 @@ for (const [forwardOnly, expected] of [
     ["leaf1", "leaf3", "spine0"],
   ],
 ]) {
-  onEachSwitch(`with ${forwardOnly.join(" and ")} only forwarding`, async (on, { setup }) => {
+  onEachSwitch(`a tree is planned around ${forwardOnly.join(" and ")}, which only forward`, async (on, { setup }) => {
     const forwardingProgram = await buildProgram(on, FORWARDING_SETTINGS);
     await withService(
       setup,
       { hosts: 16, layout: leafSpine({ forwardOnly }), forwardingProgram },
       async ({ controller }, roots) => {
-        await rebuilds(controller, roots);
-        const summed = await summing(controller);
+        await assertRebuilds(controller, roots);
+        const summed = await switchesThatSummed(controller);
         assert.deepEqual(
           expected.filter((name) => !summed.includes(name)),
           [],
@@ -123,24 +126,28 @@ for (const [forwardOnly, expected] of [
   });
 }
 
-onEachSwitch("repairs that the root cannot sum alone wait for the switches below it, from any rack", (_, { setup }) =>
-  withService(
-    setup,
-    { hosts: 16, layout: leafSpine(), settings: ["coding.maxSenders=4", "workload.tasks=1"], stallMs: 60_000 },
-    async ({ controller }, roots) => {
-      const stripes = [0, 1, 4, 5, 8, 12].map(
-        (lost) => new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 20_000), lost }),
-      );
-      const reports = await Promise.all(stripes.map((stripe) => repair(controller, stripe.request({ via: "switch" }))));
-      assert.deepEqual(
-        reports.map(({ error, setbacks }, index) => [error, setbacks, stripes[index].outcome()]),
-        Array(6).fill(["", [], "exact"]),
-      );
-    },
-  ),
+onEachSwitch(
+  "repairs from any rack wait for room in the lower switches if the root cannot sum them alone",
+  (_, { setup }) =>
+    withService(
+      setup,
+      { hosts: 16, layout: leafSpine(), settings: ["coding.maxSenders=4", "workload.tasks=1"], stallMs: 60_000 },
+      async ({ controller }, roots) => {
+        const stripes = [0, 1, 4, 5, 8, 12].map(
+          (lost) => new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 20_000), lost }),
+        );
+        const reports = await Promise.all(
+          stripes.map((stripe) => repair(controller, stripe.request({ via: "switch" }))),
+        );
+        assert.deepEqual(
+          reports.map(({ error, setbacks }, index) => [error, setbacks, stripes[index].outcome()]),
+          Array(6).fill(["", [], "exact"]),
+        );
+      },
+    ),
 );
 
-onEachSwitch("a lower switch takes its parent's ACKs, and none that only bear its own numbers", async (on) =>
+onEachSwitch("a lower switch accepts ACKs with its parent's task and epoch, and not with its own", async (on) =>
   Rig.run(await buildProgram(on, []), async (rig) => {
     const parent = { task: 7, epoch: 99, sender: 0 };
     const own = await rig.device.openTask({
@@ -159,7 +166,7 @@ onEachSwitch("a lower switch takes its parent's ACKs, and none that only bear it
   }),
 );
 
-test("[embedded] every sender is offered no more than the fullest ring on its way has free", () => {
+test("[embedded] a sender's window never exceeds the free slots of the fullest ring on its path to the root", () => {
   const acks = [];
   const tap = (frame) => {
     const packet = decodePacket(frame.subarray(FRAME_HEADER_BYTES));
@@ -173,7 +180,7 @@ test("[embedded] every sender is offered no more than the fullest ring on its wa
     { switch: "embedded", links: "direct" },
     { hosts: 16, layout: { ...layout, hostCables }, tap },
     async ({ controller }, roots) => {
-      await rebuilds(controller, roots, { absent: [11, 12, 13] });
+      await assertRebuilds(controller, roots, { absent: [11, 12, 13] });
       const half = acks[0].window;
       assert.deepEqual(
         acks.filter(({ used, window }) => used + window > half),
@@ -181,30 +188,31 @@ test("[embedded] every sender is offered no more than the fullest ring on its wa
       );
       assert.ok(
         acks.filter(({ used }) => used > half / 2).length > acks.length / 2,
-        "its own ring is nearly empty, yet the ACKs say otherwise",
+        "the ACKs must report the fuller rings above, although the sender's own ring is nearly empty",
       );
     },
   );
 });
 
-onEachSwitch("a switch that refuses its part leaves nothing of the tree behind", (_, { setup, t }) =>
+onEachSwitch("if one switch fails to install its task, no entry of that tree is left behind", (_, { setup, t }) =>
   withService(setup, { hosts: 16, layout: leafSpine() }, async ({ controller }, roots) => {
     const { insert, delete: remove } = P4RuntimeClient.prototype;
-    let [standing, refusals] = [0, 1];
+    let installedEntities = 0;
+    let refusals = 1;
     t.mock.method(P4RuntimeClient.prototype, "insert", async function (entities) {
       await insert.call(this, entities);
-      standing += entities.length;
+      installedEntities += entities.length;
       if (entities.filter(({ table }) => table === "senders").length === 3 && refusals-- > 0)
         throw new Error("the answer was lost");
     });
     t.mock.method(P4RuntimeClient.prototype, "delete", async function (entities) {
       await remove.call(this, entities);
-      standing -= entities.length;
+      installedEntities -= entities.length;
     });
     const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
     const { setbacks } = await repair(controller, stripe.request({ via: "switch" }));
     assert.deepEqual(
-      [setbacks.map(({ reason }) => reason), stripe.outcome(), standing],
+      [setbacks.map(({ reason }) => reason), stripe.outcome(), installedEntities],
       [["leaf2 did not take the task: the answer was lost; trying again"], "exact", 0],
     );
   }),
@@ -212,16 +220,16 @@ onEachSwitch("a switch that refuses its part leaves nothing of the tree behind",
 
 test("[bmv2] faults in a tree", { skip }, (t) =>
   Deployment.run(
-    { hosts: 16, layout: leafSpine(), cables: { rate: 2e5 }, controllerFlags: ["--patience", "3s"] },
+    { hosts: 16, layout: leafSpine(), cables: { rate: 2e5 }, controllerFlags: ["--timeout", "3s"] },
     async ({ client, roots, network }) => {
       const allUp = () =>
         until("the switches", async () => (await client.status()).switches.every(({ role }) => role === "primary"));
-      const during = async (harm) => {
+      const repairWithFault = async (injectFault) => {
         await allUp();
-        // With no spare, only another way for the same survivors will do.
+        // With no spare, the repair can only succeed with the same survivors over other links.
         const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
         const { ended } = await underWay(client, stripe.request({ via: "switch", absent: [11, 12, 13] }));
-        await harm(await spineInUse(client));
+        await injectFault(await spineInUse(client));
         const { state, setbacks, error } = await ended;
         assert.deepEqual([error, state, stripe.outcome(), await spineInUse(client)], ["", "done", "exact", -1]);
         assert.match(
@@ -231,7 +239,7 @@ test("[bmv2] faults in a tree", { skip }, (t) =>
       };
 
       await t.test("a link dies", async () => {
-        await during((spine) => {
+        await repairWithFault((spine) => {
           // The second rack's link to the spine that is in use, which is switch 4 or 5.
           const devices = ["a", "b"].map((end) => `trunk${spine - 2}${end}`).join();
           return network.switchSide.run("nft", [
@@ -241,7 +249,7 @@ test("[bmv2] faults in a tree", { skip }, (t) =>
         await network.switchSide.run("nft", ["flush", "ruleset"]);
       });
 
-      await t.test("a spine dies", () => during((spine) => network.switches[spine].close()));
+      await t.test("a spine dies", () => repairWithFault((spine) => network.switches[spine].close()));
     },
   ),
 );

@@ -1,4 +1,7 @@
-/** Files in blocks on `two-racks`, with real BMv2, and the client, the controller and each agent a process of its own. */
+/**
+ * Writes files in blocks on `two-racks`, with real BMv2. The client, the controller and each agent are separate
+ * processes.
+ */
 import assert from "node:assert/strict";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -19,10 +22,10 @@ const options = {
   hosts: hosts.length,
   layout,
   settings: ["features.mirrorPipelines=4"],
-  controllerFlags: ["--patience", "3s"],
+  controllerFlags: ["--timeout", "3s"],
 };
 
-test("[bmv2] a host that dies in mid-block", { skip }, (t) =>
+test("[bmv2] a file is written and read back although a replica's host fails in mid-block", { skip }, (t) =>
   Deployment.run(options, async (deployment) => {
     const { roots, agents, network } = deployment;
     const [file, list, out] = ["file", "list", "out"].map((name) => join(temporaryDirectory(), name));
@@ -33,7 +36,7 @@ test("[bmv2] a host that dies in mid-block", { skip }, (t) =>
         "nsenter",
         ...(await network.hostSides[0].entry()),
       ]);
-    const heldBy = (host) =>
+    const partialBytesOn = (host) =>
       Math.max(
         -1,
         ...partialFiles([roots[host]]).map(
@@ -41,26 +44,29 @@ test("[bmv2] a host that dies in mid-block", { skip }, (t) =>
         ),
       );
 
-    /** A pipeline in mid-block, in order, by its TCP connections: a replica dials on from the port on which it was dialled. */
+    /**
+     * Finds a pipeline that is in mid-block, and returns its hosts in order. It follows the TCP connections: a replica
+     * connects to its successor from the port on which it accepted its predecessor.
+     */
     const pipeline = async () => {
-      const dialled = await Promise.all(
+      const peers = await Promise.all(
         network.hostSides.map(async (side) => {
           const table = readFileSync(`/proc/${await side.pid()}/net/tcp`, "utf8");
           return [...table.matchAll(/ (\w\w)0012C6:\w+ 01 /g)].map(([, peer]) => Number.parseInt(peer, 16) - 1);
         }),
       );
-      const chains = dialled[0].map((first) => {
-        const middle = dialled[first].find((peer) => peer !== 0);
-        return [first, middle, dialled[middle]?.find((peer) => peer !== first)];
+      const chains = peers[0].map((first) => {
+        const middle = peers[first].find((peer) => peer !== 0);
+        return [first, middle, peers[middle]?.find((peer) => peer !== first)];
       });
-      return chains.find(([, , last]) => last && heldBy(last) > 0 && heldBy(last) < BLOCK / 2);
+      return chains.find(([, , last]) => last && partialBytesOn(last) > 0 && partialBytesOn(last) < BLOCK / 2);
     };
 
     for (const [name, place, signal] of [
-      ["the first, killed", 0, "SIGKILL"],
-      ["the middle one, killed", 1, "SIGKILL"],
-      ["the last, killed", 2, "SIGKILL"],
-      ["the middle one, frozen", 1, "SIGSTOP"],
+      ["the first replica is killed", 0, "SIGKILL"],
+      ["the middle replica is killed", 1, "SIGKILL"],
+      ["the last replica is killed", 2, "SIGKILL"],
+      ["the middle replica is frozen", 1, "SIGSTOP"],
     ]) {
       await t.test(name, async () => {
         const ended = () => deployment.controller.daemon.log.filter(({ msg }) => msg === "write ended").length;
@@ -101,7 +107,7 @@ test("[bmv2] a host that dies in mid-block", { skip }, (t) =>
         await until("the agents", async () =>
           (await deployment.client.status()).hosts.every(({ reachable }) => reachable),
         );
-        await until("hidden files to go", () => partialFiles(roots).length === 0);
+        await until("partial files to be removed", () => partialFiles(roots).length === 0);
       });
     }
   }),

@@ -1,6 +1,6 @@
 /** Many repairs on real BMv2, with the controller and each agent in a process of its own. */
 import assert from "node:assert/strict";
-import { readFileSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { loadCode } from "../../coding/code-names.js";
@@ -9,7 +9,7 @@ import { referenceStripes, withoutNamespaces } from "../support/availability.js"
 import { netec, temporaryDirectory } from "../support/cli.js";
 import { until } from "../support/daemon.js";
 import { Deployment } from "../support/deployment.js";
-import { encode, PlacedStripe, partialFiles, repair } from "../support/stripes.js";
+import { encode, PlacedStripe, partialFiles, referenceShards, repair } from "../support/stripes.js";
 
 const skip = await withoutNamespaces();
 
@@ -27,12 +27,9 @@ function runFile(deployment, repairs, ...flags) {
   return netec(["repair", "--controller", deployment.controller.address, "--file", file, "--json", ...flags]);
 }
 
-test("[bmv2] 64 repairs of mixed codes are in the switch at once, and all are exact", { skip: skip }, () =>
-  Deployment.run({ hosts: 14, controllerFlags: ["--patience", "120s"] }, async (deployment) => {
-    const references = referenceStripes().map(({ directory, code }) => ({
-      code,
-      shards: loadCode(code).rows.map((_, shard) => readFileSync(join(directory, `shard-${shard}`))),
-    }));
+test("[bmv2] 64 repairs of mixed codes are in the switch at once, and all are exact", { skip }, () =>
+  Deployment.run({ hosts: 14, controllerFlags: ["--timeout", "120s"] }, async (deployment) => {
+    const references = referenceStripes().map(({ name, code }) => ({ code, shards: referenceShards(name) }));
     const isWide = ({ code }) => loadCode(code).field.bits === 16;
     const narrow = references.filter((reference) => !isWide(reference));
     // The program is for GF(2^8), so the 16-bit stripes go along chains meanwhile.
@@ -49,11 +46,11 @@ test("[bmv2] 64 repairs of mixed codes are in the switch at once, and all are ex
       });
     });
 
-    // Slow links keep the first from finishing before the last has started.
+    // Slow links keep the first repair from finishing before the last has started.
     await Promise.all(range(14).map((host) => deployment.throttle(host, 500)));
-    // Even ARP waits seconds on them, which would make a TCP connection fail.
-    const orders = stripes.map((stripe) => stripe.order({ length: stripe.original.length, transport: "udp" }));
-    const run = runFile(deployment, orders, "--parallel", 100);
+    // Even ARP takes seconds on these links, which would make a TCP connection fail, so the repairs use UDP.
+    const repairSpecs = stripes.map((stripe) => stripe.order({ length: stripe.original.length, transport: "udp" }));
+    const run = runFile(deployment, repairSpecs, "--parallel", 100);
     await until("64 tasks", async () => (await deployment.taskEntities()).filter(({ group }) => group).length === 64);
     await Promise.all(range(14).map((host) => deployment.throttle(host, 1e8)));
 

@@ -7,11 +7,12 @@ import { encode, PlacedStripe, repair, underWay } from "../support/stripes.js";
 
 const CODE = "rs-3-2";
 const SHARDS = encode(CODE, 2e6);
-const [withoutRoot, skip] = [await withoutPrivileges(), await withoutNamespaces()];
+const withoutRoot = await withoutPrivileges();
+const skip = await withoutNamespaces();
 
 for (const transport of ["tcp", "udp"]) {
   test(
-    `on a bridge, a chain over ${transport} puts one stream on each link, and outlives kill -9 of a relay`,
+    `on a bridge, a chain over ${transport} puts one stream on each link, and survives kill -9 of a relay`,
     { skip: withoutRoot },
     () =>
       Deployment.run({ ...onBridge(5), rate: 2e6 }, async ({ client, roots, agents, network }) => {

@@ -1,4 +1,4 @@
-/** The README's walk-through, word for word, with a network namespace for each machine. */
+/** Runs the README's deployment commands exactly as written, with a network namespace for each machine. */
 import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -7,15 +7,16 @@ import { parse } from "yaml";
 import { Namespace } from "../../testbed/network/namespace.js";
 import { runTool } from "../../util/run-tool.js";
 import { withTeardown } from "../../util/teardown.js";
-import { withoutNamespaces } from "../support/availability.js";
+import { withoutNamespaces, withoutOpenssl } from "../support/availability.js";
 import { CLI, temporaryDirectory } from "../support/cli.js";
 import { Daemon } from "../support/daemon.js";
-import { codeBlock, makeCertificates, withoutOpenssl } from "../support/documents.js";
+import { codeBlock, makeCertificates } from "../support/documents.js";
 import { encode } from "../support/stripes.js";
 
 const skip = (await withoutNamespaces()) || withoutOpenssl;
 
-async function cable(hub, side, { ip, mac, agent }, port) {
+/** Connects a host's namespace to the switch's by two links: one for data, and one for management. */
+async function connectHost(hub, side, { ip, mac, agent }, port) {
   const run = (namespace, command) => namespace.run("ip", command.split(" "));
   const pid = await side.pid();
   await run(hub, `link add eth${port} up type veth peer name data address ${mac} netns ${pid}`);
@@ -30,7 +31,8 @@ async function cable(hub, side, { ip, mac, agent }, port) {
 
 test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it back", { skip }, () =>
   withTeardown(async (teardown) => {
-    const [homes, bin] = [makeCertificates(), temporaryDirectory()];
+    const homes = makeCertificates();
+    const bin = temporaryDirectory();
     symlinkSync(CLI, join(bin, "netec"));
     const fabric = codeBlock("README.md", "Deploy it", "yaml");
     writeFileSync(join(homes, "controller", "fabric.yaml"), fabric);
@@ -46,7 +48,7 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
     const machines = { "# On the switch": [[hub, "controller"]], "# On each storage node": [] };
     for (const [index, host] of parse(fabric).hosts.entries()) {
       const side = teardown.keep(new Namespace());
-      await cable(hub, side, host, index + 1);
+      await connectHost(hub, side, host, index + 1);
       mkdirSync(join(homes, host.name, "shards"));
       if (index > 0) writeFileSync(join(homes, host.name, "shards", `blk_${index}`), shards[index]);
       machines["# On each storage node"].push([side, host.name]);
@@ -54,7 +56,7 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
     }
 
     let printed = "";
-    const type = async (line, [namespace, name]) => {
+    const runLine = async (line, [namespace, name]) => {
       const cwd = join(homes, name);
       const shell = ["env", `PATH=${bin}:${process.env.PATH}`, "/bin/sh", "-c", `exec ${line.replace(/&$/, "")}`];
       const command = [...(await namespace.entry()), ...shell];
@@ -67,7 +69,7 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
     let where = [];
     for (const line of codeBlock("README.md", "Deploy it", "sh").replaceAll("\\\n", "").split("\n").filter(Boolean)) {
       if (line.startsWith("#")) where = machines[line];
-      else await Promise.all(where.map((machine) => type(line, machine)));
+      else await Promise.all(where.map((machine) => runLine(line, machine)));
     }
 
     assert.ok(readFileSync(join(homes, "node1", "shards", "blk_0")).equals(shards[0]));

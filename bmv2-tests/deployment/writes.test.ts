@@ -1,4 +1,6 @@
-/** kill -9 in mid-block, on real BMv2, with `netec write`, the controller and the agents as processes of their own. */
+/**
+ * Kills each component in mid-block on real BMv2. `netec write`, the controller and the agents are separate processes.
+ */
 import assert from "node:assert/strict";
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -17,7 +19,7 @@ const options = {
   layout: loadTopology(),
   cables: { rate: 1e6 },
   settings: ["features.mirrorPipelines=4"],
-  controllerFlags: ["--patience", "5s"],
+  controllerFlags: ["--timeout", "5s"],
 };
 
 test("[bmv2] faults in mid-block", { skip }, (t) =>
@@ -40,31 +42,30 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
         {},
         ["nsenter", ...(await network.hostSides[0].entry())],
       );
-    const during = async (path, harm) => {
+    const writeWithFault = async (path, injectFault) => {
       const running = write(path);
       await until("the last replica to grow", () =>
         partialFiles([roots[3]]).some((name) => statSync(join(roots[3], name)).size > 500_000),
       );
-      await harm();
+      await injectFault();
       return running;
     };
-    const stored = (path) =>
-      [1, 2, 3]
-        .map((host) => join(roots[host], path))
-        .map((place) => existsSync(place) && (readFileSync(place).equals(data) || "wrong"));
+    const replicaIsRight = (file) => existsSync(file) && (readFileSync(file).equals(data) || "wrong");
+    const stored = (path) => [1, 2, 3].map((host) => replicaIsRight(join(roots[host], path)));
     const assertDone = ({ status, stdout, stderr }, path) => {
       assert.deepEqual([status, stored(path)], [0, [true, true, true]], stderr);
       return JSON.parse(stdout);
     };
-    const places = async () => (await deployment.client.status()).switches.map((device) => device.mirrorPipelinesUsed);
+    const mirrorSlotsUsed = async () =>
+      (await deployment.client.status()).switches.map((device) => device.mirrorPipelinesUsed);
     const allPrimary = () =>
       until("the switches", async () =>
         (await deployment.client.status()).switches.every(({ role }) => role === "primary"),
       );
     await allPrimary();
-    t.afterEach(() => until("hidden files to go", () => partialFiles(roots).length === 0));
+    t.afterEach(() => until("partial files to be removed", () => partialFiles(roots).length === 0));
 
-    await t.test("none: the write can be repeated, but replaces other bytes only if asked", async () => {
+    await t.test("no fault: a write can be repeated, but replaces other bytes only if asked", async () => {
       const { seconds, ...report } = assertDone(await write("a/b"), "a/b");
       const replicas = ["d1", "d2", "d3"].map((host) => ({ host, path: "a/b" }));
       assert.deepEqual(report, { bytes: data.length, sha256, replicas, mirrored: true, notices: [] });
@@ -73,11 +74,11 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
       assert.deepEqual([refused.status, stored("a/b")], [1, [true, "wrong", true]]);
       assert.match(refused.stderr, /^netec: d2: cannot write a\/b: it exists already/);
       assertDone(await write("a/b", "--overwrite"), "a/b");
-      assert.deepEqual(await places(), [0, 0, 0, 0, 0]);
+      assert.deepEqual(await mirrorSlotsUsed(), [0, 0, 0, 0, 0]);
     });
 
-    await t.test("the last replica: a clear error, and no replica under its name", async () => {
-      const { status, stderr } = await during("replica", () => agents[3].close());
+    await t.test("the last replica dies: the error is clear, and no replica is committed", async () => {
+      const { status, stderr } = await writeWithFault("replica", () => agents[3].close());
       assert.deepEqual([status, stored("replica")], [1, [false, false, false]]);
       assert.match(
         stderr,
@@ -87,8 +88,8 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
       await until("the agent", async () => (await deployment.client.status()).hosts[3].reachable);
     });
 
-    await t.test("the switch that holds the guards: the write is finished, or tried again", async () => {
-      const outcome = await during("switch", async () => {
+    await t.test("the switch that holds the guards restarts: the write finishes, or is retried", async () => {
+      const outcome = await writeWithFault("switch", async () => {
         await network.switches[0].close();
         await network.restart(0);
       });
@@ -96,9 +97,9 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
       await allPrimary();
     });
 
-    await t.test("the controller: the write ends as it began", async () => {
+    await t.test("the controller dies: the write finishes, still mirrored", async () => {
       const { mirrored, notices } = assertDone(
-        await during("alone", () => deployment.controller.daemon.close()),
+        await writeWithFault("alone", () => deployment.controller.daemon.close()),
         "alone",
       );
       assert.deepEqual([mirrored, notices], [true, []]);
@@ -106,20 +107,20 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
       await allPrimary();
     });
 
-    await t.test("the controller, with a standby: that stops the copying, and keeps the guards", async () => {
+    await t.test("the controller dies: a standby stops the copying, and keeps the guards", async () => {
       const standby = await deployment.startController("standby");
       await until("it to stand by", async () =>
         (await standby.client.status()).switches.every(({ role }) => role === "standby"),
       );
-      const outcome = await during("standby", async () => {
+      const outcome = await writeWithFault("standby", async () => {
         await deployment.controller.daemon.close();
         deployment.controller = standby;
         await allPrimary();
         assert.deepEqual(stored("standby"), [false, false, false]);
       });
       assert.deepEqual(assertDone(outcome, "standby").notices, []);
-      // Only sa has guards: this write's and the last one's.
-      assert.deepEqual(await places(), [2, 0, 0, 0, 0]);
+      // Only switch sa has guards: those of this write and of the previous one.
+      assert.deepEqual(await mirrorSlotsUsed(), [2, 0, 0, 0, 0]);
       assert.equal(assertDone(await write("after"), "after").mirrored, true);
     });
   }),

@@ -18,7 +18,7 @@ for (const bits of [8, 16]) {
       "the wrap": { template, from: "(power + (power >> {{symbolBits}}))", to: "power" },
     },
     tna: {
-      // Each program of the wider field takes some 400,000 entries.
+      // A GF(2^16) program has about 400,000 table entries, so guards are removed only in GF(2^8).
       guards:
         bits > 8 ? {} : { "the saturation at zero": { template, from: "logarithm |+| meta", to: "logarithm + meta" } },
     },

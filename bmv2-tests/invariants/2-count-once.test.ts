@@ -3,7 +3,7 @@ import { scenario } from "../support/scenario.js";
 
 scenario("2. each sender counts once in a slot", {
   guards: {
-    "the look at the bitmap": {
+    "the bitmap check": {
       template: "progress-tracker",
       from: "(false, false, true): read_only();",
       to: "(false, false, true): count_sender();",
@@ -11,7 +11,7 @@ scenario("2. each sender counts once in a slot", {
   },
   tna: {
     guards: {
-      "the look at the bitmap": {
+      "the bitmap check": {
         template: "progress-tracker",
         from: "{{sender}}): decide(UPDATE_NONE);",
         to: "{{sender}}): decide(UPDATE_ADD);",

@@ -3,19 +3,23 @@ import { scenario } from "../support/scenario.js";
 
 const template = "progress-tracker";
 
-scenario("3. a slot knows its lap", {
+scenario("3. a slot tracks which lap of the ring it holds", {
   guards: {
-    "the refusal of an older lap": {
+    "the rejection of an older lap": {
       template,
       from: "is_older = meta.stamp < held;",
       to: "is_older = meta.stamp == 0;",
     },
     "the overwriting of the sum": { template, from: "UPDATE_OVERWRITE", to: "UPDATE_ADD" },
-    "the fresh bitmap": { template, from: "arrived = meta.sender_bit;", to: "arrived = arrived | meta.sender_bit;" },
+    "the reset of the bitmap": {
+      template,
+      from: "arrived = meta.sender_bit;",
+      to: "arrived = arrived | meta.sender_bit;",
+    },
   },
   tna: {
     guards: {
-      "the refusal of an older lap": {
+      "the rejection of an older lap": {
         template: "progress-tracker",
         from: "behind = held |-| hdr.netec.seq;",
         to: "behind = 0;",
@@ -25,12 +29,12 @@ scenario("3. a slot knows its lap", {
         from: "decide(UPDATE_OVERWRITE)",
         to: "decide(UPDATE_ADD)",
       },
-      "the fresh bitmap": {
+      "the reset of the bitmap": {
         template: "progress-tracker",
         from: "                held.senders = meta.sender_bit;\n            }",
         to: "                held.senders = held.senders | meta.sender_bit;\n            }",
       },
-      "a lap that advances": {
+      "advancing the lap": {
         template: "progress-tracker",
         from: "if (held < hdr.netec.seq) {",
         to: "if (held > hdr.netec.seq) {",
@@ -43,7 +47,7 @@ scenario("3. a slot knows its lap", {
     assert.deepEqual(await rig.results(task.data(0, 5)), []);
     await rig.assertDropped("stale", task.data(1, 1));
     assert.deepEqual(await rig.results(task.data(1, 5)), [[5, task.sum(5)]]);
-    // An unfinished sum is overwritten too, and here by a sender that it lacks.
+    // An unfinished sum is overwritten too, here by the sender that had not yet contributed to it.
     assert.deepEqual(await rig.results(task.data(0, 9), task.data(1, 13), task.data(0, 13)), [[13, task.sum(13)]]);
   },
 });
@@ -61,7 +65,7 @@ const epochInTheCell = {
 };
 
 /** Leaves an unfinished and a finished sum behind, then gives the same ID and slots to a new task. */
-async function succeed(rig, endEarlier) {
+async function checkTaskIdReuse(rig, endEarlier) {
   const earlier = await rig.openTask([3, 5]);
   await rig.send(earlier.data(0, 0), earlier.data(0, 1), earlier.data(1, 1), earlier.data(0, 6));
   await endEarlier(earlier);
@@ -75,14 +79,14 @@ async function succeed(rig, endEarlier) {
 scenario("3. nothing of an earlier task reaches a later one with the same ID", {
   guards: epochInTheStamp,
   tna: epochInTheCell,
-  test: (rig) => succeed(rig, (earlier) => earlier.release()),
+  test: (rig) => checkTaskIdReuse(rig, (earlier) => earlier.release()),
 });
 
-scenario("3. nor across a restart of the controller, though its clock has stood still", {
+scenario("3. nothing of an earlier task survives a controller restart, even if the clock has not advanced", {
   guards: epochInTheStamp,
   tna: epochInTheCell,
   async test(rig) {
-    await succeed(rig, () => rig.startController());
+    await checkTaskIdReuse(rig, () => rig.startController());
     assert.equal((await rig.device.readEvents()).result, 4n, "the restart must not have reloaded the program");
   },
 });
@@ -124,7 +128,7 @@ scenario("3. epochs that differ only in their upper bits are different tasks", {
   },
   tna: { guards: { "the upper bits": { template, from: " || held.high != meta.epoch_high", to: "" } } },
   test: (rig) =>
-    succeed(rig, async (earlier) => {
+    checkTaskIdReuse(rig, async (earlier) => {
       const params = { limit: earlier.epoch + 2 ** 32 };
       await rig.client.modify([{ table: "epochs", match: { version: 1 }, action: "reserve_epochs", params }]);
       await rig.startController();

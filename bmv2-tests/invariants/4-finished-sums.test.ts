@@ -3,13 +3,13 @@ import { scenario } from "../support/scenario.js";
 
 scenario("4. a retransmission into a finished slot sends the result again", {
   guards: {
-    "the result for a repeat": {
+    "resending the result for a retransmission": {
       template: "next-step-selector",
       from: "} else if (meta.unfinished == 0) {",
       to: "} else if (meta.unfinished == 0 && meta.update != UPDATE_NONE) {",
     },
-    "the reading of the kept sum": { template: "aggregator", from: "sums.read(lane, cell);", to: "" },
-    "the keeping of the sum": {
+    "reading the stored sum": { template: "aggregator", from: "sums.read(lane, cell);", to: "" },
+    "storing the sum": {
       template: "aggregator",
       from: "lane = lane ^ partial;\n            sums.write(cell, lane);",
       to: "lane = lane ^ partial;",
@@ -17,12 +17,12 @@ scenario("4. a retransmission into a finished slot sends the result again", {
   },
   tna: {
     guards: {
-      "the result for a repeat": {
+      "resending the result for a retransmission": {
         template: "next-step-selector",
         from: "(UPDATE_STALE, _, _, _):",
         to: "(UPDATE_NONE, _, _, _):",
       },
-      "the reading of the kept sum": {
+      "reading the stored sum": {
         template: "aggregator",
         from: "sum = held;",
         to: "sum = held;\n if (meta.update == UPDATE_NONE) { sum = chunk.{{name}}; }",

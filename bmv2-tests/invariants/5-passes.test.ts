@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { scenario } from "../support/scenario.js";
 
-// BMv2 loses and reorders recirculated packets only by chance. So here the way round runs through the test: the packet
-// leaves with its preserved metadata in the source MAC address, and takes it up again when it comes back on port 100.
+// BMv2 loses and reorders recirculated packets only by chance. So these hooks make the test do the recirculation: the
+// packet leaves with its preserved metadata in the source MAC address, and gets it back when it returns on port 100.
 const LOOP_PORT = 100;
 const hooks = [
   {
@@ -22,7 +22,8 @@ const hooks = [
   },
 ];
 
-// On a Tofino all that travels in front of the frame. Port 100 of the rig is device port 161 or 169, in the receiver's pipe.
+// On a Tofino, that metadata travels in a shim header in front of the frame. Port 100 of the rig is device port 161 or
+// 169, in the receiver's pipe.
 const tnaHooks = [
   { template: "next-step-selector", from: "= meta.recirculation_port;", to: "= hdr.shim.origin_port;" },
   {
@@ -35,7 +36,7 @@ const tnaHooks = [
 /** Runs a packet's first pass, and returns it ready for its second. */
 async function firstPass(rig, frame) {
   const emitted = await rig.send(frame);
-  assert.equal(emitted.length, 1, "the packet must go round");
+  assert.equal(emitted.length, 1, "the packet must recirculate");
   return { port: LOOP_PORT, frame: emitted[0].frame };
 }
 
@@ -47,11 +48,11 @@ const everyPassCounts = {
   },
 };
 
-scenario("5. a packet that is dropped between passes is made good by its retransmission", {
+scenario("5. a packet that is dropped between passes is recovered by its retransmission", {
   hooks,
   guards: {
     "a cell for each pass": { template: "admission", from: " * PASSES + meta.pass", to: " * PASSES" },
-    "a repeat going round": {
+    "recirculating a retransmission": {
       template: "next-step-selector",
       from: "if (meta.pass < PASSES - 1) {",
       to: "if (meta.pass < PASSES - 1 && meta.update != UPDATE_NONE) {",
@@ -65,7 +66,7 @@ scenario("5. a packet that is dropped between passes is made good by its retrans
         from: "hdr.shim.offset + SLOTS",
         to: "hdr.shim.offset",
       },
-      "a repeat going round": {
+      "recirculating a retransmission": {
         template: "next-step-selector",
         from: "(UPDATE_NONE, LAST_PASS, _, _):",
         to: "(UPDATE_NONE, _, _, _):",
@@ -80,7 +81,7 @@ scenario("5. a packet that is dropped between passes is made good by its retrans
   },
 });
 
-scenario("5. a packet that is overtaken between passes does not carry half a sum out", {
+scenario("5. a packet that is overtaken between passes does not emit a partial sum", {
   hooks,
   guards: everyPassCounts,
   tna: {
@@ -95,7 +96,8 @@ scenario("5. a packet that is overtaken between passes does not carry half a sum
   },
   async test(rig) {
     const task = await rig.openTask([3, 5]);
-    const [early, late] = [await firstPass(rig, task.data(0, 0)), await firstPass(rig, task.data(1, 0))];
+    const early = await firstPass(rig, task.data(0, 0));
+    const late = await firstPass(rig, task.data(1, 0));
     assert.deepEqual(await rig.results(late, early), []);
     assert.deepEqual(await rig.results(await firstPass(rig, task.data(1, 0))), [[0, task.sum(0)]]);
   },
@@ -122,7 +124,8 @@ scenario("5. a packet that is between passes does not outlive its lap or its tas
   },
   async test(rig) {
     const task = await rig.openTask([3, 5], 4);
-    const [oldLap, oldTask] = [await firstPass(rig, task.data(1, 0)), await firstPass(rig, task.data(1, 1))];
+    const oldLap = await firstPass(rig, task.data(1, 0));
+    const oldTask = await firstPass(rig, task.data(1, 1));
     assert.deepEqual(await rig.results(await firstPass(rig, task.data(0, 4))), []);
     await rig.assertDropped("stale", oldLap);
     assert.deepEqual(await rig.results(await firstPass(rig, task.data(1, 4))), [[4, task.sum(4)]]);
@@ -142,7 +145,7 @@ scenario("5. the record of an unfinished pass survives real recirculation", {
     },
   ],
   guards: {
-    "the preserving of the record": {
+    "preserving the record": {
       template: "metadata",
       from: "{{#if recirculates}}@field_list(BETWEEN_PASSES) {{/if}}bit<1> unfinished;",
       to: "bit<1> unfinished;",
@@ -157,7 +160,7 @@ scenario("5. the record of an unfinished pass survives real recirculation", {
       },
     ],
     guards: {
-      "the reading of the record": {
+      "reading the record": {
         template: "next-step-selector",
         from: "(_, LAST_PASS, 0, 0):",
         to: "(_, LAST_PASS, _, 0):",

@@ -7,12 +7,12 @@ const template = "buffer-notifier";
 scenario("6. ACKs are multicast with the window lowered to the free buffer", {
   guards: {
     "the multicast": { template, from: "standard.mcast_grp = meta.ack_group;", to: "standard.egress_spec = 1;" },
-    "the lowering": { template, from: "hdr.ack.window = free;", to: "" },
-    "respect for a smaller window": { template, from: "free < hdr.ack.window", to: "free != hdr.ack.window" },
+    "lowering the window": { template, from: "hdr.ack.window = free;", to: "" },
+    "keeping a smaller window": { template, from: "free < hdr.ack.window", to: "free != hdr.ack.window" },
     "the headroom": { template, from: "meta.slot_count >> 1", to: "meta.slot_count" },
     "the floor at zero": { template, from: "used < offered", to: "used != offered" },
     "a frontier that only advances": { template, from: "meta.stamp >= frontier", to: "meta.stamp != 0" },
-    "disregard for an earlier task's frontier": { template, from: "frontier > meta.stamp", to: "frontier != 0" },
+    "ignoring an earlier task's frontier": { template, from: "frontier > meta.stamp", to: "frontier != 0" },
   },
   tna: {
     guards: {
@@ -21,8 +21,8 @@ scenario("6. ACKs are multicast with the window lowered to the free buffer", {
         from: "manager.mcast_grp_a = meta.ack_group;",
         to: "manager.ucast_egress_port = hdr.shim.origin_port;",
       },
-      "the lowering": { template: "buffer-notifier", from: "min(hdr.ack.window, free)", to: "hdr.ack.window" },
-      "respect for a smaller window": { template: "buffer-notifier", from: "min(hdr.ack.window, free)", to: "free" },
+      "lowering the window": { template: "buffer-notifier", from: "min(hdr.ack.window, free)", to: "hdr.ack.window" },
+      "keeping a smaller window": { template: "buffer-notifier", from: "min(hdr.ack.window, free)", to: "free" },
       "the headroom": { template: "buffer-notifier", from: "meta.slot_count >> 1", to: "meta.slot_count" },
       "the floor at zero": { template: "buffer-notifier", from: "free |-| hdr.ack.used", to: "free - hdr.ack.used" },
       "a frontier that only advances": {
@@ -30,7 +30,7 @@ scenario("6. ACKs are multicast with the window lowered to the free buffer", {
         from: "held.seq <= hdr.netec.seq",
         to: "held.seq != 0",
       },
-      "disregard for an earlier task's frontier": {
+      "ignoring an earlier task's frontier": {
         template: "buffer-notifier",
         from: "if (held.epoch == hdr.netec.epoch[31:0]) {",
         to: "if (held.epoch != 0) {",
@@ -70,11 +70,11 @@ scenario("6. ACKs are multicast with the window lowered to the free buffer", {
 
 scenario("6. a closed window reopens although the ACK that opened it is lost", {
   guards: {
-    "a window worked out from the ACK itself": { template, from: "(frontier - meta.stamp)", to: "frontier" },
+    "computing the window from the ACK itself": { template, from: "(frontier - meta.stamp)", to: "frontier" },
   },
   tna: {
     guards: {
-      "a window worked out from the ACK itself": {
+      "computing the window from the ACK itself": {
         template: "buffer-notifier",
         from: "meta.frontier |-| hdr.netec.seq",
         to: "meta.frontier",
@@ -86,7 +86,7 @@ scenario("6. a closed window reopens although the ACK that opened it is lost", {
     const windows = async (seq) => (await rig.acks(task.ack(seq, 100))).map((ack) => ack.window);
     await rig.send(task.data(0, 0), task.data(0, 1));
     assert.deepEqual(await windows(0), [0]);
-    await rig.send(task.ack(1, 100)); // Its copies go unheard, and the receiver repeats it.
+    await rig.send(task.ack(1, 100)); // Its copies are lost, and the receiver repeats it.
     assert.deepEqual(await windows(1), [1]);
   },
 });

@@ -19,7 +19,7 @@ scenario("7. only a task's own hosts, on their own ports, reach it", {
       from: "= standard.ingress_port;",
       to: "= (bit<9>) hdr.ipv4.source[7:0];",
     },
-    "the refusal of strangers": {
+    "the rejection of unknown hosts": {
       template: "admission",
       from: "meta.step = STEP_DROP;\n        meta.event = EVENT_UNAUTHORISED;",
       to: "meta.step = STEP_TRACK;\n        meta.event = EVENT_UNAUTHORISED;",
@@ -27,8 +27,8 @@ scenario("7. only a task's own hosts, on their own ports, reach it", {
   },
   tna: {
     guards: {
-      "the refusal of strangers' data": { template: "parser", from: "meta.is_sender = 0;", to: "" },
-      "the refusal of strangers' ACKs": { template: "parser", from: "meta.is_receiver = 0;", to: "" },
+      "the rejection of data from unknown hosts": { template: "parser", from: "meta.is_sender = 0;", to: "" },
+      "the rejection of ACKs from unknown hosts": { template: "parser", from: "meta.is_receiver = 0;", to: "" },
       "one pipe for a task's state": {
         template: "dispatcher",
         from: "_, 1, _, 1, 0): change_pipe();",
@@ -117,7 +117,7 @@ scenario("7. malformed and damaged packets are counted and dropped", {
       "the IPv4 checksum": { template: "validator", from: "false, DATA_RESIDUAL", to: "_, DATA_RESIDUAL" },
       "the UDP checksum": { template: "validator", from: "false, DATA_RESIDUAL", to: "false, _" },
       "an ACK's checksum": { template: "validator", from: "false, ACK_RESIDUAL", to: "false, _" },
-      "the refusal of a cut frame": {
+      "the rejection of a truncated frame": {
         template: "dispatcher",
         from: "(_, FORM_BROKEN, _, _, _, _, _, _, _, _, _, _): discard(EVENT_MALFORMED);",
         to: "",
@@ -142,8 +142,8 @@ scenario("7. malformed and damaged packets are counted and dropped", {
       "a long payload": task.data(0, 0, { payload: Buffer.alloc(payloadBytes + 1) }),
       // A Tofino's ingress does not know the frame's length, and passes a trailer on as Ethernet padding.
       ...(!tofino && { "a trailer": { ...good, frame: Buffer.concat([good.frame, Buffer.alloc(2)]) } }),
-      "a cut frame": { ...good, frame: good.frame.subarray(0, -1) },
-      "a cut ACK": { ...task.ack(0, 1), frame: task.ack(0, 1).frame.subarray(0, -1) },
+      "a truncated frame": { ...good, frame: good.frame.subarray(0, -1) },
+      "a truncated ACK": { ...task.ack(0, 1), frame: task.ack(0, 1).frame.subarray(0, -1) },
       "a runt": { ...good, frame: good.frame.subarray(0, 10) },
     })) {
       await rig.assertDropped("malformed", frame, label);
@@ -164,7 +164,7 @@ const arp = (target) =>
 
 scenario("7. ordinary traffic is forwarded untouched", {
   guards: {
-    "the test of the address": { template: "classifier", from: ".miss) {", to: ".miss && !hdr.netec.isValid()) {" },
+    "the address check": { template: "classifier", from: ".miss) {", to: ".miss && !hdr.netec.isValid()) {" },
     "the pruning of a flood": {
       template: "netec",
       from: "standard.mcast_grp != 0 &&",
@@ -173,13 +173,13 @@ scenario("7. ordinary traffic is forwarded untouched", {
   },
   tna: {
     guards: {
-      "the test of the address": {
+      "the address check": {
         template: "dispatcher",
         from: "(0, _, _, _, _, _, _, _, _, _, _, _): pass_on();",
         to: "(0, FORM_OTHER, _, _, _, _, _, _, _, _, _, _): pass_on();",
       },
       "the pruning of a flood": { template: "addresser", from: "pruning.apply();", to: "" },
-      "checksums left alone": { template: "parser", from: "meta.is_result = false;", to: "" },
+      "leaving checksums unchanged": { template: "parser", from: "meta.is_result = false;", to: "" },
     },
   },
   async test(rig) {
@@ -192,7 +192,7 @@ scenario("7. ordinary traffic is forwarded untouched", {
     for (const frame of [
       lookalike.frame,
       changed(lookalike, (bytes) => bytes.fill(0x55, 24, 26).fill(0x55, 40, 42), Buffer.from).frame,
-      // A Tofino cannot put a frame together again if it ends inside a header.
+      // A Tofino cannot deparse a frame that ends inside a header.
       ...(rig.program.manifest.tofino ? [] : cut),
       hex(
         `${ethernet} 0800 4500 0028 0001 4000 4006 aea7 c6120001 c6120002 3039 0050 00000001 00000000 5002 ffff f32f 0000`,

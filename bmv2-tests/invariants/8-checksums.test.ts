@@ -27,7 +27,8 @@ scenario("8. checksums are right on everything emitted", {
     const task = await rig.openTask([1]);
     assert.equal((await rig.acks(task.ack(0, 2))).length, 1);
 
-    // A payload that holds the checksum of the all-zero payload brings the checksum to zero: coming in, and going out.
+    // A payload that holds the checksum of the all-zero payload makes the checksum zero, which UDP sends as 0xffff.
+    // That is tested first on an incoming packet, then on a result.
     const zeros = Buffer.alloc(rig.program.manifest.payloadBytes);
     const cancelling = ({ frame }) =>
       Buffer.concat([frame.subarray(UDP_CHECKSUM, UDP_CHECKSUM + 2), zeros.subarray(2)]);

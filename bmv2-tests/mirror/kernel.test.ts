@@ -9,16 +9,20 @@ import { buildProgram } from "../support/programs.js";
 import { withWriter } from "../support/writes.js";
 
 const MB = 1_000_000;
-/** Bytes a second. The switches keep up with this, so that they lose nothing themselves. */
+/** In bytes per second. The switches keep up with this rate, so they drop nothing themselves. */
 const RATE = 1_250_000;
-const [noBmv2, noEmbedded] = [(await withoutNamespaces()) || withoutTool("nft"), await withoutEmbeddedNamespaces()];
-const clean = ({ mirrored, notices }) => assert.deepEqual([mirrored, notices], [true, []]);
-const counted = async (controller, event) =>
+const noBmv2 = (await withoutNamespaces()) || withoutTool("nft");
+const noEmbedded = await withoutEmbeddedNamespaces();
+const assertMirrored = ({ mirrored, notices }) => assert.deepEqual([mirrored, notices], [true, []]);
+const counterTotal = async (controller, event) =>
   (await controller.status()).switches.reduce((total, { counters }) => total + counters[event], 0);
 
-/** A host's TCP, whose connections begin shortly before the sequence numbers wrap. Linux takes that in repair mode. */
-function nearWrap(side, before) {
-  const [REPAIR, QUEUE, SEQ, SEND_QUEUE] = [19, 20, 21, 2];
+/** Makes a host's connections start `before` bytes short of the sequence number wrap, using Linux's TCP_REPAIR mode. */
+function startNearWrap(side, before) {
+  const REPAIR = 19;
+  const QUEUE = 20;
+  const SEQ = 21;
+  const SEND_QUEUE = 2;
   const option = (name, value) =>
     `setsockopt-listen=6:${name}:x${Buffer.from(Uint32Array.of(value).buffer).toString("hex")}`;
   const options = [
@@ -58,19 +62,23 @@ for (const [tag, on, profile, skip] of [
 
   test(`[${tag}] mirrored writes on three-tier`, { skip }, async (t) =>
     withWriter(on, { program: await program(), cables: { rate: RATE } }, async ({ write, controller, wiring }) => {
-      await t.test("2 to 5 replicas are identical, and the switches spare the predecessors their sending", async () => {
-        for (const count of [2, 3, 4, 5]) clean(await write(MB + count, count));
-        for (const event of ["mirrored", "answered", "clamped"])
-          assert.ok((await counted(controller, event)) > 0, event);
-      });
+      await t.test(
+        "2 to 5 replicas are identical, and the switches save the predecessors from forwarding",
+        async () => {
+          for (const count of [2, 3, 4, 5]) assertMirrored(await write(MB + count, count));
+          for (const event of ["mirrored", "answered", "clamped"])
+            assert.ok((await counterTotal(controller, event)) > 0, event);
+        },
+      );
 
       await t.test("an empty block, and one of whole packets", async () => {
-        for (const bytes of [0, 1, 2 * 65_536]) clean(await write(bytes, 3));
+        for (const bytes of [0, 1, 2 * 65_536]) assertMirrored(await write(bytes, 3));
       });
 
-      await t.test("fewer bytes pass between switches than the chain's", async () => {
-        // The tree has 4 trunks, and the chain to 5 replicas 10.
-        const [mirrored, chain] = [await write(MB, 5), await write(MB, 5, { mirror: false })];
+      await t.test("fewer bytes pass between switches than with a plain chain", async () => {
+        // The tree crosses 4 trunks, and a chain to 5 replicas crosses 10.
+        const mirrored = await write(MB, 5);
+        const chain = await write(MB, 5, { mirror: false });
         assert.ok(chain.crossings > 10 && mirrored.crossings < 0.75 * chain.crossings, `${mirrored.crossings}`);
       });
 
@@ -80,7 +88,7 @@ for (const [tag, on, profile, skip] of [
         assert.equal(plain.length, 2);
         for (const { notices } of plain)
           assert.match(notices.join(), /^not mirrored, so a plain chain: sc has no room/);
-        for (const report of reports) if (report.mirrored) clean(report);
+        for (const report of reports) if (report.mirrored) assertMirrored(report);
       });
 
       await t.test("the rules are removed in mid-block", async () => {
@@ -89,25 +97,25 @@ for (const [tag, on, profile, skip] of [
         const onProgress = (bytes) => {
           if (bytes > MB / 4) removed ??= remove();
         };
-        clean(await write(3 * MB, 4, { onProgress }));
+        assertMirrored(await write(3 * MB, 4, { onProgress }));
         assert.equal((await removed).state, "MIRROR_STATE_DRAINING");
       });
 
       await t.test("every hop's sequence numbers wrap", { skip: withoutTool("socat") }, async () => {
         const senders = wiring.hostSides.slice(0, 3);
         const watches = await Promise.all(senders.map(watchWrap));
-        for (const [index, side] of senders.entries()) nearWrap(side, 200_000 * (index + 1));
-        const before = await counted(controller, "answered");
-        clean(await write(MB, 3));
+        for (const [index, side] of senders.entries()) startNearWrap(side, 200_000 * (index + 1));
+        const before = await counterTotal(controller, "answered");
+        assertMirrored(await write(MB, 3));
         for (const watch of watches) assert.deepEqual(await watch(), [true, true]);
-        assert.ok((await counted(controller, "answered")) > before);
+        assert.ok((await counterTotal(controller, "answered")) > before);
       });
     }),
   );
 
   test(`[${tag}] replicas are identical at 1% loss on every link`, { skip }, async () =>
     withWriter(on, { program: await program(), cables: { loss: 0.01 } }, async ({ write, wiring }) => {
-      for (const count of on === "bmv2" ? [2, 3, 4, 5] : [3]) clean(await write(0.6 * MB, count));
+      for (const count of on === "bmv2" ? [2, 3, 4, 5] : [3]) assertMirrored(await write(0.6 * MB, count));
       const [names, values] = readFileSync(`/proc/${await wiring.hostSides[0].pid()}/net/snmp`, "utf8")
         .match(/^Tcp: .*/gm)
         .map((line) => line.split(" "));

@@ -1,4 +1,7 @@
-/** `stock` mode frame by frame, on the hop from d2 to d3, whose ends are four switches apart. Both streams wrap. */
+/**
+ * Tests `stock` mode frame by frame, on the hop from d2 to d3, whose ends are four switches apart. The sequence numbers
+ * of both streams wrap.
+ */
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { onEachSwitch } from "../support/each-switch.js";
@@ -7,12 +10,18 @@ import { buildProgram } from "../support/programs.js";
 import { ACK, decodeSegment, ECE, encodeSegment, FIN, PSH, RST, SYN } from "../support/segments.js";
 
 const SETTINGS = ["features.mirrorPipelines=1", "workload.tasks=0"];
-const [CLIENT_ISN, HOP_ISN, REPLY] = [2 ** 32 - 250, 2 ** 32 - 120, 9001];
-const [CLIENT_HEADER, HOP_HEADER] = [54, 22];
-const LINUX = "020405b40402080a112233440000000001030307";
+const CLIENT_ISN = 2 ** 32 - 250;
+const HOP_ISN = 2 ** 32 - 120;
+const REPLY = 9001;
+const CLIENT_HEADER = 54;
+const HOP_HEADER = 22;
+const LINUX_SYN_OPTIONS = "020405b40402080a112233440000000001030307";
 const wrap = (number) => number >>> 0;
 
-/** Offsets count from the first byte after each set-up header, and a data segment has 100 B. */
+/**
+ * Mirrors a pipeline, and returns functions that build and send its segments. Offsets count from the first byte after
+ * each set-up header, and a data segment has 100 B.
+ */
 async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
   const { id } = await controller.addMirror({
     client: "client",
@@ -22,7 +31,7 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
     ],
   });
   const base = { flags: ACK | PSH, reserved: 0, options: "", payload: "ab".repeat(100) };
-  const place = (offset) => wrap(hopIsn + 1 + HOP_HEADER + offset);
+  const hopSeqAt = (offset) => wrap(hopIsn + 1 + HOP_HEADER + offset);
   const client = (offset, changes) => ({
     ...base,
     from: socket("client", 1),
@@ -36,7 +45,7 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
     ...base,
     from: socket("d2", 3),
     to: socket("d3", 4),
-    seq: place(offset),
+    seq: hopSeqAt(offset),
     ack: REPLY,
     window: 222,
     ...changes,
@@ -46,7 +55,7 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
     from: socket("d3", 4),
     to: socket("d2", 3),
     seq: REPLY,
-    ack: place(offset),
+    ack: hopSeqAt(offset),
     window: 333,
     flags: ACK,
     payload: "",
@@ -55,7 +64,7 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
   const from = (host) => async (segment) =>
     (await send(host, encodeSegment(segment))).arrived.map(([, frame]) => decodeSegment(frame));
   const [byClient, byPredecessor, bySuccessor] = ["client", "d2", "d3"].map(from);
-  const syn = { flags: SYN, payload: "", ack: 0, options: LINUX };
+  const syn = { flags: SYN, payload: "", ack: 0, options: LINUX_SYN_OPTIONS };
   const rig = {
     id,
     client,
@@ -65,7 +74,7 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
     bySuccessor,
     clientSyn: client(-CLIENT_HEADER - 1, syn),
     hopSyn: data(-HOP_HEADER - 1, syn),
-    /** The first replica always gets the client's segment as it was. */
+    /** Sends a client's segment and returns the copies. The first replica must get the segment unchanged. */
     async copies(segment) {
       const [first, ...others] = await byClient(segment);
       assert.deepEqual(first, segment);
@@ -78,10 +87,13 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
       await bySuccessor(ack(0));
       return rig;
     },
-    passes: async (segment) => assert.deepEqual(await byPredecessor(segment), [segment]),
-    /** An ACK that would tell the predecessor nothing new may be dropped instead. */
-    async leads(offset, sent) {
-      for (const heard of await bySuccessor(ack(offset))) assert.deepEqual(heard, ack(sent));
+    assertForwarded: async (segment) => assert.deepEqual(await byPredecessor(segment), [segment]),
+    /**
+     * Has the successor acknowledge `offset` while the predecessor has only sent up to `sent`. The ACK must be clamped
+     * to `sent`, or dropped if it would tell the predecessor nothing new.
+     */
+    async ackAhead(offset, sent) {
+      for (const received of await bySuccessor(ack(offset))) assert.deepEqual(received, ack(sent));
     },
   };
   return rig;
@@ -89,9 +101,13 @@ async function pipeline({ controller, socket, send }, hopIsn = HOP_ISN) {
 
 const opened = async (rig) => (await pipeline(rig)).open();
 const edit = (template) => (from, to) => ({ template, from, to });
-const [guard, rewriter] = [edit("predecessor-guard"), edit("copy-rewriter")];
+const guard = edit("predecessor-guard");
+const rewriter = edit("copy-rewriter");
 
-/** Each guard is taken out of the v1model template and of the TNA one, and the test must notice. */
+/**
+ * Registers a test for each switch. A guard is a pair of edits, for the v1model template and the TNA one, and the test
+ * must fail with either.
+ */
 function scenario(name, guards, test) {
   describe(name, () => {
     const run = async (on, profile, edits = []) =>
@@ -107,7 +123,7 @@ function scenario(name, guards, test) {
   });
 }
 
-scenario("a hop's SYN loses its timestamps, and keeps what does no harm", {}, async (rig) => {
+scenario("a hop's SYN loses its timestamps, and keeps its harmless options", {}, async (rig) => {
   const { hopSyn, byPredecessor } = await pipeline(rig);
   const kinds = async (options) => {
     const [{ options: after, ...rest }] = await byPredecessor({ ...hopSyn, options });
@@ -118,14 +134,14 @@ scenario("a hop's SYN loses its timestamps, and keeps what does no harm", {}, as
       if (bytes[at] !== 1) found.push(bytes.toString("hex", at, at + bytes[at + 1]));
     return found;
   };
-  assert.deepEqual(await kinds(LINUX), ["020405b4", "0402", "030307"]);
+  assert.deepEqual(await kinds(LINUX_SYN_OPTIONS), ["020405b4", "0402", "030307"]);
   assert.deepEqual(await kinds("020405b40101080a010303020101040201030307"), ["020405b4", "030307"]);
   assert.deepEqual(await kinds("020405b40101040201030307"), ["020405b4", "0402", "030307"]);
   // As macOS and FreeBSD order them, and Linux with MPTCP.
   for (const options of [
     "020405b4010303060101080a112233440000000004020000",
     "020405b4010303060402080a1122334400000000",
-    `${LINUX}1e040101`,
+    `${LINUX_SYN_OPTIONS}1e040101`,
   ]) {
     const [size, ...others] = await kinds(options);
     assert.deepEqual([size, others.filter((option) => !/^0[34]/.test(option))], ["020405b4", []]);
@@ -135,8 +151,8 @@ scenario("a hop's SYN loses its timestamps, and keeps what does no harm", {}, as
 scenario(
   "a copy is shifted into the predecessor's stream, with its ACK number and window",
   {
-    "the test of the header": [rewriter("offset < BEFORE && ", ""), rewriter("(_, _, _, _, _, 0): discard();", "")],
-    "the test of the flags": [
+    "the header check": [rewriter("offset < BEFORE && ", ""), rewriter("(_, _, _, _, _, 0): discard();", "")],
+    "the flags check": [
       rewriter("(FLAG_FIN | FLAG_RST | FLAG_ACK | FLAG_URG)", "FLAG_ACK"),
       rewriter("(FLAG_ACK | FLAG_FIN | FLAG_RST | FLAG_URG)", "FLAG_ACK"),
     ],
@@ -146,12 +162,12 @@ scenario(
     ],
   },
   async (rig) => {
-    const { client, data, clientSyn, hopSyn, copies, byPredecessor, passes } = await pipeline(rig);
+    const { client, data, clientSyn, hopSyn, copies, byPredecessor, assertForwarded } = await pipeline(rig);
     assert.deepEqual(await copies(clientSyn), []);
     assert.deepEqual(await copies(client(0)), []);
     await byPredecessor(hopSyn);
     assert.deepEqual(await copies(client(0)), []);
-    await passes(data(-HOP_HEADER, { flags: ACK, payload: "" }));
+    await assertForwarded(data(-HOP_HEADER, { flags: ACK, payload: "" }));
     for (const offset of [0, 150, 200, 2 ** 30]) assert.deepEqual(await copies(client(offset)), [data(offset)]);
     const options = "0101080a0000000100000002";
     assert.deepEqual(await copies(client(7, { flags: ACK | ECE, options, payload: "01" })), [
@@ -160,7 +176,7 @@ scenario(
     for (const offset of [-CLIENT_HEADER, -1]) assert.deepEqual(await copies(client(offset)), []);
     for (const changes of [{ flags: ACK | FIN }, { flags: ACK | RST }, { payload: "" }])
       assert.deepEqual(await copies(client(300, changes)), []);
-    await passes(data(0, { flags: ACK, payload: "", ack: REPLY + 5, window: 7 }));
+    await assertForwarded(data(0, { flags: ACK, payload: "", ack: REPLY + 5, window: 7 }));
     assert.deepEqual(await copies(client(0)), [data(0, { ack: REPLY + 5, window: 7 })]);
   },
 );
@@ -168,7 +184,7 @@ scenario(
 scenario(
   "nothing is copied from another connection with the same ports, or by an earlier pipeline's state",
   {
-    "the test of the second SYN": [
+    "the check for a second SYN": [
       rewriter("} else if (start != hdr.tcp.seq + 1 + header_length) {", "} else if (false) {"),
       rewriter("(KIND_CLIENT_SYN, _): note_ending();", ""),
     ],
@@ -185,7 +201,7 @@ scenario(
     assert.deepEqual(await first.copies(first.client(0)), []);
     await rig.controller.removeMirror(first.id, true);
 
-    // The same place, for connections whose handshakes it never saw.
+    // This pipeline reuses the mirror slot, for connections whose handshakes the switch never saw.
     const late = await pipeline(rig);
     assert.deepEqual(await late.copies(late.client(0)), []);
     assert.deepEqual(await late.bySuccessor(late.ack(500)), [late.ack(500)]);
@@ -193,76 +209,76 @@ scenario(
 
     const next = await (await pipeline(rig, 12345)).open();
     assert.deepEqual(await next.copies(next.client(0)), [next.data(0)]);
-    await next.passes(next.data(0, { flags: ACK | FIN, payload: "" }));
+    await next.assertForwarded(next.data(0, { flags: ACK | FIN, payload: "" }));
     assert.deepEqual(await next.copies(next.client(0)), []);
   },
 );
 
 scenario(
-  "the predecessor is answered, withheld and clamped while copies lead",
+  "while copies are ahead, the switch acknowledges and drops the predecessor's data, and clamps ACKs to it",
   {
     "the clamp": [
       guard("hdr.tcp.ack = sent;", ""),
       guard("(KIND_ACK, _, _, _, _, _): clamp();", "(KIND_ACK, _, _, _, _, _): pass_on();"),
     ],
-    "the way for a new ACK number": [guard(" && told == hdr.tcp.ack", ""), guard("(_, _, _, 1, _, _): pass_on();", "")],
+    "forwarding a new ACK number": [guard(" && told == hdr.tcp.ack", ""), guard("(_, _, _, 1, _, _): pass_on();", "")],
   },
   async (rig) => {
-    const { data, ack, byPredecessor, bySuccessor, passes, leads } = await opened(rig);
-    await leads(350, 0);
+    const { data, ack, byPredecessor, bySuccessor, assertForwarded, ackAhead } = await opened(rig);
+    await ackAhead(350, 0);
     const reply = { flags: ACK | PSH, payload: "0200000000" };
     assert.deepEqual(await bySuccessor(ack(350, reply)), [ack(0, reply)]);
     assert.deepEqual(await byPredecessor(data(0)), [ack(100)]);
     assert.deepEqual(await byPredecessor(data(0)), [ack(100)]);
-    await passes(data(100, { ack: REPLY + 5 }));
+    await assertForwarded(data(100, { ack: REPLY + 5 }));
     assert.deepEqual(await byPredecessor(data(200, { ack: REPLY + 5 })), [ack(300, { seq: REPLY + 5 })]);
     assert.deepEqual(await byPredecessor(data(300, { ack: REPLY + 5 })), []);
     assert.deepEqual(await bySuccessor(ack(380)), [ack(380)]);
     assert.deepEqual(await bySuccessor(ack(900)), [ack(400)]);
-    // A FIN is never kept back, and its ACK is not early.
-    await passes(data(400, { ack: REPLY + 5, flags: ACK | FIN, payload: "cd".repeat(500) }));
+    // A FIN is always forwarded, and so its ACK is not clamped.
+    await assertForwarded(data(400, { ack: REPLY + 5, flags: ACK | FIN, payload: "cd".repeat(500) }));
     assert.deepEqual(await bySuccessor(ack(901)), [ack(901)]);
   },
 );
 
 scenario(
-  "the hop is a plain connection until copies lead, and again after a retransmission or a hole",
+  "the hop is a plain connection until copies are ahead, and again after a retransmission or a hole",
   {
-    "the need for evidence": [
+    "waiting for evidence that copies arrive": [
       guard("is_spare && trust != 0", "is_spare"),
       guard("(_, CASE_FIRST, _, _, 0, _): pass_on();", ""),
     ],
     "counting duplicates": [guard("trust |-| 1", "trust"), guard("held = held - 1;", "")],
   },
   async (rig) => {
-    const { data, ack, byPredecessor, bySuccessor, passes, leads } = await opened(rig);
-    await passes(data(0));
-    await leads(150, 100);
+    const { data, ack, byPredecessor, bySuccessor, assertForwarded, ackAhead } = await opened(rig);
+    await assertForwarded(data(0));
+    await ackAhead(150, 100);
     assert.deepEqual(await byPredecessor(data(100)), []);
-    await passes(data(100));
-    await passes(data(200));
+    await assertForwarded(data(100));
+    await assertForwarded(data(200));
 
-    await leads(350, 300);
+    await ackAhead(350, 300);
     for (let duplicates = 0; duplicates < 2; duplicates++) assert.deepEqual(await bySuccessor(ack(350)), [ack(300)]);
     assert.deepEqual(await byPredecessor(data(300)), []);
     assert.deepEqual(await bySuccessor(ack(350)), [ack(350)]);
-    await passes(data(400));
+    await assertForwarded(data(400));
   },
 );
 
 onEachSwitch("a predecessor that ends its stream behind the copies resets the successor", async (on) =>
   withFabricRig(await buildProgram(on, SETTINGS), "three-tier", async (rig) => {
-    const { data, byPredecessor, passes, leads } = await opened(rig);
-    await leads(500, 0);
+    const { data, byPredecessor, assertForwarded, ackAhead } = await opened(rig);
+    await ackAhead(500, 0);
     for (const changes of [{ flags: ACK | FIN }, { flags: RST, payload: "" }])
       assert.deepEqual(await byPredecessor(data(100, changes)), [data(500, { ...changes, flags: RST })]);
-    await passes(data(400, { flags: ACK | FIN }));
+    await assertForwarded(data(400, { flags: ACK | FIN }));
   }),
 );
 
-scenario("withdrawal stops the copies, and goes on clamping until the connections are closed", {}, async (rig) => {
-  const { id, client, data, ack, copies, byPredecessor, bySuccessor, leads } = await opened(rig);
-  await leads(500, 0);
+scenario("removing a mirror stops the copies, but clamps ACKs until the connections close", {}, async (rig) => {
+  const { id, client, data, ack, copies, byPredecessor, bySuccessor, ackAhead } = await opened(rig);
+  await ackAhead(500, 0);
   assert.equal((await rig.controller.removeMirror(id, false)).state, "MIRROR_STATE_DRAINING");
   assert.deepEqual(await copies(client(500)), []);
   assert.deepEqual(await bySuccessor(ack(500)), [ack(0)]);

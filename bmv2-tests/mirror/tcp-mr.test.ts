@@ -1,4 +1,4 @@
-/** The paper's rules, frame by frame, on its Figure 1. */
+/** Tests the TCP-MR paper's mirroring rules frame by frame, on the topology of its Figure 1. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { onEachSwitch } from "../support/each-switch.js";
@@ -22,7 +22,6 @@ const check = (program) =>
       seq: 0xfedcba98,
       ack: 77,
       window: 501,
-
       flags: ACK | PSH,
       reserved: 0,
       options: "0101080a0000000100000002",
@@ -38,7 +37,7 @@ const check = (program) =>
       chain.map(([arrived]) => arrived),
       [0, 1, 2].map((hop) => [[CHAIN[hop + 1], segment(hop)]]),
     );
-    // Links 2 to 4, 6, and 8 to 12 of the figure. The replicas' own, 5 and 7, make 11.
+    // These are links 2 to 4, 6, and 8 to 12 of the figure. With the replicas' own uplinks, 5 and 7, there are 11.
     assert.deepEqual(
       chain.map(([, links]) => links),
       [3, 1, 5],
@@ -51,7 +50,7 @@ const check = (program) =>
       assert.deepEqual(await trace(0, changes), [[["d1", segment(0, changes)], ...copies], 7]);
     }
 
-    // Damage is still plain in the copies.
+    // A corrupt segment's copies still have a wrong checksum.
     const damaged = encodeSegment(segment(0));
     damaged[200] ^= 1;
     const { arrived } = await send("client", damaged);

@@ -20,7 +20,8 @@ import { withService } from "../support/service.js";
 import { encode, PlacedStripe, repair, underWay } from "../support/stripes.js";
 
 const CODE = "hdfs-rs-3-2";
-const [noBmv2, noEmbedded] = [(await withoutNamespaces()) || withoutTool("nft"), await withoutEmbeddedNamespaces()];
+const noBmv2 = (await withoutNamespaces()) || withoutTool("nft");
+const noEmbedded = await withoutEmbeddedNamespaces();
 const withoutPython = spawnSync("python3", ["--version"]).status !== 0 && "SKIPPED: PATH lacks python3";
 const OVER_TCP = { via: "switch", transport: "tcp" };
 const service = (on, options, work) =>
@@ -30,7 +31,7 @@ const service = (on, options, work) =>
     work,
   );
 
-async function rebuilds({ controller }, roots, shards, changes) {
+async function assertRebuilds({ controller }, roots, shards, changes) {
   const stripe = new PlacedStripe(roots, { code: CODE, shards });
   const { error, setbacks, via, confirmed } = await repair(controller, stripe.request({ ...OVER_TCP, ...changes }));
   // Empty survivors confirm nothing.
@@ -40,8 +41,10 @@ async function rebuilds({ controller }, roots, shards, changes) {
   );
 }
 
-/** Counts what matches a rule as it reaches a host, while `work` runs. */
-async function matching(side, rule, work) {
+/**
+ * Installs an nftables rule on a host's input while `work` runs, and returns the packet count of each of its counters.
+ */
+async function countMatches(side, rule, work) {
   await side.run("nft", [`table ip probe { chain in { type filter hook input priority 0; ${rule}; }; }`]);
   await work();
   const table = await side.run("nft", ["list", "table", "ip", "probe"]);
@@ -49,8 +52,11 @@ async function matching(side, rule, work) {
   return [...table.matchAll(/counter packets (\d+)/g)].map(([, count]) => Number(count));
 }
 
-/** Shard 0 from shards 1 to 3, between sockets of the test's own. `serve` gets each sender's socket and records. */
-async function byHand({ controller, hosts }, shards, serve, read) {
+/**
+ * Rebuilds shard 0 from shards 1 to 3 through the proxy, with the test's own sockets in place of agents. `serve` gets
+ * each sender's socket and records.
+ */
+async function repairByHand({ controller, hosts }, shards, serve, read) {
   const servers = await Promise.all([1, 2, 3].map((host) => hosts[host].tcp.listen(hosts[host].ip)));
   const senders = servers.map((server, index) => ({
     shard: index + 1,
@@ -89,7 +95,7 @@ for (const [on, skip] of [
 
       await t.test("by every route, of any length, and as a read", async () => {
         for (const via of ["switch", "chain", "host"])
-          for (const bytes of [0, 1, 1452, 300_001]) await rebuilds(testbed, roots, encode(CODE, bytes), { via });
+          for (const bytes of [0, 1, 1452, 300_001]) await assertRebuilds(testbed, roots, encode(CODE, bytes), { via });
         const { shard } = new PlacedStripe(roots, { code: CODE, shards }).request(OVER_TCP);
         const chunks = [];
         for await (const { data } of controller.read({ shard, offset: 1001, bytes: 200_000 })) chunks.push(data);
@@ -99,7 +105,7 @@ for (const [on, skip] of [
       await t.test("16 at once, beside some over UDP", () =>
         Promise.all(
           range(20).map((seed) =>
-            rebuilds(testbed, roots, encode(CODE, 200_000, seed), seed < 16 ? {} : { transport: "udp" }),
+            assertRebuilds(testbed, roots, encode(CODE, 200_000, seed), seed < 16 ? {} : { transport: "udp" }),
           ),
         ),
       );
@@ -111,7 +117,10 @@ for (const [on, skip] of [
       ]) {
         await t.test(`a ${what} from the switch is lost`, async () => {
           const rule = `tcp flags & (syn | fin | ack) == ${flags} limit rate 1/hour burst 1 packets counter drop`;
-          assert.deepEqual(await matching(hostSides[host], rule, () => rebuilds(testbed, roots, shards)), [1]);
+          assert.deepEqual(
+            await countMatches(hostSides[host], rule, () => assertRebuilds(testbed, roots, shards)),
+            [1],
+          );
         });
       }
 
@@ -121,12 +130,12 @@ for (const [on, skip] of [
           ["syn | ack", 1],
           ["fin | ack", 3],
         ]) {
-          // A host would be told of a drop, so the frame is sent to nobody instead.
+          // The sending kernel would notice a drop, so the frame is redirected to an unused address instead.
           const rule = `tcp flags & (syn | fin | ack) == ${flags} limit rate 1/hour burst 1 packets counter ether daddr set 02:00:00:00:aa:aa ip daddr set 198.18.0.200`;
           await hostSides[host].run("nft", [
             `table netdev probe { chain out { type filter hook egress device eth0 priority 0; ${rule}; }; }`,
           ]);
-          await rebuilds(testbed, roots, shards);
+          await assertRebuilds(testbed, roots, shards);
           assert.match(await hostSides[host].run("nft", ["list", "ruleset"]), /counter packets 1 /);
           await hostSides[host].run("nft", ["flush", "ruleset"]);
         }
@@ -135,31 +144,31 @@ for (const [on, skip] of [
       await t.test("the receiver's sequence numbers wrap", async (t) => {
         wrapAfter(t, 100_000);
         const rule = "tcp sequence > 4294000000 counter; tcp sequence < 1000000 counter";
-        const counts = await matching(hostSides[0], rule, () => rebuilds(testbed, roots, shards));
+        const counts = await countMatches(hostSides[0], rule, () => assertRebuilds(testbed, roots, shards));
         assert.ok(
           counts.every((count) => count > 50),
           `${counts}`,
         );
       });
 
-      await t.test("a receiver stops reading until the senders' window has closed, and the reopening is lost", () =>
-        byHand(
+      await t.test("a receiver stops reading until the senders' window has closed, and the window update is lost", () =>
+        repairByHand(
           testbed,
           encode(CODE, 3_000_000),
           (socket, records) => socket.end(Buffer.concat(records)),
           async (socket, expected) => {
             const closed = async () => /counter packets [1-9]/.test(await hostSides[1].run("nft", ["list", "ruleset"]));
-            await matching(hostSides[1], "tcp window 0 counter", async () => {
+            await countMatches(hostSides[1], "tcp window 0 counter", async () => {
               await until("the window to close", closed);
               await sleep(500);
             });
             const lost = "tcp window != 0 limit rate 1/hour burst 3 packets counter drop";
-            await matching(hostSides[1], lost, async () => assert.ok((await buffer(socket)).equals(expected)));
+            await countMatches(hostSides[1], lost, async () => assert.ok((await buffer(socket)).equals(expected)));
           },
         ),
       );
 
-      for (const [what, misdeed] of [
+      for (const [what, misbehave] of [
         ["resets", (socket) => socket.resetAndDestroy()],
         ["ends early", (socket) => socket.end()],
         [
@@ -171,19 +180,19 @@ for (const [on, skip] of [
           },
         ],
       ]) {
-        await t.test(`a sender that ${what} has the receiver reset, with no wrong byte`, async () => {
+        await t.test(`a sender that ${what} causes a reset of the receiver, with no wrong byte`, async () => {
           const good = 40;
-          let harm = null;
+          let injectFault = null;
           const serve = (socket, records, index) => {
             if (index > 0) return socket.end(Buffer.concat(records));
             socket.write(Buffer.concat(records.slice(0, good)));
-            harm = () => misdeed(socket, Buffer.concat(records.slice(good)));
+            injectFault = () => misbehave(socket, Buffer.concat(records.slice(good)));
           };
-          await byHand(testbed, shards, serve, async (socket, expected) => {
+          await repairByHand(testbed, shards, serve, async (socket, expected) => {
             let got = Buffer.alloc(0);
             socket.resume().on("data", (bytes) => {
               got = Buffer.concat([got, bytes]);
-              if (got.length === good * 1460) harm();
+              if (got.length === good * 1460) injectFault();
             });
             assert.equal((await once(socket, "error"))[0].code, "ECONNRESET");
             assert.ok(got.equals(expected.subarray(0, good * 1460)));
@@ -229,7 +238,7 @@ for (const [on, skip] of [
         );
       });
 
-      await t.test("one sender is throttled, and the others keep its pace", async () => {
+      await t.test("one sender is throttled, and the others slow down to its rate", async () => {
         await shape({ side: hostSides[2], name: "eth0" }, 250_000, 1500);
         const sent = async () =>
           (await switchSide.receivedBytes())
@@ -247,7 +256,7 @@ for (const [on, skip] of [
         assert.deepEqual([(await ended).setbacks, stripe.outcome()], [[], "exact"]);
       });
 
-      await t.test("a sender's agent stops, and a spare takes its place", async () => {
+      await t.test("a sender's agent stops, and a spare replaces it", async () => {
         const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 1_000_000) });
         const { ended } = await underWay(controller, stripe.request(OVER_TCP));
         await agents[2].close();
@@ -258,7 +267,7 @@ for (const [on, skip] of [
   );
 
   test(
-    `[${on}] a survivor that TCP cannot reach is found on the host's way, and a spare takes its place`,
+    `[${on}] a survivor that TCP cannot reach is identified by falling back from the switch, and a spare replaces it`,
     { skip },
     () =>
       service(on, { stallMs: 3000 }, async ({ controller, wiring }, roots) => {
@@ -271,7 +280,7 @@ for (const [on, skip] of [
       }),
   );
 
-  test(`[${on}] senders whose MTU is too small for a record make a chain`, { skip }, () =>
+  test(`[${on}] a repair falls back to a chain if the senders' MTU is too small for a record`, { skip }, () =>
     service(on, {}, async ({ controller, wiring }, roots) => {
       for (const side of wiring.hostSides.slice(1)) await side.run("ip", ["link", "set", "eth0", "mtu", 1400]);
       const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
@@ -288,6 +297,6 @@ for (const [on, skip] of [
 
 for (const loss of [0, 0.01]) {
   test(`[bmv2] a 32 MB shard over TCP, at ${100 * loss}% loss on every link`, { skip: noBmv2 }, () =>
-    service("bmv2", { cables: { loss } }, (testbed, roots) => rebuilds(testbed, roots, encode(CODE, 32_000_000))),
+    service("bmv2", { cables: { loss } }, (testbed, roots) => assertRebuilds(testbed, roots, encode(CODE, 32_000_000))),
   );
 }

@@ -10,7 +10,8 @@ import { recordsOf, withProxy, wrapAfter } from "../support/proxy.js";
 import { referenceSum } from "../support/reference.js";
 import { ACK, decodeSegment, ECE, encodeSegment, FIN, PSH, RST, SYN } from "../support/segments.js";
 
-const [PAYLOAD, RECORD] = [92, 100];
+const PAYLOAD = 92;
+const RECORD = 100;
 const settingsFor = (passes) => [
   "features.tcpProxy=true",
   "workload.tasks=2",
@@ -35,26 +36,39 @@ const REQUEST = {
   receiver: "client",
   senders: [0, 1].map((shard) => ({ shard, host: `d${shard + 1}`, port: 7000 + shard })),
 };
-/** Of the receiver, of the switch toward it, and of each sender. */
-const [OWN, SHOWN, ISNS] = [2 ** 32 - 3, 2 ** 32 - 150, [2 ** 32 - 250, 77]];
+// Initial sequence numbers. The proxy's is the one that the switch shows the receiver.
+const RECEIVER_ISN = 2 ** 32 - 3;
+const PROXY_ISN = 2 ** 32 - 150;
+const SENDER_ISNS = [2 ** 32 - 250, 77];
 const wrap = (number) => number >>> 0;
 
-/** `at` and `acked` are offsets in the stream of records, and `asked` in the receiver's request. */
+/**
+ * Returns functions that send the hosts' segments and build the ones expected back. `at` and `acked` are offsets in the
+ * stream of records, and `asked` is an offset in the receiver's request.
+ */
 function hostsOf({ socket, send }, { port }) {
   const proxy = { ...SERVICE, tcpPort: port };
-  const [receiver, senders] = [socket("client", 40000), [socket("d1", 7000), socket("d2", 7001)]];
+  const receiver = socket("client", 40000);
+  const senders = [socket("d1", 7000), socket("d2", 7001)];
   const base = { flags: ACK, reserved: 0, options: "", payload: "" };
   const carry = async (host, segment) =>
     (await send(host, encodeSegment({ ...base, ...segment }))).arrived.map(([, frame]) => decodeSegment(frame));
   const hosts = {
-    receiverSays: ({ asked = 0, acked = 0, ...rest }, host = "client") =>
-      carry(host, { from: receiver, to: proxy, seq: OWN + 1 + asked, ack: SHOWN + 1 + acked, window: 1000, ...rest }),
-    senderSays: (sender, { at = 0, asked = 0, ...rest }, host = `d${sender + 1}`) =>
+    fromReceiver: ({ asked = 0, acked = 0, ...rest }, host = "client") =>
+      carry(host, {
+        from: receiver,
+        to: proxy,
+        seq: RECEIVER_ISN + 1 + asked,
+        ack: PROXY_ISN + 1 + acked,
+        window: 1000,
+        ...rest,
+      }),
+    fromSender: (sender, { at = 0, asked = 0, ...rest }, host = `d${sender + 1}`) =>
       carry(host, {
         from: senders[sender],
         to: proxy,
-        seq: ISNS[sender] + 1 + at,
-        ack: OWN + 1 + asked,
+        seq: SENDER_ISNS[sender] + 1 + at,
+        ack: RECEIVER_ISN + 1 + asked,
         window: 9,
         ...rest,
       }),
@@ -63,8 +77,8 @@ function hostsOf({ socket, send }, { port }) {
         ...base,
         from: proxy,
         to: receiver,
-        seq: wrap(SHOWN + 1 + at),
-        ack: wrap(OWN + 1 + asked),
+        seq: wrap(PROXY_ISN + 1 + at),
+        ack: wrap(RECEIVER_ISN + 1 + asked),
         window: 1024,
         ...rest,
       },
@@ -74,23 +88,23 @@ function hostsOf({ socket, send }, { port }) {
         ...base,
         from: proxy,
         to,
-        seq: wrap(OWN + 1 + asked),
-        ack: wrap(ISNS[sender] + 1 + acked),
+        seq: wrap(RECEIVER_ISN + 1 + asked),
+        ack: wrap(SENDER_ISNS[sender] + 1 + acked),
         window: 4 * RECORD,
         ...rest,
       })),
     syn: (options = "020405b40402080a112233440000000001030303") =>
-      hosts.receiverSays({ asked: -1, ack: 0, flags: SYN | ECE, options }),
-    answer: (sender) => hosts.senderSays(sender, { at: -1, flags: SYN | ACK, options: "020405b401030307" }),
+      hosts.fromReceiver({ asked: -1, ack: 0, flags: SYN | ECE, options }),
+    answer: (sender) => hosts.fromSender(sender, { at: -1, flags: SYN | ACK, options: "020405b401030307" }),
     record: (sender, n, changes) =>
-      hosts.senderSays(sender, { at: n * RECORD, payload: STREAMS[sender][n].toString("hex"), ...changes }),
+      hosts.fromSender(sender, { at: n * RECORD, payload: STREAMS[sender][n].toString("hex"), ...changes }),
     result: (n, changes) => hosts.toReceiver({ at: n * RECORD, payload: SUMS[n].toString("hex"), ...changes }),
     async open() {
       await hosts.syn();
       for (const sender of [0, 1]) await hosts.answer(sender);
       return hosts;
     },
-    isRefusal: (replies) =>
+    assertReset: (replies) =>
       assert.deepEqual(
         replies.map(({ from, flags }) => [from, flags & RST]),
         [[proxy, RST]],
@@ -100,8 +114,8 @@ function hostsOf({ socket, send }, { port }) {
         ...base,
         from: senders[sender],
         to: proxy,
-        seq: ISNS[sender] + 1 + n * RECORD,
-        ack: OWN + 1,
+        seq: SENDER_ISNS[sender] + 1 + n * RECORD,
+        ack: RECEIVER_ISN + 1,
         window: 9,
         payload: STREAMS[sender][n].toString("hex"),
       }),
@@ -112,10 +126,12 @@ function hostsOf({ socket, send }, { port }) {
 const edit = (template) => (from, to) => ({ template, from, to });
 const [sender, receiver, admission] = ["proxy-sender", "proxy-receiver", "proxy-admission"].map(edit);
 
-/** The test gets a function that runs one task. Each guard is also taken out, and the test must notice. */
+/**
+ * Registers a test, which gets a function that runs one task. The test must also fail when any one guard is removed.
+ */
 function scenario(name, guards, test) {
   const run = async (t, on, passes, edits = []) => {
-    wrapAfter(t, 2 ** 32 - SHOWN);
+    wrapAfter(t, 2 ** 32 - PROXY_ISN);
     const program = await buildProgram(on, settingsFor(passes), edits);
     assert.equal(program.warnings, "");
     await withFabricRig(program, "one-switch", (rig) => {
@@ -131,10 +147,10 @@ function scenario(name, guards, test) {
 }
 
 scenario(
-  "the handshake is fanned out and merged, and heals",
+  "the handshake is fanned out and merged, and survives retransmissions",
   { "waiting for all senders": sender("if (connection.opened == meta.all_senders) {", "if (true) {") },
   async (task) => {
-    await task(async ({ syn, answer, toSenders, toReceiver, receiverSays }) => {
+    await task(async ({ syn, answer, toSenders, toReceiver, fromReceiver }) => {
       const offer = { asked: -1, ack: 0, flags: SYN, options: "020400640103030001010402" };
       assert.deepEqual(await syn(), toSenders(offer));
       assert.deepEqual(await answer(1), []);
@@ -143,26 +159,26 @@ scenario(
       const merged = toReceiver({ at: -1, flags: SYN | ACK, options: offer.options });
       assert.deepEqual(await answer(0), merged);
       assert.deepEqual(await answer(1), merged);
-      assert.deepEqual(await receiverSays({}), toSenders({}));
+      assert.deepEqual(await fromReceiver({}), toSenders({}));
     });
     // A receiver that offers no options is offered none, and its window is taken as it is.
-    await task(async ({ syn, answer, toSenders, toReceiver, receiverSays }) => {
+    await task(async ({ syn, answer, toSenders, toReceiver, fromReceiver }) => {
       await syn("");
       await answer(0);
       assert.deepEqual(await answer(1), toReceiver({ at: -1, flags: SYN | ACK, options: "020400640101010101010101" }));
-      assert.deepEqual(await receiverSays({ window: 299 }), toSenders({ window: 200 }));
+      assert.deepEqual(await fromReceiver({ window: 299 }), toSenders({ window: 200 }));
     });
   },
 );
 
 scenario(
-  "ACKs reach the senders in their own numbers, with a window of whole records",
+  "ACKs reach each sender in its own sequence numbers, with a window of whole records",
   {
     "the ring's limit": receiver("window = meta.window_limit;", ""),
     "the rounding": receiver("window = window - excess;", ""),
   },
   (task) =>
-    task(async ({ open, receiverSays, senderSays, toSenders, toReceiver }) => {
+    task(async ({ open, fromReceiver, fromSender, toSenders, toReceiver }) => {
       await open();
       // The receiver's scale is 3.
       for (const [window, lowered] of [
@@ -172,7 +188,7 @@ scenario(
         [13, 100],
         [12, 0],
       ])
-        assert.deepEqual(await receiverSays({ acked: 300, window }), toSenders({ acked: 300, window: lowered }));
+        assert.deepEqual(await fromReceiver({ acked: 300, window }), toSenders({ acked: 300, window: lowered }));
       const blocks = (isn) =>
         `01010512${[400, 500, 600, 700]
           .map((edge) =>
@@ -181,42 +197,43 @@ scenario(
               .padStart(8, "0"),
           )
           .join("")}`;
-      const heard = await receiverSays({ acked: 300, options: blocks(SHOWN) });
+      const received = await fromReceiver({ acked: 300, options: blocks(PROXY_ISN) });
       assert.deepEqual(
-        heard.map(({ options }) => options),
-        ISNS.map(blocks),
+        received.map(({ options }) => options),
+        SENDER_ISNS.map(blocks),
       );
       // A probe of a closed window must draw an ACK from the receiver.
-      assert.deepEqual(await senderSays(0, { at: 299 }), toReceiver({ at: 299 }));
+      assert.deepEqual(await fromSender(0, { at: 299 }), toReceiver({ at: 299 }));
     }),
 );
 
 scenario(
   "the request and the receiver's FIN are acknowledged only when all senders have them",
-  { "the wait": sender("if (connection.confirmed == meta.all_senders) {", "if (true) {") },
+  { "waiting for all senders": sender("if (connection.confirmed == meta.all_senders) {", "if (true) {") },
   (task) =>
-    task(async ({ open, receiverSays, senderSays, toSenders, toReceiver }) => {
+    task(async ({ open, fromReceiver, fromSender, toSenders, toReceiver }) => {
       await open();
       const request = { flags: ACK | PSH, payload: "0102030405" };
-      assert.deepEqual(await receiverSays(request), toSenders(request));
-      assert.deepEqual(await senderSays(0, { asked: 5 }), toReceiver({}));
-      assert.deepEqual(await senderSays(1, { asked: 5 }), toReceiver({ asked: 5 }));
-      assert.deepEqual(await receiverSays({ asked: 5, flags: ACK | FIN }), toSenders({ asked: 5, flags: ACK | FIN }));
-      assert.deepEqual(await senderSays(1, { asked: 6 }), toReceiver({ asked: 5 }));
-      // A repeat is whole only for the sender that lacks it.
-      const [whole, bare] = [toSenders({ asked: 5, flags: ACK | FIN }), toSenders({ asked: 5 })];
-      assert.deepEqual(await receiverSays({ asked: 5, flags: ACK | FIN }), [whole[0], bare[1]]);
-      assert.deepEqual(await senderSays(0, { asked: 6 }), toReceiver({ asked: 6 }));
-      assert.deepEqual(await receiverSays({ asked: 5, flags: ACK | FIN }), bare);
+      assert.deepEqual(await fromReceiver(request), toSenders(request));
+      assert.deepEqual(await fromSender(0, { asked: 5 }), toReceiver({}));
+      assert.deepEqual(await fromSender(1, { asked: 5 }), toReceiver({ asked: 5 }));
+      assert.deepEqual(await fromReceiver({ asked: 5, flags: ACK | FIN }), toSenders({ asked: 5, flags: ACK | FIN }));
+      assert.deepEqual(await fromSender(1, { asked: 6 }), toReceiver({ asked: 5 }));
+      // A retransmitted FIN goes only to the sender that lacks it. The other gets a bare ACK.
+      const whole = toSenders({ asked: 5, flags: ACK | FIN });
+      const bare = toSenders({ asked: 5 });
+      assert.deepEqual(await fromReceiver({ asked: 5, flags: ACK | FIN }), [whole[0], bare[1]]);
+      assert.deepEqual(await fromSender(0, { asked: 6 }), toReceiver({ asked: 6 }));
+      assert.deepEqual(await fromReceiver({ asked: 5, flags: ACK | FIN }), bare);
     }),
 );
 
-scenario("a request of two segments that one sender has missed is acknowledged as it is sent again", {}, (task) =>
-  task(async ({ open, receiverSays, senderSays, toReceiver }) => {
+scenario("a request of two segments that one sender has missed is acknowledged as it is retransmitted", {}, (task) =>
+  task(async ({ open, fromReceiver, fromSender, toReceiver }) => {
     await open();
-    for (const asked of [0, 2, 0]) await receiverSays({ asked, payload: "0102" });
-    assert.deepEqual(await senderSays(0, { asked: 4 }), toReceiver({}));
-    assert.deepEqual(await senderSays(1, { asked: 2 }), toReceiver({ asked: 2 }));
+    for (const asked of [0, 2, 0]) await fromReceiver({ asked, payload: "0102" });
+    assert.deepEqual(await fromSender(0, { asked: 4 }), toReceiver({}));
+    assert.deepEqual(await fromSender(1, { asked: 2 }), toReceiver({ asked: 2 }));
   }),
 );
 
@@ -227,19 +244,19 @@ scenario(
     "the wait for every FIN": sender("connection.finished == meta.all_senders &&", "connection.finished != 0 &&"),
   },
   (task) =>
-    task(async ({ open, record, result, receiverSays, senderSays, toReceiver }) => {
+    task(async ({ open, record, result, fromReceiver, fromSender, toReceiver }) => {
       await open();
       for (let n = 0; n < 19; n++) {
         for (const _ of [1, 2]) assert.deepEqual(await record(n % 2, n), []);
         if (n === 3) assert.deepEqual(await record(0, n + 8), []);
         assert.deepEqual(await record(1 - (n % 2), n), result(n));
         if (n % 6 === 0) assert.deepEqual(await record(n % 2, n), result(n));
-        await receiverSays({ acked: (n + 1) * RECORD });
+        await fromReceiver({ acked: (n + 1) * RECORD });
       }
       assert.deepEqual(await record(0, 19, { flags: ACK | FIN }), []);
       assert.deepEqual(await record(1, 19), result(19));
       const fin = { at: 20 * RECORD, flags: ACK | FIN };
-      assert.deepEqual(await senderSays(1, fin), toReceiver(fin));
+      assert.deepEqual(await fromSender(1, fin), toReceiver(fin));
       assert.deepEqual(await record(0, 19), result(19, { flags: ACK | FIN }));
     }),
 );
@@ -247,13 +264,13 @@ scenario(
 scenario(
   "a reset, a misaligned segment or an early end resets the task, and nothing is summed",
   {
-    "the test of the sequence number": sender("(bit<32>) hdr.record.offset != offset", "false"),
-    "the test of the boundary": sender("(bit<64>) number * (bit<64>) RECORD_BYTES != hdr.record.offset", "false"),
-    "the test of the end": sender("connection.finished != 0 && (", "false && ("),
+    "the sequence number check": sender("(bit<32>) hdr.record.offset != offset", "false"),
+    "the record boundary check": sender("(bit<64>) number * (bit<64>) RECORD_BYTES != hdr.record.offset", "false"),
+    "the check for data after a FIN": sender("connection.finished != 0 && (", "false && ("),
   },
   async (task) => {
     const hex = (n) => STREAMS[1][n].toString("hex");
-    for (const misdeed of [
+    for (const badSegments of [
       [{ flags: RST }],
       [{ payload: hex(0).slice(0, -2) }],
       [{ payload: `${hex(0)}00` }],
@@ -263,51 +280,51 @@ scenario(
       [{ at: -1, seq: 5, flags: SYN | ACK }],
       [{ flags: ACK | FIN }, { payload: hex(0) }],
     ]) {
-      await task(async ({ open, record, senderSays, receiverSays, toReceiver, isRefusal }) => {
+      await task(async ({ open, record, fromSender, fromReceiver, toReceiver, assertReset }) => {
         await open();
         await record(0, 0);
-        for (const earlier of misdeed.slice(0, -1)) await senderSays(1, earlier);
-        assert.deepEqual(await senderSays(1, misdeed.at(-1)), toReceiver({ flags: RST | ACK }));
-        isRefusal(await record(1, 0));
-        isRefusal(await receiverSays({}));
+        for (const earlier of badSegments.slice(0, -1)) await fromSender(1, earlier);
+        assert.deepEqual(await fromSender(1, badSegments.at(-1)), toReceiver({ flags: RST | ACK }));
+        assertReset(await record(1, 0));
+        assertReset(await fromReceiver({}));
       });
     }
-    await task(async ({ open, record, receiverSays, toSenders, isRefusal }) => {
+    await task(async ({ open, record, fromReceiver, toSenders, assertReset }) => {
       await open();
-      assert.deepEqual(await receiverSays({ flags: RST | ACK, window: 0 }), toSenders({ flags: RST | ACK, window: 0 }));
-      isRefusal(await record(0, 0));
+      assert.deepEqual(await fromReceiver({ flags: RST | ACK, window: 0 }), toSenders({ flags: RST | ACK, window: 0 }));
+      assertReset(await record(0, 0));
     });
   },
 );
 
 scenario(
-  "only the task's own hosts and connection reach it, and only undamaged",
+  "only undamaged segments from the task's own hosts and connection reach it",
   {
     "the checksum": admission("ipv4_sum == 0 && (tcp_sum == 0 ||", "ipv4_sum == 0 && (true ||"),
     "the receiver's port": receiver(" || hdr.tcp.source != connection.receiver_port", ""),
   },
   async (task) => {
     let late = null;
-    await task(async ({ open, record, result, receiverSays, senderSays, isRefusal, frame }, { send, socket }) => {
-      isRefusal(await record(0, 0));
+    await task(async ({ open, record, result, fromReceiver, fromSender, assertReset, frame }, { send, socket }) => {
+      assertReset(await record(0, 0));
       await open();
       await record(0, 0);
       const forged = { payload: `${"00".repeat(8)}${"ee".repeat(PAYLOAD)}` };
-      isRefusal(await senderSays(1, forged, "d3"));
-      isRefusal(await receiverSays({}, "d3"));
-      isRefusal(await receiverSays({ from: socket("client", 40001) }));
-      isRefusal(await receiverSays({ seq: 5, flags: SYN }));
-      assert.deepEqual(await senderSays(1, { flags: RST }, "d3"), []);
-      const sound = frame(1, 0);
-      for (const spoilt of [sound.with(90, sound[90] ^ 1), sound.with(22, 7), sound.subarray(0, -1)])
-        assert.deepEqual((await send("d2", Buffer.from(spoilt))).arrived, []);
+      assertReset(await fromSender(1, forged, "d3"));
+      assertReset(await fromReceiver({}, "d3"));
+      assertReset(await fromReceiver({ from: socket("client", 40001) }));
+      assertReset(await fromReceiver({ seq: 5, flags: SYN }));
+      assert.deepEqual(await fromSender(1, { flags: RST }, "d3"), []);
+      const valid = frame(1, 0);
+      for (const corrupt of [valid.with(90, valid[90] ^ 1), valid.with(22, 7), valid.subarray(0, -1)])
+        assert.deepEqual((await send("d2", Buffer.from(corrupt))).arrived, []);
       assert.deepEqual(await record(1, 0), result(0));
       // Ordinary traffic is not touched, even if it looks like a record.
-      const passing = encodeSegment({ ...decodeSegment(sound), to: socket("d3", decodeSegment(sound).to.tcpPort) });
+      const passing = encodeSegment({ ...decodeSegment(valid), to: socket("d3", decodeSegment(valid).to.tcpPort) });
       assert.deepEqual((await send("d2", passing)).arrived, [["d3", passing]]);
-      late = async () => isRefusal(await record(1, 0));
+      late = async () => assertReset(await record(1, 0));
     });
-    // The next task has the same ID and slots, and sums afresh.
+    // The next task has the same ID and slots, and must not see the earlier task's sums.
     await task(async ({ open, record, result }) => {
       await open();
       await late();

@@ -1,4 +1,6 @@
-/** Chains whose agents answer while a connection between them does not, over loopback with no switch. */
+/**
+ * Chain writes in which every agent answers but a connection between two fails. They run on loopback, with no switch.
+ */
 import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -17,26 +19,26 @@ const RACKS = [rack("a", 3), rack("b", 3)];
 const ME = { name: "me", ip: "127.0.0.1" };
 const unreachable = () => Promise.reject(Object.assign(new Error(), { code: "EHOSTUNREACH" }));
 
-/** A stack whose outgoing connections stop after the set-up header, until `open` resolves. */
-const dammed = (open) => ({
+/** A TCP stack whose outgoing connections send the set-up header and then block until `open` resolves. */
+const blockedTcp = (open) => ({
   ...systemTcp,
   async connect(...ends) {
     const socket = await systemTcp.connect(...ends);
     let writes = 0;
-    const dam = new Duplex({
+    const gate = new Duplex({
       read() {},
       write: (bytes, _, done) => (writes++ === 0 ? Promise.resolve() : open).then(() => socket.write(bytes, done)),
       destroy: (error, done) => done(socket.destroy() && error),
     });
-    socket.on("data", (bytes) => dam.push(bytes)).on("error", () => {});
-    socket.on("close", () => dam.push(null));
-    return dam;
+    socket.on("data", (bytes) => gate.push(bytes)).on("error", () => {});
+    socket.on("close", () => gate.push(null));
+    return gate;
   },
 });
 
-test("the first replica takes a whole block while the second takes nothing, and the write waits for all", () => {
+test("the first replica buffers a whole block while the second receives nothing, and the write waits for all", () => {
   const open = deferred();
-  return withLoopback({ racks: RACKS, tcp: { a1: dammed(open.promise) } }, async (controller, { disks }) => {
+  return withLoopback({ racks: RACKS, tcp: { a1: blockedTcp(open.promise) } }, async (controller, { disks }) => {
     const block = blockOf(5_000_000);
     const replicas = ["a1", "b1", "b2"].map((host) => ({ host, path: "block" }));
     const stored = () => replicas.map(({ host }) => existsSync(join(disks, host, "block")));
@@ -57,9 +59,9 @@ test("the first replica takes a whole block while the second takes nothing, and 
   });
 });
 
-test("a hop that goes silent is blamed on its far end, whoever gives up first", async () => {
+test("a hop that goes silent is blamed on its receiving end, whichever host times out first", async () => {
   const replicas = ["a1", "a2", "b1", "b2"].map((host) => ({ host, path: "block" }));
-  const silent = dammed(deferred().promise);
+  const silent = blockedTcp(deferred().promise);
   const culprits = await Promise.all(
     ["me", "a1", "a2", "b1"].map((host) =>
       withLoopback({ racks: RACKS, stallMs: 2000, tcp: { [host]: silent } }, (controller) =>
@@ -74,7 +76,7 @@ test("a hop that goes silent is blamed on its far end, whoever gives up first", 
   assert.deepEqual(culprits, ["a1", "a2", "b1", "b2"]);
 });
 
-test("the first of five replicas is given the time to blame the second", async () => {
+test("the first of five replicas has time to report the second before the write times out", async () => {
   const replicas = RACKS.flat()
     .slice(0, 5)
     .map((host) => ({ host, path: "block" }));
@@ -89,7 +91,7 @@ test("the first of five replicas is given the time to blame the second", async (
   assert.deepEqual(culprits, Array(6).fill("a2"));
 });
 
-/** The racks of each block's replicas, once those are seen to be right. */
+/** Writes a file, checks every replica, and returns the combinations of racks that its blocks are in. */
 async function racksUsed(racks, tcp, pipelines) {
   const source = { ...blockOf(12 * 65_536), path: "file", checkUnchanged: async () => {} };
   const stacks = Object.fromEntries(racks.flat().map((host) => [host, tcp(host)]));
@@ -107,21 +109,23 @@ async function racksUsed(racks, tcp, pipelines) {
   });
 }
 
-test("a rack that is cut off is given up, though it has more hosts than a block has tries", async () => {
+test("an unreachable rack is avoided, even if it has more hosts than a block has attempts", async () => {
   // The client has address 1, and rack a the next four.
   const isCut = ({ ip }) => range(12).some((index) => ip === `127.0.0.${6 + index}`);
   const tcp = () => ({
     ...systemTcp,
     connect: (from, to, signal) => (isCut(from) === isCut(to) ? systemTcp.connect(from, to, signal) : unreachable()),
   });
-  const [a, b, c] = [rack("a", 4), rack("b", 12), rack("c", 4)];
+  const a = rack("a", 4);
+  const b = rack("b", 12);
+  const c = rack("c", 4);
   for (const pipelines of [1, undefined]) {
     assert.deepEqual(await racksUsed([a, b, c], tcp, pipelines), new Set(["ac"]));
     assert.deepEqual(await racksUsed([a, b], tcp, pipelines), new Set(["a"]));
   }
 });
 
-test("a host that takes connections but cannot make them does not get all the others blamed", async () => {
+test("a host that accepts connections but cannot open any does not get all the others blamed", async () => {
   const tcp = (host) => (host === "a1" ? { ...systemTcp, connect: unreachable } : systemTcp);
   for (const pipelines of [1, undefined])
     assert.deepEqual(await racksUsed([rack("a", 1), rack("b", 8)], tcp, pipelines), new Set(["ab"]));

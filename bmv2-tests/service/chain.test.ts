@@ -1,4 +1,4 @@
-/** Chain writes over loopback, with no switch: the stream's format, and what agents refuse. */
+/** Chain writes over loopback, with no switch: the stream's format, and what agents reject. */
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
@@ -18,9 +18,9 @@ const replicas = NAMES.map((host) => ({ host, path: "block" }));
 
 const withChain = (work, stallMs) => withLoopback({ racks: [NAMES], stallMs }, work);
 
-/** A client of version 1, written from docs/writes.md. */
-async function byHand(controller, { data, sha256 }, change = (stream) => stream, beforeLastByte = undefined) {
-  const news = controller.write({
+/** Writes a block with an independent client for version 1 of the stream, written from docs/writes.md. */
+async function writeByHand(controller, { data, sha256 }, change = (stream) => stream, beforeLastByte = undefined) {
+  const updates = controller.write({
     client: "me",
     clientPort: 1,
     replicas,
@@ -28,7 +28,7 @@ async function byHand(controller, { data, sha256 }, change = (stream) => stream,
     sha256,
     plainChain: true,
   });
-  const { ip, port, tickets } = (await news.next()).value;
+  const { ip, port, tickets } = (await updates.next()).value;
   const parts = [Buffer.from("NECW"), Uint8Array.of(1, tickets.length), ...tickets];
   for (let packet = 0; 65_536 * packet < data.length; packet++) {
     const piece = data.subarray(65_536 * packet, 65_536 * (packet + 1));
@@ -50,7 +50,7 @@ async function byHand(controller, { data, sha256 }, change = (stream) => stream,
   socket.write(stream.subarray(-1));
   return {
     replies: await buffer(socket),
-    end: await news.next().then(
+    end: await updates.next().then(
       () => "done",
       ({ message }) => message,
     ),
@@ -66,12 +66,12 @@ test("with its switch down, a write is a plain chain and a notice", () =>
     for (const name of NAMES) assert.ok(readFileSync(join(disks, name, "block")).equals(block.data));
   }));
 
-test("the manual's stream is taken, and callers with no ticket are cut off", () =>
+test("the stream that the manual describes is accepted, and callers with no token are disconnected", () =>
   withChain(async (controller, { files }) => {
-    const { replies, end } = await byHand(controller, blockOf(70_000), async (stream, { ip, port }) => {
-      for (const words of ["GET / HTTP/1.0\r\n\r\n", Buffer.concat([stream.subarray(0, 6), Buffer.alloc(48)])]) {
+    const { replies, end } = await writeByHand(controller, blockOf(70_000), async (stream, { ip, port }) => {
+      for (const greeting of ["GET / HTTP/1.0\r\n\r\n", Buffer.concat([stream.subarray(0, 6), Buffer.alloc(48)])]) {
         const stranger = connect(port, ip).on("error", () => {});
-        stranger.resume().write(words);
+        stranger.resume().write(greeting);
         await once(stranger, "close");
       }
       return stream;
@@ -90,7 +90,7 @@ test("a damaged packet, or a block other than the one announced, is stored nowhe
       [block, flip, "a: packet 1 arrived damaged"],
       [{ ...block, sha256: "0".repeat(64) }, undefined, "a: the block does not have the SHA-256 that was announced"],
     ]) {
-      const { replies } = await byHand(controller, given, change);
+      const { replies } = await writeByHand(controller, given, change);
       assert.ok(String(replies).endsWith(`\x03\0\0\0${String.fromCharCode(cause.length)}${cause}`), String(replies));
       assert.deepEqual(files(), ["", "", ""]);
     }
@@ -112,22 +112,22 @@ test("a replica whose successor has finished before it still stores the block", 
     const diverted = mock.method(systemTcp, "connect", (from, _, signal) =>
       dial(from, { ip: "127.0.0.1", port: link.address().port }, signal),
     );
-    const { replies } = await byHand(controller, { data, sha256 }, undefined, closed).finally(() => {
+    const { replies } = await writeByHand(controller, { data, sha256 }, undefined, closed).finally(() => {
       diverted.mock.restore();
       link.close();
     });
     assert.deepEqual([replies.toString("hex"), files()[0]], [REPLIES_TO_FOUR_PACKETS, "block"]);
   }, 2000));
 
-test("a client that never comes is given up", () =>
+test("a write times out if its client never connects", () =>
   withChain(async (controller, { files }) => {
-    const news = controller.write({ client: "me", clientPort: 1, replicas, bytes: 1, sha256: "0".repeat(64) });
-    await news.next();
-    await assert.rejects(news.next(), /nothing has come from/);
+    const updates = controller.write({ client: "me", clientPort: 1, replicas, bytes: 1, sha256: "0".repeat(64) });
+    await updates.next();
+    await assert.rejects(updates.next(), /nothing has come from/);
     assert.deepEqual(files(), ["", "", ""]);
   }, 1500));
 
-test("a write is repeated over its own replicas, and bad requests name their cause", () =>
+test("a write can be repeated over identical replicas, and invalid requests name their cause", () =>
   withChain(async (controller, { disks, files }) => {
     const block = blockOf(10);
     writeFileSync(join(disks, "b", "block"), block.data);

@@ -1,4 +1,4 @@
-/** The commands as processes on loopback: what they refuse, TLS, metrics, and the manual's API example. */
+/** Runs the commands as processes on loopback, to test what they reject, TLS, metrics, and the manual's API example. */
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
 import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -14,16 +14,16 @@ import { readTls } from "../../protocol/rpc/security.js";
 import { socketDirectory } from "../../testbed/scratch.js";
 import { range } from "../../util/arrays.js";
 import { withTeardown } from "../../util/teardown.js";
-import { withoutBmv2 } from "../support/availability.js";
+import { withoutBmv2, withoutOpenssl } from "../support/availability.js";
 import { CLI, netec, temporaryDirectory } from "../support/cli.js";
 import { Daemon, until } from "../support/daemon.js";
-import { codeBlock, makeCertificates, PROJECT, withoutOpenssl } from "../support/documents.js";
+import { codeBlock, makeCertificates, PROJECT } from "../support/documents.js";
 import { buildProgram } from "../support/programs.js";
 import { encode } from "../support/stripes.js";
 
 const SHARDS = encode("hdfs-rs-3-2", 100_000);
 
-/** Five hosts at 127.0.0.1 to 5, where decoding on the host needs no switch. */
+/** Writes a fabric file with a host per agent, from 127.0.0.1 up. Repairs between them need no switch. */
 async function writeFabric(directory, { agents, on = "embedded", ...device }) {
   const program = await buildProgram(on, ["workload.tasks=2"]);
   mkdirSync(join(directory, "p4"), { recursive: true });
@@ -54,9 +54,9 @@ async function start(teardown, ...args) {
   return Object.assign(daemon, await daemon.logged({ msg: "listening" }));
 }
 
-test("a daemon is not opened to other machines, nor talks to them in plain text, unasked", async () => {
+test("by default, a daemon neither listens to other machines nor talks to them in plain text", async () => {
   const directory = temporaryDirectory();
-  // 0.0.0.0 is no loopback address, and yet a connection to it would not leave this machine.
+  // 0.0.0.0 is not a loopback address, and yet a connection to it would not leave this machine.
   const remoteAgent = await writeFabric(temporaryDirectory(), { agents: ["0.0.0.0"] });
   const remoteSwitch = await writeFabric(temporaryDirectory(), { agents: ["none"], address: "0.0.0.0" });
   const local = await writeFabric(directory, { agents: ["none"] });
@@ -97,7 +97,7 @@ test(
         "controller",
         "--fabric",
         fabric,
-        "--patience",
+        "--timeout",
         "3s",
         "--metrics",
         "127.0.0.1:0",
@@ -111,9 +111,9 @@ test(
       assert.match(stdout, /STATE_DONE 100000 .*\n$/);
       assert.ok(readFileSync(join(root, "blk_0")).equals(SHARDS[0]));
 
-      const places = range(5).map((shard) => `node${shard + 1}:blk_${shard}`);
+      const locations = range(5).map((shard) => `node${shard + 1}:blk_${shard}`);
       const run = (...flags) =>
-        netec(["repair", "--controller", controller.address, "--code", "rs-3-2", "--lost", 0, ...flags, ...places]);
+        netec(["repair", "--controller", controller.address, "--code", "rs-3-2", "--lost", 0, ...flags, ...locations]);
       const refused = await run();
       assert.deepEqual([refused.status, refused.stdout], [1, ""]);
       assert.match(
@@ -135,14 +135,14 @@ test(
           0,
           "--read",
           "1KB+70000",
-          ...places,
+          ...locations,
         ],
         { encoding: "buffer" },
       );
       assert.ok((await reading).stdout.equals(SHARDS[0].subarray(1000, 71_000)));
 
       const client = teardown.keep(new ControllerClient(parseAddress(controller.address), {}));
-      const { shard } = requestOf({ code: "rs-3-2", lost: 0, shards: places });
+      const { shard } = requestOf({ code: "rs-3-2", lost: 0, shards: locations });
       for (const [changes, message] of [
         [{ codeName: fabric }, /^unknown code/],
         [{ lost: { ...shard.lost, path: "../x" } }, /has \.\./],
@@ -157,7 +157,7 @@ test(
       }
 
       const file = join(root, "repairs.yaml");
-      const entry = (host) => ({ code: "rs-3-2", lost: 0, shards: places.with(0, `${host}:new`) });
+      const entry = (host) => ({ code: "rs-3-2", lost: 0, shards: locations.with(0, `${host}:new`) });
       writeFileSync(file, JSON.stringify({ version: 1, repairs: [entry("node1"), entry("nod2")] }));
       assert.match(
         (await netec(["repair", "--controller", controller.address, "--file", file])).stderr,
@@ -190,9 +190,10 @@ test(
     }),
 );
 
-test("mutual TLS lets in only the authority's certificates, and checks an agent's name", { skip: withoutOpenssl }, () =>
+test("mutual TLS accepts only the CA's certificates, and checks an agent's name", { skip: withoutOpenssl }, () =>
   withTeardown(async (teardown) => {
-    const [ours, theirs] = [makeCertificates(), makeCertificates()];
+    const ours = makeCertificates();
+    const theirs = makeCertificates();
     const tls = (name) => ["--tls", join(ours, name, "tls")];
     cpSync(join(ours, "ca.crt"), join(theirs, "node1", "tls", "ca.crt"));
     const agents = await Promise.all(
@@ -246,7 +247,8 @@ test("mutual TLS lets in only the authority's certificates, and checks an agent'
 
 test("[bmv2] the controller reaches a switch over mutual TLS", { skip: withoutBmv2 || withoutOpenssl }, () =>
   withTeardown(async (teardown) => {
-    const [ours, sockets] = [makeCertificates(), await socketDirectory(teardown)];
+    const ours = makeCertificates();
+    const sockets = await socketDirectory(teardown);
     const file = (name) => join(ours, "node5", "tls", name);
     teardown.keep(
       new Daemon(
@@ -287,7 +289,7 @@ test("[bmv2] the controller reaches a switch over mutual TLS", { skip: withoutBm
   }),
 );
 
-test("a peer that hangs keeps neither a command nor a daemon from ending", () =>
+test("a peer that hangs does not stop a command or a daemon from exiting", () =>
   withTeardown(async (teardown) => {
     const agent = await start(teardown, "agent", "--root", temporaryDirectory());
     const fabric = await writeFabric(await socketDirectory(teardown), { agents: [agent.address] });

@@ -1,4 +1,4 @@
-/** Two controllers on two switches that hold elections as P4Runtime 1.3 has it, which BMv2 does not. */
+/** Two controllers on two mock switches that elect a primary as P4Runtime 1.3 specifies, which BMv2 does not. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Server, ServerCredentials, status } from "@grpc/grpc-js";
@@ -11,15 +11,18 @@ import { openLog } from "../../util/log.js";
 import { Teardown, withTeardown } from "../../util/teardown.js";
 import { until } from "../support/daemon.js";
 
-/** The primary is whoever has the greatest ID ever seen, and there is none while that one is away. */
-async function electoralSwitch(teardown) {
+/**
+ * Starts a mock switch. Its primary is the client with the highest election ID ever seen, and it has none while that
+ * client is disconnected.
+ */
+async function startMockSwitch(teardown) {
   const bids = new Map();
-  let greatest = 0n;
+  let highestId = 0n;
   const announce = () => {
-    const electionId = { high: greatest >> 64n, low: BigInt.asUintN(64, greatest) };
-    const otherwise = [...bids.values()].includes(greatest) ? status.ALREADY_EXISTS : status.NOT_FOUND;
+    const electionId = { high: highestId >> 64n, low: BigInt.asUintN(64, highestId) };
+    const otherwise = [...bids.values()].includes(highestId) ? status.ALREADY_EXISTS : status.NOT_FOUND;
     for (const [stream, bid] of bids)
-      stream.write({ arbitration: { electionId, status: { code: bid === greatest ? status.OK : otherwise } } });
+      stream.write({ arbitration: { electionId, status: { code: bid === highestId ? status.OK : otherwise } } });
   };
   const arbitrate = (stream) => {
     stream.on("cancelled", () => bids.delete(stream) && announce());
@@ -27,7 +30,7 @@ async function electoralSwitch(teardown) {
       const bid = (electionId.high << 64n) | electionId.low;
       if ([...bids.values()].includes(bid)) return stream.emit("error", { code: status.INVALID_ARGUMENT });
       bids.set(stream, bid);
-      if (bid > greatest) greatest = bid;
+      if (bid > highestId) highestId = bid;
       announce();
     });
   };
@@ -50,11 +53,11 @@ async function electoralSwitch(teardown) {
     server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (_, port) => resolve(port)),
   );
   teardown.add(() => server.forceShutdown());
-  /** Stands in for a blip in which the standby was quicker than the primary. */
+  /** Simulates a brief disconnection after which the standby reconnected before the primary. */
   const favourStandby = () => {
-    const [stream] = [...bids].find(([, bid]) => bid !== greatest);
-    greatest += 1n << 20n;
-    bids.set(stream, greatest);
+    const [stream] = [...bids].find(([, bid]) => bid !== highestId);
+    highestId += 1n << 20n;
+    bids.set(stream, highestId);
     announce();
   };
   return { address: `127.0.0.1:${port}`, favourStandby, stop: () => server.forceShutdown() };
@@ -67,7 +70,7 @@ test("one controller ends up with every switch, whatever happens to the election
       reconnect: async () => false,
       mirrors: { tend() {}, lose() {} },
     }));
-    const switches = [await electoralSwitch(teardown), await electoralSwitch(teardown)];
+    const switches = [await startMockSwitch(teardown), await startMockSwitch(teardown)];
     const layout = { homes: [0], trunks: [[0, 1]] };
     const document = fabricDocument({
       layout,
@@ -85,7 +88,8 @@ test("one controller ends up with every switch, whatever happens to the election
       return { context, has, stop: () => own.close() };
     };
 
-    const [first, second] = [await start(0), await start(0)];
+    const first = await start(0);
+    const second = await start(0);
     await second.has("standby", "standby");
     assert.deepEqual([first.context.isStandby, second.context.isStandby], [false, true]);
 
@@ -97,7 +101,8 @@ test("one controller ends up with every switch, whatever happens to the election
     await first.stop();
     await second.has("primary", "primary");
 
-    // The second time, the one in charge has had to pass this priority's old ID.
+    // In the second round, the controller in charge has already had to outbid the election ID that priority 1 had
+    // before.
     for (const _ of [0, 1]) {
       const favoured = await start(1);
       await favoured.has("primary", "primary");

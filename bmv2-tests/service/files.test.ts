@@ -1,4 +1,4 @@
-/** Files in blocks, over loopback with no switch. */
+/** Writes and reads files in blocks, over loopback with no switch. */
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import {
@@ -34,7 +34,8 @@ const sha256 = (data) => createHash("sha256").update(data).digest("hex");
 
 const withFile = (bytes, work, options = {}) =>
   withLoopback({ racks: RACKS, ...options }, (controller, loopback) => {
-    const [home, { data }] = [temporaryDirectory(), blockOf(bytes)];
+    const home = temporaryDirectory();
+    const { data } = blockOf(bytes);
     const [file, list, out] = ["file", "file.blocks.json", "out"].map((name) => join(home, name));
     writeFileSync(file, data);
     const run = (...args) => netec([...args, "--controller", loopback.address]);
@@ -101,12 +102,12 @@ test("hosts that are down or cannot store are replaced, until too few are left",
     assert.match(stderr, /^netec: too few hosts are left for 4 replicas: no agent answers on a1, b2, b3$/m);
   }));
 
-test("a read passes over replicas that are damaged, short, absent or down, and makes no file without one", () =>
+test("a read skips replicas that are damaged, short, absent or down, and writes no file if none is left", () =>
   withFile(4 * BLOCK, async ({ agents, write, read, pathOf }) => {
     const { blocks } = await write();
     const damage = (path) => writeFileSync(path, readFileSync(path).fill(0, 100_000, 100_004));
-    for (const [index, spoil] of [damage, (path) => truncateSync(path, 5), rmSync].entries())
-      for (const replica of blocks[index].replicas.slice(0, 2)) spoil(pathOf(replica));
+    for (const [index, corrupt] of [damage, (path) => truncateSync(path, 5), rmSync].entries())
+      for (const replica of blocks[index].replicas.slice(0, 2)) corrupt(pathOf(replica));
     const { status, stderr } = await read();
     assert.equal(status, 0);
     for (const cause of [/does not have its SHA-256/, /it has 5 B, not 131072/, /no such file/])
@@ -118,19 +119,19 @@ test("a read passes over replicas that are damaged, short, absent or down, and m
     assert.match(lost.stderr, /^netec: no replica of block \d can be read: .*its agent does not answer/m);
   }));
 
-test("a list that has been altered gives an error that names the cause, and never other bytes", () =>
+test("an altered block list gives an error that names the cause, and never wrong bytes", () =>
   withFile(3 * BLOCK, async ({ list, write, read }) => {
-    const { report: _, ...sound } = await write();
-    const [a, b, c] = sound.blocks;
+    const { report: _, ...valid } = await write();
+    const [a, b, c] = valid.blocks;
     for (const [status, cause, text] of [
-      [0, /100%/, `\ufeff${JSON.stringify(sound, null, 2).replaceAll("\n", "\r\n")}`],
-      [1, /together they do not have the file's SHA-256/, { ...sound, blocks: [b, a, c] }],
-      [1, /no replica of block 0/, { ...sound, blocks: [{ ...a, replicas: b.replicas }, b, c] }],
-      [2, /the blocks have 262144 B, but bytes is 393216/, { ...sound, blocks: [a, b] }],
-      [2, /blocks.0.replicas.0: .*\.\./, { ...sound, blocks: [{ ...a, replicas: ["a1:../x"] }, b, c] }],
-      [2, /reads version 1/, { ...sound, version: 2, more: 1 }],
-      [2, /more than 16384/, { ...sound, blocks: Array(20_000).fill(0) }],
-      [2, /this is not JSON/, JSON.stringify(sound).slice(0, -9)],
+      [0, /100%/, `\ufeff${JSON.stringify(valid, null, 2).replaceAll("\n", "\r\n")}`],
+      [1, /together they do not have the file's SHA-256/, { ...valid, blocks: [b, a, c] }],
+      [1, /no replica of block 0/, { ...valid, blocks: [{ ...a, replicas: b.replicas }, b, c] }],
+      [2, /the blocks have 262144 B, but bytes is 393216/, { ...valid, blocks: [a, b] }],
+      [2, /blocks.0.replicas.0: .*\.\./, { ...valid, blocks: [{ ...a, replicas: ["a1:../x"] }, b, c] }],
+      [2, /reads version 1/, { ...valid, version: 2, more: 1 }],
+      [2, /more than 16384/, { ...valid, blocks: Array(20_000).fill(0) }],
+      [2, /this is not JSON/, JSON.stringify(valid).slice(0, -9)],
       [2, /nested more than 16/, "[".repeat(1e6)],
     ]) {
       writeFileSync(list, typeof text === "string" ? text : JSON.stringify(text));
@@ -140,7 +141,7 @@ test("a list that has been altered gives an error that names the cause, and neve
     }
   }));
 
-test("one chain gives a list too", () =>
+test("a write to one explicit chain gives a block list too", () =>
   withFile(100, async ({ file, list, run, read, agents }) => {
     assert.equal((await run("write", file, "a1:x", "b1:y", "--list", list)).status, 0);
     await agents.a1.close();
@@ -176,7 +177,7 @@ test("bad requests are refused before anything is stored or replaced", () =>
     assert.deepEqual([files().join(""), existsSync(list), readFileSync(file)], ["", false, data]);
   }));
 
-test("a file that changes meanwhile is not reported as written, even if its time is set back", async () => {
+test("a file that changes during the write is not reported as written, even if its mtime is set back", async () => {
   const grow = (file) => appendFileSync(file, "more");
   const alterQuietly = (file) => {
     writeFileSync(file, "other", { flag: "r+" });
@@ -196,7 +197,7 @@ test("a file that changes meanwhile is not reported as written, even if its time
   }
 });
 
-test("one chain stores nothing of a file that has grown", () =>
+test("a write to one explicit chain stores nothing of a file that has grown", () =>
   withFile(BLOCK, ({ controller, disks, file }) =>
     withTeardown(async (teardown) => {
       const block = await asOneBlock(await openSource(file, teardown));
@@ -206,7 +207,7 @@ test("one chain stores nothing of a file that has grown", () =>
     }),
   ));
 
-test("a second file in the same directory leaves the first whole", () =>
+test("a second file in the same directory leaves the first intact", () =>
   withFile(3 * BLOCK, async ({ run, write, read }) => {
     const flags = ["--dir", "shared", "--hosts", "a1,a2,b1", "--overwrite"];
     await write(...flags);
@@ -218,7 +219,7 @@ test("a second file in the same directory leaves the first whole", () =>
     assert.doesNotMatch(stderr, /passed over/);
   }));
 
-test("a list that cannot be saved is printed", () => {
+test("a block list that cannot be saved is printed", () => {
   const open = deferred();
   const tcp = { ...systemTcp, listen: (ip) => open.promise.then(() => systemTcp.listen(ip)) };
   const work = async ({ file, list, run, read }) => {
@@ -248,7 +249,7 @@ test("a file of more blocks than HTTP/2 lets a client cancel reads back", () =>
     assert.deepEqual(readFileSync(out), whole);
   }));
 
-test("the controller learns speeds from a write, and places by them", () =>
+test("the controller learns speeds from a write, and uses them to place replicas", () =>
   withFile(BLOCK, async ({ controller, write }) => {
     const place = async () => (await controller.place({ client: "me", replicas: 3 })).replicas[0];
     assert.equal((await place()).rate, 0);

@@ -1,3 +1,4 @@
+/** How a file of repairs, as `netec repair --file` takes it, is checked and turned into requests. */
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -28,7 +29,7 @@ test("the manual's file of repairs becomes requests, with the flags as defaults"
   assert.deepEqual(read(FILE.replace("RS-3-2-1024k", "lrc.yaml"))[0].shard.matrix.rows[4], { coefficients: [1, 2, 4] });
 });
 
-test("a mistake anywhere in it is named before anything starts", () => {
+test("a mistake anywhere in the file is reported before any repair starts", () => {
   for (const [from, to, message] of [
     [", none]", "]", /repairs.1: hdfs-rs-3-2 has 5 shards, but 4 are given/],
     ["lost: 1", "lost: 4", /repairs.1: shard 4 is the lost one/],
@@ -49,7 +50,7 @@ test("files with their store's names may be given in any order, and absent ones 
     return [lost, ...survivors].map(({ shard, host }) => `${shard}${host}`).join();
   };
   assert.equal(numbered(["a:v/9.ec04", "b:9.ec01", "c:9.ec00", "d:9.ec02"]), "1b,4a,0c,2d");
-  // Names that do not tell the shards apart leave it to the order.
+  // If the names do not tell the shards apart, their positions in the list number them.
   assert.equal(numbered(["a:9.ec00", "b:9.ec00", "c:9.ec00", "none", "d:9.ec00"]), "1b,0a,2c,4d");
   assert.throws(() => numbered(["a:9.ec04", "b:8.ec01", "c:9.ec00"]), /has 5 shards, but 3 are given/);
 });

@@ -29,7 +29,10 @@ onEachSwitch("a switch with room for one task", (_, { t, setup }) =>
         await until("the task", async () => (await controller.status()).switches[0].tasks[0]?.job === id);
         return id;
       };
-      /** Two round trips to every agent follow the survey's one, so the repair is in the queue by then. */
+      /**
+       * Starts a repair and waits until it is queued. Its survey takes one round trip to the agents, so it is over
+       * after the two round trips of these status calls.
+       */
       const enqueue = async (changes) => {
         const report = await controller.start(small.request(changes));
         await controller.status();
@@ -62,7 +65,7 @@ onEachSwitch("a switch with room for one task", (_, { t, setup }) =>
         await assert.rejects(controller.watch("nonsense"), /knows no repair "nonsense"/);
       });
 
-      await t.test("a read goes ahead of waiting repairs, or along a chain", async () => {
+      await t.test("a read goes ahead of waiting repairs, or falls back to a chain", async () => {
         const blocker = await block();
         const waiting = await controller.start(stuck.request({ suffix: ".next" }));
         const chained = await read(controller, small.request(), 0);
@@ -147,7 +150,7 @@ onEachSwitch("three switches in a ring", (_, { setup }) => {
       [5, "switch"],
       [1, "chain"],
     ]) {
-      const stripe = new PlacedStripe(roots, { code: "rs-4-2", shards: encode("rs-4-2", 50_000), lost });
+      const stripe = new PlacedStripe(roots, { code: "isal-van-4-2", shards: encode("isal-van-4-2", 50_000), lost });
       assert.deepEqual([(await repair(controller, stripe.request({ via }))).error, stripe.outcome()], ["", "exact"]);
     }
     for (const { counters } of (await controller.status()).switches)

@@ -28,7 +28,7 @@ function linkTo(port, program) {
   });
 }
 
-/** A cable on loopback that can be pulled. */
+/** Starts a TCP relay on loopback that acts as a cable: `pull` breaks its connections until it is plugged in again. */
 async function cableTo(address, teardown) {
   const sockets = new Set();
   const cable = { isPlugged: true };
@@ -79,7 +79,7 @@ onEachSwitch("a broken P4Runtime connection", (on, { t }) =>
       await until("the link", () => link.role === "primary");
     };
 
-    await t.test("keeps running tasks, repairs what drifted, and finishes what was put off", async () => {
+    await t.test("keeps running tasks, restores entries that changed, and finishes deferred releases", async () => {
       await open("kept");
       const wanted = await state();
       const ended = await open("ended");
@@ -96,7 +96,7 @@ onEachSwitch("a broken P4Runtime connection", (on, { t }) =>
       assert.deepEqual([await state(), lost, link.free.tasks], [wanted, [], 2]);
     });
 
-    await t.test("drops them if another controller has used the slots", async () => {
+    await t.test("drops running tasks if another controller has used the slots", async () => {
       await outage(async () => {
         const [entry] = await other.readTable("epochs");
         await other.modify([{ ...entry, params: { limit: entry.params.limit + 1024n } }]);

@@ -12,7 +12,7 @@ const CODE = "hdfs-rs-3-3";
 const SHARDS = encode(CODE, 20_001);
 const reasons = ({ setbacks }) => setbacks.map(({ reason }) => reason).join("\n");
 
-onEachSwitch("survivors at fault", (_, { t, setup }) =>
+onEachSwitch("faulty survivors", (_, { t, setup }) =>
   withService(setup, { hosts: 6 }, async ({ controller }, roots) => {
     const run = async (spoil, changes = {}, options = {}) => {
       const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS, ...options });
@@ -24,7 +24,7 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
     const sha256 = sha256Of(SHARDS[0]);
     const blamed = ({ state, setbacks }) => [state, ...setbacks.flatMap(({ shard }) => shard ?? [])];
 
-    await t.test("a sound stripe is confirmed by its spares, by a checksum, or else not at all", async () => {
+    await t.test("an intact stripe is confirmed by its spares, by a checksum, or else not at all", async () => {
       const plain = await run(() => {});
       assert.deepEqual(
         [plain.via, plain.confirmed, plain.sha256, plain.survivors, plain.setbacks],
@@ -37,13 +37,16 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
       assert.match((await run(() => {}, { absent: [4, 5], requireConfirmation: true })).error, /not confirmed/);
     });
 
-    await t.test("two spares name the damaged shard, used or spare, and the repair goes on", async () => {
-      for (const shard of [1, 3, 5])
-        assert.deepEqual(blamed(await run((stripe) => stripe.spoil(shard))), ["done", shard]);
-      assert.deepEqual(blamed(await run((stripe) => truncateSync(stripe.file(2), 100))), ["done", 2]);
-    });
+    await t.test(
+      "two spares locate the damaged shard, whether it is used or spare, and the repair goes on",
+      async () => {
+        for (const shard of [1, 3, 5])
+          assert.deepEqual(blamed(await run((stripe) => stripe.spoil(shard))), ["done", shard]);
+        assert.deepEqual(blamed(await run((stripe) => truncateSync(stripe.file(2), 100))), ["done", 2]);
+      },
+    );
 
-    await t.test("one spare shows damage, and with a checksum also finds it", async () => {
+    await t.test("one spare detects damage, and with a checksum also locates it", async () => {
       assert.match((await run((stripe) => stripe.spoil(2), { absent: [5] })).error, /too few spares to tell/);
       for (const shard of [1, 2, 3])
         assert.deepEqual(blamed(await run((stripe) => stripe.spoil(shard), { absent: [5], sha256 })), ["done", shard]);
@@ -65,7 +68,7 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
       assert.match((await run(() => {}, { length: 20_002 })).error, /can have at most the stripe's 20001 B/);
     });
 
-    await t.test("survivors that are absent, links, or of an impossible length are passed over", async () => {
+    await t.test("survivors that are absent, symbolic links, or of an impossible length are skipped", async () => {
       const linked = (stripe) => {
         rmSync(stripe.file(1));
         symlinkSync(stripe.file(2), stripe.file(1));
@@ -79,7 +82,7 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
       assert.deepEqual(blamed(few), ["failed", 1, 2, 3]);
     });
 
-    await t.test("survivors that were cut short do not outvote a whole one", async () => {
+    await t.test("truncated survivors do not outvote a complete one", async () => {
       const small = { code: "rs-1-3", shards: encode("rs-1-3", 5000) };
       for (const length of [0, 4096]) {
         const stripe = new PlacedStripe(roots, small);
@@ -105,8 +108,8 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
       assert.equal(stripe.outcome(), "exact");
     });
 
-    await t.test("a code that the program cannot take goes along a chain, and the result says why", async () => {
-      const wide = { code: "jerasure16-3-3", shards: encode("jerasure16-3-3", 5000) };
+    await t.test("a code that the program does not support goes along a chain, and the result says why", async () => {
+      const wide = { code: "jerasure16-6-3", shards: encode("jerasure16-6-3", 5000) };
       const report = await run(() => {}, {}, wide);
       assert.equal(report.via, "chain");
       assert.match(reasons(report), /16-bit symbols, but the program of s0 has 8; using a chain/);
@@ -117,7 +120,7 @@ onEachSwitch("survivors at fault", (_, { t, setup }) =>
 
 const BROKEN_SUM = [{ template: "aggregator", from: "lane = lane ^ partial;", to: "lane = lane | partial;" }];
 
-onEachSwitch("wrong bytes from a switch never take the shard's name", (_, { setup }) =>
+onEachSwitch("wrong bytes from a switch are never committed", (_, { setup }) =>
   withService(setup, { hosts: 6, edits: BROKEN_SUM }, async ({ controller }, roots) => {
     const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
     assert.match(
@@ -133,7 +136,7 @@ onEachSwitch("wrong bytes from a switch never take the shard's name", (_, { setu
 
 onEachSwitch("a stall", (_, { t, setup }) =>
   withService(setup, { hosts: 6, stallMs: 2000, link: { rate: 500_000 } }, async ({ controller, wires }, roots) => {
-    const cutting = async (cuts, t) => {
+    const repairWithCutWires = async (cuts, t) => {
       const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 300_000) });
       const { ended } = await underWay(controller, stripe.request());
       for (const wire of cuts) t.mock.method(wire, "carry", () => {});
@@ -141,15 +144,18 @@ onEachSwitch("a stall", (_, { t, setup }) =>
       assert.deepEqual([report.via, stripe.outcome()], ["switch", "exact"]);
       return report;
     };
-    await t.test("is laid to the sender whose link is cut", async (t) => {
-      assert.equal(reasons(await cutting(wires[2], t)), "shard 2 on node2: the receiver's ACKs do not reach it");
+    await t.test("is blamed on the sender whose link is cut", async (t) => {
+      assert.equal(
+        reasons(await repairWithCutWires(wires[2], t)),
+        "shard 2 on node2: the receiver's ACKs do not reach it",
+      );
     });
-    await t.test("that names nobody is retried with other survivors", async (t) => {
-      const report = await cutting([wires[3][0]], t);
+    await t.test("with no known culprit is retried with other survivors", async (t) => {
+      const report = await repairWithCutWires([wires[3][0]], t);
       assert.match(reasons(report), /^the transfer stalled: .*; trying again$/);
       assert.ok(!report.survivors.includes(3));
     });
-    await t.test("on the host is laid to the stream that lags", async (t) => {
+    await t.test("in decoding on the host is blamed on the stream that lags", async (t) => {
       t.mock.method(wires[1][0], "carry", () => {});
       const report = await repair(
         controller,
@@ -169,7 +175,7 @@ onEachSwitch("a stall", (_, { t, setup }) =>
         await file.close();
         assert.match((await repair(controller, stripe.request())).error, /^node0: .*(the disk has not|nothing came)/);
         disk.reject(new Error("broken"));
-        await until("the hidden file to go", () => partialFiles(roots).length === 0);
+        await until("the partial file to be removed", () => partialFiles(roots).length === 0);
         assert.equal(stripe.outcome(), "absent");
       });
     }

@@ -4,8 +4,8 @@ import type { Clock } from "../../util/clock.js";
 import { pick, type Random } from "../../util/random.js";
 
 /**
- * A simulated socket that behaves as Linux's batched one may. Datagrams gather for a while and then arrive in runs, and
- * now and then the socket is too full to take all that is sent.
+ * Wraps a simulated socket so that it behaves as Linux's batched one may. Datagrams accumulate for a while and then
+ * arrive in batches, and now and then the send buffer is too full to take a whole batch.
  */
 export function inBatches(socket: DatagramSocket, random: Random, clock: Clock): BatchSocket {
   const gatherMs = pick(random, [0, 0, 1, 5]);

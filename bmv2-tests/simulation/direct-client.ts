@@ -8,7 +8,10 @@ import type { Program } from "../../embedded-switch/compiler/compile.js";
 import { Device } from "../../embedded-switch/runtime/device.js";
 import type { Exits } from "../../embedded-switch/runtime/pipeline.js";
 
-/** The embedded device with the real control plane's client interface on it, and no gRPC between them. */
+/**
+ * Creates an embedded device and a `SwitchClient` that calls it directly. The real control plane can then run on a
+ * virtual clock, which gRPC would not allow.
+ */
 export function directClient(
   program: Program,
   info: P4Info,

@@ -1,3 +1,4 @@
+/** Runs the simulation on the real templates, and on templates with a bug put in, which it must catch. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { range } from "../../util/arrays.js";
@@ -18,12 +19,12 @@ test("[embedded] a seed gives the same schedule, whatever ran before it", async 
 
 for (const [fault, template, from, to] of [
   ["counting a sender twice", "progress-tracker", "true): read_only();", "true): count_sender();"],
-  ["taking an older lap", "progress-tracker", "is_older = meta.stamp < held;", "is_older = false;"],
+  ["accepting an older lap", "progress-tracker", "is_older = meta.stamp < held;", "is_older = false;"],
   ["forgetting an unfinished pass", "progress-tracker", "verdict.apply();", "verdict.apply(); meta.unfinished = 0;"],
   ["leaving the epoch out of the stamp", "admission", "hdr.netec.epoch ++", "48w1 ++"],
-  ["trusting a damaged payload", "validator", " && udp_sum == 0", ""],
+  ["accepting a corrupt payload", "validator", " && udp_sum == 0", ""],
   [
-    "keeping a finished sum to itself",
+    "not resending a finished sum",
     "next-step-selector",
     "} else if (meta.unfinished == 0) {",
     "} else if (meta.unfinished == 0 && meta.update != UPDATE_NONE) {",
@@ -46,11 +47,11 @@ test("[tna] 300 simulated schedules end with no wrong byte and no stall", async 
 });
 
 for (const [fault, template, from, to] of [
-  ["taking an older lap", "progress-tracker", "behind = held |-| hdr.netec.seq;", "behind = 0;"],
+  ["accepting an older lap", "progress-tracker", "behind = held |-| hdr.netec.seq;", "behind = 0;"],
   ["mistaking a new task for the old", "progress-tracker", "differs = 1;", "differs = 0;"],
   ["forgetting an unfinished pass", "next-step-selector", "go_round(1);", "go_round(0);"],
   ["summing in the sender's pipe", "dispatcher", "1, 0): change_pipe();", "1, 0): take_data();"],
-  ["trusting a damaged payload", "validator", "false, DATA_RESIDUAL", "false, _"],
+  ["accepting a corrupt payload", "validator", "false, DATA_RESIDUAL", "false, _"],
 ]) {
   test(`[tna] the simulation catches a switch ${fault}`, () =>
     assert.rejects(simulate(range(300), [{ template, from, to }], "tna"), /seed \d+: .*(wrong bytes|stalled)/));
@@ -63,8 +64,8 @@ test("[embedded] 200 simulated schedules on trees of two and three levels end wi
 });
 
 for (const [fault, template, from, to] of [
-  ["forgetting the slots that are open above it", "buffer-notifier", "used = meta.used_above;", ""],
-  ["passing its sum up as another sender's", "addresser", "hdr.netec.sender = sender;", ""],
+  ["ignoring the slots in use in the switches above it", "buffer-notifier", "used = meta.used_above;", ""],
+  ["sending its sum to its parent under the wrong sender index", "addresser", "hdr.netec.sender = sender;", ""],
 ]) {
   test(`[embedded] the simulation catches a switch ${fault}`, () =>
     assert.rejects(simulate(range(200), [{ template, from, to }], "trees"), /seed \d+: .*(wrong bytes|stalled)/));

@@ -1,4 +1,7 @@
-/** One seeded run of the real control plane, senders, receiver and generated P4, on a virtual clock. */
+/**
+ * The deterministic simulation. A schedule is one seeded run of the real control plane, senders, receiver and generated
+ * P4, on a virtual clock and with random faults.
+ */
 
 import { scaled } from "../../agent/transport/stream-stages.js";
 import { Receiver } from "../../agent/transport/udp/receiver.js";
@@ -28,7 +31,7 @@ import { FaultModel } from "./fault-model.js";
 const MAX_SENDERS = 4;
 const STALL_MS = 600_000;
 
-/** Small passes and two task IDs, with 16-bit tables only now and then: loading them costs more than a schedule does. */
+/** Profiles with few bytes per pass, so that schedules are quick. `simulate` limits each to two task IDs. */
 const PROFILES = range(4).flatMap((recirculations) =>
   [
     ["coding.multiply=both", "coding.tableBytes=2", "coding.bitmatrixBytes=3"],
@@ -37,6 +40,7 @@ const PROFILES = range(4).flatMap((recirculations) =>
     ["coding.multiply=sender", "budget.parsableBytes=5"],
   ].map((settings) => [...settings, `packet.recirculations=${recirculations}`]),
 );
+/** 16-bit tables are used only now and then, because loading them takes longer than a schedule does. */
 const RARE_PROFILE = [
   "coding.multiply=both",
   "coding.symbolBits=16",
@@ -46,7 +50,7 @@ const RARE_PROFILE = [
 ];
 const RARE_CHANCE = 0.01;
 
-/** The same for the TNA templates, whose lanes are whole words. Their hosts are in three pipes. */
+/** The profiles for the TNA templates, whose lanes are whole words. Their hosts are spread over three pipes. */
 const TNA_PROFILES = range(4).flatMap((recirculations) =>
   [
     ["coding.multiply=both", "coding.tableBytes=4", "coding.bitmatrixBytes=4"],
@@ -60,41 +64,43 @@ const TNA_PROFILES = range(4).flatMap((recirculations) =>
   ]),
 );
 
-/** `trees` is v1model on three or four switches, in two or three levels. */
+/** What a schedule can run on. `trees` is v1model on three or four switches, in two or three levels. */
 export const KINDS = ["v1model", "tna", "trees"] as const;
 export type Kind = (typeof KINDS)[number];
 
-const SHAPES = [
+/** Each shape lists the parent of every switch. The root has none. */
+const TREE_SHAPES = [
   [undefined, 0, 0],
   [undefined, 0, 1],
   [undefined, 0, 1, 1],
   [undefined, 0, 0, 2],
 ];
 
-interface Loaded {
+interface LoadedProgram {
   readonly compiled: CompiledProgram;
   readonly program: Program;
   readonly info: P4Info;
 }
 
-/** How often each thing happened, which shows that the schedules reach what they are meant to. */
+/** How often each event happened. Tests use it to check that the schedules reach the cases that they are meant to. */
 export type Tally = Record<string, number>;
 
 class Schedule {
   readonly #random: Random;
   readonly #clock = new VirtualClock();
-  readonly #loaded: Loaded;
+  readonly #loaded: LoadedProgram;
   readonly #tally: Tally;
   readonly #hosts: readonly Attachment[];
   readonly #network: FrameHosts;
   readonly #switches: readonly ReturnType<typeof directClient>[];
-  /** Each switch's parent, and each host's switch. The first switch is the root, and has the receiver. */
+  /** Each switch's parent. The first switch is the root, and the receiver is attached to it. */
   readonly #parents: readonly (number | undefined)[];
+  /** The switch that each host is attached to. */
   readonly #homes: readonly number[];
-  /** The right sum for each epoch. */
+  /** The expected sum of each task, by its epoch. */
   readonly #sums = new Map<number, Buffer>();
 
-  constructor(random: Random, loaded: Loaded, tally: Tally, kind: Kind) {
+  constructor(random: Random, loaded: LoadedProgram, tally: Tally, kind: Kind) {
     this.#random = random;
     this.#loaded = loaded;
     this.#tally = tally;
@@ -103,22 +109,22 @@ class Schedule {
       port: devicePort(loaded.compiled.manifest, index + 1),
     }));
     const faultModel = new FaultModel(random, this.#clock);
-    this.#parents = kind === "trees" ? pick(random, SHAPES) : [undefined];
+    this.#parents = kind === "trees" ? pick(random, TREE_SHAPES) : [undefined];
     const parents = this.#parents;
     this.#homes = this.#hosts.map((_, host) =>
       kind === "trees" && host < MAX_SENDERS ? Math.floor(random() * parents.length) : 0,
     );
     const enter = (device: number, port: number, frame: Buffer): void =>
-      faultModel.cross(frame, (arrived) => at(this.#switches, device).device.receive(port, arrived));
+      faultModel.crossLink(frame, (arrived) => at(this.#switches, device).device.receive(port, arrived));
     this.#switches = parents.map((parent, device) =>
       directClient(loaded.program, loaded.info, loaded.compiled.manifest.cpuPort, {
-        recirculate: (resume) => faultModel.goRound(resume),
+        recirculate: (resume) => faultModel.recirculate(resume),
         transmit: (port, frame) => {
           // A switch's link to its parent has the same port at both ends.
           const child = kind === "trees" ? port - trunkPort(0) : -1;
           if (child >= 0) return enter(child === device ? (parent as number) : child, port, frame);
           this.#checkResult(frame);
-          faultModel.cross(frame, (arrived) => this.#network.receive(port, arrived));
+          faultModel.crossLink(frame, (arrived) => this.#network.receive(port, arrived));
         },
       }),
     );
@@ -138,7 +144,10 @@ class Schedule {
     return this.#clock.runUntil(this.#runTasks());
   }
 
-  /** One or two series of tasks at once. The controller's clock stands still, so only the switch keeps epochs apart. */
+  /**
+   * Runs one or two series of tasks at once. The controller's clock is frozen, so only the limit that is recorded in
+   * the switch keeps epochs unique across restarts.
+   */
   async #runTasks(): Promise<void> {
     const attach = (): Promise<NetecSwitch[]> =>
       Promise.all(
@@ -169,8 +178,10 @@ class Schedule {
       for (const [event, packets] of Object.entries(await device.readEvents())) this.#count(event, Number(packets));
   }
 
+  /** Runs one task until it completes or is aborted, and returns the function that releases its slots. */
   async #runTask(devices: readonly NetecSwitch[], mayAbort: boolean): Promise<() => Promise<unknown>> {
-    const [random, clock] = [this.#random, this.#clock];
+    const random = this.#random;
+    const clock = this.#clock;
     const { payloadBytes, symbolBits, xorBytes } = at(devices, 0).manifest;
     const field = GaloisField.of(symbolBits);
     const slots = pick(random, [2, 4, 6, 8]);
@@ -184,11 +195,13 @@ class Schedule {
     );
     const endpoint = (index: number) => ({ ...at(this.#hosts, index), udpPort: at(sockets, index).udpPort });
     const reservations: Reservation[] = [];
-    const junctionAt = (device: number, level: number): AggregationNode<number>[] => {
+    const aggregationNodeAt = (device: number, level: number): AggregationNode<number>[] => {
       const senders = terms.flatMap(([coefficient], sender) =>
         this.#homes[sender] === device ? { ...endpoint(sender), coefficient, sender } : [],
       );
-      const below = this.#parents.flatMap((parent, child) => (parent === device ? junctionAt(child, level + 1) : []));
+      const below = this.#parents.flatMap((parent, child) =>
+        parent === device ? aggregationNodeAt(child, level + 1) : [],
+      );
       if (senders.length + below.length === 0) return [];
       if (level > 1) this.#count(`level ${level}`);
       const reservation = at(devices, device).reserve(slots) as Reservation;
@@ -199,16 +212,17 @@ class Schedule {
         { name: `s${device}`, address, reservation, outPort: port, ackPort: port, entryPort: port, senders, below },
       ];
     };
-    const { task, epoch, parts } = await installTree(at(junctionAt(0, 1), 0), endpoint(MAX_SENDERS));
+    const { task, epoch, parts } = await installTree(at(aggregationNodeAt(0, 1), 0), endpoint(MAX_SENDERS));
     const sum = referenceSum(symbolBits, terms);
     this.#sums.set(epoch, sum);
 
     const shared = { clock, transfer: { task, epoch, slots, payloadBytes, bytes, stallMs: STALL_MS } };
     const senders = terms.map(([coefficient, shard], index) => {
       const source = xorBytes > 0 ? scaled([shard], new Scaler(field, coefficient)) : [shard];
-      const { index: place, ...own } = parts.get(index) as Part;
-      const [transfer, { service: to }] = [{ ...shared.transfer, ...own }, at(devices, at(this.#homes, index))];
-      return new Sender({ clock, transfer, index: place, socket: at(sockets, index), to, source });
+      const { index: senderIndex, ...own } = parts.get(index) as Part;
+      const transfer = { ...shared.transfer, ...own };
+      const { service: to } = at(devices, at(this.#homes, index));
+      return new Sender({ clock, transfer, index: senderIndex, socket: at(sockets, index), to, source });
     });
     const written: Buffer[] = [];
     const receiver = new Receiver({
@@ -229,19 +243,19 @@ class Schedule {
       ...(mayAbort ? [clock.sleep(random() ** 2 * 100).then(() => false)] : []),
     ]);
 
-    // There is no fingerprint here to stand between a fault and this comparison.
+    // The simulation checks no fingerprints, so any wrong byte reaches this comparison.
     const received = Buffer.concat(written);
     if (!received.equals(isComplete ? sum : sum.subarray(0, received.length)))
       throw new Error("the receiver wrote wrong bytes");
     this.#count(isComplete ? "completed" : "aborted");
-    // The hosts hear late that their task is over, and go on sending into its successor's time.
+    // The hosts learn late that their task is over, and keep sending while the next task runs.
     clock.after(random() * 300, () => {
       for (const host of [receiver, ...senders]) host.close();
     });
     return () => Promise.all(reservations.map(({ release }) => release()));
   }
 
-  /** Every result counts, also one that is lost or that the receiver has no more use for. */
+  /** Checks every result that a switch emits, even one that is then lost or that the receiver no longer needs. */
   #checkResult(frame: Buffer): void {
     const packet = decodePacket(frame.subarray(FRAME_HEADER_BYTES));
     if (packet?.kind !== PacketKind.result) return;
@@ -261,22 +275,26 @@ class Schedule {
   }
 }
 
+function pickProfile(random: Random, kind: Kind): readonly string[] {
+  if (kind === "tna") return pick(random, TNA_PROFILES);
+  return random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
+}
+
 /** Runs the schedules with these seeds, and throws at the first wrong byte or stall. */
 export async function simulate(
   seeds: Iterable<number>,
   edits: readonly Edit[] = [],
   kind: Kind = "v1model",
 ): Promise<Tally> {
-  const programs = new Map<readonly string[], Loaded>();
-  const load = async (settings: readonly string[]): Promise<Loaded> => {
+  const programs = new Map<readonly string[], LoadedProgram>();
+  const load = async (settings: readonly string[]): Promise<LoadedProgram> => {
     const compiled = await buildProgram("embedded", [...settings, "workload.tasks=2", "workload.rtt=20us"], edits);
     return { compiled, program: loadImage(compiled), info: new P4Info(compiled.p4info) };
   };
   const tally: Tally = {};
   for (const seed of seeds) {
     const random = seededRandom(seed);
-    const settings =
-      kind === "tna" ? pick(random, TNA_PROFILES) : random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
+    const settings = pickProfile(random, kind);
     const loaded = programs.get(settings) ?? (await load(settings));
     programs.set(settings, loaded);
     await new Schedule(random, loaded, tally, kind).run().catch((cause) => {

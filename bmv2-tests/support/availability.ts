@@ -1,3 +1,5 @@
+/** What this machine offers the tests. Each `without…` value is meant for the `skip` option of a test. */
+import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { whyNoNamespaces } from "../../testbed/network/namespace.js";
@@ -5,7 +7,7 @@ import { missingTools } from "../../testbed/switches/switches.js";
 import { findTool, TOFINO_TOOLS, type ToolName } from "../../util/tools.js";
 import { FIXTURES } from "./documents.js";
 
-/** Each of these is false, or the notice with which the tests that need the thing are skipped. */
+/** False if a test can run, or else the notice with which it is skipped. */
 export type Skip = string | false;
 
 const missing = missingTools("bmv2");
@@ -18,21 +20,26 @@ const missingForTofino = TOFINO_TOOLS.filter((tool) => !findTool(tool));
 export const withoutTofino: Skip =
   missingForTofino.length > 0 && `SKIPPED: PATH lacks ${missingForTofino.join(" and ")}`;
 
+export const withoutOpenssl: Skip = spawnSync("openssl", ["version"]).status !== 0 && "SKIPPED: PATH lacks openssl";
+
 export const withoutTool = (tool: ToolName): Skip => !findTool(tool) && `SKIPPED: PATH lacks ${tool}`;
 
+/** Skips a test if this process may not create network namespaces. */
 export async function withoutPrivileges(): Promise<Skip> {
-  const obstacle = await whyNoNamespaces();
-  return obstacle !== undefined && `SKIPPED: no network namespaces: ${obstacle}`;
+  const reason = await whyNoNamespaces();
+  return reason !== undefined && `SKIPPED: no network namespaces: ${reason}`;
 }
 
+/** Skips a test that runs BMv2 between network namespaces. */
 export const withoutNamespaces = async (): Promise<Skip> => withoutBmv2 || (await withoutPrivileges());
 
+/** Skips a test that runs the embedded switch between network namespaces. */
 export const withoutEmbeddedNamespaces = async (): Promise<Skip> =>
   (await withoutPrivileges()) || withoutTool("socat") || withoutTool("nft");
 
 const STRIPES = join(FIXTURES, "stripes");
 
-/** Stripes whose parity was computed by real coding libraries. */
+/** Lists the stripes in `fixtures/stripes`, whose parity was computed by real coding libraries. */
 export function referenceStripes(): { name: string; directory: string; code: string }[] {
   return readdirSync(STRIPES).map((name) => {
     const directory = join(STRIPES, name);

@@ -4,9 +4,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
+/** The path of the built command. `npm run build` must have run. */
 export const CLI: string = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 
+/** How a command ended, and what it printed. */
 export interface Outcome {
+  /** The exit code, or the name of the signal that ended it. */
   readonly status: number | string | null;
   readonly stdout: string;
   readonly stderr: string;
@@ -28,7 +31,7 @@ export function netec(
   return Object.assign(outcome, { child });
 }
 
-/** A directory that goes when the test process does. */
+/** Creates a directory that is removed when the test process exits. */
 export function temporaryDirectory(): string {
   const directory = mkdtempSync(join(tmpdir(), "netec-test-"));
   process.setMaxListeners(0).on("exit", () => rmSync(directory, { recursive: true, force: true }));

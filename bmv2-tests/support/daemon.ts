@@ -7,7 +7,10 @@ import { sum } from "../../util/arrays.js";
 
 const TIMEOUT_MS = 120_000;
 
-/** Polls until `probe` gives something. The limit only turns a hang into a failure. */
+/**
+ * Polls until `probe` returns a truthy value, and returns that. The timeout is long, since it is only there to turn a
+ * hang into a failure.
+ */
 export async function until<T>(what: string, probe: () => T | Promise<T>): Promise<NonNullable<Exclude<T, false>>> {
   for (const deadline = performance.now() + TIMEOUT_MS; performance.now() < deadline; await sleep(20)) {
     const found = await probe();
@@ -19,7 +22,7 @@ export async function until<T>(what: string, probe: () => T | Promise<T>): Promi
 /** A controller or an agent in a process of its own. */
 export class Daemon {
   readonly child: ChildProcess;
-  /** A line that is not JSON is kept as `{ text }`. */
+  /** The log entries so far. A line that is not JSON is kept as `{ text }`. */
   readonly log: Record<string, unknown>[] = [];
   readonly ended: Promise<number | string | null>;
 
@@ -33,7 +36,7 @@ export class Daemon {
     this.ended = new Promise((resolve) => child.on("close", (code, signal) => resolve(code ?? signal)));
   }
 
-  /** The first entry from `from` on with these values. */
+  /** Waits for a log entry that has these values, at index `from` or later. */
   logged(values: Record<string, unknown>, from: number = 0): Promise<Record<string, unknown>> {
     return until(JSON.stringify(values), () => {
       const found = this.log
@@ -44,11 +47,12 @@ export class Daemon {
     });
   }
 
+  /** The number of file descriptors that the process has open. */
   get handles(): number {
     return readdirSync(`/proc/${this.child.pid}/fd`).length;
   }
 
-  /** What all its threads have used so far, in the kernel too. */
+  /** The CPU time that all its threads have used so far, including time in the kernel. */
   get cpuSeconds(): number {
     const tasks = `/proc/${this.child.pid}/task`;
     const nanoseconds = (task: string): number =>
@@ -56,7 +60,7 @@ export class Daemon {
     return sum(readdirSync(tasks).map(nanoseconds)) / 1e9;
   }
 
-  /** The most memory that it has had, in bytes. */
+  /** The peak resident memory, in bytes. */
   get peakMemory(): number {
     return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${this.child.pid}/status`, "utf8"))?.[1]);
   }

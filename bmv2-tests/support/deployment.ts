@@ -26,6 +26,7 @@ const MOUNT_SMALL_DISK = 'mount -t tmpfs -o "size=$1" disk "$2" && shift 2 && ex
 
 const programs = new Map<string, Promise<string>>();
 
+/** Compiles the program for these settings, once per test process, and returns its directory. */
 function programFor(settings: readonly string[]): Promise<string> {
   const directory = temporaryDirectory();
   const program =
@@ -39,7 +40,7 @@ function programFor(settings: readonly string[]): Promise<string> {
 
 export interface DeploymentOptions {
   readonly hosts: number;
-  /** Of every link, in bytes a second, kept by the kernel. */
+  /** The rate of every host's link in bytes per second, enforced by the kernel. */
   readonly rate?: number;
   /** The default is one switch. */
   readonly layout?: Layout;
@@ -48,7 +49,7 @@ export interface DeploymentOptions {
   readonly controllerFlags?: readonly string[];
 }
 
-/** One ordinary switch, with every host on it. */
+/** The options for one ordinary switch, a Linux bridge, with every host on it. */
 export const onBridge = (hosts: number): DeploymentOptions => ({
   hosts,
   layout: { homes: range(hosts).map(() => 0), trunks: [], bridges: 1 },
@@ -60,6 +61,7 @@ export interface RunningController {
   readonly client: ControllerClient;
 }
 
+/** A cluster of separate processes in network namespaces, whose parts a test can kill and restart. */
 export class Deployment {
   readonly roots: readonly string[];
   readonly agents: Daemon[] = [];
@@ -70,6 +72,7 @@ export class Deployment {
   readonly #sockets: string;
   #restarted: Bmv2 | undefined;
 
+  /** Starts a deployment, runs `work` on it, and then stops everything. */
   static run<T>(options: DeploymentOptions, work: (deployment: Deployment) => Promise<T>): Promise<T> {
     return withTeardown(async (teardown) => {
       const hosts = range(options.hosts);
@@ -79,7 +82,8 @@ export class Deployment {
         { hosts: attachments, layout, cables, mtu: MTU, cpuPort: CPU_PORT },
         teardown,
       );
-      const [sockets, disks] = [await socketDirectory(teardown), await scratchDirectory(teardown)];
+      const sockets = await socketDirectory(teardown);
+      const disks = await scratchDirectory(teardown);
       const deployment = new Deployment(
         options,
         teardown,
@@ -92,7 +96,6 @@ export class Deployment {
         layout,
         program: isProgrammed ? await programFor(settings) : "",
         rate: options.rate,
-
         switches: network.switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
         agents: hosts.map((host) => `unix:${sockets}/agent${host}`),
       });
@@ -130,7 +133,7 @@ export class Deployment {
     return this.controller.client;
   }
 
-  /** With `diskBytes`, the root is an empty disk of that size, which only the agent sees. */
+  /** Starts a host's agent. With `diskBytes`, its root is an empty disk of that size, which only the agent sees. */
   async startAgent(host: number, diskBytes?: number): Promise<Daemon> {
     const root = at(this.roots, host);
     const disk = diskBytes
@@ -179,7 +182,7 @@ export class Deployment {
     this.#restarted = await this.network.restart();
   }
 
-  /** Limits both directions of a host's link, in bytes a second. */
+  /** Limits both directions of a host's link, in bytes per second. */
   async throttle(host: number, rate: number): Promise<void> {
     await shape({ side: at(this.network.hostSides, host), name: HOST_INTERFACE }, rate, MTU);
     await shape({ side: this.network.switchSide, name: switchInterface(host + 1) }, rate, MTU);
@@ -191,14 +194,14 @@ export class Deployment {
     return this.roots.map((_, host) => Number(new RegExp(`${switchInterface(host + 1)}:\\s*(\\d+)`).exec(table)?.[1]));
   }
 
-  /** Frames that any link's queue had no room for. */
+  /** Counts the frames that were dropped because a link's queue was full. */
   async droppedFrames(): Promise<number> {
     const { switchSide, hostSides } = this.network;
     const reports = await Promise.all([switchSide, ...hostSides].map((side) => side.run("tc", ["-s", "qdisc"])));
     return [...reports.join().matchAll(/dropped (\d+)/g)].reduce((total, [, count]) => total + Number(count), 0);
   }
 
-  /** What tasks hold in the switch, asked of the switch itself. */
+  /** Reads the table entries and multicast groups that belong to tasks, from the switch and not the controller. */
   async taskEntities(): Promise<Entity[]> {
     const client = await P4RuntimeClient.connect({ address: this.bmv2.p4runtimeAddress });
     try {

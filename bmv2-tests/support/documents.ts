@@ -1,13 +1,12 @@
-import { execFileSync, spawnSync } from "node:child_process";
+/** Lets tests run the examples in the project's documents, so that those cannot go out of date. */
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import type { Skip } from "./availability.js";
 import { temporaryDirectory } from "./cli.js";
 
 export const PROJECT: URL = new URL("../../", import.meta.url);
-export const withoutOpenssl: Skip = spawnSync("openssl", ["version"]).status !== 0 && "SKIPPED: PATH lacks openssl";
 
-/** The first block of a language after a heading in one of the project's documents. */
+/** Returns the first code block in `language` after a heading in one of the project's documents. */
 export function codeBlock(file: string, heading: string, language: string): string {
   const [, section = ""] = readFileSync(new URL(file, PROJECT), "utf8").split(`# ${heading}\n`);
   const block = new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, "s").exec(section)?.[1];
@@ -15,7 +14,10 @@ export function codeBlock(file: string, heading: string, language: string): stri
   return block;
 }
 
-/** Runs the manual's recipe, which leaves `NAME/tls` for `controller` and `node1` to `node5` under a new authority. */
+/**
+ * Runs the manual's TLS commands in a new directory, and returns it. It then has `NAME/tls` for `controller` and
+ * `node1` to `node5`, signed by a new CA.
+ */
 export function makeCertificates(): string {
   const cwd = temporaryDirectory();
   execFileSync("/bin/sh", ["-ec", codeBlock("docs/deployment.md", "TLS", "sh")], { cwd, stdio: "pipe" });

@@ -1,4 +1,4 @@
-/** A topology's switches under the real controller, driven one frame at a time. */
+/** Runs a topology's switches under the real controller, so that a test can send them one frame at a time. */
 import { join } from "node:path";
 import { ControllerClient } from "../../client/client.js";
 import { startController } from "../../controlplane/api/controller.js";
@@ -16,16 +16,23 @@ import { withTeardown } from "../../util/teardown.js";
 import type { TestProgram } from "./programs.js";
 import type { Socket } from "./segments.js";
 
+/** The payload of the marker frames that show when the switches have finished with a test's frame. */
 const BARRIER = Buffer.from("barrier!");
 const TIMEOUT_MS = 30_000;
 
+/** What a test uses to act as the hosts of a topology. */
 export interface FabricRig {
   readonly controller: ControllerClient;
+  /** The addresses of a TCP port on a host. */
   socket(host: string, tcpPort: number): Socket;
-  /** What then reaches each host, and how many links that crossed after the sender's own. */
+  /**
+   * Sends a frame from a host. Returns the frames that reach each host as a result, and how many links they crossed,
+   * not counting the sender's own.
+   */
   send(host: string, frame: Buffer): Promise<{ arrived: [host: string, frame: Buffer][]; links: number }>;
 }
 
+/** Runs `test` on a built-in topology in which every switch runs `program`. */
 export function withFabricRig(
   program: TestProgram,
   topology: string,
@@ -70,7 +77,7 @@ export function withFabricRig(
       ports.push(teardown.keep(await running.connectPorts(leave)));
     }
 
-    /** Frames keep their order along a path, so one to each host flushes all the paths from the sender. */
+    /** Frames keep their order along a path, so a marker frame to each host flushes all paths from the sender. */
     const flush = async (host: number): Promise<void> => {
       const flushed = deferred();
       let awaited = homes.length;
@@ -94,7 +101,7 @@ export function withFabricRig(
         const host = names.hosts.indexOf(name);
         outcome = { arrived: [], links: 0 };
         at(ports, at(homes, host)).send(host + 1, frame);
-        // On a Tofino, an ACK may go round to another pipe.
+        // On a Tofino, an ACK may be recirculated to another pipe.
         for (let pass = manifest.tofino ? -1 : 0; pass < manifest.passes; pass++) await flush(host);
         return { ...outcome, arrived: outcome.arrived.sort(([a], [b]) => a.localeCompare(b)) };
       },

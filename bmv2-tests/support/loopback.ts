@@ -14,35 +14,38 @@ import { temporaryDirectory } from "./cli.js";
 import { buildProgram } from "./programs.js";
 
 export interface LoopbackOptions {
-  /** The agents' names. The client, `me`, is in the first rack. */
+  /** The agents' names, rack by rack. The client, `me`, is in the first rack. */
   readonly racks: readonly (readonly string[])[];
   readonly stallMs?: number;
   readonly maxRate?: number;
-  /** Whether the switches are ordinary ones, and not programmed ones that are down. */
+  /** Whether the switches are ordinary ones. By default they are programmed ones that are down. */
   readonly isOrdinary?: boolean;
-  /** Stand-ins, by the agent's name. */
+  /** Replacements for an agent's TCP stack and UDP sockets, by the agent's name. */
   readonly tcp?: Readonly<Record<string, TcpStack>>;
   readonly openSocket?: Readonly<Record<string, AgentOptions["openSocket"]>>;
 }
 
 export interface Loopback {
-  /** For `--controller`. */
+  /** The controller's address, as `--controller` takes it. */
   readonly address: string;
-  /** Has each agent's root under its name. */
+  /** The directory that holds each agent's root, under the agent's name. */
   readonly disks: string;
   readonly agents: Readonly<Record<string, Agent>>;
-  /** The names in each agent's root, with commas. */
+  /** Lists the files in each agent's root, as one comma-separated string per agent. */
   files(): string[];
 }
 
 const program = await buildProgram("embedded", ["features.mirrorPipelines=1"]);
 
+/** Starts the controller and the agents, runs `work`, and then stops them. */
 export function withLoopback<T>(
   { racks, stallMs = 30_000, maxRate, isOrdinary, tcp = {}, openSocket = {} }: LoopbackOptions,
   work: (controller: ControllerClient, loopback: Loopback) => Promise<T>,
 ): Promise<T> {
   return withTeardown(async (teardown) => {
-    const [sockets, disks, names] = [await socketDirectory(teardown), temporaryDirectory(), racks.flat()];
+    const sockets = await socketDirectory(teardown);
+    const disks = temporaryDirectory();
+    const names = racks.flat();
     const daemon = (name: string) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });
     const addressOf = (number: number) => ({ ip: `127.0.0.${number}`, mac: attachmentAt(number).mac });
     const agents: Record<string, Agent> = {};

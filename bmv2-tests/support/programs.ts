@@ -1,3 +1,4 @@
+/** Builds P4 programs for tests: netec's own, optionally with edited templates, and small probes. */
 import type { CompiledProgram } from "../../codegen/compiler.js";
 import { readTemplate, TOP_FILE } from "../../codegen/emit/render.js";
 import { renderProgram } from "../../codegen/generate.js";
@@ -7,12 +8,13 @@ import { sizeProfile } from "../../codegen/sizing/plan.js";
 import type { Pipeline } from "../../controlplane/p4runtime/index.js";
 import { SWITCHES, type SwitchName } from "../../testbed/switches/switches.js";
 
+/** A compiled program, with the switch that it was compiled for and the compiler's warnings. */
 export interface TestProgram extends CompiledProgram {
   readonly on: SwitchName;
   readonly warnings: string;
 }
 
-/** Replaces text that stands exactly once in a template. */
+/** An edit of a template. The text `from` must occur in it exactly once. */
 export interface Edit {
   readonly template: string;
   readonly from: string;
@@ -29,6 +31,9 @@ function editedTemplate(template: string, edits: readonly Edit[]): string {
     }, readTemplate(template));
 }
 
+/**
+ * Sizes a profile with `settings` as `--set` takes them, renders the edited templates, and compiles them for a switch.
+ */
 export async function buildProgram(
   on: SwitchName,
   settings: readonly string[],
@@ -42,7 +47,7 @@ export async function buildProgram(
 
 const ETHERNET = "bit<48> destination; bit<48> source; bit<16> ethertype;";
 
-/** A program that parses only one header, around an ingress control's body. */
+/** Compiles a minimal v1model program around the body of an ingress control. It parses one header, with `fields`. */
 export function buildProbe(on: SwitchName, ingress: string, fields: string = ETHERNET): Promise<Pipeline> {
   const source = `
 #include <core.p4>

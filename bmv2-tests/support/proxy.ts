@@ -1,4 +1,4 @@
-/** Tasks for hosts that a test plays itself. */
+/** Helpers for tests of the TCP proxy in which the test itself acts as the senders and the receiver. */
 import type { TestContext } from "node:test";
 import type { ControllerClient } from "../../client/client.js";
 import { NetecSwitch } from "../../controlplane/switch/netec-switch.js";
@@ -6,7 +6,7 @@ import type { OpenProxyRequest } from "../../protocol/generated/netec/v1/OpenPro
 import type { Proxy__Output as ProxyMessage } from "../../protocol/generated/netec/v1/Proxy.js";
 import { until } from "./daemon.js";
 
-/** Runs `work` while the task is open, and returns when the switch is rid of it. */
+/** Opens a proxy task, runs `work`, and waits until the task has been removed from the switch. */
 export async function withProxy(
   controller: ControllerClient,
   request: OpenProxyRequest,
@@ -17,13 +17,13 @@ export async function withProxy(
     await work((await call.next()).value);
   } finally {
     await call.return(undefined);
-    await until("the task to go", async () =>
+    await until("the task to be removed", async () =>
       (await controller.status()).switches.every(({ taskIdsUsed }) => !taskIdsUsed),
     );
   }
 }
 
-/** From now on, the sequence numbers that receivers see wrap after so many bytes. */
+/** For the rest of the test, makes the sequence numbers that receivers see wrap after `bytes` bytes. */
 export function wrapAfter(t: TestContext, bytes: number): void {
   const { reserve } = NetecSwitch.prototype;
   t.mock.method(NetecSwitch.prototype, "reserve", function (this: NetecSwitch, ...args: Parameters<typeof reserve>) {
@@ -32,7 +32,7 @@ export function wrapAfter(t: TestContext, bytes: number): void {
   });
 }
 
-/** A shard as docs/tcp.md frames it. */
+/** Splits a shard into the records that docs/tcp.md describes: an 8-byte stream offset, then the payload. */
 export function recordsOf(shard: Uint8Array, payloadBytes: number): Buffer[] {
   return Array.from({ length: Math.ceil(shard.length / payloadBytes) }, (_, n) => {
     const record = Buffer.alloc(8 + payloadBytes);

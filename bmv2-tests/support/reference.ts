@@ -1,4 +1,6 @@
-/** Field arithmetic by shifting and adding, which shares nothing with the tables that it checks. */
+/**
+ * Multiplies in GF(2^bits) by shifting and adding. It shares nothing with the product's tables, and so can check them.
+ */
 export function referenceMultiply(bits: number, a: number, b: number): number {
   let product = 0;
   for (let bit = bits - 1; bit >= 0; bit--) {
@@ -9,7 +11,7 @@ export function referenceMultiply(bits: number, a: number, b: number): number {
   return product;
 }
 
-/** Σ coefficient × buffer over little-endian symbols, for buffers of equal length. */
+/** Computes the sum of coefficient × buffer over little-endian symbols, for buffers of equal length. */
 export function referenceSum(bits: number, terms: readonly (readonly [coefficient: number, bytes: Buffer])[]): Buffer {
   const width = bits / 8;
   const total = Buffer.alloc(terms[0]?.[1].length ?? 0);

@@ -1,4 +1,4 @@
-/** A switch, driven one frame at a time. */
+/** Runs one switch, so that a test can send it one frame at a time and see exactly what comes out. */
 import assert from "node:assert/strict";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { NetecSwitch, type Task } from "../../controlplane/switch/netec-switch.js";
@@ -15,23 +15,28 @@ import { type Teardown, withTeardown } from "../../util/teardown.js";
 import type { TestProgram } from "./programs.js";
 import { referenceSum } from "./reference.js";
 
+/** The payload of the marker frames that show when the switch has finished with a test's frame. */
 const BARRIER = Buffer.from("barrier!");
 const TIMEOUT_MS = 30_000;
 
 export const SWITCH: Station = { ...SERVICE, udpPort: SERVICE_PORT };
-/** Senders take turns on ports 1 to 3, the receiver on 4, and a host with no part in any task on 5. */
+/**
+ * The host on a port. Senders use ports 1 to 3 in rotation, the receiver is on 4, and a host outside every task on 5.
+ */
 export const host = (port: number): Endpoint => ({ ...attachmentAt(port), udpPort: 5000 + port });
 export const RECEIVER: Endpoint = host(4);
 export const BYSTANDER: Endpoint = host(5);
 const HOSTS = range(5).map((index) => host(index + 1));
 
+/** A frame, with the switch port on which it enters or leaves. */
 export interface PortFrame {
   readonly port: number;
   readonly frame: Buffer;
 }
 
+/** An open task, with functions that build its packets and its expected results. */
 export interface RigTask extends Task {
-  /** A frame from one of the senders, by default with that sender's own payload for this packet. */
+  /** Builds a data frame from one of the senders. Its default payload is seeded by the task, the sender and `seq`. */
   data(
     sender: number,
     seq: number,
@@ -42,11 +47,12 @@ export interface RigTask extends Task {
   sum(seq: number): Buffer;
 }
 
+/** Wraps a packet in a frame from a host to the switch. */
 export function toSwitch(from: Endpoint, packet: Packet): PortFrame {
   return { port: from.port, frame: encodeFrame({ from, to: SWITCH, payload: encodePacket(packet) }) };
 }
 
-/** The NetEC packet in an emitted frame, which must be sound and addressed to the host on its port. */
+/** Decodes the NetEC packet in an emitted frame, asserting that it is valid and addressed to the host on its port. */
 export function packetOf({ port, frame }: PortFrame): Packet {
   const udp = decodeFrame(frame);
   assert.ok(udp, "an emitted frame has a wrong length or checksum");
@@ -57,6 +63,7 @@ export function packetOf({ port, frame }: PortFrame): Packet {
   return packet;
 }
 
+/** A running switch with a control plane attached. The test acts as all five hosts. */
 export class Rig {
   readonly program: TestProgram;
   client!: P4RuntimeClient;
@@ -69,6 +76,7 @@ export class Rig {
   #controllers = 0n;
   #tasks = 0;
 
+  /** Starts a switch with `program`, runs `test`, and then stops the switch. */
   static run(program: TestProgram, test: (rig: Rig) => Promise<void>): Promise<void> {
     return withTeardown(async (teardown) => {
       const { manifest } = program;
@@ -91,7 +99,7 @@ export class Rig {
     this.#teardown = teardown;
   }
 
-  /** Starts a controller that knows nothing of any before it. Its clock always shows the same time. */
+  /** Starts a controller that has no state from earlier ones, as after a restart. Its clock is frozen. */
   async startController(): Promise<void> {
     const electionId = ++this.#controllers;
     this.client = this.#teardown.keep(
@@ -104,6 +112,7 @@ export class Rig {
     });
   }
 
+  /** Opens a task that has one sender per coefficient. */
   async openTask(coefficients: readonly number[], slots: number = 4): Promise<RigTask> {
     const senders = coefficients.map((coefficient, index) => ({
       ...this.#onDevice(at(HOSTS, index % 3)),
@@ -142,7 +151,7 @@ export class Rig {
   async send(...frames: readonly PortFrame[]): Promise<PortFrame[]> {
     for (const { port, frame } of frames) {
       this.#ports.send(port, frame);
-      // On a Tofino, a packet may first go round to its task's pipe.
+      // On a Tofino, a packet may first be recirculated to its task's pipe.
       for (let pass = this.program.manifest.tofino ? 0 : 1; pass < this.program.manifest.passes; pass++)
         await this.#barrier([host(port <= HOSTS.length ? port : 1)]);
       await this.#barrier(HOSTS);
@@ -162,6 +171,7 @@ export class Rig {
     });
   }
 
+  /** Sends a frame, and returns the ACKs that come out, with their ports. Nothing else may come out. */
   async acks(frame: PortFrame): Promise<(AckPacket & { port: number })[]> {
     return (await this.send(frame)).map((emitted) => {
       const packet = packetOf(emitted);
@@ -181,7 +191,10 @@ export class Rig {
     return { ...endpoint, port: devicePort(this.program.manifest, endpoint.port) };
   }
 
-  /** Ingress and each port's queue keep their order, so a forwarded frame flushes a port. Recirculation uses the sender's. */
+  /**
+   * Waits for a marker frame to reach each host. Ingress and each port's queue keep their order, so the marker flushes
+   * that port. Recirculation uses the queue of the sender's port.
+   */
   async #barrier(hosts: readonly Endpoint[]): Promise<void> {
     const flushed = deferred();
     let awaited = hosts.length;

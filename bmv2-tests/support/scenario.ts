@@ -5,7 +5,7 @@ import { onEachSwitch } from "./each-switch.js";
 import { buildProgram, type Edit } from "./programs.js";
 import { Rig } from "./rig.js";
 
-/** Both methods and two passes, in a program small enough to compile quickly. */
+/** Both multiply methods and two passes, in a program small enough to compile quickly. */
 const SMALL = [
   "coding.multiply=both",
   "coding.tableBytes=4",
@@ -16,15 +16,16 @@ const SMALL = [
 ];
 
 interface Edits {
-  /** Changes that give the test a hold on the program. They apply with and without the guards. */
+  /** Edits that let the test control or observe the program. They apply with and without the guards. */
   readonly hooks?: readonly Edit[];
-  /** Ways to take a guard out of a template. The test must notice each. */
+  /** Edits that each remove one guard, a check that the invariant depends on. The test must fail with each. */
   readonly guards: Readonly<Record<string, Edit>>;
 }
 
+/** A test of one data-plane invariant. Its own `hooks` and `guards` are for the v1model templates. */
 export interface Scenario extends Edits {
   readonly settings?: readonly string[];
-  /** The same for the TNA templates, which run on the embedded switch. */
+  /** The hooks and guards for the TNA templates, which run on the embedded switch. */
   readonly tna: Edits;
   test(rig: Rig): Promise<void>;
 }
@@ -38,6 +39,10 @@ function programFor(...args: Parameters<typeof buildProgram>): ReturnType<typeof
   return program;
 }
 
+/**
+ * Registers the tests of an invariant: that it holds on every target, and that the test fails when any one guard is
+ * removed. The second kind shows that the test really exercises the guard.
+ */
 export function scenario(name: string, { settings = [], tna, test, ...v1model }: Scenario): void {
   type Register = (name: string, body: (on: SwitchName) => Promise<void>) => void;
   const check = (register: Register, profile: string, { hooks = [], guards }: Edits): void => {

@@ -1,11 +1,20 @@
-/** TCP segments as frames, by RFC 9293, to hold the switches' rewriting to. */
+/** An independent encoder and decoder of TCP segments (RFC 9293), to check how the switches rewrite them. */
 import assert from "node:assert/strict";
 import { ipToNumber, macToNumber } from "../../protocol/addresses.js";
 import { internetChecksum } from "../../testbed/network/frames.js";
 
-export const [FIN, SYN, RST, PSH, ACK, ECE] = [0x01, 0x02, 0x04, 0x08, 0x10, 0x40];
-const [IPV4, TCP] = [14, 34];
+export const FIN = 0x01;
+export const SYN = 0x02;
+export const RST = 0x04;
+export const PSH = 0x08;
+export const ACK = 0x10;
+export const ECE = 0x40;
 
+// The offsets of the IPv4 and TCP headers in a frame.
+const IPV4 = 14;
+const TCP = 34;
+
+/** One end of a TCP connection. */
 export interface Socket {
   readonly mac: string;
   readonly ip: string;
@@ -20,13 +29,14 @@ export interface Segment {
   readonly flags: number;
   readonly window: number;
   readonly reserved: number;
-  /** Both in hex. */
+  /** The options and the payload are in hex. */
   readonly options: string;
   readonly payload: string;
 }
 
 const tcpChecksum = (packet: Buffer): number => internetChecksum(packet.subarray(TCP - 8), 6 + packet.length - TCP);
 
+/** Builds the Ethernet frame for a segment, with correct checksums. */
 export function encodeSegment({ from, to, seq, ack, flags, window, reserved, options, payload }: Segment): Buffer {
   const frame = Buffer.concat([Buffer.alloc(TCP + 20), Buffer.from(options + payload, "hex")]);
   frame.writeUIntBE(macToNumber(to.mac), 0, 6);
@@ -47,7 +57,7 @@ export function encodeSegment({ from, to, seq, ack, flags, window, reserved, opt
   return frame;
 }
 
-/** Both checksums must be right. Bytes past the IPv4 length are padding. */
+/** Parses a frame, asserting that both checksums are right. Bytes past the IPv4 length are ignored as padding. */
 export function decodeSegment(frame: Buffer): Segment {
   const packet = frame.subarray(0, IPV4 + frame.readUInt16BE(IPV4 + 2));
   assert.equal(internetChecksum(packet.subarray(IPV4, TCP)), 0, "a wrong IPv4 checksum");

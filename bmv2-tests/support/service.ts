@@ -7,6 +7,7 @@ import { temporaryDirectory } from "./cli.js";
 import { buildProgram, type Edit } from "./programs.js";
 import { partialFiles } from "./stripes.js";
 
+/** The testbed's options, plus the profile settings and template edits to build its program from. */
 export interface ServiceOptions extends Partial<TestbedOptions> {
   readonly hosts: number;
   readonly settings?: readonly string[];

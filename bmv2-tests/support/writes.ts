@@ -1,4 +1,4 @@
-/** Chain writes between namespaces, with the kernel's TCP. */
+/** Helpers for tests of replicated writes between network namespaces, with the kernel's TCP. */
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
@@ -12,17 +12,23 @@ import { at } from "../../util/arrays.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { type ServiceOptions, withService } from "./service.js";
 
+/** Makes a block of seeded random bytes in memory. */
 export function blockOf(bytes: number, seed: number = 1): Block & { data: Buffer } {
   const data = randomBytes(seededRandom(seed), bytes);
   const sha256 = createHash("sha256").update(data).digest("hex");
   return { data, bytes, sha256, read: async (offset, length) => data.subarray(offset, offset + length) };
 }
 
+/** A testbed that can write blocks from its topology's client. */
 export interface Writer extends Testbed {
-  /** Writes a new block, and asserts that every replica has it. The figure is the block's lengths between switches. */
+  /**
+   * Writes a new block to `count` replicas, and asserts that each has it. `crossings` is the traffic between switches,
+   * divided by the block's length.
+   */
   write(bytes: number, count: number, options?: Partial<WriteOptions>): Promise<WriteReport & { crossings: number }>;
 }
 
+/** Runs `work` on a testbed with mirroring, and checks that no mirror or write is left behind. */
 export function withWriter(
   on: Setup["switch"],
   { layout = loadTopology(), ...options }: Partial<ServiceOptions> & { layout?: Topology },
@@ -40,7 +46,9 @@ export function withWriter(
     let written = 0;
     const between = async (): Promise<number> => (await testbed.wiring?.countBytes())?.betweenSwitches ?? 0;
     const write: Writer["write"] = async (bytes, count, changes) => {
-      const [path, block, before] = [`block-${++written}`, blockOf(bytes, written), await between()];
+      const path = `block-${++written}`;
+      const block = blockOf(bytes, written);
+      const before = await between();
       const { client } = layout.write;
       const { tcp } = at(testbed.hosts, hosts.indexOf(client));
       const replicas = placeReplicas(layout, count).map((host) => ({ host, path }));

@@ -1,4 +1,4 @@
-/** The real Tofino compiler and assembler. The sweep covers many more profiles, and takes much longer. */
+/** Tests with the real Tofino compiler and assembler. `sweep.ts` covers many more profiles, and takes much longer. */
 import assert from "node:assert/strict";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -39,7 +39,7 @@ const outline = (info) =>
     ]),
   );
 
-for (const [profile, least, code, ...settings] of [
+for (const [profile, minBytesPerPass, code, ...settings] of [
   ["tofino", 60, "hdfs-rs-3-2"],
   ["tofino", 128, "hdfs-rs-3-2", "coding.multiply=sender"],
   [
@@ -52,7 +52,7 @@ for (const [profile, least, code, ...settings] of [
     "workload.tasks=2",
   ],
 ]) {
-  test(`[tofino] ${[profile, ...settings].join(" ")} assembles as predicted, and takes every write of a repair`, {
+  test(`[tofino] ${[profile, ...settings].join(" ")} assembles as predicted, and its P4Info accepts every write of a repair`, {
     skip,
   }, async (t) => {
     const out = temporaryDirectory();
@@ -70,16 +70,16 @@ for (const [profile, least, code, ...settings] of [
     const [, predicted, actual] = /^ +all +(\d+) \/ (\d+) /m.exec(run.stdout);
     assert.ok(Math.abs(predicted / actual - 1) <= 0.1, run.stdout);
 
-    // What the compiler does with containers, which no run of the source can show.
+    // Check how the compiler allocated PHV containers, which running the source cannot show.
     const assembly = readFileSync(join(out, "netec.tofino", "pipe", "netec.bfa"), "utf8");
     const [, container] = /^ +hdr\.shim\.origin_port: (\w+)/m.exec(assembly);
     const sharing = [...assembly.matchAll(new RegExp(`^  (\\S+): .*\\b${container}\\b.*[)}] ?$`, "gm"))];
     assert.deepEqual(sharing.map(([, field]) => field).sort(), ["hdr.shim.origin_port", "hdr.shim.padding"]);
     assert.doesNotMatch(assembly, /^ {2}mirror:/m);
 
-    // The embedded switch runs the same source, so its tables must be the compiler's, and both the plan's.
+    // The embedded switch runs the same source, so its tables must match the compiler's, and both must match the plan.
     const program = await buildProgram("embedded", settings, [], profile);
-    assert.ok(program.manifest.payloadBytes / program.manifest.passes >= least);
+    assert.ok(program.manifest.payloadBytes / program.manifest.passes >= minBytesPerPass);
     const info = new P4Info(readFileSync(join(out, "netec.p4info.bin")));
     const tables = outline(info);
     assert.deepEqual(outline(new P4Info(program.p4info)), tables);

@@ -1,9 +1,6 @@
 /** The TNA programs at full size, on the embedded switch, with hosts in three pipes. */
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { test } from "node:test";
-import { loadCode } from "../../coding/code-names.js";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { NetecSwitch } from "../../controlplane/switch/netec-switch.js";
 import { SERVICE } from "../../testbed/network/network.js";
@@ -11,7 +8,7 @@ import { referenceStripes } from "../support/availability.js";
 import { buildProgram } from "../support/programs.js";
 import { host, Rig } from "../support/rig.js";
 import { withService } from "../support/service.js";
-import { PlacedStripe, repair } from "../support/stripes.js";
+import { PlacedStripe, referenceShards, repair } from "../support/stripes.js";
 
 for (const [name, profile, ...settings] of [
   ["hdfs-rs-6-3", "tofino"],
@@ -29,9 +26,9 @@ for (const [name, profile, ...settings] of [
     "workload.tasks=2",
   ],
 ]) {
-  test(`[tna] ${[profile, ...settings].join(" ")} rebuilds ${name} through loss`, async () => {
-    const { directory, code } = referenceStripes().find((stripe) => stripe.name === name);
-    const shards = loadCode(code).rows.map((_, shard) => readFileSync(join(directory, `shard-${shard}`)));
+  test(`[tna] ${[profile, ...settings].join(" ")} rebuilds ${name} despite loss`, async () => {
+    const { code } = referenceStripes().find((stripe) => stripe.name === name);
+    const shards = referenceShards(name);
     const program = await buildProgram("embedded", settings, [], profile);
     const options = {
       program,
@@ -47,7 +44,7 @@ for (const [name, profile, ...settings] of [
   });
 }
 
-test("[tna] log/exp tables that were left half filled are filled again, and only device ports are taken", async () => {
+test("[tna] log/exp tables that were left half filled are filled again, and only device ports are accepted", async () => {
   const program = await buildProgram(
     "embedded",
     ["coding.tableBytes=4", "coding.bitmatrixBytes=0", "workload.tasks=2"],
@@ -66,7 +63,7 @@ test("[tna] log/exp tables that were left half filled are filled again, and only
   });
 });
 
-test("[tna] a task that is being removed gives the right sum or none, in whatever order its entries go", async (t) => {
+test("[tna] a task that is being removed gives the right sum or none, in whatever order its entries are deleted", async (t) => {
   const program = await buildProgram("embedded", ["coding.multiply=bitmatrix", "workload.tasks=2"], [], "tofino");
   await Rig.run(program, async (rig) => {
     const { write } = P4RuntimeClient.prototype;

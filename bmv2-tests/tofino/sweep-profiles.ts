@@ -1,3 +1,4 @@
+/** The profile setting that each short name in `LINES` stands for. */
 const SHORT_NAMES: Readonly<Record<string, string>> = {
   multiply: "coding.multiply",
   bits: "coding.symbolBits",
@@ -53,8 +54,10 @@ tofino2 multiply=sender recirculations=0 pipelines=64
 tofino2 stages=10 sram=1MB pipelines=500
 tofino2 tasks=0 pipelines=64`;
 
+/** One row of the sweep: a built-in profile, and the settings that override it. */
 export interface SweepProfile {
   readonly name: string;
+  /** The settings with their short names, as the report shows them. */
   readonly brief: string;
   readonly settings: readonly string[];
 }

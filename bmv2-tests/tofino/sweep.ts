@@ -25,16 +25,16 @@ import { SWEEP, type SweepProfile } from "./sweep-profiles.js";
 
 const SRAM_TOLERANCE = 0.1;
 const PROBE_MS = 180_000;
-const MOST_PROBES = 4;
-/** No compiler can get past these. */
-const ARITHMETIC: readonly Constraint[] = ["alus", "mtu", "C3"];
+const MAX_PROBES = 4;
+/** These constraints are hard limits, so no compiler can fit a larger program and probing is pointless. */
+const HARD_LIMITS: readonly Constraint[] = ["alus", "mtu", "C3"];
 
 const { values, positionals } = parseArgs({
   options: { out: { type: "string" }, "no-probes": { type: "boolean" } },
   allowPositionals: true,
 });
 
-/** What the program uses, or why it does not assemble within the budget. */
+/** Compiles a program, and returns its resource usage, or else why it does not assemble within the budget. */
 function build(
   files: ReadonlyMap<string, string>,
   plan: SizingPlan,
@@ -49,9 +49,17 @@ function build(
   }).catch(messageOf);
 }
 
-/** The plan's program with more words. If the sizer has no layout for it within the budget, the compiler is left to find one. */
+function methodToEnlarge(plan: SizingPlan): "xorBytes" | "tableBytes" | "bitmatrixBytes" {
+  if (plan.xorBytes > 0) return "xorBytes";
+  return plan.tableBytes > 0 ? "tableBytes" : "bitmatrixBytes";
+}
+
+/**
+ * Renders the plan's program with more words per pass. If the sizer has no layout for it within the budget, the
+ * compiler is left to find one.
+ */
 function enlarged(plan: SizingPlan, chip: Chip, words: number): Map<string, string> {
-  const method = plan.xorBytes > 0 ? "xorBytes" : plan.tableBytes > 0 ? "tableBytes" : "bitmatrixBytes";
+  const method = methodToEnlarge(plan);
   const bytesPerPass = plan.bytesPerPass + WORD_BYTES * words;
   const payloadBytes = bytesPerPass * plan.passes;
   const { budget, workload } = plan.profile;
@@ -69,14 +77,15 @@ function enlarged(plan: SizingPlan, chip: Chip, words: number): Map<string, stri
   );
 }
 
+/** Finds how many more bytes per pass the compiler can fit than the sizer chose, as text for the report. */
 async function largestAssembling(plan: SizingPlan, chip: Chip): Promise<string> {
-  if (ARITHMETIC.includes(plan.binding) || plan.tasks === 0) return "0";
-  for (const words of range(MOST_PROBES)) {
+  if (HARD_LIMITS.includes(plan.binding) || plan.tasks === 0) return "0";
+  for (const words of range(MAX_PROBES)) {
     const signal = AbortSignal.timeout(PROBE_MS);
     if (typeof (await build(enlarged(plan, chip, words + 1), plan, chip, signal)) === "string")
       return `${WORD_BYTES * words}${signal.aborted ? " (the next timed out)" : ""}`;
   }
-  return `${WORD_BYTES * MOST_PROBES} or more`;
+  return `${WORD_BYTES * MAX_PROBES} or more`;
 }
 
 async function measure({ name, brief, settings }: SweepProfile): Promise<(string | number)[]> {
@@ -116,7 +125,7 @@ const TITLES = [
   "row",
   "profile",
   "settings",
-  "a pass",
+  "bytes per pass",
   "bound by",
   "stages",
   "SRAM blocks",
