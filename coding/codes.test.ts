@@ -8,7 +8,7 @@ import { dotProduct, GaloisField } from "./galois.js";
 import { findRepair, planRepair } from "./repair-plan.js";
 
 // Four bytes of every shard, with parity from ISA-L 2.30, Jerasure 2.0 and klauspost/reedsolomon 1.9.13.
-const KNOWN = {
+const KNOWN_STRIPES = {
   "hdfs-rs-6-3": "a5f0da72 5be8adab 4031a809 00000000 13d17be3 1f527351 72d9c382 4159e6ca 737337c2",
   "isal-van-4-2": "2c31a9e3 00000000 ffffffff 1edacb82 cd149d9e 0774645c",
   "jerasure8-4-2": "3d3b2dda 65e79f9e ef358432 ffffffff 4816c989 e875623e",
@@ -33,7 +33,7 @@ function* subsets(items, size) {
       for (const rest of subsets(items.slice(index + 1), size - 1)) yield [item, ...rest];
 }
 
-for (const [name, hex] of Object.entries(KNOWN)) {
+for (const [name, hex] of Object.entries(KNOWN_STRIPES)) {
   test(`${name}: any k survivors give every other shard`, () => {
     const code = loadCode(name);
     const shards = hex.split(" ").map((shard) => Buffer.from(shard, "hex"));
@@ -61,13 +61,13 @@ test("short and empty buffers count as padded with zeros", () => {
   assert.deepEqual([...dotProduct(GaloisField.of(16), [2, 9, 1], buffers)], [6, 0, 0, 1]);
 });
 
-test("HDFS policy names", () => {
+test("HDFS policy names are accepted, except for the legacy coder", () => {
   assert.deepEqual(loadCode("RS-6-3-1024k"), loadCode("hdfs-rs-6-3"));
   assert.deepEqual(loadCode("XOR-2-1-1024k").rows[2], [1, 1]);
   assert.throws(() => loadCode("RS-LEGACY-6-3-1024k"), /legacy coder is not built in/);
 });
 
-test("a shape may be spelt as people do, with a family or without", () => {
+test("the common spellings of a shape are accepted, with or without a family", () => {
   for (const [name, spellings] of Object.entries({
     "klauspost-10-4": [
       "klauspost RS(10,4)",
@@ -101,7 +101,7 @@ test("a bad name or shape is refused with its cause", () => {
   assert.throws(() => codeFromMatrix({ symbolBits: 8 }), /exactly one of/);
 });
 
-test("too few survivors", () => {
+test("a repair is refused if the survivors are too few or the shard does not exist", () => {
   assert.throws(() => planRepair(loadCode("hdfs-rs-3-2"), 0, [0, 1, 1, 2]), /hdfs-rs-3-2 needs 3, and there are 2/);
   assert.throws(() => planRepair(loadCode("hdfs-rs-3-2"), 5, [0, 1, 2]), /there is no shard 5/);
 });

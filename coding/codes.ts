@@ -1,3 +1,4 @@
+/** Linear erasure codes, built from a family or from a user's matrix. */
 import { z } from "zod";
 import { at, range } from "../util/arrays.js";
 import { InputError } from "../util/errors.js";
@@ -6,12 +7,13 @@ import { FAMILIES, XOR_FAMILY } from "./code-families.js";
 import { GaloisField, type SymbolBits } from "./galois.js";
 import type { Row } from "./row-space.js";
 
+/** The maximum number of shards in a stripe, data and parity together. */
 export const MAX_SHARDS = 256;
 
-/** Checks the width of a symbol in a file that a user wrote. */
+/** The schema for a symbol width in a file that a user wrote. */
 export const symbolBits: z.ZodType<SymbolBits> = oneOfNumbers([8, 16]);
 
-/** A linear code: shard i is `rows[i]` times the k data shards. */
+/** A linear code: shard i is the dot product of `rows[i]` with the k data shards. */
 export interface Code {
   readonly name: string;
   readonly field: GaloisField;
@@ -40,12 +42,14 @@ function systematic(name: string, field: GaloisField, parity: readonly Row[]): C
   return { name, field, k, rows: [...identity, ...parity] };
 }
 
+/** Throws an `InputError` unless k data shards and r parity shards make a stripe that netec can handle. */
 export function checkShape(name: string, k: number, r: number): void {
   if (k < 1 || r < 1 || k + r > MAX_SHARDS) {
     throw new InputError(`${name}: a code needs at least 1 data and 1 parity shard, and at most ${MAX_SHARDS} in all`);
   }
 }
 
+/** Validates the parsed contents of a matrix file, and returns its code. Errors begin with `name`. */
 export function checkMatrix(name: string, document: unknown): Code {
   const { symbolBits, parity, generator } = check(matrixFile, document, name);
   const rows = parity ?? generator;
@@ -63,11 +67,12 @@ export function checkMatrix(name: string, document: unknown): Code {
   return parity ? systematic(name, field, parity) : { name, field, k, rows };
 }
 
+/** Returns the code for a parity or generator matrix. It throws an `InputError` if the matrix is malformed. */
 export function codeFromMatrix(matrix: CodeMatrix, name: string = "matrix"): Code {
   return checkMatrix(name, matrix);
 }
 
-/** The built-in code of a family and a shape, if there is one. */
+/** Returns a family's code with k data shards and r parity shards, or undefined if it has none. */
 export function builtInCode(familyName: string, k: number, r: number): Code | undefined {
   const family = FAMILIES.get(familyName);
   if (!family || (familyName === XOR_FAMILY && r !== 1) || k + r > MAX_SHARDS) return undefined;
@@ -75,7 +80,7 @@ export function builtInCode(familyName: string, k: number, r: number): Code | un
   return systematic(`${familyName}-${k}-${r}`, field, family.parityRows(field, k, r));
 }
 
-/** Whether the code's library only makes shards of one length. Of a matrix that is not known. */
+/** Whether the code's library always makes shards of equal length. For a user's matrix that is unknown, so false. */
 export function hasEqualShards({ name }: Code): boolean {
   return FAMILIES.get(name.replace(/-\d+-\d+$/, ""))?.hasEqualShards ?? false;
 }

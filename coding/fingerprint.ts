@@ -5,22 +5,25 @@ const STATE_BYTES = 64 * WORD_BYTES;
 export const FINGERPRINT_BYTES: number = STATE_BYTES;
 const BLOCK_BYTES = 16 * 1024;
 
-let shared: Workspace<"words"> | undefined;
+let sharedWorkspace: Workspace<"words"> | undefined;
 
 /**
- * A 256-byte digest with f(Σ cᵢxᵢ) = Σ cᵢ·f(xᵢ) in both fields, for streams of equal length.
+ * A 256-byte linear digest of a stream: f(Σ cᵢxᵢ) = Σ cᵢ·f(xᵢ) in both fields, for streams of equal length. The
+ * fingerprints of a stripe's shards therefore obey the same equations as the shards, so a stripe can be checked without
+ * moving it.
  *
- * The stream's 32-bit words are the coefficients of a polynomial, which is divided by the primitive
- * z^64 + z^4 + z^3 + z + 1. That takes only XORs of whole symbols, hence the linearity, and gives every position
- * its own weight. It detects accidents, not forgery.
+ * The stream's 32-bit words are the coefficients of a polynomial, which is divided by the primitive polynomial z^64 +
+ * z^4 + z^3 + z + 1. That takes only XORs of whole symbols, hence the linearity, and gives every position its own
+ * weight. It detects accidents, not forgery.
  */
 export class Fingerprint {
   /** The last 64 words of the quotient, then the bytes of a word that is not yet whole. */
   #state = new Uint8Array(STATE_BYTES);
 
+  /** Appends bytes to the stream. The result does not depend on how the stream is split between calls. */
   update(bytes: Uint8Array): this {
-    shared ??= new Workspace({ words: STATE_BYTES + WORD_BYTES + BLOCK_BYTES });
-    const { memory, kernels, starts } = shared;
+    sharedWorkspace ??= new Workspace({ words: STATE_BYTES + WORD_BYTES + BLOCK_BYTES });
+    const { memory, kernels, starts } = sharedWorkspace;
     memory.set(this.#state, starts.words);
     let end = starts.words + this.#state.length;
     for (let offset = 0; offset < bytes.length; offset += BLOCK_BYTES) {

@@ -1,3 +1,4 @@
+/** Galois field arithmetic, on single symbols and on whole buffers. Addition is XOR, so it has no method. */
 import { productTables } from "./simd/kernels.js";
 import { type Multiplier, SCRATCH_BYTES, scratchWorkspace } from "./simd/workspace.js";
 
@@ -15,6 +16,7 @@ export class GaloisField {
   readonly #log: Uint16Array;
   readonly #exp: Uint16Array;
 
+  /** Returns the field with symbols of this width. Its tables are built once and shared. */
   static of(bits: SymbolBits): GaloisField {
     const field = GaloisField.#fields.get(bits) ?? new GaloisField(bits);
     GaloisField.#fields.set(bits, field);
@@ -35,6 +37,7 @@ export class GaloisField {
     }
   }
 
+  /** Returns the power of the generator that equals `element`. It throws a `RangeError` for 0. */
   log(element: number): number {
     const logarithm = this.#log[element];
     if (element === 0 || logarithm === undefined) {
@@ -43,6 +46,7 @@ export class GaloisField {
     return logarithm;
   }
 
+  /** Returns the generator raised to a power. */
   exp(power: number): number {
     return this.#exp[power % this.order] as number;
   }
@@ -81,6 +85,7 @@ export class Scaler implements Multiplier {
     for (let offset = 0; offset < source.length; offset += SCRATCH_BYTES) {
       const part = source.subarray(offset, offset + SCRATCH_BYTES);
       const bytes = Math.ceil(part.length / symbolBytes) * symbolBytes;
+      // This pads a source that ends in half a symbol. Otherwise the next line overwrites it.
       memory[starts.source + bytes - 1] = 0;
       memory.set(part, starts.source);
       memory.set(target.subarray(offset, offset + bytes), starts.target);
@@ -90,7 +95,10 @@ export class Scaler implements Multiplier {
   }
 }
 
-/** Σ coefficients[i] × buffers[i], as long as the longest buffer rounded up to whole symbols. */
+/**
+ * Returns Σ coefficients[i] × buffers[i]. Shorter buffers count as padded with zeros, and the result is as long as the
+ * longest, rounded up to whole symbols.
+ */
 export function dotProduct(
   field: GaloisField,
   coefficients: readonly number[],

@@ -1,13 +1,16 @@
+/** Works out which survivors rebuild a lost shard, and by what to multiply each. */
 import { at } from "../util/arrays.js";
 import { InputError, NetecError } from "../util/errors.js";
 import type { Code } from "./codes.js";
 import { RowSpace } from "./row-space.js";
 
+/** One survivor's part in a repair. The lost shard is the sum of each survivor times its coefficient. */
 export interface RepairTerm {
   readonly shard: number;
   readonly coefficient: number;
 }
 
+/** Throws an `InputError` unless the code has a shard with this index. */
 export function checkShardIndex(code: Code, shard: number): void {
   if (!Number.isInteger(shard) || shard < 0 || shard >= code.rows.length) {
     const hint = shard === code.rows.length ? " (netec numbers shards from 0, and some stores from 1)" : "";
@@ -15,12 +18,14 @@ export function checkShardIndex(code: Code, shard: number): void {
   }
 }
 
-/** The lost shard as a dot product of survivors, or nothing if they do not determine it. */
+/** Like `planRepair`, but it returns undefined if the survivors do not determine the lost shard. */
 export function findRepair(code: Code, lost: number, survivors: readonly number[]): RepairTerm[] | undefined {
   for (const shard of [lost, ...survivors]) checkShardIndex(code, shard);
   // Sparse rows go first, so that an LRC repairs within the local group.
-  const weights = code.rows.map((row) => row.filter((value) => value !== 0).length);
-  const candidates = survivors.filter((shard) => shard !== lost).sort((a, b) => at(weights, a) - at(weights, b));
+  const nonZeroCounts = code.rows.map((row) => row.filter((value) => value !== 0).length);
+  const candidates = survivors
+    .filter((shard) => shard !== lost)
+    .sort((a, b) => at(nonZeroCounts, a) - at(nonZeroCounts, b));
   const space = new RowSpace(code.field);
   const chosen: number[] = [];
   for (const shard of candidates) {
@@ -36,7 +41,10 @@ export function findRepair(code: Code, lost: number, survivors: readonly number[
   return undefined;
 }
 
-/** Chooses survivors and their coefficients, passing over any survivor that the earlier ones determine. */
+/**
+ * Chooses the survivors that rebuild shard `lost`, and their coefficients. It skips any survivor that the ones already
+ * chosen determine, and throws a `NetecError` if the survivors are not enough.
+ */
 export function planRepair(code: Code, lost: number, survivors: readonly number[]): RepairTerm[] {
   const terms = findRepair(code, lost, survivors);
   if (terms) return terms;

@@ -1,6 +1,7 @@
 import { at } from "../util/arrays.js";
 import type { GaloisField } from "./galois.js";
 
+/** A row of a code's matrix: one field element per data shard. */
 export type Row = readonly number[];
 
 /** `row` is the sum of the added rows, each times its entry in `weights`. */
@@ -18,7 +19,7 @@ export class RowSpace {
     this.#field = field;
   }
 
-  /** Adds a row unless the earlier ones already span it, and says whether it did. */
+  /** Adds a row unless the earlier ones already span it, and returns whether it did. */
   add(row: Row): boolean {
     const rest = this.#reduce(row);
     const pivot = rest.row.findIndex((value) => value !== 0);
@@ -29,22 +30,28 @@ export class RowSpace {
     return true;
   }
 
-  /** The weight of each added row in the sum that equals `row`, if there is one. */
+  /** Returns the weight of each added row in the sum that equals `row`, or undefined if `row` is not in the span. */
   express(row: Row): number[] | undefined {
     const rest = this.#reduce(row);
     return rest.row.every((value) => value === 0) ? rest.weights : undefined;
   }
 
+  /**
+   * Subtracts basis rows from `row`. It returns the remainder, and the weight of each added row in what it subtracted.
+   */
   #reduce(row: Row): Combination {
     const rest: Combination = { row: [...row], weights: this.#basis.map(() => 0) };
     for (const known of this.#basis) {
       const factor = at(rest.row, known.pivot);
       if (factor === 0) continue;
-      for (const part of ["row", "weights"] as const) {
-        for (const [i, value] of known[part].entries())
-          (rest[part][i] as number) ^= this.#field.multiply(factor, value);
-      }
+      this.#addMultiple(rest.row, known.row, factor);
+      this.#addMultiple(rest.weights, known.weights, factor);
     }
     return rest;
+  }
+
+  /** `target += factor × source`. */
+  #addMultiple(target: number[], source: Row, factor: number): void {
+    for (const [index, value] of source.entries()) (target[index] as number) ^= this.#field.multiply(factor, value);
   }
 }

@@ -9,12 +9,13 @@ import { deriveP4Info } from "./p4info.js";
 
 const imageSchema = z.object({ top: z.string(), files: z.array(z.tuple([z.string(), z.string()])) });
 
-/** Does for the embedded switch what p4c does for BMv2. */
+/** Builds the P4Info and device config of a program, as p4c does for BMv2. */
 export function buildImage(sources: Sources, top: string): Pipeline {
   const { layout } = compile(sources, top);
   return { p4info: deriveP4Info(layout), deviceConfig: Buffer.from(JSON.stringify({ top, files: [...sources] })) };
 }
 
+/** Compiles the source in a device config, and checks that the P4Info beside it belongs to that program. */
 export function loadImage({ p4info, deviceConfig }: Pipeline): Program {
   let document: unknown;
   try {

@@ -13,38 +13,49 @@ import type { MessageType, ValueOf } from "../protocol/protobuf.js";
 import { InputError, messageOf, NetecError } from "../util/errors.js";
 import { Arbitration } from "./arbitration.js";
 import { loadImage } from "./image.js";
+import { refuse } from "./refuse.js";
 import type { RunningSwitch } from "./running-switch.js";
-import { Device, refuse } from "./runtime/device.js";
+import { Device } from "./runtime/device.js";
 
-/** Packets that may wait for the pipeline. BMv2 makes its ports wait instead, so this is more than hosts ever have in flight. */
-const BACKLOG = 65_536;
+/**
+ * Packets beyond this many are dropped while they wait for the pipeline. BMv2 makes its ports wait instead, so this is
+ * more than hosts ever have in flight.
+ */
+const MAX_QUEUED_PACKETS = 65_536;
 
 type Stream = ServerDuplexStream<ValueOf<typeof messages.StreamRequest>, messages.StreamResponseMessage>;
 
-function statusOf(error: unknown): { code: status; details: string; metadata?: Metadata } {
-  const code =
-    error instanceof P4RuntimeError
-      ? status[error.code]
-      : error instanceof InputError
-        ? status.INVALID_ARGUMENT
-        : status.INTERNAL;
-  return { code, details: messageOf(error), metadata: error instanceof FailedWrite ? error.trailer : undefined };
+/** An error in the form in which grpc-js sends it. */
+interface Failure {
+  readonly code: status;
+  readonly details: string;
+  readonly metadata?: Metadata;
 }
 
-function attempt(work: () => void): ReturnType<typeof statusOf> | undefined {
+function statusCodeOf(error: unknown): status {
+  if (error instanceof P4RuntimeError) return status[error.code];
+  return error instanceof InputError ? status.INVALID_ARGUMENT : status.INTERNAL;
+}
+
+/** Runs `work`, and returns what it threw as a gRPC status, or undefined if it succeeded. */
+function failureOf(work: () => void): Failure | undefined {
   try {
     work();
     return undefined;
   } catch (error) {
-    return statusOf(error);
+    return {
+      code: statusCodeOf(error),
+      details: messageOf(error),
+      metadata: error instanceof FailedWrite ? error.trailer : undefined,
+    };
   }
 }
 
-/** UNKNOWN, with the outcome of every update in a trailer. */
+/** How P4Runtime reports a failed Write: the status is UNKNOWN, and a trailer has the outcome of every update. */
 class FailedWrite extends P4RuntimeError {
   readonly trailer = new Metadata();
 
-  constructor(outcomes: readonly ReturnType<typeof attempt>[]) {
+  constructor(outcomes: readonly (Failure | undefined)[]) {
     super("UNKNOWN", "some updates failed");
     const details = outcomes.map((outcome) => ({
       typeUrl: "type.googleapis.com/p4.v1.Error",
@@ -58,11 +69,12 @@ function checkDeviceId({ deviceId }: { deviceId?: bigint }): void {
   if (deviceId) refuse("NOT_FOUND", "this switch is device 0");
 }
 
+/** Handles the P4Runtime calls, and queues packets for the program that is loaded. */
 class EmbeddedSwitch {
   readonly #cpuPort: number;
   readonly #arbitration = new Arbitration();
   #loaded: { device: Device; config: ValueOf<typeof messages.GetPipelineResponse>["config"] } | undefined;
-  #backlog: (() => void)[] = [];
+  #queue: (() => void)[] = [];
   readonly death = new AbortController();
   transmit: (port: number, frame: Buffer) => void = () => {};
 
@@ -76,7 +88,7 @@ class EmbeddedSwitch {
 
   stop(): void {
     this.#loaded = undefined;
-    this.#backlog = [];
+    this.#queue = [];
   }
 
   setPipeline(request: ValueOf<typeof messages.SetPipelineRequest>): object {
@@ -100,13 +112,13 @@ class EmbeddedSwitch {
   write({ electionId, updates = [] }: ValueOf<typeof messages.WriteRequest>): object {
     this.#arbitration.checkPrimary(electionId);
     const device = this.#device();
-    const outcomes = updates.map((update) => attempt(() => device.write(update)));
+    const outcomes = updates.map((update) => failureOf(() => device.write(update)));
     if (outcomes.some(Boolean)) throw new FailedWrite(outcomes);
     return {};
   }
 
   read(call: ServerWritableStream<ValueOf<typeof messages.ReadRequest>, ValueOf<typeof messages.ReadResponse>>): void {
-    const failure = attempt(() => {
+    const failure = failureOf(() => {
       checkDeviceId(call.request);
       call.write({ entities: (call.request.entities ?? []).flatMap((filter) => this.#device().read(filter)) });
     });
@@ -116,10 +128,10 @@ class EmbeddedSwitch {
 
   stream(stream: Stream): void {
     stream.on("data", ({ arbitration, packet }: ValueOf<typeof messages.StreamRequest>) => {
-      const failure = attempt(() => {
+      const failure = failureOf(() => {
         if (arbitration) {
           checkDeviceId(arbitration);
-          this.#arbitration.stand(stream, arbitration.electionId);
+          this.#arbitration.join(stream, arbitration.electionId);
         } else if (packet) {
           if (stream !== this.#arbitration.primary) refuse("PERMISSION_DENIED", "not the primary controller");
           this.#device().packetOut(packet);
@@ -136,12 +148,15 @@ class EmbeddedSwitch {
     return this.#loaded?.device ?? refuse("FAILED_PRECONDITION", "no pipeline is loaded");
   }
 
-  /** Packets take their turn, so that a host that answers at once does not enter the pipeline in mid-packet. */
+  /** Queues a packet, so that a host that answers at once cannot enter the pipeline in the middle of another packet. */
   #enqueue(work: () => void): void {
-    if (this.#backlog.length >= BACKLOG || this.#backlog.push(work) > 1) return;
+    if (this.#queue.length >= MAX_QUEUED_PACKETS) return;
+    const isScheduled = this.#queue.length > 0;
+    this.#queue.push(work);
+    if (isScheduled) return;
     setImmediate(() => {
       try {
-        for (const waiting of this.#backlog.splice(0)) waiting();
+        for (const waiting of this.#queue.splice(0)) waiting();
       } catch (error) {
         this.stop();
         this.death.abort(new NetecError(`the embedded switch failed: ${messageOf(error)}`, { cause: error }));
@@ -150,6 +165,7 @@ class EmbeddedSwitch {
   }
 }
 
+/** Starts a switch with no program, which serves P4Runtime on a free loopback port. */
 export async function startEmbeddedSwitch({ cpuPort }: { cpuPort: number }): Promise<RunningSwitch> {
   const embedded = new EmbeddedSwitch(cpuPort);
   const server = new Server({ "grpc.max_receive_message_length": 64 * 2 ** 20, "grpc.enable_channelz": 0 });
@@ -160,7 +176,7 @@ export async function startEmbeddedSwitch({ cpuPort }: { cpuPort: number }): Pro
     handle: (request: Request) => Response,
   ): void => {
     const handler = (call: { request: Request }, reply: (error: object | null, value?: Response) => void): void => {
-      const failure = attempt(() => {
+      const failure = failureOf(() => {
         checkDeviceId(call.request);
         reply(null, handle(call.request));
       });

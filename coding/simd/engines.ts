@@ -1,4 +1,7 @@
-/** The three ways to run the kernels, and the choice among them. */
+/**
+ * The three engines that can run the kernels, fastest first: WebAssembly relaxed SIMD, WebAssembly SIMD, and plain
+ * JavaScript.
+ */
 import { readFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import { messageOf } from "../../util/errors.js";
@@ -14,15 +17,15 @@ declare const WebAssembly: {
 
 const PAGE_BYTES = 64 * 1024;
 
-/** Zeroed memory, and kernels that work on it. */
-export interface Machine {
+/** A block of zeroed memory, and the kernels that work on it. */
+export interface Engine {
   readonly memory: Buffer;
   readonly kernels: Kernels;
 }
 
 type Build = "simd" | "relaxed-simd";
 
-/** Each build is compiled once, and so is its failure found once. */
+/** The outcome of compiling each build, so that it is compiled only once even if that fails. */
 const modules = new Map<Build, { module: object } | { error: unknown }>();
 
 function compile(build: Build): { module: object } | { error: unknown } {
@@ -33,8 +36,8 @@ function compile(build: Build): { module: object } | { error: unknown } {
   }
 }
 
-/** Throws if this Node cannot run the build, or has no address space left for its memory. */
-export function simdMachine(build: Build, bytes: number): Machine {
+/** Starts a WebAssembly engine. It throws if this Node cannot run the build, or has no address space for its memory. */
+export function simdMachine(build: Build, bytes: number): Engine {
   const compiled = modules.get(build) ?? compile(build);
   modules.set(build, compiled);
   if ("error" in compiled) throw compiled.error;
@@ -44,15 +47,19 @@ export function simdMachine(build: Build, bytes: number): Machine {
   return { memory: Buffer.from(memory.buffer), kernels: exports };
 }
 
-export function scalarMachine(bytes: number): Machine {
+/** Starts the plain JavaScript engine, which works everywhere. */
+export function scalarMachine(bytes: number): Engine {
   const memory = Buffer.from(new ArrayBuffer(bytes));
   return { memory, kernels: scalarKernels(memory) };
 }
 
-/** Finding that there is no address space takes several garbage collections, so it is not tried twice. */
+/**
+ * Why SIMD failed, once it has. Running out of address space costs several garbage collections, so it is not retried.
+ */
 let simdFailure: string | undefined;
 
-export function bestMachine(bytes: number): Machine {
+/** Starts the fastest engine that works in this process, with at least `bytes` of memory. */
+export function fastestEngine(bytes: number): Engine {
   for (const build of simdFailure ? [] : (["relaxed-simd", "simd"] as const)) {
     try {
       return simdMachine(build, bytes);
@@ -65,7 +72,7 @@ export function bestMachine(bytes: number): Machine {
 
 /** Why WebAssembly SIMD cannot be used, if it cannot: an old CPU, `--jitless`, or a limit on virtual memory. */
 export function whySimdIsUnavailable(): string | undefined {
-  bestMachine(PAGE_BYTES);
+  fastestEngine(PAGE_BYTES);
   return simdFailure;
 }
 

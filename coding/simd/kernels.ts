@@ -6,7 +6,7 @@ export interface Kernels {
   multiplyAdd8(tables: number, target: number, source: number, bytes: number): void;
   /** The same in GF(2^16), for an even number of bytes. */
   multiplyAdd16(tables: number, target: number, source: number, bytes: number): void;
-  /** Continues the fingerprint's division over whole 32-bit words. The 256 bytes before `start` hold its state. */
+  /** Continues the polynomial division of `Fingerprint` over whole 32-bit words. The 256 bytes before `start` hold its state. */
   divide(start: number, bytes: number): void;
 }
 

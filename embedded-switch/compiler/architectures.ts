@@ -1,11 +1,13 @@
-/** The architectures that a program may be for: their plain declarations, and the blocks that make up a switch. */
+/** The architectures that a program can be written for: what each declares, and the blocks that make up its switch. */
 
 export type Architecture = "v1model" | "tna" | "t2na";
 
-/** Bits between the intrinsic metadata and the frame, which a TNA parser steps over. */
+/** The number of bits between the intrinsic metadata and the frame, which a TNA parser skips. */
 export const PORT_METADATA_BITS: Readonly<Record<"tna" | "t2na", number>> = { tna: 64, t2na: 192 };
-/** Within each pipe. */
+/** The number of the recirculation port within each pipe. */
 export const RECIRCULATION_PORTS: Readonly<Record<"tna" | "t2na", number>> = { tna: 68, t2na: 6 };
+/** In v1model, a packet whose `egress_spec` is this port is dropped. */
+export const DROP_PORT = 511;
 
 const V1MODEL = `
 action NoAction() {}
@@ -14,7 +16,7 @@ struct standard_metadata_t {
     bit<32> packet_length; bit<16> mcast_grp; bit<16> egress_rid;
 }`;
 
-/** Only the fields that the embedded switch gives a meaning are here, so that using any other is an error. */
+/** It declares only the fields that the embedded switch implements, so that using any other is a compile error. */
 const tna = (portMetadataBits: number): string => `
 action NoAction() {}
 typedef bit<9> PortId_t;
@@ -28,13 +30,17 @@ struct egress_intrinsic_metadata_from_parser_t { bit<16> parser_err; }
 struct egress_intrinsic_metadata_for_deparser_t { bit<3> drop_ctl; }
 struct egress_intrinsic_metadata_for_output_port_t { }`;
 
-export const BUILT_IN: Readonly<Record<Architecture, string>> = {
+/** The P4 that stands in for each architecture's system include. */
+export const BUILT_IN_SOURCE: Readonly<Record<Architecture, string>> = {
   v1model: V1MODEL,
   tna: tna(PORT_METADATA_BITS.tna),
   t2na: tna(PORT_METADATA_BITS.t2na),
 };
 
-/** Each block's parameters. A name in capitals stands for one struct of the program's own, the same wherever it occurs. */
+/**
+ * The parameter types of each block of a package, in order. A name in capitals is a type variable: it stands for one of
+ * the program's own structs, the same wherever it occurs.
+ */
 export type Blocks = Readonly<Record<string, readonly string[]>>;
 
 export const V1SWITCH: Blocks = {
@@ -53,7 +59,7 @@ export const TNA_PIPELINE: Blocks = {
   parse: ["packet_in", "H", "M", ...intrinsic("ingress", "", "_for_tm")],
   ingress: ["H", "M", ...intrinsic("ingress", "", "_from_parser", "_for_deparser", "_for_tm")],
   deparse: ["packet_out", "H", "M", ...intrinsic("ingress", "_for_deparser")],
-  parseAgain: ["packet_in", "EH", "EM", ...intrinsic("egress", "")],
+  egressParse: ["packet_in", "EH", "EM", ...intrinsic("egress", "")],
   egress: ["EH", "EM", ...intrinsic("egress", "", "_from_parser", "_for_deparser", "_for_output_port")],
-  deparseAgain: ["packet_out", "EH", "EM", ...intrinsic("egress", "_for_deparser")],
+  egressDeparse: ["packet_out", "EH", "EM", ...intrinsic("egress", "_for_deparser")],
 };

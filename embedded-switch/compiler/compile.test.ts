@@ -20,7 +20,7 @@ const LINES = { top: 4, state: 5, locals: 7, apply: 8 };
 
 test("what lies outside the subset is refused with file, line and construct", () => {
   assert.deepEqual(compile(new Map([["main.p4", program({})]]), "main.p4").layout.tables, []);
-  for (const [place, code, construct] of [
+  for (const [section, code, construct] of [
     ["top", "#define N 1", '"#define N 1"'],
     ["top", "#include <psa.p4>", '"#include <psa.p4>"'],
     ["top", '#include "gone.p4"', 'no file "gone.p4"'],
@@ -62,12 +62,12 @@ test("what lies outside the subset is refused with file, line and construct", ()
   ]) {
     const sources = new Map([
       ["main.p4", '\n#include "lib/inner.p4"'],
-      ["lib/inner.p4", program({ [place]: code }).replace("gone.p4", "../gone.p4")],
+      ["lib/inner.p4", program({ [section]: code }).replace("gone.p4", "../gone.p4")],
     ]);
     assert.throws(
       () => compile(sources, "main.p4"),
       ({ name, message }) =>
-        name === "InputError" && message.startsWith(`lib/inner.p4:${LINES[place]}: `) && message.includes(construct),
+        name === "InputError" && message.startsWith(`lib/inner.p4:${LINES[section]}: `) && message.includes(construct),
       code.slice(0, 60),
     );
   }

@@ -1,45 +1,62 @@
+/** Type-checks P4 expressions and compiles them to JavaScript expressions. */
 import { quote } from "../../util/errors.js";
 import { checksumValue } from "./checksums.js";
 import { fail, unsupported } from "./lexer.js";
 import { binary, slice } from "./operators.js";
 import type { Scope, Type, Value } from "./scope.js";
 import type { Call, Expression } from "./syntax.js";
-import { as, BOOL, bitType, constantOf, describe, isAggregate, place, property, resize, widthOf } from "./values.js";
+import {
+  BOOL,
+  bitType,
+  coerce,
+  constantOf,
+  describeType,
+  isAggregate,
+  property,
+  resize,
+  widthOf,
+  writable,
+} from "./values.js";
 
-/** `owner.method(...)` as its two parts. */
+/** Splits `owner.method(...)` into its owner and method. It returns undefined for any other expression. */
 export function methodCall(expression: Expression): { owner: Expression; method: string } | undefined {
   const callee = expression.kind === "call" && expression.callee;
   return callee && callee.kind === "member" ? { owner: callee.of, method: callee.at.text } : undefined;
 }
 
-function member(scope: Scope, { of, at }: Expression & { kind: "member" }): Value {
+function compileMember(scope: Scope, { of, at }: Expression & { kind: "member" }): Value {
   const applied = methodCall(of);
   if (applied?.method === "apply") {
     if (at.text !== "hit" && at.text !== "miss") unsupported(at, quote(at.text));
-    return { type: BOOL, code: `${at.text === "miss" ? "!" : ""}${scope.get(applied.owner.at, "table").code}()` };
+    const hit = `${scope.get(applied.owner.at, "table").code}()`;
+    return { type: BOOL, code: at.text === "hit" ? hit : `!${hit}` };
   }
   const owner = compileValue(scope, of);
   const type = isAggregate(owner.type) ? owner.type.fields.get(at.text) : undefined;
-  if (!type) unsupported(at, `${quote(at.text)} as a member of ${describe(owner.type)}`);
-  const value = place(type, `${owner.code}.${property(at.text)}`);
+  if (!type) unsupported(at, `${quote(at.text)} as a member of ${describeType(owner.type)}`);
+  const value = writable(type, `${owner.code}.${property(at.text)}`);
   return owner.store ? value : { ...value, store: undefined };
 }
 
+/** Compiles a call that returns a value, or returns undefined if it is not one that the embedded switch has. */
 export function valueOfCall(scope: Scope, call: Call): Value | undefined {
   const { at, args } = call;
   const [first, second, third] = args;
-  const named = methodCall(call);
-  if (!named) {
+  const invoked = methodCall(call);
+  if (!invoked) {
     const isMin = at.text === "min" && scope.output.architecture !== "v1model" && first && second && !third;
     return isMin ? binary("min", compileValue(scope, first), compileValue(scope, second), at) : undefined;
   }
-  if (named.method === "isValid") return { type: BOOL, code: `${compileHeader(scope, named.owner).code}.valid` };
-  const owner = named.owner.kind === "name" ? scope.find(named.owner.at.text) : undefined;
-  if (owner?.kind === "checksum") return checksumValue(scope, owner.code, named.method, call);
-  if (owner?.kind !== "registerAction" || named.method !== "execute" || !first || second) return undefined;
+  if (invoked.method === "isValid") return { type: BOOL, code: `${compileHeader(scope, invoked.owner).code}.valid` };
+  const owner = invoked.owner.kind === "name" ? scope.find(invoked.owner.at.text) : undefined;
+  if (owner?.kind === "checksum") {
+    return checksumValue(owner.code, invoked.method, call, (operand) => compileValue(scope, operand));
+  }
+  if (owner?.kind !== "registerAction" || invoked.method !== "execute" || !first || second) return undefined;
   return { type: owner.result, code: `${owner.code}(${compileAs(scope, owner.index, first).code})` };
 }
 
+/** Compiles an expression of any type. */
 export function compileValue(scope: Scope, expression: Expression): Value {
   const { at } = expression;
   switch (expression.kind) {
@@ -50,7 +67,7 @@ export function compileValue(scope: Scope, expression: Expression): Value {
         ? constantOf(BOOL, BigInt(at.text === "true"))
         : scope.get(at, "value").value;
     case "member":
-      return member(scope, expression);
+      return compileMember(scope, expression);
     case "slice":
       return slice(
         compileValue(scope, expression.of),
@@ -68,10 +85,11 @@ export function compileValue(scope: Scope, expression: Expression): Value {
         at,
       );
     case "cast": {
-      const [type, value] = [scope.resolve(expression.type), compileValue(scope, expression.of)];
+      const type = scope.resolve(expression.type);
+      const value = compileValue(scope, expression.of);
       if (type.kind !== "bit" || value.type.kind === "bool")
-        unsupported(at, `a cast from ${describe(value.type)} to ${describe(type)}`);
-      return value.type.kind === "int" ? as(type, value, at) : resize(value, type.bits, at);
+        unsupported(at, `a cast from ${describeType(value.type)} to ${describeType(type)}`);
+      return value.type.kind === "int" ? coerce(type, value, at) : resize(value, type.bits, at);
     }
     case "complement": {
       const value = compileValue(scope, expression.of);
@@ -84,38 +102,43 @@ export function compileValue(scope: Scope, expression: Expression): Value {
   }
 }
 
+/** Compiles an expression that must have the given type. */
 export function compileAs(scope: Scope, type: Type, expression: Expression): Value {
-  return as(type, compileValue(scope, expression), expression.at);
+  return coerce(type, compileValue(scope, expression), expression.at);
 }
 
+/** Compiles an expression that must be a header. */
 export function compileHeader(scope: Scope, expression: Expression): Value & { type: { code: string } } {
   const { type, ...rest } = compileValue(scope, expression);
   return type.kind === "header"
     ? { ...rest, type }
-    : unsupported(expression.at, `${describe(type)} where it expects a header`);
+    : unsupported(expression.at, `${describeType(type)} where it expects a header`);
 }
 
+/** Compiles an expression that must be writable, such as the left side of an assignment. */
 export function compileTarget(scope: Scope, expression: Expression): Value & Required<Pick<Value, "store">> {
   const value = compileValue(scope, expression);
   return { ...value, store: value.store ?? fail(expression.at, `${quote(expression.at.text)} cannot be written`) };
 }
 
+/** Evaluates an expression at compile time. If a type is given, the expression must have it. */
 export function compileConstant(scope: Scope, type: Type | undefined, expression: Expression): bigint {
   const { constant } = type ? compileAs(scope, type, expression) : compileValue(scope, expression);
   return constant ?? unsupported(expression.at, "anything but constant arithmetic here");
 }
 
-/** A size, index or bit position. */
+/** Evaluates a size, index or bit position at compile time. */
 export function compileCount(scope: Scope, expression: Expression): number {
   const count = compileConstant(scope, undefined, expression);
   return count >= 0n && count < 2n ** 31n ? Number(count) : fail(expression.at, `${count} is out of range`);
 }
 
+/** Returns the text of a string literal, without its quotes. */
 export function stringOf({ kind, at }: Expression): string {
   return kind === "string" ? at.text.slice(1, -1) : fail(at, "expected a string");
 }
 
-/** The text of a plain name such as `hdr.ipv4.ttl`. */
+/** Returns the text of a dotted name such as `hdr.ipv4.ttl`, or undefined for any other expression. */
 export function pathOf(expression: Expression): string | undefined {
   if (expression.kind === "name") return expression.at.text;
   const owner = expression.kind === "member" ? pathOf(expression.of) : undefined;

@@ -1,4 +1,4 @@
-/** Instances of the externs that hold state. Each architecture has its own names for them. */
+/** Declares instances of the externs that hold state: registers, counters and checksums. */
 import { at as item } from "../../util/arrays.js";
 import { quote } from "../../util/errors.js";
 import { compileCount, pathOf } from "./expressions.js";
@@ -6,9 +6,9 @@ import { fail, unsupported } from "./lexer.js";
 import { Scope, type Type } from "./scope.js";
 import { compileStatement, declareParameters } from "./statements.js";
 import type { Instance } from "./syntax.js";
-import { describe, initialValue, isAggregate, widthOf } from "./values.js";
+import { describeType, initialValue, isAggregate, widthOf } from "./values.js";
 
-/** Returns the code that resets the instance for each packet, if it needs any. */
+/** Declares an instance of one extern, and returns the code that resets it for each packet, if it needs any. */
 type Declarer = (scope: Scope, instance: Instance, types: readonly Type[], name: string) => string | undefined;
 
 const register: Declarer = (scope, { at, args }, types, name) => {
@@ -16,7 +16,9 @@ const register: Declarer = (scope, { at, args }, types, name) => {
   const bits = isAggregate(type)
     ? [...type.fields.values()].reduce((total, field) => total + widthOf(field, at), 0)
     : widthOf(type, at);
-  const index = scope.output.layout.registers.push({ name, bits, size: compileCount(scope, item(args, 0)) }) - 1;
+  const { registers } = scope.output.layout;
+  const index = registers.length;
+  registers.push({ name, bits, size: compileCount(scope, item(args, 0)) });
   scope.declare(at, { kind: "register", type, code: scope.output.define(at, `state.registers[${index}]`) });
   return undefined;
 };
@@ -26,29 +28,37 @@ const counter =
   (scope, { at, args }, types, name) => {
     const unit = item(args, 1);
     if (pathOf(unit) !== unitName) unsupported(unit.at, `the counter type ${quote(unit.at.text)}`);
-    const index = scope.output.layout.counters.push({ name, size: compileCount(scope, item(args, 0)) }) - 1;
+    const { counters } = scope.output.layout;
+    const index = counters.length;
+    counters.push({ name, size: compileCount(scope, item(args, 0)) });
     scope.declare(at, { kind: "counter", index: types[1], code: scope.output.define(at, `state.counters[${index}]`) });
     return undefined;
   };
 
-/** Each pipe has its own cells. An index past the end lands in another cell, as it may on the chip. */
+/**
+ * TNA's `RegisterAction`. Each pipe has its own cells. An index past the end wraps to another cell, as it may on the
+ * chip.
+ */
 const registerAction: Declarer = (scope, { at, args, method }, types) => {
-  const [cellType, index, result] = [item(types, 0), item(types, 1), item(types, 2)];
+  const cellType = item(types, 0);
+  const index = item(types, 1);
+  const result = item(types, 2);
   const { code: array, type } = scope.get(item(args, 0).at, "register");
   const inner = new Scope(scope);
-  const [cell, answer, extra] = declareParameters(inner, method?.params ?? []);
-  const isSound = [type, cell?.type].every((other) => other && describe(other) === describe(cellType));
-  if (!method || !cell || extra || !isSound || (answer && describe(answer.type) !== describe(result)))
-    fail(at, `${at.text} needs an apply of (inout ${describe(type)}, out ${describe(result)})`);
+  const [cell, output, extra] = declareParameters(inner, method?.params ?? []);
+  const cellTypesAgree = [type, cell?.type].every((other) => other && describeType(other) === describeType(cellType));
+  const outputTypeAgrees = !output || describeType(output.type) === describeType(result);
+  if (!method || !cell || extra || !cellTypesAgree || !outputTypeAgrees)
+    fail(at, `${at.text} needs an apply of (inout ${describeType(type)}, out ${describeType(result)})`);
   const code = scope.output.define(
     at,
     `(index) => {
-      const place = state.pipe * ${array}.size + (index % ${array}.size);
-      ${cell.code} = ${array}.cells[place] ?? ${initialValue(type)};
-      ${answer?.store?.(initialValue(result)) ?? ""}
+      const position = state.pipe * ${array}.size + (index % ${array}.size);
+      ${cell.code} = ${array}.cells[position] ?? ${initialValue(type)};
+      ${output?.store?.(initialValue(result)) ?? ""}
       ${compileStatement(inner, method.body)}
-      ${array}.cells[place] = ${cell.code};
-      return ${answer?.code ?? initialValue(result)};
+      ${array}.cells[position] = ${cell.code};
+      return ${output?.code ?? initialValue(result)};
     }`,
   );
   scope.declare(at, { kind: "registerAction", code, index, result });
@@ -61,30 +71,36 @@ const checksum: Declarer = (scope, { at }) => {
   return `${code} = 0;`;
 };
 
-type Externs = Readonly<Record<string, readonly [types: number, args: number, declare: Declarer]>>;
+interface Extern {
+  readonly typeArgumentCount: number;
+  readonly argumentCount: number;
+  readonly declare: Declarer;
+}
 
-const V1MODEL: Externs = { register: [1, 1, register], counter: [0, 2, counter("CounterType.packets_and_bytes")] };
-const TNA: Externs = {
-  Register: [2, 1, register],
-  RegisterAction: [3, 1, registerAction],
-  Counter: [2, 2, counter("CounterType_t.PACKETS_AND_BYTES")],
-  Checksum: [0, 0, checksum],
-};
+const V1MODEL: ReadonlyMap<string, Extern> = new Map([
+  ["register", { typeArgumentCount: 1, argumentCount: 1, declare: register }],
+  ["counter", { typeArgumentCount: 0, argumentCount: 2, declare: counter("CounterType.packets_and_bytes") }],
+]);
 
-/** Declares the instance if it is of an extern, and returns the code to run for each packet. */
+const TNA: ReadonlyMap<string, Extern> = new Map([
+  ["Register", { typeArgumentCount: 2, argumentCount: 1, declare: register }],
+  ["RegisterAction", { typeArgumentCount: 3, argumentCount: 1, declare: registerAction }],
+  ["Counter", { typeArgumentCount: 2, argumentCount: 2, declare: counter("CounterType_t.PACKETS_AND_BYTES") }],
+  ["Checksum", { typeArgumentCount: 0, argumentCount: 0, declare: checksum }],
+]);
+
+/**
+ * Declares an instance of an extern, and returns the code that resets it for each packet, which may be empty. It returns
+ * undefined if the instance's type is not an extern. `name` is the instance's name in the P4Info.
+ */
 export function declareExtern(scope: Scope, instance: Instance, name: string): string | undefined {
   const { of, typeArguments, args } = instance;
   const externs = scope.output.architecture === "v1model" ? V1MODEL : TNA;
-  const [typeCount, argCount, declare] = Object.hasOwn(externs, of.text) ? (externs[of.text] ?? []) : [];
-  if (!declare) return undefined;
-  if (typeArguments.length !== typeCount || args.length !== argCount)
+  const extern = externs.get(of.text);
+  if (!extern) return undefined;
+  if (typeArguments.length !== extern.typeArgumentCount || args.length !== extern.argumentCount) {
     unsupported(of, `${quote(of.text)} with these arguments`);
-  return (
-    declare(
-      scope,
-      instance,
-      typeArguments.map((type) => scope.resolve(type)),
-      name,
-    ) ?? ""
-  );
+  }
+  const types = typeArguments.map((type) => scope.resolve(type));
+  return extern.declare(scope, instance, types, name) ?? "";
 }

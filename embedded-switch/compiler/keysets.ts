@@ -5,7 +5,10 @@ import { binary } from "./operators.js";
 import type { Scope, Value } from "./scope.js";
 import type { Expression } from "./syntax.js";
 
-/** The condition under which some values match a select's case or a constant entry. `_` and `default` match anything. */
+/**
+ * Returns the condition under which `subjects` match the key of a select case or of a constant table entry. In a key,
+ * `_` and `default` match anything.
+ */
 export function matchCondition(
   scope: Scope,
   subjects: readonly Value[],

@@ -1,5 +1,6 @@
-/** What a compiled program offers its control plane. Widths are in bits. */
+/** The tables, registers, counters and packet headers that a compiled program offers its control plane. */
 
+/** A named bit string, with its width. */
 export interface Field {
   readonly name: string;
   readonly bits: number;
@@ -10,7 +11,7 @@ export interface ActionLayout {
   readonly params: readonly Field[];
 }
 
-/** An action, by its place in the table's list, and its arguments. */
+/** An action, as its index in the table's list of actions, and its arguments. */
 export interface ActionCall {
   readonly action: number;
   readonly args: readonly bigint[];
@@ -18,6 +19,7 @@ export interface ActionCall {
 
 export interface TableLayout {
   readonly name: string;
+  /** Whether the table is `@hidden`, and so left out of the P4Info. */
   readonly hidden: boolean;
   readonly size: number;
   readonly keys: readonly (Field & { readonly isTernary: boolean })[];
@@ -27,6 +29,7 @@ export interface TableLayout {
   readonly constantEntries?: readonly { readonly key: readonly bigint[]; readonly call: ActionCall }[];
 }
 
+/** The P4Info and the switch's state are both built from this. */
 export interface Layout {
   readonly tables: TableLayout[];
   readonly registers: (Field & { readonly size: number })[];

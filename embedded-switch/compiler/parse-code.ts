@@ -1,13 +1,16 @@
-/** The grammar of types, expressions and statements. */
+/** Parses types, expressions and statements, by recursive descent. */
 import { quote } from "../../util/errors.js";
 import { type Token, unsupported } from "./lexer.js";
 import type { Expression, Statement, TypeName, Variable } from "./syntax.js";
 import type { TokenReader } from "./token-reader.js";
 
-/** The same limit as p4c's for BMv2. */
+/** The maximum width of a bit string, which is the same as p4c's for BMv2. */
 export const MAX_BITS = 2048;
 
-/** From the loosest to the tightest. Unlike in C, bit operators bind tighter than comparisons. */
+/**
+ * The binary operators, from the lowest precedence to the highest. Unlike in C, bitwise operators bind tighter than
+ * comparisons.
+ */
 const LEVELS = ["||", "&&", "== !=", "< <= > >=", "|", "^", "&", "<< >>", "+ - ++ |+| |-|", "*"];
 const PRECEDENCE = new Map(LEVELS.flatMap((level, index) => level.split(" ").map((operator) => [operator, index])));
 
@@ -17,6 +20,7 @@ function checkWidth(at: Token, bits: number): number {
     : unsupported(at, `the width in ${quote(at.text)}; widths are numbers from 1 to ${MAX_BITS}`);
 }
 
+/** Parses `bit<N>`, `bool` or the name of a type. */
 export function parseType(reader: TokenReader): TypeName {
   const at = reader.name();
   if (at.text !== "bit") return { at, kind: at.text === "bool" ? "bool" : "named" };
@@ -33,20 +37,22 @@ function parseNumber(at: Token): Expression {
   return { at, kind: "number", value: BigInt(digits), bits: bits ? checkWidth(at, Number(bits)) : undefined };
 }
 
+/** Parses a list of expressions in parentheses. */
 export const parseArguments = (reader: TokenReader): Expression[] =>
   reader.separated("(", ")", () => parseExpression(reader));
 
+/** Parses the member accesses, calls and slices that follow an operand. */
 function parseSuffixes(reader: TokenReader, of: Expression): Expression {
   const at = reader.peek();
-  const goOn = (expression: Expression): Expression => reader.nested(() => parseSuffixes(reader, expression));
-  if (reader.accept(".")) return goOn({ at: reader.name(), kind: "member", of });
-  if (at.text === "(") return goOn({ at: of.at, kind: "call", callee: of, args: parseArguments(reader) });
+  const parseMore = (expression: Expression): Expression => reader.nested(() => parseSuffixes(reader, expression));
+  if (reader.accept(".")) return parseMore({ at: reader.name(), kind: "member", of });
+  if (at.text === "(") return parseMore({ at: of.at, kind: "call", callee: of, args: parseArguments(reader) });
   if (!reader.accept("[")) return of;
   const high = parseExpression(reader);
   if (!reader.accept(":")) unsupported(at, "indexing");
   const low = parseExpression(reader);
   reader.expect("]");
-  return goOn({ at, kind: "slice", of, high, low });
+  return parseMore({ at, kind: "slice", of, high, low });
 }
 
 function parseOperand(reader: TokenReader): Expression {
@@ -59,35 +65,41 @@ function parseOperand(reader: TokenReader): Expression {
     if (reader.accept("!")) return { at, kind: "not", of: parseOperand(reader) };
     if (reader.accept("~")) return { at, kind: "complement", of: parseOperand(reader) };
     if (!reader.accept("(")) reader.refuse("an expression");
-    const type = reader.typeNames.has(reader.peek().text) ? parseType(reader) : undefined;
-    const inner = type ? undefined : parseExpression(reader);
+    if (reader.typeNames.has(reader.peek().text)) {
+      const type = parseType(reader);
+      reader.expect(")");
+      return { at, kind: "cast", type, of: parseOperand(reader) };
+    }
+    const inner = parseExpression(reader);
     reader.expect(")");
-    return inner
-      ? parseSuffixes(reader, inner)
-      : { at, kind: "cast", type: type as TypeName, of: parseOperand(reader) };
+    return parseSuffixes(reader, inner);
   });
 }
 
-function parseOperators(reader: TokenReader, left: Expression, loosest: number): Expression {
+/** Parses the binary operators after `left` that have at least the given precedence. */
+function parseOperators(reader: TokenReader, left: Expression, minPrecedence: number): Expression {
   const at = reader.peek();
   const isShift = at.text === ">" && reader.peek(1).text === ">" && reader.peek(1).offset === at.offset + 1;
   const operator = isShift ? ">>" : at.text;
   if (["?", "/", "%", ".."].includes(operator)) unsupported(at, `the operator "${operator}"`);
   const precedence = PRECEDENCE.get(operator) ?? -1;
-  if (precedence < loosest) return left;
+  if (precedence < minPrecedence) return left;
   reader.next();
   if (isShift) reader.next();
   const right = parseOperators(reader, parseOperand(reader), precedence + 1);
-  return reader.nested(() => parseOperators(reader, { at, kind: "binary", operator, left, right }, loosest));
+  return reader.nested(() => parseOperators(reader, { at, kind: "binary", operator, left, right }, minPrecedence));
 }
 
+/** Parses an expression, up to the first token that cannot continue it. */
 export function parseExpression(reader: TokenReader): Expression {
   return parseOperators(reader, parseOperand(reader), 0);
 }
 
+/** Whether the next token begins the declaration of a variable or constant. */
 export const startsVariable = (reader: TokenReader): boolean =>
   reader.peek().text === "const" || reader.typeNames.has(reader.peek().text);
 
+/** Parses the declaration of a variable or constant, with its semicolon. */
 export function parseVariable(reader: TokenReader): Variable {
   const kind = reader.accept("const") ? "constant" : "variable";
   const type = parseType(reader);
@@ -97,10 +109,14 @@ export function parseVariable(reader: TokenReader): Variable {
   return { kind, at, type, value };
 }
 
+/** Parses one statement, which may be a block in braces. */
 export function parseStatement(reader: TokenReader): Statement {
   return reader.nested((): Statement => {
-    // This only tells the Tofino compiler which unit is to do the block's work.
-    if (reader.peek().text === "@" && reader.peek(1).text === "in_hash" && reader.next()) reader.next();
+    // `@in_hash` only tells the Tofino compiler which unit should do the block's work, so it is skipped.
+    if (reader.peek().text === "@" && reader.peek(1).text === "in_hash") {
+      reader.next();
+      reader.next();
+    }
     if (reader.peek().text === "{") return { kind: "block", body: reader.braced(() => parseStatement(reader)) };
     if (startsVariable(reader)) return parseVariable(reader);
     if (reader.accept("if")) {
@@ -120,12 +136,13 @@ export function parseStatement(reader: TokenReader): Statement {
       return { kind: "switch", subject, cases };
     }
     const target = parseOperand(reader);
-    if (target.kind !== "call") reader.expect("=");
-    const statement: Statement =
-      target.kind === "call"
-        ? { kind: "call", call: target }
-        : { kind: "assign", target, value: parseExpression(reader) };
+    if (target.kind === "call") {
+      reader.expect(";");
+      return { kind: "call", call: target };
+    }
+    reader.expect("=");
+    const value = parseExpression(reader);
     reader.expect(";");
-    return statement;
+    return { kind: "assign", target, value };
   });
 }

@@ -1,4 +1,4 @@
-/** The grammar of declarations. */
+/** Parses declarations: types, actions, tables, controls, parsers and instances. */
 import { quote } from "../../util/errors.js";
 import { type Token, unsupported } from "./lexer.js";
 import {
@@ -12,6 +12,7 @@ import {
 import type * as Syntax from "./syntax.js";
 import { TokenReader } from "./token-reader.js";
 
+/** Parses any annotations that come next, and refuses those that are not in `known`. */
 function parseAnnotations(reader: TokenReader, ...known: string[]): Syntax.Annotations {
   const annotations = new Map<string, Syntax.Expression[]>();
   while (reader.accept("@")) {
@@ -22,7 +23,8 @@ function parseAnnotations(reader: TokenReader, ...known: string[]): Syntax.Annot
   return annotations;
 }
 
-function terminated<T>(reader: TokenReader, item: T): T {
+/** Consumes the semicolon after an item that has just been parsed, and returns the item. */
+function withSemicolon<T>(reader: TokenReader, item: T): T {
   reader.expect(";");
   return item;
 }
@@ -34,7 +36,7 @@ function parseParameters(reader: TokenReader): Syntax.Parameter[] {
   });
 }
 
-/** One value, or several in parentheses, and the colon after them. */
+/** Parses the key of a select case or constant entry: one value, or several in parentheses, and then a colon. */
 function parseKey(reader: TokenReader): Syntax.Expression[] {
   const element = (): Syntax.Expression => {
     const value = parseExpression(reader);
@@ -55,7 +57,7 @@ function parseTableKey(reader: TokenReader): Syntax.Table["keys"][number] {
   reader.expect(":");
   const kind = reader.name();
   if (kind.text !== "exact" && kind.text !== "ternary") unsupported(kind, `the match kind ${quote(kind.text)}`);
-  return terminated(reader, {
+  return withSemicolon(reader, {
     value,
     isTernary: kind.text === "ternary",
     name: parseAnnotations(reader, "name").get("name")?.[0],
@@ -77,15 +79,17 @@ function parseTable(reader: TokenReader, hidden: boolean): Syntax.Table {
     const property = `${isConstant ? "const " : ""}${at.text}`;
     reader.expect("=");
     if (property === "key") table.keys = reader.braced(() => parseTableKey(reader));
-    else if (property === "size") table.size = terminated(reader, parseExpression(reader));
+    else if (property === "size") table.size = withSemicolon(reader, parseExpression(reader));
     else if (property === "const entries") {
-      table.entries = reader.braced(() => terminated(reader, { key: parseKey(reader), call: parseExpression(reader) }));
+      table.entries = reader.braced(() =>
+        withSemicolon(reader, { key: parseKey(reader), call: parseExpression(reader) }),
+      );
     } else if (property === "actions") {
       table.actions = reader.braced(() =>
-        terminated(reader, { defaultOnly: parseAnnotations(reader, "defaultonly").size > 0, at: reader.name() }),
+        withSemicolon(reader, { defaultOnly: parseAnnotations(reader, "defaultonly").size > 0, at: reader.name() }),
       );
     } else if (at.text === "default_action") {
-      table.defaultCall = terminated(reader, parseExpression(reader));
+      table.defaultCall = withSemicolon(reader, parseExpression(reader));
       table.constantDefault = isConstant;
     } else unsupported(at, `the table property ${quote(property)}`);
   });
@@ -107,11 +111,12 @@ function parseInstance(reader: TokenReader): Syntax.Instance {
     instance.method = { params: parseParameters(reader), body: parseStatement(reader) };
     reader.expect("}");
   }
-  return terminated(reader, instance);
+  return withSemicolon(reader, instance);
 }
 
 function parseControl(reader: TokenReader): Syntax.Control {
-  const [at, params] = [reader.name(), parseParameters(reader)];
+  const at = reader.name();
+  const params = parseParameters(reader);
   const locals: Syntax.Control["locals"] = [];
   reader.expect("{");
   while (!reader.accept("apply")) {
@@ -133,8 +138,8 @@ function parseState(reader: TokenReader): Syntax.State {
   while (!reader.accept("transition")) state.body.push(parseStatement(reader));
   if (reader.accept("select")) {
     state.select = parseArguments(reader);
-    state.cases = reader.braced(() => terminated(reader, { key: parseKey(reader), next: reader.name() }));
-  } else state.cases = [terminated(reader, { key: [], next: reader.name() })];
+    state.cases = reader.braced(() => withSemicolon(reader, { key: parseKey(reader), next: reader.name() }));
+  } else state.cases = [withSemicolon(reader, { key: [], next: reader.name() })];
   reader.expect("}");
   return state;
 }
@@ -161,15 +166,16 @@ function parseAggregate(
   const at = reader.name();
   reader.typeNames.add(at.text);
   const fields = reader.braced(() => {
-    const fieldLists = parseAnnotations(reader, ...(kind === "struct" ? ["field_list"] : [])).get("field_list") ?? [];
+    const allowed = kind === "struct" ? ["field_list"] : [];
+    const fieldLists = parseAnnotations(reader, ...allowed).get("field_list") ?? [];
     const type = parseType(reader);
     if (reader.peek().text === "[") unsupported(reader.peek(), "header stacks");
-    return terminated(reader, { fieldLists, type, at: reader.name() });
+    return withSemicolon(reader, { fieldLists, type, at: reader.name() });
   });
   return { kind, at, fields, controllerHeader: annotations.get("controller_header")?.[0] };
 }
 
-/** These steer the Tofino compiler, and change nothing that a program's source says. */
+/** These annotations steer the Tofino compiler without changing what a program means, so they are skipped. */
 const COMPILER_HINTS = ["pa_container_size", "disable_reserved_i2e_drop_implementation"];
 
 function parseDeclaration(reader: TokenReader): Syntax.Declaration {
@@ -186,9 +192,10 @@ function parseDeclaration(reader: TokenReader): Syntax.Declaration {
   if (reader.accept("control")) return parseControl(reader);
   if (reader.accept("parser")) return parseParser(reader);
   if (reader.accept("typedef")) {
-    const [type, at] = [parseType(reader), reader.name()];
+    const type = parseType(reader);
+    const at = reader.name();
     reader.typeNames.add(at.text);
-    return terminated(reader, { kind: "typedef", at, type });
+    return withSemicolon(reader, { kind: "typedef", at, type });
   }
   if (reader.peek().text === "const") return parseVariable(reader);
   if (reader.peek().text === "type") unsupported(reader.peek(), '"type"');
@@ -196,6 +203,7 @@ function parseDeclaration(reader: TokenReader): Syntax.Declaration {
   return parseInstance(reader);
 }
 
+/** Parses a whole program into its top-level declarations. */
 export function parseProgram(tokens: readonly Token[]): Syntax.Declaration[] {
   const reader = new TokenReader(tokens);
   const declarations: Syntax.Declaration[] = [];

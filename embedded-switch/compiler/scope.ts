@@ -1,3 +1,4 @@
+/** The compiler's symbol table, and its output. A field named `code` always holds JavaScript source. */
 import { quote } from "../../util/errors.js";
 import type { Architecture } from "./architectures.js";
 import type { ActionLayout, Layout } from "./layout.js";
@@ -6,6 +7,7 @@ import type * as Syntax from "./syntax.js";
 
 const MAX_DEFINITIONS = 200_000;
 
+/** A header or struct type. */
 export interface AggregateType {
   readonly kind: "header" | "struct";
   /** The JavaScript object that holds this type's `make`, `assign`, `extract` and `emit`. */
@@ -16,39 +18,45 @@ export interface AggregateType {
   readonly fieldLists: ReadonlyMap<string, readonly number[]>;
 }
 
-/** `int` is a number written with no width. */
+/** A P4 type. `int` is the type of a number written with no width. */
 export type Type =
   { kind: "bit"; bits: number } | { kind: "bool" | "int" | "packet_in" | "packet_out" } | AggregateType;
 
+/** A compiled expression. */
 export interface Value {
   readonly type: Type;
-  /** A JavaScript expression. Up to 32 bits it gives a number, and past that a bigint. */
+  /** A JavaScript expression. It evaluates to a number for up to 32 bits, and to a bigint for more. */
   readonly code: string;
+  /** The value, if it is known at compile time. */
   readonly constant?: bigint;
-  /** Gives the JavaScript statement that stores into this value, if it can be written. */
+  /** Returns the JavaScript statement that assigns `code` to this value. Only a writable value has it. */
   readonly store?: (code: string) => string;
 }
 
-/** An action, control or parser. P4 has no recursion, so each parameter is one JavaScript variable for good. */
+/**
+ * A compiled action, control or parser. P4 has no recursion, so each parameter is a single top-level JavaScript
+ * variable, which the caller sets before the call.
+ */
 export interface Routine {
   readonly code: string;
   readonly params: readonly (Value & Pick<Syntax.Parameter, "direction">)[];
 }
 
-export type Meaning =
+/** What a name in the program refers to. */
+export type Binding =
   | { kind: "value"; value: Value }
   | { kind: "type"; type: Type }
   | { kind: "action"; routine: Routine; layout: ActionLayout | undefined }
   | { kind: "instance"; routine: Routine }
   | { kind: "block"; block: Syntax.Control | Syntax.Parser; scope: Scope }
-  /** `ran` holds the index among `actions` of the one that ran last. */
-  | { kind: "table"; code: string; ran: string; actions: readonly string[] }
+  /** `actionRun` names the variable that holds the index in `actions` of the action that ran last. */
+  | { kind: "table"; code: string; actionRun: string; actions: readonly string[] }
   | { kind: "counter"; code: string; index?: Type }
   | { kind: "checksum"; code: string }
   | { kind: "registerAction"; code: string; index: Type; result: Type }
   | { kind: "register"; code: string; type: Type };
 
-/** The JavaScript and the layout that are being built. */
+/** Collects the JavaScript and the layout of the program that is being compiled. */
 export class Output {
   readonly architecture: Architecture;
   readonly definitions: string[] = [];
@@ -60,7 +68,10 @@ export class Output {
     this.architecture = architecture;
   }
 
-  /** Defines a top-level JavaScript variable, and returns its name. No name in the P4 becomes a bare identifier. */
+  /**
+   * Defines a top-level JavaScript variable, and returns its name. The name has a `$` and a number, so that no name in
+   * the P4 becomes a bare JavaScript identifier.
+   */
   define(at: Token, code: string, keyword: "const" | "let" = "const"): string {
     if (this.definitions.length >= MAX_DEFINITIONS)
       unsupported(at, `more than ${MAX_DEFINITIONS} variables and objects`);
@@ -70,30 +81,32 @@ export class Output {
   }
 }
 
+/** The names declared in one P4 block. A name that is not found here is looked up in the enclosing scopes. */
 export class Scope {
   readonly output: Output;
   readonly #parent: Scope | undefined;
-  readonly #names = new Map<string, Meaning>();
+  readonly #names = new Map<string, Binding>();
 
   constructor(outer: Scope | Output) {
     this.output = outer instanceof Scope ? outer.output : outer;
     this.#parent = outer instanceof Scope ? outer : undefined;
   }
 
-  declare(at: Token, meaning: Meaning): void {
+  declare(at: Token, binding: Binding): void {
     if (this.#names.has(at.text)) fail(at, `${quote(at.text)} is declared twice`);
-    this.#names.set(at.text, meaning);
+    this.#names.set(at.text, binding);
   }
 
-  find(name: string): Meaning | undefined {
+  find(name: string): Binding | undefined {
     return this.#names.get(name) ?? this.#parent?.find(name);
   }
 
-  get<Kind extends Meaning["kind"]>(at: Token, kind: Kind): Meaning & { kind: Kind } {
-    const meaning = this.find(at.text) ?? unsupported(at, `${quote(at.text)}, which is neither declared nor built in`);
-    return meaning.kind === kind
-      ? (meaning as Meaning & { kind: Kind })
-      : fail(at, `${quote(at.text)} is not a kind of ${kind}`);
+  /** Looks up a name that must be declared, and must be of the given kind. */
+  get<Kind extends Binding["kind"]>(at: Token, kind: Kind): Binding & { kind: Kind } {
+    const binding = this.find(at.text) ?? unsupported(at, `${quote(at.text)}, which is neither declared nor built in`);
+    return binding.kind === kind
+      ? (binding as Binding & { kind: Kind })
+      : fail(at, `${quote(at.text)} is not a declared ${kind}`);
   }
 
   resolve(name: Syntax.TypeName): Type {

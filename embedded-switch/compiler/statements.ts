@@ -1,3 +1,4 @@
+/** Compiles P4 statements, variables and parameters to JavaScript. */
 import { compileCall } from "./calls.js";
 import { compileAs, compileConstant, compileTarget, methodCall } from "./expressions.js";
 import { fail, unsupported } from "./lexer.js";
@@ -5,7 +6,7 @@ import { type Routine, Scope } from "./scope.js";
 import type { Parameter, Statement, Variable } from "./syntax.js";
 import { BOOL, constantOf, initialValue, newVariable } from "./values.js";
 
-/** Declares a variable or constant, and returns the code that gives it its first value. */
+/** Declares a variable or constant, and returns the code that initialises it. */
 export function compileVariable(scope: Scope, { kind, at, type: typeName, value }: Variable): string {
   const type = scope.resolve(typeName);
   if (type.kind === "packet_in" || type.kind === "packet_out") unsupported(at, `a variable of ${type.kind}`);
@@ -14,12 +15,13 @@ export function compileVariable(scope: Scope, { kind, at, type: typeName, value 
     scope.declare(at, { kind: "value", value: constantOf(type, constant) });
     return "";
   }
-  const first = value ? compileAs(scope, type, value).code : initialValue(type);
+  const initial = value ? compileAs(scope, type, value).code : initialValue(type);
   const variable = newVariable(scope, at, type);
   scope.declare(at, { kind: "value", value: variable });
-  return variable.store?.(first) ?? "";
+  return variable.store?.(initial) ?? "";
 }
 
+/** Returns the JavaScript statements for one P4 statement. */
 export function compileStatement(scope: Scope, statement: Statement): string {
   switch (statement.kind) {
     case "block": {
@@ -29,7 +31,8 @@ export function compileStatement(scope: Scope, statement: Statement): string {
     case "if": {
       const branch = (body: Statement | undefined): string =>
         `{\n${body ? compileStatement(new Scope(scope), body) : ""}\n}`;
-      return `if (${compileAs(scope, BOOL, statement.condition).code}) ${branch(statement.whenTrue)} else ${branch(statement.whenFalse)}`;
+      const condition = compileAs(scope, BOOL, statement.condition);
+      return `if (${condition.code}) ${branch(statement.whenTrue)} else ${branch(statement.whenFalse)}`;
     }
     case "switch": {
       const { subject, cases } = statement;
@@ -37,12 +40,13 @@ export function compileStatement(scope: Scope, statement: Statement): string {
         subject.kind === "member" && subject.at.text === "action_run" ? methodCall(subject.of) : undefined;
       if (applied?.method !== "apply")
         unsupported(subject.at, 'a "switch" on anything but the action that a table ran');
-      const { code, ran, actions } = scope.get(applied.owner.at, "table");
+      const { code, actionRun, actions } = scope.get(applied.owner.at, "table");
       const arms = cases.map(({ label, body }) => {
         if (!actions.includes(label.text)) fail(label, `${label.text} is not one of the table's actions`);
-        return `case ${actions.indexOf(label.text)}: ${body ? `{\n${compileStatement(scope, body)}\nbreak;\n}` : ""}`;
+        const arm = body ? `{\n${compileStatement(scope, body)}\nbreak;\n}` : "";
+        return `case ${actions.indexOf(label.text)}: ${arm}`;
       });
-      return `${code}();\nswitch (${ran}) {\n${arms.join("\n")}\n}`;
+      return `${code}();\nswitch (${actionRun}) {\n${arms.join("\n")}\n}`;
     }
     case "assign": {
       const target = compileTarget(scope, statement.target);
@@ -55,6 +59,7 @@ export function compileStatement(scope: Scope, statement: Statement): string {
   }
 }
 
+/** Declares a variable for each parameter of an action or block. Only `out` and `inout` parameters are writable. */
 export function declareParameters(scope: Scope, params: readonly Parameter[]): Routine["params"] {
   return params.map(({ at, type, direction }) => {
     const value = newVariable(scope, at, scope.resolve(type));

@@ -1,4 +1,4 @@
-/** The syntax tree. Every node keeps a token, by which errors name their file and line. */
+/** The syntax tree. Nodes keep a token in `at`, so that an error can name its file and line. */
 import type { Token } from "./lexer.js";
 
 export type TypeName = { at: Token } & ({ kind: "bit"; bits: number } | { kind: "bool" } | { kind: "named" });
@@ -13,7 +13,7 @@ export type Expression = { at: Token } & (
   | { kind: "cast"; type: TypeName; of: Expression }
   | { kind: "not"; of: Expression }
   | { kind: "complement"; of: Expression }
-  /** Only in the key of a select or of a constant entry. */
+  /** `value &&& mask`, which occurs only in the key of a select case or constant entry. */
   | { kind: "masked"; value: Expression; mask: Expression }
   | { kind: "binary"; operator: string; left: Expression; right: Expression }
   | { kind: "list"; items: Expression[] }
@@ -33,7 +33,7 @@ export type Statement =
   | Variable
   | { kind: "block"; body: Statement[] }
   | { kind: "if"; condition: Expression; whenTrue: Statement; whenFalse?: Statement }
-  /** A case with no body of its own shares the next one's. */
+  /** A case with no body falls through to the next one. */
   | { kind: "switch"; subject: Expression; cases: { label: Token; body?: Statement }[] }
   | { kind: "assign"; target: Expression; value: Expression }
   | { kind: "call"; call: Call };
@@ -66,13 +66,14 @@ export interface Table {
   size?: Expression;
 }
 
+/** An instantiation, `of<typeArguments>(args) at;`, of an extern, control or package. */
 export interface Instance {
   kind: "instance";
   at: Token;
   of: Token;
   typeArguments: TypeName[];
   args: Expression[];
-  /** An abstract `apply`, which the instance gives a body. */
+  /** The body that the instance gives to an abstract `apply` method, as a `RegisterAction` does. */
   method?: { params: Parameter[]; body: Statement };
 }
 
@@ -84,6 +85,7 @@ export interface Control {
   body: Statement;
 }
 
+/** A parser state. A plain `transition` has no `select` values, and one case with an empty key. */
 export interface State {
   at: Token;
   body: Statement[];
@@ -100,6 +102,7 @@ export interface Parser {
   states: State[];
 }
 
+/** The declaration of a header or struct type. */
 export interface Aggregate {
   kind: "header" | "struct";
   at: Token;

@@ -4,14 +4,14 @@ import { fail, type Token, unsupported } from "./lexer.js";
 
 const MAX_NESTING = 200;
 
-/** P4 keywords outside the subset. They can never be names, so they are refused by name wherever they stand. */
-const FOREIGN_KEYWORDS: ReadonlySet<string> = new Set(
+/** P4 keywords outside the subset. They can never be identifiers, so an error names them wherever they occur. */
+const UNSUPPORTED_KEYWORDS: ReadonlySet<string> = new Set(
   "abstract break continue enum error exit extern for header_union int list match_kind package return string switch this tuple value_set varbit void".split(
     " ",
   ),
 );
 
-/** A position in the tokens. */
+/** A cursor over the tokens, with the small steps from which the parser is built. */
 export class TokenReader {
   /** P4's grammar needs to know which names are types, to tell a cast or a declaration from an expression. */
   readonly typeNames = new Set<string>(["bit", "bool", "packet_in", "packet_out"]);
@@ -33,6 +33,7 @@ export class TokenReader {
     return token;
   }
 
+  /** Consumes the next token if it has this text, and returns whether it did. */
   accept(text: string): boolean {
     const found = this.peek().text === text;
     if (found) this.#index++;
@@ -45,19 +46,20 @@ export class TokenReader {
 
   name(): Token {
     const { kind, text } = this.peek();
-    return kind === "name" && !FOREIGN_KEYWORDS.has(text) ? this.next() : this.refuse("a name");
+    return kind === "name" && !UNSUPPORTED_KEYWORDS.has(text) ? this.next() : this.refuse("a name");
   }
 
+  /** Throws the error for an unexpected next token. */
   refuse(expected: string): never {
     const token = this.peek();
     if (token.kind === "end") fail(token, `expected ${expected} before the end of the file`);
     unsupported(
       token,
-      FOREIGN_KEYWORDS.has(token.text) ? quote(token.text) : `${quote(token.text)} here; it expects ${expected}`,
+      UNSUPPORTED_KEYWORDS.has(token.text) ? quote(token.text) : `${quote(token.text)} here; it expects ${expected}`,
     );
   }
 
-  /** Items between braces. */
+  /** Parses items between braces. */
   braced<T>(item: () => T): T[] {
     this.expect("{");
     const items: T[] = [];
@@ -65,7 +67,7 @@ export class TokenReader {
     return items;
   }
 
-  /** Items between brackets, with commas between them. */
+  /** Parses comma-separated items between two brackets. */
   separated<T>(open: string, close: string, item: () => T): T[] {
     this.expect(open);
     const items: T[] = [];
@@ -76,6 +78,7 @@ export class TokenReader {
     return items;
   }
 
+  /** Runs a recursive step of the parser. The depth is limited, so that no input can overflow the stack. */
   nested<T>(parse: () => T): T {
     if (++this.#depth > MAX_NESTING) unsupported(this.peek(), `nesting more than ${MAX_NESTING} deep`);
     const result = parse();

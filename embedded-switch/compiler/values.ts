@@ -1,45 +1,54 @@
-/** How values of each type are held in JavaScript. */
+/** How the generated JavaScript represents values of each P4 type. */
 import { fail, type Token } from "./lexer.js";
 import type { AggregateType, Scope, Type, Value } from "./scope.js";
 
 export const BOOL: Type = { kind: "bool" };
 export const bitType = (bits: number): Type => ({ kind: "bit", bits });
+/** Whether a bit string is held as a bigint. Narrower ones are numbers, which are much faster. */
 export const isWide = (bits: number): boolean => bits > 32;
 export const isAggregate = (type: Type): type is AggregateType => type.kind === "header" || type.kind === "struct";
 
-/** A field's property. The prefix keeps it apart from `valid`, and from whatever objects inherit. */
+/** The JavaScript property for a field. The prefix keeps it apart from `valid`, and from what objects inherit. */
 export const property = (field: string): string => `$${field}`;
 
-export function describe(type: Type): string {
-  return type.kind === "bit" ? `bit<${type.bits}>` : isAggregate(type) ? type.name : type.kind;
+/** Returns a type's name as P4 writes it. Two types are the same if their names are. */
+export function describeType(type: Type): string {
+  if (type.kind === "bit") return `bit<${type.bits}>`;
+  return isAggregate(type) ? type.name : type.kind;
 }
 
+/** Returns the width of a type that must be a bit string. */
 export function widthOf(type: Type, at: Token): number {
-  return type.kind === "bit" ? type.bits : fail(at, `expected a bit string, not ${describe(type)}`);
+  return type.kind === "bit" ? type.bits : fail(at, `expected a bit string, not ${describeType(type)}`);
 }
 
+/** The JavaScript literal for a bit string of the given width. */
 export const literal = (bits: number, value: bigint): string => `0x${value.toString(16)}${isWide(bits) ? "n" : ""}`;
+/** The number whose lowest `bits` bits are ones. */
 export const mask = (bits: number): bigint => (1n << BigInt(bits)) - 1n;
 
+/** Makes a compile-time constant. A bit string wraps to its width, so -1 gives all ones. */
 export function constantOf(type: Type, value: bigint): Value {
-  if (type.kind !== "bit") return { type, constant: value, code: String(type.kind === "bool" ? value !== 0n : value) };
+  if (type.kind === "bool") return { type, constant: value, code: String(value !== 0n) };
+  if (type.kind !== "bit") return { type, constant: value, code: String(value) };
   const constant = BigInt.asUintN(type.bits, value);
   return { type, constant, code: literal(type.bits, constant) };
 }
 
-/** The value, which must have this type already or be a number with no width. */
-export function as(type: Type, value: Value, at: Token): Value {
+/** Checks that a value has the given type, and returns it. A number with no width is converted to that type. */
+export function coerce(type: Type, value: Value, at: Token): Value {
   if (value.type.kind === "int" && type.kind === "bit") return constantOf(type, value.constant as bigint);
-  return describe(type) === describe(value.type)
+  return describeType(type) === describeType(value.type)
     ? value
-    : fail(at, `expected ${describe(type)}, not ${describe(value.type)}`);
+    : fail(at, `expected ${describeType(type)}, not ${describeType(value.type)}`);
 }
 
-/** Cuts JavaScript's result down to a width. */
+/** Returns the code that truncates the result of `code` to a width. */
 export function wrap(bits: number, code: string): string {
   return bits === 32 ? `((${code}) >>> 0)` : `((${code}) & ${literal(bits, mask(bits))})`;
 }
 
+/** Casts a bit string to another width, and converts between number and bigint where needed. */
 export function resize(value: Value, bits: number, at: Token): Value {
   const from = widthOf(value.type, at);
   const type = bitType(bits);
@@ -49,19 +58,22 @@ export function resize(value: Value, bits: number, at: Token): Value {
   return { type, code: bits < from ? wrap(bits, value.code) : value.code };
 }
 
+/** Returns the code for a type's zero value, in which every header is invalid. */
 export function initialValue(type: Type): string {
   return isAggregate(type) ? `${type.code}.make()` : constantOf(type, 0n).code;
 }
 
-/** A place that can be written. Headers and structs are copied into, so that every reference to them stays good. */
-export function place(type: Type, code: string): Value {
-  return {
-    type,
-    code,
-    store: (value) => (isAggregate(type) ? `${type.code}.assign(${code}, ${value});` : `${code} = ${value};`),
-  };
+/** Returns the statement `target = source`. A header or struct is copied in place, so that references to it stay valid. */
+export function assignment(type: Type, target: string, source: string): string {
+  return isAggregate(type) ? `${type.code}.assign(${target}, ${source});` : `${target} = ${source};`;
 }
 
+/** Makes a writable value of a JavaScript variable or property. */
+export function writable(type: Type, code: string): Value {
+  return { type, code, store: (source) => assignment(type, code, source) };
+}
+
+/** Defines the JavaScript variable for a P4 variable or parameter. */
 export function newVariable(scope: Scope, at: Token, type: Type): Value {
-  return place(type, scope.output.define(at, initialValue(type), "let"));
+  return writable(type, scope.output.define(at, initialValue(type), "let"));
 }

@@ -1,5 +1,3 @@
-/** A loaded program as P4Runtime sees it: entities to write and read, and packet I/O. */
-import { P4RuntimeError, type StatusName } from "../../controlplane/p4runtime/index.js";
 import {
   type EntityMessage,
   type PacketMessage,
@@ -7,82 +5,80 @@ import {
   UPDATE_TYPES,
   type UpdateMessage,
 } from "../../controlplane/p4runtime/messages.js";
-import { decodeValue, encodeValue } from "../../controlplane/p4runtime/values.js";
+import { decodeValue } from "../../controlplane/p4runtime/values.js";
 import { at, range, sum } from "../../util/arrays.js";
 import type { Program } from "../compiler/compile.js";
 import type { ActionCall, ActionLayout, Field, Layout } from "../compiler/layout.js";
 import { mask } from "../compiler/values.js";
-import { idOf, indexOf, visibleActions } from "../p4info.js";
+import { actionIdOf, idOf, indexOf, visibleActions } from "../p4info.js";
+import { refuse } from "../refuse.js";
+import { decodeFields, encodeFields } from "./field-values.js";
 import type { Exits, Pipeline } from "./pipeline.js";
 import { type Entry, runtime, type Table } from "./runtime.js";
 import { TnaPipeline } from "./tna-pipeline.js";
 import { V1modelPipeline } from "./v1model-pipeline.js";
 
-/** BMv2 keeps the group IDs from here up for itself. */
-const GROUP_LIMIT = 32_768;
+/** BMv2 reserves the multicast group IDs from here up. */
+const FIRST_RESERVED_GROUP = 32_768;
 
-export function refuse(code: StatusName, message: string): never {
-  throw new P4RuntimeError(code, message);
-}
+type MulticastGroupMessage = NonNullable<
+  NonNullable<EntityMessage["packetReplicationEngineEntry"]>["multicastGroupEntry"]
+>;
+type CounterEntryMessage = NonNullable<EntityMessage["counterEntry"]>;
 
-/** The value of each field, from pairs of ID and bytes that must give every one just once. */
-function valuesOf(
-  fields: readonly Field[],
-  pairs: readonly (readonly [number | undefined, Uint8Array | undefined])[],
-): bigint[] {
-  if (pairs.length !== fields.length)
-    refuse("INVALID_ARGUMENT", `expected ${fields.length} values, not ${pairs.length}`);
-  return fields.map(({ name, bits }, index) => {
-    const bytes = pairs.find(([id]) => id === index + 1)?.[1];
-    if (!bytes?.length) refuse("INVALID_ARGUMENT", `${name} has no value`);
-    const value = decodeValue(bytes);
-    return value >> BigInt(bits) === 0n
-      ? value
-      : refuse("INVALID_ARGUMENT", `the value of ${name} does not fit in ${bits} bits`);
-  });
-}
-
-const bytesOf = (fields: readonly Field[], values: readonly (number | bigint)[]): { id: number; value: Uint8Array }[] =>
-  fields.map((field, index) => ({ id: index + 1, value: encodeValue(values[index], { ...field, id: index + 1 }, "") }));
-
-/** Inserts, modifies or deletes, with P4Runtime's rules for what exists and what does not. */
-function change<Key, Item>(items: Map<Key, Item>, type: number | undefined, key: Key, make: () => Item): void {
+/** Inserts, modifies or deletes an item. As P4Runtime requires, it must not exist for an insert, and must otherwise. */
+function applyUpdate<Key, Item>(items: Map<Key, Item>, type: number | undefined, key: Key, make: () => Item): void {
   if (type === UPDATE_TYPES.insert && items.has(key)) refuse("ALREADY_EXISTS", "the entry exists already");
   if (type !== UPDATE_TYPES.insert && !items.has(key)) refuse("NOT_FOUND", "there is no such entry");
   if (type === UPDATE_TYPES.delete) items.delete(key);
   else items.set(key, make());
 }
 
+function encodeKey({ layout }: Table, key: readonly bigint[]): TableEntryMessage["match"] {
+  return encodeFields(layout.keys, key).map(({ id, value }, index) => {
+    const { isTernary, ...field } = at(layout.keys, index);
+    if (!isTernary) return { fieldId: id, exact: { value } };
+    const [everyBit] = encodeFields([field], [mask(field.bits)]);
+    return { fieldId: id, ternary: { value, mask: everyBit?.value } };
+  });
+}
+
+/**
+ * A loaded program as P4Runtime sees it: entities to write and read, and packet I/O. It is synchronous and has no
+ * sockets, so a simulation can drive it directly.
+ */
 export class Device {
   readonly #layout: Layout;
   readonly #actions: readonly ActionLayout[];
   readonly #pipeline: Pipeline;
   readonly #cpuPort: number;
 
-  constructor(program: Program, cpuPort: number, exits: Exits & { packetIn(packet: PacketMessage): void }) {
+  constructor(program: Program, cpuPort: number, outputs: Exits & { packetIn(packet: PacketMessage): void }) {
     this.#layout = program.layout;
     this.#actions = visibleActions(program.layout);
     this.#cpuPort = cpuPort;
     const { architecture } = program;
-    const wired: Exits = {
-      recirculate: exits.recirculate,
+    const pipelineOutputs: Exits = {
+      recirculate: outputs.recirculate,
       transmit: (port, frame) =>
-        port === cpuPort ? this.#toController(frame, exits.packetIn) : exits.transmit(port, frame),
+        port === cpuPort ? this.#sendPacketIn(frame, outputs.packetIn) : outputs.transmit(port, frame),
     };
     this.#pipeline =
-      architecture === "v1model" ? new V1modelPipeline(program, wired) : new TnaPipeline(program, architecture, wired);
+      architecture === "v1model"
+        ? new V1modelPipeline(program, pipelineOutputs)
+        : new TnaPipeline(program, architecture, pipelineOutputs);
   }
 
+  /** Runs a frame through the pipeline. */
   receive(port: number, frame: Buffer): void {
     if (frame.length > 0) this.#pipeline.receive(port, frame);
   }
 
+  /** Runs a controller's packet through the pipeline, from the CPU port and behind its `packet_out` header. */
   packetOut({ payload = new Uint8Array(), metadata = [] }: PacketMessage): void {
     const fields = this.#controllerHeader("packet_out");
-    const values = valuesOf(
-      fields,
-      metadata.map(({ metadataId, value }) => [metadataId, value]),
-    );
+    const received = metadata.map(({ metadataId, value }) => ({ id: metadataId, value }));
+    const values = decodeFields(fields, received);
     const header = fields.map(({ bits }, index) => {
       const bytes = Buffer.alloc(bits / 8);
       runtime.writeWide(bytes, at(values, index), 0, bytes.length);
@@ -91,62 +87,69 @@ export class Device {
     this.receive(this.#cpuPort, Buffer.concat([...header, payload]));
   }
 
+  /** Applies one update of a Write request, or throws a `P4RuntimeError`. */
   write({ type, entity = {} }: UpdateMessage): void {
     if (!Object.values<number | undefined>(UPDATE_TYPES).includes(type))
       refuse("INVALID_ARGUMENT", "the update has no type");
     const group = entity.packetReplicationEngineEntry?.multicastGroupEntry;
     if (entity.tableEntry) this.#writeEntry(type, entity.tableEntry);
-    else if (group) {
-      const { multicastGroupId: id = 0, replicas = [] } = group;
-      if (id === 0) refuse("INVALID_ARGUMENT", "a multicast group's ID cannot be 0");
-      if (id >= GROUP_LIMIT) refuse("OUT_OF_RANGE", `a multicast group's ID is below ${GROUP_LIMIT}`);
-      change(this.#pipeline.groups, type, id, () => {
-        const list = replicas.map(({ egressPort, port, instance = 0 }) => ({
-          port: egressPort ?? Number(decodeValue(port ?? refuse("INVALID_ARGUMENT", "a replica has no port"))),
-          instance,
-        }));
-        if (new Set(list.map(({ port, instance }) => `${port} ${instance}`)).size < list.length)
-          refuse("INVALID_ARGUMENT", "a replica is listed twice");
-        return list;
-      });
-    } else refuse("UNIMPLEMENTED", "only table entries and multicast groups can be written");
+    else if (group) this.#writeGroup(type, group);
+    else refuse("UNIMPLEMENTED", "only table entries and multicast groups can be written");
   }
 
+  /** Returns the entities that match a filter. As in P4Runtime, an ID of 0 or none is a wildcard. */
   read({ tableEntry, counterEntry, packetReplicationEngineEntry }: EntityMessage): EntityMessage[] {
     if (tableEntry) {
-      const all = [...this.#layout.tables.entries()].flatMap(([index, { hidden }]) =>
-        hidden ? [] : [idOf("table", index)],
-      );
-      return (tableEntry.tableId ? [tableEntry.tableId] : all).flatMap((tableId) =>
-        this.#readEntries({ ...tableEntry, tableId }),
-      );
-    }
-    if (counterEntry && !counterEntry.counterId) {
-      return this.#layout.counters.flatMap((_, index) =>
-        this.read({ counterEntry: { counterId: idOf("counter", index) } }),
-      );
+      const tableIds = tableEntry.tableId ? [tableEntry.tableId] : this.#visibleTableIds();
+      return tableIds.flatMap((tableId) => this.#readEntries({ ...tableEntry, tableId }));
     }
     if (counterEntry) {
-      const { counterId, index: wanted } = counterEntry;
-      const counter =
-        this.#pipeline.state.counters[indexOf("counter", counterId)] ?? refuse("NOT_FOUND", "there is no such counter");
-      if (wanted && (wanted.index ?? 0n) >= counter.size) refuse("OUT_OF_RANGE", "the counter has no such cell");
-      return (wanted ? [Number(wanted.index ?? 0)] : range(counter.size)).map((index) => {
-        const data = { packetCount: BigInt(counter.packets[index] ?? 0), byteCount: BigInt(counter.bytes[index] ?? 0) };
-        return { counterEntry: { counterId, index: { index: BigInt(index) }, data } };
-      });
+      if (counterEntry.counterId) return this.#readCounter(counterEntry);
+      return this.#layout.counters.flatMap((_, index) => this.#readCounter({ counterId: idOf("counter", index) }));
     }
-    const filter =
-      packetReplicationEngineEntry?.multicastGroupEntry ??
-      refuse("UNIMPLEMENTED", "only tables, counters and multicast groups can be read");
-    if (filter.multicastGroupId && !this.#pipeline.groups.has(filter.multicastGroupId))
-      refuse("NOT_FOUND", "there is no such group");
-    return [...this.#pipeline.groups]
-      .filter(([id]) => !filter.multicastGroupId || id === filter.multicastGroupId)
-      .map(([multicastGroupId, list]) => {
-        const replicas = list.map(({ port, instance }) => ({ egressPort: port, instance }));
-        return { packetReplicationEngineEntry: { multicastGroupEntry: { multicastGroupId, replicas } } };
-      });
+    const group = packetReplicationEngineEntry?.multicastGroupEntry;
+    if (!group) refuse("UNIMPLEMENTED", "only tables, counters and multicast groups can be read");
+    return this.#readGroups(group);
+  }
+
+  #writeGroup(type: number | undefined, { multicastGroupId: id = 0, replicas = [] }: MulticastGroupMessage): void {
+    if (id === 0) refuse("INVALID_ARGUMENT", "a multicast group's ID cannot be 0");
+    if (id >= FIRST_RESERVED_GROUP)
+      refuse("OUT_OF_RANGE", `a multicast group's ID must be below ${FIRST_RESERVED_GROUP}`);
+    applyUpdate(this.#pipeline.groups, type, id, () => {
+      const list = replicas.map(({ egressPort, port, instance = 0 }) => ({
+        port: egressPort ?? Number(decodeValue(port ?? refuse("INVALID_ARGUMENT", "a replica has no port"))),
+        instance,
+      }));
+      const distinct = new Set(list.map(({ port, instance }) => `${port} ${instance}`));
+      if (distinct.size < list.length) refuse("INVALID_ARGUMENT", "a replica is listed twice");
+      return list;
+    });
+  }
+
+  #readGroups({ multicastGroupId: wanted }: MulticastGroupMessage): EntityMessage[] {
+    const { groups } = this.#pipeline;
+    if (wanted && !groups.has(wanted)) refuse("NOT_FOUND", "there is no such group");
+    const matching = [...groups].filter(([id]) => !wanted || id === wanted);
+    return matching.map(([multicastGroupId, list]) => {
+      const replicas = list.map(({ port, instance }) => ({ egressPort: port, instance }));
+      return { packetReplicationEngineEntry: { multicastGroupEntry: { multicastGroupId, replicas } } };
+    });
+  }
+
+  #readCounter({ counterId, index: wanted }: CounterEntryMessage): EntityMessage[] {
+    const counter = this.#pipeline.state.counters[indexOf("counter", counterId)];
+    if (!counter) refuse("NOT_FOUND", "there is no such counter");
+    if (wanted && (wanted.index ?? 0n) >= counter.size) refuse("OUT_OF_RANGE", "the counter has no such cell");
+    const indexes = wanted ? [Number(wanted.index ?? 0)] : range(counter.size);
+    return indexes.map((index) => {
+      const data = { packetCount: BigInt(counter.packets[index] ?? 0), byteCount: BigInt(counter.bytes[index] ?? 0) };
+      return { counterEntry: { counterId, index: { index: BigInt(index) }, data } };
+    });
+  }
+
+  #visibleTableIds(): number[] {
+    return this.#layout.tables.flatMap(({ hidden }, index) => (hidden ? [] : [idOf("table", index)]));
   }
 
   #table({ tableId }: TableEntryMessage): Table {
@@ -154,31 +157,25 @@ export class Device {
     return table && !table.layout.hidden ? table : refuse("INVALID_ARGUMENT", "there is no such table");
   }
 
-  #keyOf({ layout }: Table, { match = [] }: TableEntryMessage): bigint[] {
-    return valuesOf(
-      layout.keys,
-      match.map(({ fieldId = 0, exact, ternary }) => {
-        const key = layout.keys[fieldId - 1];
-        if (!key?.isTernary) return [fieldId, exact?.value];
-        if (ternary && decodeValue(ternary.mask) !== mask(key.bits))
-          refuse("UNIMPLEMENTED", "a written entry must match every bit");
-        return [fieldId, ternary?.value];
-      }),
-    );
+  #decodeKey({ layout }: Table, { match = [] }: TableEntryMessage): bigint[] {
+    const received = match.map(({ fieldId = 0, exact, ternary }) => {
+      const key = layout.keys[fieldId - 1];
+      if (!key?.isTernary) return { id: fieldId, value: exact?.value };
+      if (ternary && decodeValue(ternary.mask) !== mask(key.bits)) {
+        refuse("UNIMPLEMENTED", "a written entry must match every bit");
+      }
+      return { id: fieldId, value: ternary?.value };
+    });
+    return decodeFields(layout.keys, received);
   }
 
-  #callOf({ layout }: Table, { action: given, isDefaultAction }: TableEntryMessage): ActionCall {
+  #decodeActionCall({ layout }: Table, { action: given, isDefaultAction }: TableEntryMessage): ActionCall {
     const { actionId, params = [] } = given?.action ?? {};
     const action = layout.actions.findIndex(({ name }) => name === this.#actions[indexOf("action", actionId)]?.name);
     const found = layout.actions[action] ?? refuse("INVALID_ARGUMENT", "the entry needs one of its table's actions");
     if (found.defaultOnly && !isDefaultAction) refuse("PERMISSION_DENIED", `${found.name} can only be the default`);
-    return {
-      action,
-      args: valuesOf(
-        found.params,
-        params.map(({ paramId, value }) => [paramId, value]),
-      ),
-    };
+    const received = params.map(({ paramId, value }) => ({ id: paramId, value }));
+    return { action, args: decodeFields(found.params, received) };
   }
 
   #writeEntry(type: number | undefined, entry: TableEntryMessage): void {
@@ -188,15 +185,16 @@ export class Device {
       if (type !== UPDATE_TYPES.modify || entry.match)
         refuse("INVALID_ARGUMENT", "a default entry has no match, and can only be modified");
       if (layout.constantDefault) refuse("PERMISSION_DENIED", "the default action is constant");
-      table.defaultEntry = table.entryFor([], entry.action ? this.#callOf(table, entry) : layout.defaultCall);
+      table.defaultEntry = table.entryFor([], entry.action ? this.#decodeActionCall(table, entry) : layout.defaultCall);
       return;
     }
     if (layout.constantEntries) refuse("UNKNOWN", "the table's entries are constant");
-    if (!entry.priority === layout.keys.some(({ isTernary }) => isTernary))
+    const needsPriority = layout.keys.some(({ isTernary }) => isTernary);
+    if (Boolean(entry.priority) !== needsPriority)
       refuse("INVALID_ARGUMENT", "a ternary match needs a priority, and an exact match takes none");
-    const key = this.#keyOf(table, entry);
-    change(entries, type, key.join(), () => {
-      const call = this.#callOf(table, entry);
+    const key = this.#decodeKey(table, entry);
+    applyUpdate(entries, type, key.join(), () => {
+      const call = this.#decodeActionCall(table, entry);
       if (type === UPDATE_TYPES.insert && entries.size >= layout.size) refuse("UNKNOWN", "the table is full");
       return { ...table.entryFor(key, call), priority: entry.priority };
     });
@@ -205,27 +203,17 @@ export class Device {
   #readEntries(filter: TableEntryMessage): EntityMessage[] {
     const table = this.#table(filter);
     const { tableId, isDefaultAction } = filter;
-    const wanted = filter.match && this.#keyOf(table, filter).join();
+    const wanted = filter.match && this.#decodeKey(table, filter).join();
     const entries: Entry[] = isDefaultAction
       ? [table.defaultEntry]
       : [...table.entries.values()].filter(({ key }) => !wanted || key.join() === wanted);
     return entries.map(({ key, action, args, priority }) => {
       const { name, params } = at(table.layout.actions, action);
       const call = {
-        actionId: idOf(
-          "action",
-          this.#actions.findIndex((known) => known.name === name),
-        ),
-        params: bytesOf(params, args).map(({ id, value }) => ({ paramId: id, value })),
+        actionId: actionIdOf(this.#actions, name),
+        params: encodeFields(params, args).map(({ id, value }) => ({ paramId: id, value })),
       };
-      const match = isDefaultAction
-        ? []
-        : bytesOf(table.layout.keys, key).map(({ id, value }, index) => {
-            const { isTernary, ...field } = at(table.layout.keys, index);
-            return isTernary
-              ? { fieldId: id, ternary: { value, mask: bytesOf([field], [mask(field.bits)])[0]?.value } }
-              : { fieldId: id, exact: { value } };
-          });
+      const match = isDefaultAction ? [] : encodeKey(table, key);
       return { tableEntry: { tableId, isDefaultAction, match, priority, action: { action: call } } };
     });
   }
@@ -234,7 +222,8 @@ export class Device {
     return this.#layout.controllerHeaders.find((header) => header.name === name)?.fields ?? [];
   }
 
-  #toController(frame: Buffer, packetIn: (packet: PacketMessage) => void): void {
+  /** Sends a frame from the CPU port to the controller, with its `packet_in` header turned into metadata. */
+  #sendPacketIn(frame: Buffer, packetIn: (packet: PacketMessage) => void): void {
     const fields = this.#controllerHeader("packet_in");
     if (frame.length < sum(fields.map(({ bits }) => bits / 8))) return;
     let offset = 0;
@@ -244,7 +233,7 @@ export class Device {
     });
     packetIn({
       payload: frame.subarray(offset),
-      metadata: bytesOf(fields, values).map(({ id, value }) => ({ metadataId: id, value })),
+      metadata: encodeFields(fields, values).map(({ id, value }) => ({ metadataId: id, value })),
     });
   }
 }

@@ -1,8 +1,9 @@
-/** What compiled code calls, what it keeps its state in, and what it offers the pipeline. */
+/** The helpers that generated code calls, and the state that it works on. */
 import { at } from "../../util/arrays.js";
 import type { ActionCall, Layout, TableLayout } from "../compiler/layout.js";
 import { isWide } from "../compiler/values.js";
 
+/** Generated code calls these as `runtime.NAME`. A wide value has more than 32 bits, and is a bigint. */
 export const runtime = {
   readWide: (bytes: Buffer, offset: number, length: number): bigint =>
     length <= 6
@@ -18,26 +19,30 @@ export const runtime = {
     if (modulus === 0) throw new RangeError("a hash has a maximum of 0");
     return value % modulus;
   },
+  /** Turns a sum of 16-bit words into an Internet checksum. */
   complement: (sum: number): number => (sum === 0 ? 0xffff : 0xffff - (sum % 0xffff || 0xffff)),
 };
 
+/** A table entry. `action` is an index in the table's list of actions. */
 export interface Entry {
   readonly key: readonly bigint[];
   readonly action: number;
-  /** Numbers or bigints, by their widths. */
+  /** An argument of up to 32 bits is a number, and a wider one is a bigint, as generated code expects. */
   readonly args: readonly (number | bigint)[];
   readonly priority?: number;
 }
 
+/** The entries of one table. */
 export class Table {
   readonly layout: TableLayout;
-  /** By the key's values in decimal, with commas between. */
+  /** The map's key is the entry's key, as decimal values joined by commas. */
   readonly entries = new Map<string, Entry>();
   defaultEntry: Entry;
 
   constructor(layout: TableLayout) {
     this.layout = layout;
     this.defaultEntry = this.entryFor([], layout.defaultCall);
+    // These go in backwards, so that the first of several entries with the same key wins.
     for (const { key, call } of layout.constantEntries?.toReversed() ?? [])
       this.entries.set(key.join(), this.entryFor(key, call));
   }
@@ -48,6 +53,7 @@ export class Table {
   }
 }
 
+/** An indexed counter of packets and bytes. */
 export class Counter {
   readonly size: number;
   readonly packets: number[] = [];
@@ -63,16 +69,19 @@ export class Counter {
   }
 }
 
+/** One switch's tables, registers and counters, and what it knows about the current packet. */
 export class State {
   readonly tables: readonly Table[];
   /** A cell takes memory only once it is written. */
   readonly registers: readonly { readonly size: number; readonly cells: (number | bigint)[] }[];
   readonly counters: readonly Counter[];
-  /** Of the packet in the pipeline: its length, what it is to be cut to, and the field list with which it is to recirculate. */
+  /** The length of the packet that is in the pipeline. */
   packetBytes = 0;
-  truncation: number | undefined = undefined;
-  recirculation: number | undefined = undefined;
-  /** Whose registers the packet sees. */
+  /** The length to which the program has asked to truncate that packet. */
+  truncateTo: number | undefined = undefined;
+  /** Set if the program has asked to recirculate that packet: the field list whose metadata is preserved. */
+  recirculationFieldList: number | undefined = undefined;
+  /** The Tofino pipe that the packet is in. Each pipe has its own register cells. */
   pipe = 0;
   #packet: InputPacket | undefined;
   #deposits: { from: number; deposit: (sum: number) => void }[] = [];
@@ -83,23 +92,26 @@ export class State {
     this.counters = layout.counters.map(({ size }) => new Counter(size));
   }
 
-  /** Once the parser has ended, `deposit` gets the checksum of all that it extracted from here on. */
+  /**
+   * For TNA's `subtract_all_and_deposit`. When the parser ends, `deposit` gets the sum of the 16-bit words that it has
+   * extracted since this call.
+   */
   depositLater(deposit: (sum: number) => void): void {
     this.#deposits.push({ from: this.#packet?.offset ?? 0, deposit });
   }
 
-  parsing(packet: InputPacket, parse: () => void): void {
+  /** Runs a parser, and then completes the checksums that it left to `depositLater`. */
+  runParser(packet: InputPacket, parse: () => void): void {
     this.#packet = packet;
     parse();
-    for (const { from, deposit } of this.#deposits.splice(0))
-      deposit(
-        packet.bytes
-          .subarray(from, packet.offset)
-          .reduce((sum, byte, index) => sum + (index % 2 ? byte : 256 * byte), 0),
-      );
+    for (const { from, deposit } of this.#deposits.splice(0)) {
+      const extracted = packet.bytes.subarray(from, packet.offset);
+      deposit(extracted.reduce((sum, byte, index) => sum + (index % 2 ? byte : 256 * byte), 0));
+    }
   }
 }
 
+/** P4's `packet_in`: a packet, and how far the parser has read. */
 export interface InputPacket {
   readonly bytes: Buffer;
   offset: number;
@@ -107,9 +119,11 @@ export interface InputPacket {
   isShort: boolean;
 }
 
+/** The object that the compiler generates for a header or struct type. */
 export interface StructType<T> {
+  /** Makes a value with every field zero, and every header invalid. */
   make(): T;
-  /** With every field all ones, and every header invalid. */
+  /** Makes a value with every field all ones, and every header invalid. */
   makeUndefined(): T;
   assign(to: T, from: T): T;
 }

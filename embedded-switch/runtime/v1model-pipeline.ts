@@ -1,21 +1,22 @@
-import { DROP_PORT } from "../compiler/calls.js";
+import { DROP_PORT } from "../compiler/architectures.js";
 import type { Program } from "../compiler/compile.js";
 import type { Exits, Pipeline, Replica } from "./pipeline.js";
 import { type InputPacket, State, type StructType } from "./runtime.js";
 
-type Standard = Record<
+type StandardMetadata = Record<
   `$${"ingress_port" | "egress_spec" | "egress_port" | "packet_length" | "mcast_grp" | "egress_rid"}`,
   number
 >;
 
+/** What `Program.link` returns for a v1model program. H and M are the types of its headers and metadata. */
 interface Executable extends Record<"H" | "M", StructType<object>> {
-  readonly standard: StructType<Standard>;
-  /** Copies the metadata in one field list. */
+  readonly standard: StructType<StandardMetadata>;
+  /** Copies the metadata fields that are in one `@field_list`. */
   preserve(to: object, from: object, list: number): void;
-  parse(packet: InputPacket, headers: object, metadata: object, standard: Standard): void;
+  parse(packet: InputPacket, headers: object, metadata: object, standard: StandardMetadata): void;
   verifyChecksum(headers: object, metadata: object): void;
-  ingress(headers: object, metadata: object, standard: Standard): void;
-  egress(headers: object, metadata: object, standard: Standard): void;
+  ingress(headers: object, metadata: object, standard: StandardMetadata): void;
+  egress(headers: object, metadata: object, standard: StandardMetadata): void;
   computeChecksum(headers: object, metadata: object): void;
   deparse(parts: Buffer[], headers: object): void;
 }
@@ -25,25 +26,23 @@ export class V1modelPipeline implements Pipeline {
   readonly state: State;
   readonly groups = new Map<number, readonly Replica[]>();
   readonly #code: Executable;
-  readonly #exits: Exits;
+  readonly #outputs: Exits;
 
-  constructor(program: Program, exits: Exits) {
+  constructor(program: Program, outputs: Exits) {
     this.state = new State(program.layout);
     this.#code = program.link(this.state) as Executable;
-    this.#exits = exits;
+    this.#outputs = outputs;
   }
 
   receive(port: number, frame: Buffer, metadata: object = this.#code.M.make()): void {
     const code = this.#code;
-    const [packet, headers, standard] = [
-      { bytes: frame, offset: 0, isShort: false },
-      code.H.make(),
-      code.standard.make(),
-    ];
+    const packet: InputPacket = { bytes: frame, offset: 0, isShort: false };
+    const headers = code.H.make();
+    const standard = code.standard.make();
     standard.$ingress_port = port & DROP_PORT;
     standard.$packet_length = frame.length;
     this.state.packetBytes = frame.length;
-    this.state.truncation = undefined;
+    this.state.truncateTo = undefined;
     code.parse(packet, headers, metadata, standard);
     code.verifyChecksum(headers, metadata);
     code.ingress(headers, metadata, standard);
@@ -55,39 +54,32 @@ export class V1modelPipeline implements Pipeline {
       return;
     }
     for (const replica of this.groups.get(standard.$mcast_grp) ?? []) {
-      const [headersCopy, metadataCopy] = [
-        code.H.assign(code.H.make(), headers),
-        code.M.assign(code.M.make(), metadata),
-      ];
-      this.#egress(
-        replica.port & DROP_PORT,
-        headersCopy,
-        metadataCopy,
-        { ...standard, $egress_rid: replica.instance & 0xffff },
-        unparsed,
-      );
+      const headersCopy = code.H.assign(code.H.make(), headers);
+      const metadataCopy = code.M.assign(code.M.make(), metadata);
+      const standardCopy = { ...standard, $egress_rid: replica.instance & 0xffff };
+      this.#egress(replica.port & DROP_PORT, headersCopy, metadataCopy, standardCopy, unparsed);
     }
   }
 
-  #egress(port: number, headers: object, metadata: object, standard: Standard, unparsed: Buffer): void {
+  #egress(port: number, headers: object, metadata: object, standard: StandardMetadata, unparsed: Buffer): void {
     const code = this.#code;
     standard.$egress_port = port;
     standard.$egress_spec = 0;
-    this.state.recirculation = undefined;
+    this.state.recirculationFieldList = undefined;
     code.egress(headers, metadata, standard);
     if (standard.$egress_spec === DROP_PORT) return;
     const parts: Buffer[] = [];
     code.computeChecksum(headers, metadata);
     code.deparse(parts, headers);
-    const frame = Buffer.concat([...parts, unparsed]).subarray(0, this.state.truncation);
-    const list = this.state.recirculation;
+    const frame = Buffer.concat([...parts, unparsed]).subarray(0, this.state.truncateTo);
+    const list = this.state.recirculationFieldList;
     if (list === undefined) {
-      this.#exits.transmit(port, frame);
+      this.#outputs.transmit(port, frame);
       return;
     }
     const preserved = code.M.make();
     code.preserve(preserved, metadata, list);
-    // As on BMv2, the port on which it first came in is not kept.
-    this.#exits.recirculate(() => this.receive(0, frame, preserved));
+    // As on BMv2, a recirculated packet does not keep its ingress port.
+    this.#outputs.recirculate(() => this.receive(0, frame, preserved));
   }
 }
