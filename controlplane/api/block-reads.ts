@@ -10,27 +10,34 @@ import { type Fabric, findHost } from "../fabric/fabric.js";
 import type { FabricContext } from "./fabric-context.js";
 import { checkCount } from "./requests.js";
 
-/** All callers count as one owner, who may have two thirds of these. */
+/**
+ * The quota of concurrent block reads. All callers count as one owner, so at most two thirds of these can be in use.
+ */
 export const MAX_BLOCK_READS = 1536;
 
-/** Has an agent offer a stored block, until the reader has it, `signal` aborts, or the agent fails. The bytes never come here. */
+/**
+ * Serves `OpenBlock`: asks an agent to offer a stored block, and passes `announce` the address and token with which to
+ * fetch it. It ends when the reader has the block, `signal` aborts, or the agent fails. The block's bytes never pass
+ * through the controller.
+ */
 export async function serveBlock(
   context: FabricContext,
   fabric: Fabric,
   request: OpenBlockRequest,
   signal: AbortSignal,
-  tell: (source: BlockSource) => void,
+  announce: (source: BlockSource) => void,
 ): Promise<void> {
   const host = findHost(fabric, request.host);
   const { name, ip } = host;
   if (!host.agent) throw new InputError(`${name} has no agent`);
-  const [path, bytes] = [splitShardPath(request.path).join("/"), checkCount(request.bytes, "the length")];
-  const ticket = randomBytes(TOKEN_BYTES);
+  const path = splitShardPath(request.path).join("/");
+  const bytes = checkCount(request.bytes, "the length");
+  const token = randomBytes(TOKEN_BYTES);
   const session = context.agentOf(host).converse();
   try {
-    void session
-      .ask({ openBlock: { ip, path, bytes, ticket } }, "tcpPort")
-      .then((port) => signal.aborted || tell({ ip, port, ticket, stallMs: context.stallMs }));
+    void session.ask({ openBlock: { ip, path, bytes, ticket: token } }, "tcpPort").then((port) => {
+      if (!signal.aborted) announce({ ip, port, ticket: token, stallMs: context.stallMs });
+    });
     const cause = await unlessAborted(Promise.race([session.failed, session.over]), signal);
     if (cause !== undefined) throw new Refusal("ABORTED", `${name}: ${cause}`);
   } finally {

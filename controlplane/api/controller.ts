@@ -1,4 +1,6 @@
-/** The NetEC Manager: the API of controller.proto, served over a fabric. */
+/**
+ * The controller daemon (the NetEC Manager). It serves the API of controller.proto for one fabric.
+ */
 import { once } from "node:events";
 import type { ServerWritableStream } from "@grpc/grpc-js";
 import type { ServerAddress } from "../../protocol/addresses.js";
@@ -25,22 +27,27 @@ import { hostStatuses, switchStatuses } from "./status.js";
 import { checkMirror, checkWrite, mirrorMessage } from "./write-requests.js";
 import { Writes } from "./writes.js";
 
-const DEFAULT_QUEUE = 4096;
+const DEFAULT_QUEUE_SIZE = 4096;
 const STOPPING = "the controller is stopping";
 
 export interface ControllerOptions extends DaemonOptions, FabricContextOptions {
-  /** The most unfinished repairs. */
+  /** The maximum number of unfinished repairs. */
   readonly queue?: number;
 }
 
+/** A running controller. */
 export interface Controller {
   readonly address: ServerAddress;
-  /** Resolves once each switch has been tried. Repairs are accepted before that, and wait. */
+  /** Resolves once a connection to each switch has been tried. Repairs are accepted before that, and wait for it. */
   readonly ready: Promise<unknown>;
-  /** Cancels unfinished repairs, and removes their tasks. The switches go on forwarding, and writes go on as plain chains. */
+  /**
+   * Cancels unfinished repairs, and removes their tasks. The switches keep forwarding, and running writes continue as
+   * unmirrored chains.
+   */
   close(): Promise<void>;
 }
 
+/** Writes a message to a stream, and waits if the caller is not keeping up. */
 async function send<Message>(
   call: ServerWritableStream<unknown, Message>,
   message: Message,
@@ -49,22 +56,23 @@ async function send<Message>(
   if (!call.write(message)) await once(call, "drain", { signal });
 }
 
-/** A caller that reads slowly misses states in between, and never the last. */
-async function watch(
+/** Streams a repair's states until it ends. A caller that reads slowly may miss some, but never the final one. */
+async function watchRepair(
   record: RepairRecord,
   call: ServerWritableStream<unknown, Repair>,
-  gone: AbortSignal,
+  callEnded: AbortSignal,
 ): Promise<void> {
   for (;;) {
     const { isOver, message } = record;
-    if (isOver) return send(call, message, gone);
-    await Promise.all([once(record, "change", { signal: gone }), send(call, message, gone)]);
+    if (isOver) return send(call, message, callEnded);
+    await Promise.all([once(record, "change", { signal: callEnded }), send(call, message, callEnded)]);
   }
 }
 
+/** Starts a controller. It resolves as soon as the API is listening, and connects to the switches in the background. */
 export function startController(options: ControllerOptions): Promise<Controller> {
   return bringUp(async (teardown) => {
-    const { fabric, log, queue = DEFAULT_QUEUE } = options;
+    const { fabric, log, queue = DEFAULT_QUEUE_SIZE } = options;
     const context = new FabricContext(options, teardown);
     const metrics = new ControllerMetrics(context, (state) => repairs.count(state));
     const repairs: Repairs = new Repairs(context, queue, log, (record) => metrics.countRepair(record));
@@ -76,7 +84,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const placements = new Placements(context, fabric);
     const blockReads = new Calls(MAX_BLOCK_READS, "reads of blocks");
     let isStopping = false;
-    const checkInCharge = (): void => {
+    const checkIsPrimary = (): void => {
       if (isStopping) throw new Refusal("UNAVAILABLE", STOPPING);
       if (context.isStandby)
         throw new Refusal("UNAVAILABLE", "this controller stands by, and another has the switches");
@@ -84,28 +92,29 @@ export function startController(options: ControllerOptions): Promise<Controller>
 
     const handlers: ControllerHandlers = {
       StartRepair: unary(({ shard, sha256, overwrite, doubt }) => {
-        checkInCharge();
-        const order = { ...checkLostShard(fabric, shard, true), overwrite, doubt: checkDoubt(doubt) };
-        return repairs.start({ ...order, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
+        checkIsPrimary();
+        const request = { ...checkLostShard(fabric, shard, true), overwrite, doubt: checkDoubt(doubt) };
+        return repairs.start({ ...request, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
       }),
-      WatchRepair: streaming(async (call, gone) => watch(repairs.get(call.request.id), call, gone)),
+      WatchRepair: streaming(async (call, callEnded) => watchRepair(repairs.get(call.request.id), call, callEnded)),
       CancelRepair: unary(async ({ id }) => {
         const record = repairs.get(id);
         await record.cancel("the repair was cancelled on request");
         return record.message;
       }),
       ListRepairs: unary((request) => repairs.list(request)),
-      ReadRange: streaming(async (call, gone) => {
-        checkInCharge();
+      ReadRange: streaming(async (call, callEnded) => {
+        checkIsPrimary();
         const { shard, offset, bytes } = call.request;
-        const order = { ...checkLostShard(fabric, shard, false), offset: checkCount(offset, "the offset"), bytes };
-        await reads.read(order, gone, (chunk, signal) => send(call, chunk, signal));
+        const request = { ...checkLostShard(fabric, shard, false), offset: checkCount(offset, "the offset"), bytes };
+        await reads.read(request, callEnded, (chunk, signal) => send(call, chunk, signal));
       }),
-      Scrub: streaming(async (call, gone) => {
-        checkInCharge();
-        const order = checkScrub(fabric, call.request);
-        await scrubs.run(checkOwner(call.request.owner), gone, async (signal) => {
-          metrics.countScrub(outcomeOf(await serveScrub(context, order, log, signal, (update) => call.write(update))));
+      Scrub: streaming(async (call, callEnded) => {
+        checkIsPrimary();
+        const request = checkScrub(fabric, call.request);
+        await scrubs.run(checkOwner(call.request.owner), callEnded, async (signal) => {
+          const result = await serveScrub(context, request, log, signal, (update) => call.write(update));
+          metrics.countScrub(outcomeOf(result));
         });
       }),
       GetStatus: unary(async () => {
@@ -121,30 +130,30 @@ export function startController(options: ControllerOptions): Promise<Controller>
           mirrors: mirrors.list().map(mirrorMessage),
         };
       }),
-      OpenProxy: streaming(async (call, gone) => {
-        checkInCharge();
+      OpenProxy: streaming(async (call, callEnded) => {
+        checkIsPrimary();
         const { request } = call;
-        await proxies.run(checkOwner(request.owner), gone, (signal) =>
+        await proxies.run(checkOwner(request.owner), callEnded, (signal) =>
           serveProxy(context, fabric, request, signal, (proxy) => call.write(proxy)),
         );
       }),
       OpenWrite: streaming(async (call) => {
-        checkInCharge();
+        checkIsPrimary();
         await writes.run(checkWrite(fabric, call.request), (write) => call.write(write));
       }),
       PlaceBlock: unary((request) => {
-        checkInCharge();
+        checkIsPrimary();
         return placements.place(request);
       }),
       ReportSpeeds: unary((request) => placements.report(request)),
-      OpenBlock: streaming(async (call, gone) => {
-        checkInCharge();
-        await blockReads.run("", gone, (signal) =>
+      OpenBlock: streaming(async (call, callEnded) => {
+        checkIsPrimary();
+        await blockReads.run("", callEnded, (signal) =>
           serveBlock(context, fabric, call.request, signal, (source) => call.write(source)),
         );
       }),
       AddMirror: unary(async (request) => {
-        checkInCharge();
+        checkIsPrimary();
         return mirrorMessage(await mirrors.add(...checkMirror(fabric, request)));
       }),
       RemoveMirror: unary(async ({ id, closed }) => {
@@ -155,7 +164,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
       }),
       ListHosts: unary(() => ({ hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })) })),
     };
-    // A controller that cannot listen must not have disturbed the switches.
+    // Listening comes before connecting, so that a controller that cannot listen has not disturbed the switches.
     const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);
     teardown.add(() => {
       isStopping = true;

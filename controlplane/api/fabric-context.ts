@@ -23,16 +23,22 @@ export interface FabricContextOptions {
   readonly fabric: Fabric;
   readonly security: Security;
   readonly log: Log;
-  /** Of several controllers the one with the highest is the primary, and among equals the one that started first. */
+  /**
+   * Of several controllers, the one with the highest priority is the primary. Among equals, the first to start wins.
+   */
   readonly priority?: number;
+  /** How long a transfer may make no progress, or a switch or agent take to answer, before it counts as failed. */
   readonly stallMs?: number;
-  /** In bytes per second, for repairs that give no limit of their own. */
+  /** The rate limit, in bytes per second, for repairs that give none of their own. */
   readonly maxRate?: number;
-  /** What `transport: auto` is between hosts. It is TCP, except in a testbed whose hosts have none. */
+  /** What `transport: auto` means between hosts. It is TCP, except in a testbed whose hosts have no TCP. */
   readonly hostTransport?: Transport;
 }
 
-/** The switches and agents of a fabric. Nothing is dialled until `connect`. */
+/**
+ * What all of a controller's jobs share: the connections to the fabric's switches and agents, its routes, and the load
+ * on its links.
+ */
 export class FabricContext implements RepairContext, MirrorContext {
   readonly routes: Routes;
   readonly links: Links;
@@ -44,6 +50,10 @@ export class FabricContext implements RepairContext, MirrorContext {
   readonly hostTransport: Transport;
   readonly switches: Map<ProgrammedSwitch, SwitchLink> = new Map();
   readonly agents: Map<FabricHost, AgentLink> = new Map();
+  /**
+   * Starts connecting to the switches and agents, and resolves once each switch has been tried. Nothing is dialled
+   * before.
+   */
   readonly connect: () => Promise<unknown>;
 
   constructor(options: FabricContextOptions, teardown: Teardown) {
@@ -54,7 +64,7 @@ export class FabricContext implements RepairContext, MirrorContext {
     this.links = new Links(fabric, this.routes);
     this.speeds = new Speeds(this.routes);
     this.stallMs = stallMs;
-    const about = <T>(what: string, work: () => T): T => {
+    const withErrorPrefix = <T>(what: string, work: () => T): T => {
       try {
         return work();
       } catch (error) {
@@ -63,37 +73,43 @@ export class FabricContext implements RepairContext, MirrorContext {
     };
     for (const host of fabric.hosts.values()) {
       const { agent, name } = host;
-      const client = agent && about(`the agent of ${name}`, () => openClient(AgentService, agent, security, name));
+      const client =
+        agent && withErrorPrefix(`the agent of ${name}`, () => openClient(AgentService, agent, security, name));
       if (client) this.agents.set(host, teardown.keep(new AgentLink(client, stallMs)));
     }
     const common = {
       electionId: firstBid(priority),
-      leads: () => this.#deciding?.role === "primary",
+      leads: () => this.#decidingLink?.role === "primary",
       timeoutMs: stallMs,
       log,
     };
-    const links = fabric.switches.filter(isProgrammed).map((device) => ({
+    const linkOptions = fabric.switches.filter(isProgrammed).map((device) => ({
       ...common,
       device,
       config: this.routes.configOf(device),
-      dialling: about(device.name, () => dialSettings(device.address, { ...security, tls: device.tls }, device.name)),
+      dialling: withErrorPrefix(device.name, () =>
+        dialSettings(device.address, { ...security, tls: device.tls }, device.name),
+      ),
     }));
     teardown.add(() => Promise.all([...this.switches.values()].map((link) => link.close())));
     this.connect = () => {
-      // The first repair should not have to wait for handshakes.
+      // An empty request opens each agent's connection, so that the first repair does not wait for handshakes.
       for (const agent of this.agents.values()) agent.stat([]);
-      for (const options of links) this.switches.set(options.device, new SwitchLink(options));
+      for (const options of linkOptions) this.switches.set(options.device, new SwitchLink(options));
       return Promise.all([...this.switches.values()].map((link) => link.tried));
     };
   }
 
-  /** With no switch to ask, a controller stays what it was. */
+  /** Whether another controller is the primary. While no switch answers, a controller keeps the role that it had. */
   get isStandby(): boolean {
-    return this.#deciding?.isStandby ?? [...this.switches.values()].some((link) => link.isStandby);
+    return this.#decidingLink?.isStandby ?? [...this.switches.values()].some((link) => link.isStandby);
   }
 
-  /** Each switch holds an election of its own. The first that answers decides for the fabric. */
-  get #deciding(): SwitchLink | undefined {
+  /**
+   * Each switch holds its own election. The first switch that is up decides this controller's role for the whole
+   * fabric.
+   */
+  get #decidingLink(): SwitchLink | undefined {
     return [...this.switches.values()].find((link) => link.role !== "down");
   }
 
@@ -101,6 +117,7 @@ export class FabricContext implements RepairContext, MirrorContext {
     return this.switches.get(device) as SwitchLink;
   }
 
+  /** Returns a switch's mirror slots. If it cannot, the error's message is worded to follow the switch's name. */
   placesOf(device: ProgrammedSwitch): MirrorSlots {
     const { mirrors, role, error } = this.linkTo(device);
     if (mirrors) return mirrors;

@@ -4,64 +4,65 @@ import type { SwitchLink } from "../switch/switch-link.js";
 import type { FabricContext } from "./fabric-context.js";
 import type { RepairRecord } from "./repair-record.js";
 
-/** The controller's figures for Prometheus. */
+/** The controller's Prometheus metrics. Jobs are counted as they end, and the switches are read at each scrape. */
 export class ControllerMetrics {
   readonly registry: Registry = new Registry();
-  readonly #repairs = new Counter(this.#about("repairs_total", "Repairs that have ended", "state", "via"));
+  readonly #repairs = new Counter(this.#define("repairs_total", "Repairs that have ended", "state", "via"));
   readonly #unconfirmed = new Counter(
-    this.#about("repairs_unconfirmed_total", "Shards written that nothing confirmed"),
+    this.#define("repairs_unconfirmed_total", "Shards that were written without being confirmed"),
   );
-  readonly #setbacks = new Counter(this.#about("repair_setbacks_total", "Setbacks of repairs that have ended"));
-  readonly #bytes = new Counter(this.#about("rebuilt_bytes_total", "Bytes stored or delivered", "kind"));
-  readonly #reads = new Counter(this.#about("reads_total", "Degraded reads that have ended", "state"));
-  readonly #scrubs = new Counter(this.#about("scrubs_total", "Stripes that have been scrubbed", "outcome"));
-  readonly #writes = new Counter(this.#about("writes_total", "Writes that have ended", "state", "mirrored"));
+  readonly #warnings = new Counter(this.#define("repair_setbacks_total", "Warnings from repairs that have ended"));
+  readonly #bytes = new Counter(this.#define("rebuilt_bytes_total", "Bytes stored or delivered", "kind"));
+  readonly #reads = new Counter(this.#define("reads_total", "Degraded reads that have ended", "state"));
+  readonly #scrubs = new Counter(this.#define("scrubs_total", "Stripes that have been scrubbed", "outcome"));
+  readonly #writes = new Counter(this.#define("writes_total", "Writes that have ended", "state", "mirrored"));
   readonly #setup = new Histogram({
-    ...this.#about("repair_setup_seconds", "Time to set a repair up, less its time in the queue"),
+    ...this.#define("repair_setup_seconds", "Time to set a repair up, not counting its time in the queue"),
     buckets: exponentialBuckets(0.0025, 2, 10),
   });
   readonly #duration = new Histogram({
-    ...this.#about("repair_seconds", "Time from a repair's acceptance until it was done"),
+    ...this.#define("repair_seconds", "Time from a repair's acceptance until it was done"),
     buckets: exponentialBuckets(0.02, 3, 10),
   });
 
   constructor(context: FabricContext, unfinished: (state: "queued" | "running") => number) {
     new Gauge({
-      ...this.#about("repairs", "Unfinished repairs", "state"),
+      ...this.#define("repairs", "Unfinished repairs", "state"),
       collect() {
         for (const state of ["queued", "running"] as const) this.set({ state }, unfinished(state));
       },
     });
     const perSwitch: readonly (readonly [name: string, help: string, value: (link: SwitchLink) => number])[] = [
       ["up", "Whether the switch answers", (link) => Number(link.role !== "down")],
-      ["primary", "Whether this controller has the switch", (link) => Number(link.role === "primary")],
+      ["primary", "Whether this controller is the switch's primary", (link) => Number(link.role === "primary")],
       ["free_task_ids", "Task IDs not in use", (link) => link.free.tasks],
       ["free_slots", "Slots not in use", (link) => link.free.slots],
-      ["mirror_pipelines", "Mirrored pipelines that hold a place", (link) => link.mirrors?.used ?? 0],
+      ["mirror_pipelines", "Mirrored pipelines that hold a mirror slot", (link) => link.mirrors?.used ?? 0],
     ];
     for (const [name, help, value] of perSwitch) {
       new Gauge({
-        ...this.#about(`switch_${name}`, help, "switch"),
+        ...this.#define(`switch_${name}`, help, "switch"),
         collect() {
           for (const link of context.switches.values()) this.set({ switch: link.name }, value(link));
         },
       });
     }
     new Counter({
-      ...this.#about("switch_packets_total", "The program's event counters", "switch", "event"),
+      ...this.#define("switch_packets_total", "The program's event counters", "switch", "event"),
       async collect() {
         const links = [...context.switches.values()];
         const counters = await Promise.all(links.map(async (link) => [link.name, await link.readCounters()] as const));
         this.reset();
-        for (const [name, events] of counters)
+        for (const [name, events] of counters) {
           for (const [event, packets] of Object.entries(events)) this.inc({ switch: name, event }, Number(packets));
+        }
       },
     });
   }
 
   countRepair({ state, via, facts }: RepairRecord): void {
     this.#repairs.inc({ state, via });
-    this.#setbacks.inc(facts.setbacks.length);
+    this.#warnings.inc(facts.setbacks.length);
     if (facts.setupSeconds !== undefined) this.#setup.observe(Number(facts.setupSeconds));
     if (state !== "done") return;
     this.#duration.observe(Number(facts.seconds));
@@ -82,7 +83,7 @@ export class ControllerMetrics {
     this.#writes.inc({ state, mirrored: String(isMirrored) });
   }
 
-  #about(name: string, help: string, ...labelNames: string[]): MetricAbout {
+  #define(name: string, help: string, ...labelNames: string[]): MetricAbout {
     return { name: `netec_${name}`, help, labelNames, registers: [this.registry] };
   }
 }

@@ -1,10 +1,13 @@
 import { Refusal } from "../../protocol/rpc/server.js";
 
-/** Bounds unfinished jobs. No owner may hold more than twice the places that are left, so none can shut the others out. */
+/**
+ * Limits the number of unfinished jobs. An owner is refused once it has twice as many queue entries as are still free.
+ * One owner can therefore fill at most two thirds of the queue, which leaves room for the others.
+ */
 export class Quota {
   readonly #limit: number;
   readonly #what: string;
-  readonly #held = new Map<string, number>();
+  readonly #countByOwner = new Map<string, number>();
   #total = 0;
 
   constructor(limit: number, what: string) {
@@ -16,13 +19,16 @@ export class Quota {
     return this.#total;
   }
 
-  /** Returns the function that gives the place back. */
+  /**
+   * Takes a queue entry for the owner, or throws RESOURCE_EXHAUSTED. It returns the function that releases the entry.
+   */
   take(owner: string): () => void {
-    const held = this.#held.get(owner) ?? 0;
-    if (held >= 2 * (this.#limit - this.#total)) {
+    const ownerCount = this.#countByOwner.get(owner) ?? 0;
+    const free = this.#limit - this.#total;
+    if (ownerCount >= 2 * free) {
       throw new Refusal(
         "RESOURCE_EXHAUSTED",
-        `the queue is full: it has ${this.#total} ${this.#what} of at most ${this.#limit}, and ${held} are this owner's`,
+        `the queue is full: it has ${this.#total} ${this.#what} of at most ${this.#limit}, and ${ownerCount} are this owner's`,
       );
     }
     this.#add(owner, 1);
@@ -30,9 +36,9 @@ export class Quota {
   }
 
   #add(owner: string, count: number): void {
-    const held = (this.#held.get(owner) ?? 0) + count;
-    if (held > 0) this.#held.set(owner, held);
-    else this.#held.delete(owner);
+    const ownerCount = (this.#countByOwner.get(owner) ?? 0) + count;
+    if (ownerCount > 0) this.#countByOwner.set(owner, ownerCount);
+    else this.#countByOwner.delete(owner);
     this.#total += count;
   }
 }

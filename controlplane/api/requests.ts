@@ -1,4 +1,7 @@
-/** Checks what callers send. */
+/**
+ * Validates the fields of API requests. Each check returns the value in the form that the controller uses, or throws an
+ * `InputError`.
+ */
 
 import { type CodeChoice, codeChoiceByName } from "../../coding/code-names.js";
 import { codeFromMatrix, MAX_SHARDS } from "../../coding/codes.js";
@@ -17,42 +20,49 @@ import type { Location, LostShard } from "../repair/job.js";
 import { transportOf, viaOf } from "./enums.js";
 
 const MAX_OWNER_CHARACTERS = 64;
-const MAX_DOUBT_CHARACTERS = 4096;
+const MAX_WHY_UNCONFIRMED_CHARACTERS = 4096;
 
+/** Formats a location as `HOST:PATH`. */
 export const locationOf = ({ host, path }: Location): string => `${host.name}:${path}`;
 
+/** Checks that a 64-bit field fits exactly in a JavaScript number. */
 export function checkCount<Count extends number | undefined>(count: Count, what: string): Count {
   if (count === undefined || Number.isSafeInteger(count)) return count;
   throw new InputError(`${what} is more than 2^53 - 1`);
 }
 
+/** Checks a SHA-256 in hex, and returns it in lower case. */
 export function checkSha256(text: string): string {
   if (/^[\da-f]{64}$/i.test(text)) return text.toLowerCase();
-  throw new InputError(`a SHA-256 is 64 hex digits, unlike ${quote(text)}`);
+  throw new InputError(`a SHA-256 is 64 hex digits, but got ${quote(text)}`);
 }
 
+/** Checks a TCP or UDP port. `what` names the field in the error. */
 export function checkPort(port: number, what: string): number {
   if (port >= 1 && port <= 0xffff) return port;
   throw new InputError(`${what} is from 1 to 65535, not ${port}`);
 }
 
-/** A rate of 0 stands for none. */
+/** Checks a rate limit in bytes per second. A rate of 0 means no limit, and gives undefined. */
 export function checkMaxRate(rate: number): number | undefined {
   if (rate === 0) return undefined;
   if (rate >= MIN_RATE && Number.isFinite(rate)) return rate;
-  throw new InputError(`the greatest rate is ${MIN_RATE} bytes per second or more, not ${rate}`);
+  throw new InputError(`the maximum rate must be ${MIN_RATE} bytes per second or more, not ${rate}`);
 }
 
-export function checkDoubt(doubt: string): string | undefined {
-  if (doubt.length <= MAX_DOUBT_CHARACTERS) return doubt || undefined;
-  throw new InputError(`a doubt has at most ${MAX_DOUBT_CHARACTERS} characters`);
+/** Checks the caller's own reason why a repair cannot count as confirmed. An empty one gives undefined. */
+export function checkDoubt(reason: string): string | undefined {
+  if (reason.length <= MAX_WHY_UNCONFIRMED_CHARACTERS) return reason || undefined;
+  throw new InputError(`the field "doubt" has at most ${MAX_WHY_UNCONFIRMED_CHARACTERS} characters`);
 }
 
+/** Checks the name under which a job counts against a quota. */
 export function checkOwner(owner: string): string {
   if (owner.length <= MAX_OWNER_CHARACTERS) return owner;
   throw new InputError(`an owner has at most ${MAX_OWNER_CHARACTERS} characters`);
 }
 
+/** Returns the code that a request names or gives as a matrix. It never opens a file. */
 export function codeChoiceOf({ codeName, matrix }: Pick<LostShardMessage, "codeName" | "matrix">): CodeChoice {
   if (codeName) return codeChoiceByName(codeName);
   if (!matrix) throw new InputError("give code_name or matrix");
@@ -61,7 +71,10 @@ export function codeChoiceOf({ codeName, matrix }: Pick<LostShardMessage, "codeN
   return { code: codeFromMatrix({ symbolBits: matrix.symbolBits as SymbolBits, generator }, name) };
 }
 
-/** The places of a stripe's shards. With `firstHasNoPath`, the first is only a host. */
+/**
+ * Checks the locations of a stripe's shards: no shard or file is given twice, and every host has an agent. With
+ * `firstHasNoPath`, the first location is only a host.
+ */
 export function checkLocations(
   fabric: Fabric,
   { code }: CodeChoice,
@@ -69,11 +82,11 @@ export function checkLocations(
   firstHasNoPath: boolean = false,
 ): Location[] {
   const shards = new Set<number>();
-  const places = new Map<string, number>();
+  const shardAt = new Map<string, number>();
   return messages.map(({ shard, host: name, path }, index) => {
     if (code) checkShardIndex(code, shard);
     else if (shard >= MAX_SHARDS)
-      throw new InputError(`a stripe has at most ${MAX_SHARDS} shards, so no shard ${shard}`);
+      throw new InputError(`a stripe has at most ${MAX_SHARDS} shards, so there is no shard ${shard}`);
     if (shards.has(shard)) throw new InputError(`shard ${shard} is given twice`);
     shards.add(shard);
     const host = fabric.hosts.get(name);
@@ -84,14 +97,17 @@ export function checkLocations(
     if (!host.agent) throw new InputError(`shard ${shard}: ${name} has no agent`);
     if (index === 0 && firstHasNoPath) return { shard, host, path: "" };
     const location = { shard, host, path: splitShardPath(path).join("/") };
-    const other = places.get(locationOf(location));
+    const other = shardAt.get(locationOf(location));
     if (other !== undefined) throw new InputError(`shards ${other} and ${shard} are both at ${locationOf(location)}`);
-    places.set(locationOf(location), shard);
+    shardAt.set(locationOf(location), shard);
     return location;
   });
 }
 
-/** A degraded read stores nothing, so its lost shard needs no path. */
+/**
+ * Checks the part that repairs and degraded reads share. `isStored` is false for a degraded read, which stores nothing,
+ * so its lost shard needs no path.
+ */
 export function checkLostShard(fabric: Fabric, message: LostShardMessage | null, isStored: boolean): LostShard {
   if (!message?.lost) throw new InputError("the request does not say which shard is lost");
   const codeChoice = codeChoiceOf(message);

@@ -1,3 +1,4 @@
+/** Gathers the state of the switches and hosts for `GetStatus`. */
 import type { HostStatus } from "../../protocol/generated/netec/v1/HostStatus.js";
 import type { SwitchStatus__Output as SwitchStatus } from "../../protocol/generated/netec/v1/SwitchStatus.js";
 import type { FabricSwitch } from "../fabric/fabric.js";
@@ -36,10 +37,15 @@ async function switchStatus(context: FabricContext, device: FabricSwitch): Promi
   };
 }
 
+/**
+ * Returns each switch's role, counters and resources in use. A switch that netec does not program has the role
+ * `ordinary`.
+ */
 export function switchStatuses(context: FabricContext): Promise<SwitchStatus[]> {
   return Promise.all(context.links.switches.map((device) => switchStatus(context, device)));
 }
 
+/** Pings every agent, and returns which of them answer. */
 export function hostStatuses(context: FabricContext): Promise<HostStatus[]> {
   return Promise.all(
     [...context.agents].map(async ([{ name }, agent]) => {

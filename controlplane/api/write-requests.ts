@@ -1,4 +1,4 @@
-/** Checks callers' requests for writes and mirrors, and words the answers. */
+/** Validates requests for writes and mirrors, and builds the messages that describe a mirror. */
 import type { MirrorMode } from "../../codegen/sizing/mirroring.js";
 import { MAX_BLOCK_BYTES } from "../../protocol/chain-stream.js";
 import type { AddMirrorRequest__Output as AddMirrorRequest } from "../../protocol/generated/netec/v1/AddMirrorRequest.js";
@@ -15,25 +15,28 @@ const MAX_HEADER_BYTES = 2 ** 20;
 const MODES = { stock: "MIRROR_MODE_STOCK", "tcp-mr": "MIRROR_MODE_TCP_MR" } as const;
 const STATES = { on: "MIRROR_STATE_ON", draining: "MIRROR_STATE_DRAINING", off: "MIRROR_STATE_OFF" } as const;
 
-export interface WriteOrder {
+/** An `OpenWriteRequest` that has been validated, with its hosts looked up in the fabric. */
+export interface WriteRequest {
   readonly client: FabricHost;
   readonly clientPort: number;
   readonly replicas: readonly { readonly host: FabricHost; readonly path: string }[];
   readonly bytes: number;
   readonly sha256: string;
   readonly overwrite: boolean;
+  /** If true, the write is not mirrored. */
   readonly plainChain: boolean;
+  /**
+   * If true, the write is mirrored only if the tree can carry the rate at which the client sends to the first replica.
+   */
   readonly mirrorIfCarried: boolean;
 }
 
-export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteOrder {
-  const hosts = findReplicas(
-    fabric,
-    request.replicas.map(({ host }) => host),
-    1,
-  );
-  const idle = hosts.find(({ agent }) => !agent);
-  if (idle) throw new InputError(`${idle.name} has no agent`);
+/** Validates an `OpenWrite` request. */
+export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteRequest {
+  const names = request.replicas.map(({ host }) => host);
+  const hosts = findReplicas(fabric, names, 1);
+  const agentless = hosts.find(({ agent }) => !agent);
+  if (agentless) throw new InputError(`${agentless.name} has no agent`);
   if (request.bytes > MAX_BLOCK_BYTES)
     throw new InputError(`a block has at most ${MAX_BLOCK_BYTES} B, not ${request.bytes}`);
   return {
@@ -48,17 +51,12 @@ export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteOrde
   };
 }
 
+/** Validates an `AddMirror` request, and returns the arguments for `Mirrors.add`. */
 export function checkMirror(fabric: Fabric, request: AddMirrorRequest): [mode: MirrorMode, hops: Hop[]] {
   const mode = (Object.keys(MODES) as MirrorMode[]).find((mode) => MODES[mode] === request.mode);
   if (!mode) throw new InputError(`unknown mode ${quote(request.mode)}`);
-  const hosts = [
-    findHost(fabric, request.client),
-    ...findReplicas(
-      fabric,
-      request.hops.map(({ host }) => host),
-      2,
-    ),
-  ];
+  const replicaNames = request.hops.map(({ host }) => host);
+  const hosts = [findHost(fabric, request.client), ...findReplicas(fabric, replicaNames, 2)];
   const hops = request.hops.map(({ sourcePort, port, headerBytes }, index): Hop => {
     if (headerBytes > MAX_HEADER_BYTES)
       throw new InputError(`hops.${index}.header_bytes is at most ${MAX_HEADER_BYTES}`);
@@ -73,6 +71,7 @@ export function checkMirror(fabric: Fabric, request: AddMirrorRequest): [mode: M
   return [mode, hops];
 }
 
+/** Describes a mirror for a caller. One with a notice could not be installed, so it is reported as off, with no ID. */
 export function mirrorMessage({ id, mode, state, notice, hops }: Mirror): MirrorMessage {
   return {
     id: notice ? "" : id,

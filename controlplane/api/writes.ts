@@ -1,4 +1,3 @@
-/** Sets chains up for clients, and clears up after them. The bytes never come here, and a chain outlives the controller. */
 import { randomBytes, randomUUID } from "node:crypto";
 import { hopTimeoutMs } from "../../agent/transport/tcp/watchdog.js";
 import { setupBytes, TOKEN_BYTES } from "../../protocol/chain-stream.js";
@@ -12,39 +11,56 @@ import type { AgentSession } from "../fabric/agent-link.js";
 import { whyMirroringWouldOverload } from "../replication/mirror/capacity.js";
 import type { Mirror, Mirrors } from "../replication/mirror/mirrors.js";
 import type { FabricContext } from "./fabric-context.js";
-import { mirrorMessage, type WriteOrder } from "./write-requests.js";
+import { mirrorMessage, type WriteRequest } from "./write-requests.js";
 
 const MAX_WRITES = 1024;
-/** A replica that finds a file of the right length in its place reads it, at no fewer bytes a millisecond than this. */
-const SLOWEST_READ = 10_000;
+/**
+ * A replica that already has a file of the right length reads it before answering. Its timeout allows for this speed.
+ */
+const MIN_DISK_BYTES_PER_MS = 10_000;
 
-interface Member {
+/** The session with the agent of one replica. `name` is its host's. */
+interface ReplicaSession {
   readonly name: string;
   readonly session: AgentSession;
 }
 
-async function answerOf<T>({ name, session }: Member, answer: Promise<T>): Promise<T> {
+/** Waits for an agent's answer. If the session fails first, it throws ABORTED with the host's name and the cause. */
+async function answerOf<T>({ name, session }: ReplicaSession, answer: Promise<T>): Promise<T> {
   const result = await session.orCause(answer);
   if (typeof result === "string") throw new Refusal("ABORTED", `${name}: ${result}`);
   return result;
 }
 
-/** The first failure is the cause of the others. An agent that is only out of touch may yet do its part. */
-async function outcomeOf(members: readonly Member[], clientTimeoutMs: number): Promise<void> {
-  const ends = members.map((member) => answerOf(member, member.session.hear("committed")));
-  await Promise.all(
-    ends.map((end, index) => end.catch((error) => at(members, index).session.isLost || Promise.reject(error))),
-  ).catch(async (error) => {
-    // The client learns whom to replace from the first replica, which has to notice the failure by itself.
-    await within(clientTimeoutMs, Promise.allSettled(ends.slice(0, 1)));
+/**
+ * Waits until the block is committed. It throws the first failure, because that is the cause of any others. An agent
+ * that the controller merely cannot reach may still do its part, so that fails the write only if it is the first
+ * replica's.
+ */
+async function waitForCommit(chain: readonly ReplicaSession[], clientTimeoutMs: number): Promise<void> {
+  const commits = chain.map((replica) => answerOf(replica, replica.session.hear("committed")));
+  const unlessUnreachable = commits.map((commit, index) =>
+    commit.catch((error) => {
+      if (!at(chain, index).session.isLost) throw error;
+    }),
+  );
+  try {
+    await Promise.all(unlessUnreachable);
+  } catch (error) {
+    // The first replica tells the client which host to replace, so it is given time to notice the failure by itself.
+    await within(clientTimeoutMs, Promise.allSettled(commits.slice(0, 1)));
     throw error;
-  });
-  // The first replica commits last.
-  await ends[0];
+  }
+  // The first replica commits last, so its commit stands for the whole chain's.
+  await commits[0];
 }
 
+/**
+ * Serves `OpenWrite`: sets up a chain of replicas for a client, mirrors it if it can, and cleans up afterwards. The
+ * block's bytes never pass through the controller, and a running chain survives the controller's death.
+ */
 export class Writes {
-  readonly #running = new Set<WriteOrder>();
+  readonly #running = new Set<WriteRequest>();
   readonly #context: FabricContext;
   readonly #mirrors: Mirrors;
   readonly #log: Log;
@@ -61,40 +77,44 @@ export class Writes {
     return this.#running.size;
   }
 
-  /** `tell` gets the chain when it is ready. This resolves when the block is stored, and the rules are gone. */
-  async run(order: WriteOrder, tell: (write: Write) => void): Promise<void> {
+  /**
+   * Runs one write. `announce` is called when the chain is ready for the client to connect. It resolves when the block
+   * is stored and the mirror's rules have been removed.
+   */
+  async run(request: WriteRequest, announce: (write: Write) => void): Promise<void> {
     if (this.count >= MAX_WRITES)
       throw new Refusal("RESOURCE_EXHAUSTED", `the queue is full, with ${MAX_WRITES} writes`);
-    this.#running.add(order);
+    this.#running.add(request);
     const id = randomUUID();
-    const members = order.replicas.map(({ host }) => ({
+    const chain = request.replicas.map(({ host }) => ({
       name: host.name,
       session: this.#context.agentOf(host).converse(),
     }));
     let mirror: Mirror | undefined;
     let failure: unknown;
     try {
-      const tickets = members.map(() => randomBytes(TOKEN_BYTES));
-      const ports = await this.#open(order, members, tickets);
-      mirror = order.plainChain || members.length === 1 ? undefined : await this.#mirror(order, ports);
-      await this.#start(order, members, ports);
-      const { ip } = at(order.replicas, 0).host;
-      tell({
+      const tokens = chain.map(() => randomBytes(TOKEN_BYTES));
+      const ports = await this.#openReplicas(request, chain, tokens);
+      mirror = request.plainChain || chain.length === 1 ? undefined : await this.#addMirror(request, ports);
+      await this.#startReplicas(request, chain, ports);
+      const { ip } = at(request.replicas, 0).host;
+      announce({
         id,
         ip,
         port: ports[0],
-        tickets,
+        tickets: tokens,
         stallMs: this.#context.stallMs,
         mirror: mirror && mirrorMessage(mirror),
       });
-      await outcomeOf(members, hopTimeoutMs(this.#context.stallMs, members.length, order.bytes));
+      await waitForCommit(chain, hopTimeoutMs(this.#context.stallMs, chain.length, request.bytes));
     } catch (error) {
       failure = error;
     }
-    await Promise.all(members.map(({ session }) => session.close()));
-    await mirror?.remove(!members.some(({ session }) => session.isLost));
-    this.#running.delete(order);
-    const [state, mirrored] = [failure ? "failed" : "done", mirror?.notice === ""];
+    await Promise.all(chain.map(({ session }) => session.close()));
+    await mirror?.remove(!chain.some(({ session }) => session.isLost));
+    this.#running.delete(request);
+    const state = failure ? "failed" : "done";
+    const mirrored = mirror?.notice === "";
     this.#onEnd(state, mirrored);
     this.#log[failure ? "warn" : "info"](
       { write: id, state, mirrored, error: failure ? messageOf(failure) : undefined },
@@ -103,32 +123,33 @@ export class Writes {
     if (failure) throw failure;
   }
 
-  #open(
-    { client, replicas, bytes, sha256, overwrite }: WriteOrder,
-    members: readonly Member[],
-    tickets: readonly Buffer[],
+  /** Asks each agent to listen for the block, and returns their TCP ports. */
+  #openReplicas(
+    { client, replicas, bytes, sha256, overwrite }: WriteRequest,
+    chain: readonly ReplicaSession[],
+    tokens: readonly Buffer[],
   ): Promise<number[]> {
-    const timeoutMs = this.#context.stallMs + bytes / SLOWEST_READ;
+    const timeoutMs = this.#context.stallMs + bytes / MIN_DISK_BYTES_PER_MS;
     return Promise.all(
-      members.map((member, index) => {
+      chain.map((replica, index) => {
         const { host, path } = at(replicas, index);
         const openReplica = {
           name: host.name,
-          predecessor: (members[index - 1] ?? client).name,
+          predecessor: (chain[index - 1] ?? client).name,
           ip: host.ip,
           path,
           overwrite,
           bytes,
           sha256,
-          ticket: tickets[index],
+          ticket: tokens[index],
         };
-        return answerOf(member, member.session.ask({ openReplica }, "tcpPort", timeoutMs));
+        return answerOf(replica, replica.session.ask({ openReplica }, "tcpPort", timeoutMs));
       }),
     );
   }
 
-  #mirror(order: WriteOrder, ports: readonly number[]): Promise<Mirror> {
-    const { client, clientPort, replicas, mirrorIfCarried } = order;
+  #addMirror(request: WriteRequest, ports: readonly number[]): Promise<Mirror> {
+    const { client, clientPort, replicas, mirrorIfCarried } = request;
     const hops = replicas.map(({ host }, index) => ({
       from: replicas[index - 1]?.host ?? client,
       to: host,
@@ -136,20 +157,25 @@ export class Writes {
       destinationPort: at(ports, index),
       headerBytes: setupBytes(replicas.length - index),
     }));
-    const objection = mirrorIfCarried ? whyMirroringWouldOverload(this.#context, order, this.#running) : undefined;
-    return this.#mirrors.add("stock", hops, objection);
+    const whyNotMirror = mirrorIfCarried ? whyMirroringWouldOverload(this.#context, request, this.#running) : undefined;
+    return this.#mirrors.add("stock", hops, whyNotMirror);
   }
 
-  #start({ replicas }: WriteOrder, members: readonly Member[], ports: readonly number[]): Promise<unknown> {
+  /** Tells each agent where to forward the block. */
+  #startReplicas(
+    { replicas }: WriteRequest,
+    chain: readonly ReplicaSession[],
+    ports: readonly number[],
+  ): Promise<unknown> {
     return Promise.all(
-      members.map((member, index) => {
+      chain.map((replica, index) => {
         const host = replicas[index + 1]?.host;
         const startReplica = {
-          replicasAfter: members.length - index - 1,
+          replicasAfter: chain.length - index - 1,
           stallMs: this.#context.stallMs,
           next: host && { name: host.name, ip: host.ip, port: ports[index + 1] },
         };
-        return answerOf(member, member.session.ask({ startReplica }, "started"));
+        return answerOf(replica, replica.session.ask({ startReplica }, "started"));
       }),
     );
   }

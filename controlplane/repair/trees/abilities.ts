@@ -1,9 +1,9 @@
-/** What a switch's program can do for a repair. */
+/** Decides from a switch's manifest whether it can be an aggregation node in a repair, and of how many streams. */
 import type { Code } from "../../../coding/codes.js";
 import type { FabricSwitch } from "../../fabric/fabric.js";
 import type { Transport } from "../job.js";
 
-/** Why a switch cannot sum a code at all, if it cannot. */
+/** Returns why a switch cannot aggregate repairs of this code over this transport, or undefined if it can. */
 export function whyCannotAggregate(
   { name, program }: FabricSwitch,
   { field: { bits } }: Code,
@@ -13,13 +13,16 @@ export function whyCannotAggregate(
   const { symbolBits, payloadBytes, xorBytes, tasks, tcpProxy } = program.manifest;
   if (tasks === 0) return `the program of ${name} only mirrors`;
   if (transport === "tcp" && !tcpProxy) return `the program of ${name} has no TCP proxy (features.tcpProxy)`;
-  // A switch that only adds does not care about the field, as long as no symbol straddles two packets.
-  if (xorBytes > 0 ? payloadBytes % (bits / 8) !== 0 : symbolBits !== bits)
-    return `the code has ${bits}-bit symbols, but the program of ${name} has ${symbolBits}`;
+  // A switch that only adds works in either field, as long as no symbol straddles two packets.
+  const fitsField = xorBytes > 0 ? payloadBytes % (bits / 8) === 0 : symbolBits === bits;
+  if (!fitsField) return `the code has ${bits}-bit symbols, but the program of ${name} has ${symbolBits}`;
   return undefined;
 }
 
-/** The most streams that a switch can sum in a tree with this root. */
+/**
+ * Returns the maximum number of streams that a switch can sum in a tree with this root, or 0 if it can only forward.
+ * Below the root, a switch must also be able to relay its sums, over UDP and in packets of the root's size.
+ */
 export function fanInOf(device: FabricSwitch, root: FabricSwitch, code: Code, transport: Transport): number {
   if (!device.program || !root.program) return 0;
   const { relays, payloadBytes, maxSenders } = device.program.manifest;

@@ -1,61 +1,87 @@
-/** The best tree of all, by branch and bound. The fewest links is a Steiner tree, so this is for small fabrics. */
+/**
+ * Finds the best tree by branch and bound. Minimising the links is a Steiner tree problem, which is NP-hard, so this is
+ * only for small fabrics.
+ */
 import { at, range } from "../../../util/arrays.js";
 import { Draft, isBetter, type Problem, type Solution } from "./draft.js";
 import type { Leg } from "./links.js";
+import type { Overlay } from "./overlay.js";
 
+/** What lets the search prune branches, and stop. */
 export interface Bounds {
-  /** No tree is wider, and none has fewer survivors. */
-  readonly ceiling: number;
-  readonly fewest: number;
-  /** The search gives up after trying so many legs, with the best so far. */
-  readonly effort: number;
+  /** No tree has a higher rate. */
+  readonly maxRate: number;
+  /** No tree has fewer survivors. */
+  readonly minSurvivors: number;
+  /** After trying this many legs, the search returns the best tree so far. */
+  readonly maxSteps: number;
 }
 
+/** For each switch, its legs to other aggregation nodes. */
+function outgoingLegs(overlay: Overlay): Leg[][] {
+  const outgoing: Leg[][] = range(overlay.fanIn.length).map(() => []);
+  for (const [target, fanIn] of overlay.fanIn.entries()) {
+    if (fanIn === 0) continue;
+    for (const leg of overlay.legsInto(target)) outgoing[leg.from]?.push(leg);
+  }
+  return outgoing;
+}
+
+/** Returns the best tree that the search finds, which is `initial` if it finds none better. */
 export function improveTree(
   problem: Problem,
-  first: Solution | undefined,
-  { ceiling, fewest, effort }: Bounds,
+  initial: Solution | undefined,
+  { maxRate, minSurvivors, maxSteps }: Bounds,
 ): Solution | undefined {
-  const { overlay, starts } = problem;
-  const leaving: Leg[][] = range(overlay.fanIn.length).map(() => []);
-  for (const [target, fanIn] of overlay.fanIn.entries())
-    for (const leg of fanIn > 0 ? overlay.into(target) : []) leaving[leg.from]?.push(leg);
+  const { survivorLegs } = problem;
+  const outgoing = outgoingLegs(problem.overlay);
   const draft = new Draft(problem);
-  let best = first;
+  let best = initial;
   let steps = 0;
 
-  /** Each survivor that is still lacking takes a link at least. */
-  const isHopeful = (rate: number): boolean =>
-    rate > 0 && steps < effort && isBetter(rate, draft.links + Math.max(0, fewest - draft.survivors.size), best);
+  /** Whether the draft could still beat the best tree. Each survivor that it lacks will add at least one link. */
+  const isWorthExtending = (rate: number): boolean => {
+    const minLinkCount = draft.linkCount + Math.max(0, minSurvivors - draft.survivors.size);
+    return rate > 0 && steps < maxSteps && isBetter(rate, minLinkCount, best);
+  };
 
-  /** Tries a leg, and every way on from its end to the tree that does not return to `path`. */
-  const follow = (
+  /** Tries a leg, and every route from its end to the tree that does not return to a switch in `visited`. */
+  const tryLeg = (
     leg: Leg,
     survivor: number | undefined,
-    path: readonly number[],
-    rate: number,
-    next: number,
+    visited: readonly number[],
+    rateBefore: number,
+    nextSurvivor: number,
   ): void => {
     steps++;
-    const narrowed = Math.min(rate, draft.widthOf(leg));
+    const rate = Math.min(rateBefore, draft.rateOf(leg));
     draft.add(leg, survivor);
-    if (!path.includes(leg.to) && isHopeful(narrowed)) {
-      if (draft.onward.has(leg.to)) choose(next, narrowed);
-      else for (const onward of at(leaving, leg.to)) follow(onward, undefined, [...path, leg.to], narrowed, next);
+    if (!visited.includes(leg.to) && isWorthExtending(rate)) {
+      const hasReachedTree = draft.onward.has(leg.to);
+      if (hasReachedTree) {
+        trySurvivors(nextSurvivor, rate);
+      } else {
+        for (const onward of at(outgoing, leg.to)) tryLeg(onward, undefined, [...visited, leg.to], rate, nextSurvivor);
+      }
     }
     draft.remove(leg, survivor);
   };
 
-  /** Tries each survivor from this one on as the next to be taken. */
-  const choose = (from: number, rate: number): void => {
+  /** Records the draft if it is complete, and otherwise tries each survivor from `first` on as the next to add. */
+  const trySurvivors = (first: number, rate: number): void => {
     const taken = draft.survivors.size;
-    const needed = taken >= fewest ? problem.needed([...draft.survivors.keys()]) : undefined;
+    const needed = taken >= minSurvivors ? problem.neededAmong([...draft.survivors.keys()]) : undefined;
     if (needed?.length === taken) best = draft.solution();
     if (needed) return;
-    for (let survivor = from; survivor < starts.length && taken + starts.length - survivor >= fewest; survivor++)
-      for (const leg of at(starts, survivor)) if (isHopeful(rate)) follow(leg, survivor, [], rate, survivor + 1);
+    for (let survivor = first; survivor < survivorLegs.length; survivor++) {
+      const remaining = survivorLegs.length - survivor;
+      if (taken + remaining < minSurvivors) return;
+      for (const leg of at(survivorLegs, survivor)) {
+        if (isWorthExtending(rate)) tryLeg(leg, survivor, [], rate, survivor + 1);
+      }
+    }
   };
 
-  choose(0, ceiling);
+  trySurvivors(0, maxRate);
   return best;
 }

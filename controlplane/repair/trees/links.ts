@@ -1,50 +1,67 @@
-/** A fabric's links by number, with what runs on them. A plan looks at each many times, so these are arrays. */
+/**
+ * A fabric's links, numbered, with the load on each. The planner looks at each link many times, so these are arrays.
+ */
 import type { Fabric, FabricSwitch, Hop, Trunk } from "../../fabric/fabric.js";
 import type { Routes } from "../../fabric/routes.js";
 
-/** Links whose rate is not given count as equal, so that streams still spread over them. Bytes a second. */
+/**
+ * The rate, in bytes per second, of a link whose rate is not given. All such links are equal, so streams still spread
+ * over them.
+ */
 export const NOMINAL_RATE = 1e15;
 /** How long a link is avoided after a transfer has stalled on it. */
-const SUSPICION_MS = 60_000;
+const AVOID_AFTER_STALL_MS = 60_000;
+/** Stands in for a switch number at the end of a leg that is a host. */
+export const HOST = -1;
 
-/** The way of one stream, from a host or a summing switch to the next switch that sums, or to the receiver. */
+/**
+ * The route of one stream: from a survivor or an aggregation node, to the next aggregation node or the receiver. Any
+ * switches in between only forward it.
+ */
 export interface Leg {
-  /** Switches by number; -1 is a host. */
+  /** The switch number at each end, or `HOST`. */
   readonly from: number;
   readonly to: number;
-  /** Every link by number, a host's too. */
+  /** The number of every link on the route, including a host's own link. */
   readonly links: readonly number[];
+  /** The switch-to-switch links among those. */
   readonly trunks: readonly Trunk[];
   /** The trunks by which ACKs come back. */
   readonly back: readonly Trunk[];
 }
 
+/** Returns the other direction of a trunk. */
 export const reverseOf = ({ peer, peerPort }: Trunk): Trunk =>
   peer.trunks.find(({ port }) => port === peerPort) as Trunk;
 
+/** One controller's view of how busy each link is. Each direction of a cable is a link with its own number. */
 export class Links {
   readonly routes: Routes;
   readonly switches: readonly FabricSwitch[];
+  /** The links, indexed by number, as are `rates` and `loads`. */
   readonly hops: Hop[] = [];
   readonly rates: Float64Array;
-  /** Streams of running transfers. */
+  /** The number of streams that running transfers have on each link. */
   readonly loads: Float64Array;
-  /** For each switch, the trunks that lead to it. */
+  /** For each switch, the trunks that lead to it, each as a leg. */
   readonly arrivals: Leg[][];
-  /** Changes whenever the loads do. */
+  /** Changes whenever the loads do, so that a caller can tell whether its plan is out of date. */
   version: number = 0;
   readonly #numbers = new Map<Hop | FabricSwitch, number>();
-  readonly #suspects = new Map<number, number>();
+  readonly #suspectUntil = new Map<number, number>();
 
   constructor({ switches, hosts }: Fabric, routes: Routes) {
     this.routes = routes;
     this.switches = switches;
-    const enter = (hop: Hop): unknown => this.#numbers.set(hop, this.hops.push(hop) - 1);
+    const register = (hop: Hop): void => {
+      this.#numbers.set(hop, this.hops.length);
+      this.hops.push(hop);
+    };
     for (const [index, device] of switches.entries()) {
       this.#numbers.set(device, index);
-      device.trunks.forEach(enter);
+      device.trunks.forEach(register);
     }
-    for (const { up, down } of hosts.values()) [up, down].forEach(enter);
+    for (const { up, down } of hosts.values()) [up, down].forEach(register);
     this.rates = Float64Array.from(this.hops, ({ rate = NOMINAL_RATE }) => rate);
     this.loads = new Float64Array(this.hops.length);
     this.arrivals = switches.map(() => []);
@@ -56,11 +73,12 @@ export class Links {
     }
   }
 
+  /** Returns the index of a link in `hops`, or of a switch in `switches`. */
   numberOf(part: Hop | FabricSwitch): number {
     return this.#numbers.get(part) as number;
   }
 
-  /** Counts a stream on each of these, until the function that it returns is called. */
+  /** Adds one stream to the load of each of these links, and returns the function that removes it again. */
   carry(hops: readonly Hop[]): () => void {
     const add = (streams: number): void => {
       this.version++;
@@ -70,16 +88,19 @@ export class Links {
     return () => add(-1);
   }
 
-  /** Says whether any of these was not suspected already. */
+  /**
+   * Marks both directions of these trunks as suspect after a stall, and returns whether any was not suspect already.
+   */
   suspect(trunks: readonly Trunk[]): boolean {
     const known = this.suspects;
     const numbers = trunks.flatMap((trunk) => [trunk, reverseOf(trunk)]).map((trunk) => this.numberOf(trunk));
-    for (const number of numbers) this.#suspects.set(number, performance.now() + SUSPICION_MS);
+    for (const number of numbers) this.#suspectUntil.set(number, performance.now() + AVOID_AFTER_STALL_MS);
     return numbers.some((number) => !known.includes(number));
   }
 
+  /** The numbers of the links on which a transfer has stalled recently. */
   get suspects(): number[] {
-    for (const [number, until] of this.#suspects) if (until < performance.now()) this.#suspects.delete(number);
-    return [...this.#suspects.keys()];
+    for (const [number, until] of this.#suspectUntil) if (until < performance.now()) this.#suspectUntil.delete(number);
+    return [...this.#suspectUntil.keys()];
   }
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import fc from "fast-check";
 import { loadCode } from "../../../coding/code-names.js";
 import { codeFromMatrix } from "../../../coding/codes.js";
 import { range } from "../../../util/arrays.js";
@@ -19,7 +20,8 @@ function randomCase(random) {
   }));
   let ports = 100;
   const join = (a, b) => {
-    const [port, peerPort] = [ports++, ports++];
+    const port = ports++;
+    const peerPort = ports++;
     a.trunks.push({ port, peer: b, peerPort, rate: rate() });
     b.trunks.push({ port: peerPort, peer: a, peerPort: port, rate: rate() });
   };
@@ -45,47 +47,51 @@ function randomCase(random) {
   };
 }
 
+/** Every way to pick one item from each list. */
 const product = ([first, ...rest]) =>
   first ? product(rest).flatMap((tail) => first.map((head) => [head, ...tail])) : [[]];
 
-/** Every root, every port and target of every summing switch, and every k survivors with every target. */
+/**
+ * Returns the best [rate, link count], or null if there is no tree. It tries every root, every port and target of every
+ * aggregation node, and every k survivors with every target.
+ */
 function bruteForce({ fabric, routes, running, k, request: { lost, survivors } }) {
-  const summers = fabric.switches.filter(({ fanIn }) => fanIn > 0);
-  const clear = (start, target, before) => {
+  const nodes = fabric.switches.filter(({ fanIn }) => fanIn > 0);
+  const directLeg = (start, target, before) => {
     const trunks = routes.between(start, target);
     const passed = [start, ...trunks.map(({ peer }) => peer)].slice(0, -1);
     return passed.some(({ fanIn }) => fanIn > 0) ? [] : [{ target, hops: [...before, ...trunks] }];
   };
   let best = null;
-  for (const root of summers.filter((device) => clear(lost.host.switch, device, []).length > 0)) {
+  for (const root of nodes.filter((device) => directLeg(lost.host.switch, device, []).length > 0)) {
     const last = [...routes.between(root, lost.host.switch), lost.host.down];
-    const ways = summers.map((device) => [
+    const onwardChoices = nodes.map((device) => [
       null,
       ...(device === root
         ? []
         : device.trunks.flatMap((trunk) =>
-            summers.flatMap((target) => (target === device ? [] : clear(trunk.peer, target, [trunk]))),
+            nodes.flatMap((target) => (target === device ? [] : directLeg(trunk.peer, target, [trunk]))),
           )),
     ]);
-    const starts = product(
-      survivors.map(({ host }) => [null, ...summers.flatMap((target) => clear(host.switch, target, [host.up]))]),
+    const survivorChoices = product(
+      survivors.map(({ host }) => [null, ...nodes.flatMap((target) => directLeg(host.switch, target, [host.up]))]),
     )
       .map((legs) => legs.filter(Boolean))
       .filter((legs) => legs.length === k);
-    for (const onward of product(ways)) {
-      for (const legs of starts) {
+    for (const onward of product(onwardChoices)) {
+      for (const legs of survivorChoices) {
         const used = new Set(legs);
         const arrives = legs.every((leg) =>
-          range(summers.length).some(() => {
+          range(nodes.length).some(() => {
             if (leg?.target === root) return true;
-            leg = leg && onward[summers.indexOf(leg.target)];
+            leg = leg && onward[nodes.indexOf(leg.target)];
             if (leg) used.add(leg);
             return false;
           }),
         );
         if (
           !arrives ||
-          summers.some((device) => [...used].filter(({ target }) => target === device).length > device.fanIn)
+          nodes.some((device) => [...used].filter(({ target }) => target === device).length > device.fanIn)
         )
           continue;
         const hops = [...last, ...[...used].flatMap((leg) => leg.hops)];
@@ -99,31 +105,33 @@ function bruteForce({ fabric, routes, running, k, request: { lost, survivors } }
   return best;
 }
 
-test("on small random fabrics the plan is the best there is, and the greedy search alone seldom worse", () => {
-  const random = seededRandom(1);
+test("on small random fabrics the plan is optimal, and the greedy search alone is seldom worse", () => {
   const tally = { planned: 0, levels: 0, forwarded: 0, greedy: 0 };
-  for (let round = 0; round < 300; round++) {
-    const example = randomCase(random);
+  // A case is drawn from a seed, because fast-check's own bias towards small values would leave too few deep trees.
+  const isOptimal = fc.property(fc.noBias(fc.noShrink(fc.nat())), (seed) => {
+    const example = randomCase(seededRandom(seed));
     const links = new Links(example.fabric, example.routes);
     links.carry(example.running);
-    const [tree, greedy] = [undefined, 0].map((effort) => planRepairTree(links, { ...example.request, effort }));
+    const tree = planRepairTree(links, example.request);
+    const greedy = planRepairTree(links, { ...example.request, maxSteps: 0 });
     const score = (found) => (found ? [found.rate, found.hops.length] : null);
-    assert.deepEqual(score(tree), bruteForce(example), `round ${round}`);
-    if (!tree) continue;
+    assert.deepEqual(score(tree), bruteForce(example));
+    if (!tree) return;
     const branches = branchesOf(tree.root);
     assert.deepEqual([tree.terms.length, branches.flatMap(({ senders }) => senders).length], [example.k, example.k]);
     tally.planned++;
     tally.levels += branches.length > 2;
     tally.forwarded += branches.slice(1).some(({ onward }) => onward.trunks.length > 1);
     tally.greedy += `${score(greedy)}` === `${score(tree)}`;
-  }
+  });
+  fc.assert(isOptimal, { seed: 1, numRuns: 300 });
   assert.ok(
     tally.planned > 250 && tally.levels > 20 && tally.forwarded > 10 && tally.greedy > 0.9 * tally.planned,
     JSON.stringify(tally),
   );
 });
 
-test("a local group is taken before more distant help, and ties go by the caller's order", () => {
+test("an LRC's local group is preferred, and ties go by the caller's order", () => {
   const device = { name: "s", trunks: [] };
   const holders = range(7).map((shard) => ({ shard, host: { name: `h${shard}`, switch: device, up: {}, down: {} } }));
   const fabric = { switches: [device], hosts: new Map(holders.map(({ host }) => [host.name, host])) };

@@ -1,4 +1,9 @@
-/** Chooses a repair's survivors and its tree: the widest bottleneck, and then the fewest links. */
+/**
+ * Chooses the survivors of a repair, and the tree of switches that sums their streams. The best tree is the one with
+ * the highest rate, and among those the one that crosses the fewest links.
+ *
+ * greedy.ts finds a good tree in any fabric, and in a small one exact.ts then searches for a better.
+ */
 
 import type { Code } from "../../../coding/codes.js";
 import { findRepair, type RepairTerm } from "../../../coding/repair-plan.js";
@@ -6,62 +11,73 @@ import { at, range } from "../../../util/arrays.js";
 import type { FabricHost, FabricSwitch, Hop, ProgrammedSwitch, Trunk } from "../../fabric/fabric.js";
 import { isBetter, type Problem, type Solution } from "./draft.js";
 import { improveTree } from "./exact.js";
-import { ceilingOf, greedyTree } from "./greedy.js";
+import { greedyTree, maxRateOf } from "./greedy.js";
 import type { Leg, Links } from "./links.js";
 import { Overlay } from "./overlay.js";
 
-const MOST_SWITCHES_SEARCHED = 24;
-const EFFORT = 20_000;
+const MAX_SWITCHES_FOR_EXACT_SEARCH = 24;
+const DEFAULT_MAX_STEPS = 20_000;
 
+/** A shard, and the host that holds it or is to receive it. */
 export interface Holder {
   readonly shard: number;
   readonly host: FabricHost;
 }
 
+/** The repair to plan a tree for. The caller's own `Survivor` objects come back in the tree's terms. */
 export interface TreeRequest<Survivor extends Holder> {
   readonly code: Code;
   readonly lost: Holder;
-  /** In the order of preference. They must be enough for the code. */
+  /** The shards that may be read, in order of preference. Together they must be enough to rebuild the lost one. */
   readonly survivors: readonly Survivor[];
-  /** The most streams that a switch can sum as the root, or below a given root. 0 means that it only forwards. */
+  /** The maximum number of streams that a switch can sum in a tree with this root. 0 means that it only forwards. */
   fanIn(device: FabricSwitch, root: FabricSwitch): number;
-  /** Without it, any switch that can sum and has no other between itself and the receiver. */
+  /**
+   * The switch that must be the root. By default it may be any aggregation node with no other on its route to the
+   * receiver.
+   */
   readonly root?: FabricSwitch;
-  /** Links not to use, by number. */
+  /** The numbers of the links that the tree must not use. */
   readonly avoided?: readonly number[];
-  readonly effort?: number;
+  /** How many legs the exact search may try. With 0, the greedy tree is returned. */
+  readonly maxSteps?: number;
 }
 
+/** The route of one stream in a planned tree. */
 export interface Stream {
-  /** Each link that it crosses, a host's too. */
+  /** Every link that it crosses, including a host's own link. */
   readonly hops: readonly Hop[];
   readonly trunks: readonly Trunk[];
+  /** The trunks by which its ACKs come back. */
   readonly back: readonly Trunk[];
 }
 
-/** A summing switch, with all that is below it. */
+/** An aggregation node, with the survivors and the other aggregation nodes that send to it. */
 export interface Branch<Survivor extends Holder = Holder> {
   readonly device: ProgrammedSwitch;
-  /** To the branch above, or to the receiver. */
+  /** The stream of its sums, to the node above or to the receiver. */
   readonly onward: Stream;
   readonly senders: readonly { readonly term: Survivor & RepairTerm; readonly stream: Stream }[];
   readonly branches: readonly Branch<Survivor>[];
 }
 
+/** A planned repair: the survivors to read, their coefficients, and the routes of their streams. */
 export interface RepairTree<Survivor extends Holder = Holder> {
   readonly root: Branch<Survivor>;
   readonly terms: readonly (Survivor & RepairTerm)[];
-  /** Bytes a second, beside what runs already. */
+  /** The expected rate in bytes per second, given the transfers that are already running. */
   readonly rate: number;
   /** Every link, once for each stream on it. */
   readonly hops: readonly Hop[];
 }
 
+/** Lists a branch and all the branches below it, parents first. */
 export const branchesOf = <Survivor extends Holder>(branch: Branch<Survivor>): Branch<Survivor>[] => [
   branch,
   ...branch.branches.flatMap((below) => branchesOf(below)),
 ];
 
+/** Turns a solution's numbers back into the fabric's switches and links, and works out the coefficients. */
 function treeOf<Survivor extends Holder>(
   links: Links,
   request: TreeRequest<Survivor>,
@@ -71,20 +87,16 @@ function treeOf<Survivor extends Holder>(
   const chosen = [...solution.survivors]
     .sort(([a], [b]) => a - b)
     .map(([index, leg]) => ({ survivor: at(survivors, index), leg }));
-  const senders = (
-    findRepair(
-      code,
-      lost.shard,
-      chosen.map(({ survivor }) => survivor.shard),
-    ) ?? []
-  ).map((term) => {
-    const { survivor, leg } = chosen.find(({ survivor }) => survivor.shard === term.shard) as (typeof chosen)[number];
+  const shards = chosen.map(({ survivor }) => survivor.shard);
+  const terms = findRepair(code, lost.shard, shards) ?? [];
+  const senders = terms.map((term) => {
+    const { survivor, leg } = at(chosen, shards.indexOf(term.shard));
     return { term: { ...survivor, ...term }, leg };
   });
-  const streamOf = ({ links: numbers, trunks, back }: Leg): Stream => ({
-    hops: numbers.map((link) => at(links.hops, link)),
-    trunks,
-    back,
+  const streamOf = (leg: Leg): Stream => ({
+    hops: leg.links.map((link) => at(links.hops, link)),
+    trunks: leg.trunks,
+    back: leg.back,
   });
   const onward = [...solution.onward.values()];
   const branch = (leg: Leg): Branch<Survivor> => ({
@@ -103,56 +115,63 @@ function treeOf<Survivor extends Holder>(
   };
 }
 
-/** Nothing, if no summing switch can be reached by enough survivors and reach the receiver. */
+/** Makes `Problem.neededAmong`. It caches its answers, because the searches ask about the same survivors many times. */
+function cachedNeededAmong({ code, lost, survivors }: TreeRequest<Holder>): Problem["neededAmong"] {
+  const cache = new Map<string, number[] | undefined>();
+  const shardOf = (index: number): number => at(survivors, index).shard;
+  return (chosen) => {
+    const ordered = chosen.toSorted((a, b) => a - b);
+    const key = ordered.join();
+    if (!cache.has(key)) {
+      const terms = findRepair(code, lost.shard, ordered.map(shardOf));
+      const needed = terms && ordered.filter((index) => terms.some(({ shard }) => shard === shardOf(index)));
+      cache.set(key, needed);
+    }
+    return cache.get(key);
+  };
+}
+
+/**
+ * Plans the best tree for a repair, given the load that is on the links now. It returns undefined if there is no
+ * aggregation node that enough survivors can reach, and that can reach the receiver.
+ */
 export function planRepairTree<Survivor extends Holder>(
   links: Links,
   request: TreeRequest<Survivor>,
 ): RepairTree<Survivor> | undefined {
-  const { code, lost, survivors, fanIn, avoided = [], effort = EFFORT } = request;
-  const answers = new Map<string, number[] | undefined>();
-  const needed: Problem["needed"] = (chosen) => {
-    const ordered = chosen.toSorted((a, b) => a - b);
-    const key = ordered.join();
-    if (!answers.has(key)) {
-      const terms = findRepair(
-        code,
-        lost.shard,
-        ordered.map((index) => at(survivors, index).shard),
-      );
-      answers.set(
-        key,
-        terms && ordered.filter((index) => terms.some(({ shard }) => shard === at(survivors, index).shard)),
-      );
-    }
-    return answers.get(key);
-  };
-  const usual = needed(range(survivors.length));
-  if (!usual) return undefined;
-  const isOut = new Uint8Array(links.hops.length);
-  for (const link of avoided) isOut[link] = 1;
-  const overlayOf = (count: (device: FabricSwitch) => number): Overlay =>
-    new Overlay(links, Uint8Array.from(links.switches, count), isOut);
+  const { lost, survivors, fanIn, avoided = [], maxSteps = DEFAULT_MAX_STEPS } = request;
+  const neededAmong = cachedNeededAmong(request);
+  const preferred = neededAmong(range(survivors.length));
+  if (!preferred) return undefined;
+  const isAvoided = new Uint8Array(links.hops.length);
+  for (const link of avoided) isAvoided[link] = 1;
+  const overlayOf = (fanInOf: (device: FabricSwitch) => number): Overlay =>
+    new Overlay(links, Uint8Array.from(links.switches, fanInOf), isAvoided);
 
-  const home = lost.host.switch;
-  const roots = request.root
-    ? [request.root]
-    : fanIn(home, home) > 0
-      ? [home]
-      : overlayOf((device) => fanIn(device, device)).nearest(home);
-  let best: Solution | undefined;
-  for (const root of roots) {
+  const possibleRoots = (): FabricSwitch[] => {
+    if (request.root) return [request.root];
+    const receiverSwitch = lost.host.switch;
+    if (fanIn(receiverSwitch, receiverSwitch) > 0) return [receiverSwitch];
+    return overlayOf((device) => fanIn(device, device)).nearestNodes(receiverSwitch);
+  };
+
+  const solveFor = (root: FabricSwitch): Solution | undefined => {
     const overlay = overlayOf((device) => fanIn(device, root));
-    const last = overlay.toHost(root, lost.host);
-    if (!last) continue;
-    const problem: Problem = { overlay, last, needed, starts: survivors.map(({ host }) => overlay.fromHost(host)) };
-    const ceiling = ceilingOf(problem);
-    if (ceiling === undefined) continue;
-    const greedy = greedyTree(problem, usual, ceiling);
-    const found =
-      links.switches.length > MOST_SWITCHES_SEARCHED
-        ? greedy
-        : improveTree(problem, greedy, { ceiling, effort, fewest: usual.length });
-    if (found && isBetter(found.rate, found.links, best)) best = found;
+    const finalLeg = overlay.legToHost(root, lost.host);
+    if (!finalLeg) return undefined;
+    const survivorLegs = survivors.map(({ host }) => overlay.legsFromHost(host));
+    const problem: Problem = { overlay, finalLeg, neededAmong, survivorLegs };
+    const maxRate = maxRateOf(problem);
+    if (maxRate === undefined) return undefined;
+    const greedy = greedyTree(problem, preferred, maxRate);
+    if (links.switches.length > MAX_SWITCHES_FOR_EXACT_SEARCH) return greedy;
+    return improveTree(problem, greedy, { maxRate, maxSteps, minSurvivors: preferred.length });
+  };
+
+  let best: Solution | undefined;
+  for (const root of possibleRoots()) {
+    const found = solveFor(root);
+    if (found && isBetter(found.rate, found.linkCount, best)) best = found;
   }
   return best && treeOf(links, request, best);
 }
