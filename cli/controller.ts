@@ -2,53 +2,76 @@ import type { CommandModule } from "yargs";
 import { CONTROLLER_PORT } from "../protocol/addresses.js";
 import { InputError } from "../util/errors.js";
 import { parseDuration, parseRate } from "../util/units.js";
-import { type DaemonArguments, runDaemon, withDaemon } from "./daemon.js";
-import { between, value } from "./options.js";
+import { type DaemonArguments, runDaemon, withDaemonOptions } from "./shared/daemon.js";
+import { valueOption, wholeNumberBetween } from "./shared/option-values.js";
 
 interface ControllerArguments extends DaemonArguments {
   fabric: string;
   priority: number | undefined;
   queue: number | undefined;
+  timeout: number | undefined;
+  /** The old name of --timeout. It is left out of the help, but existing scripts rely on it. */
   patience: number | undefined;
   "max-rate": number | undefined;
 }
 
-function milliseconds(text: string): number {
+function parseTimeoutMs(text: string): number {
   const seconds = parseDuration(text);
   if (seconds < 0.1 || seconds > 3600) throw new InputError("expected 0.1s to 3600s");
   return Math.round(1000 * seconds);
 }
 
+/** `netec controller` is the daemon that programs the switches and directs the agents. */
 export const controllerCommand: CommandModule<object, ControllerArguments> = {
   command: "controller",
-  describe: "Run the switches of a fabric, and take requests for repairs, writes and reads",
+  describe: "Run the controller, which programs the switches and serves repairs, scrubs, writes and reads",
   builder: (parser) =>
-    withDaemon(parser, CONTROLLER_PORT).options({
-      fabric: { ...value("fabric", "The YAML or JSON file of switches, hosts and links", String), demandOption: true },
-      priority: value(
+    withDaemonOptions(parser, CONTROLLER_PORT).options({
+      fabric: {
+        ...valueOption("fabric", "The YAML or JSON file that lists the switches, hosts and links", String),
+        demandOption: true,
+      },
+      priority: valueOption(
         "priority",
-        "A controller takes over from any with a lower one (the default is 0)",
-        between(0, 1e6),
+        "This controller takes over from any that has a lower priority (the default is 0)",
+        wholeNumberBetween(0, 1e6),
       ),
-      queue: value("queue", "The most unfinished repairs (the default is 4096)", between(1, 1e6)),
-      "max-rate": value(
+      queue: valueOption(
+        "queue",
+        "The maximum number of queued and running repairs (the default is 4096)",
+        wholeNumberBetween(1, 1e6),
+      ),
+      "max-rate": valueOption(
         "max-rate",
-        "The most that a repair may put on any link, unless it sets its own limit",
+        "Limit each repair's traffic on each link to this rate, unless the repair sets its own limit",
         parseRate,
       ),
-      patience: value(
-        "patience",
-        "How long to wait for progress, an agent or a switch (the default is 10s)",
-        milliseconds,
+      timeout: valueOption(
+        "timeout",
+        "How long to wait for a stalled transfer, an agent or a switch (the default is 10s)",
+        parseTimeoutMs,
       ),
+      patience: {
+        ...valueOption("patience", "The old name of --timeout", parseTimeoutMs),
+        hidden: true,
+      },
     }),
   async handler(args) {
+    const { priority, queue, timeout, patience } = args;
+    if (timeout !== undefined && patience !== undefined)
+      throw new InputError("--patience is the old name of --timeout; give only --timeout");
     const { loadFabric } = await import("../controlplane/fabric/fabric.js");
     const { startController } = await import("../controlplane/api/controller.js");
-    const { priority, queue, patience: stallMs } = args;
     const fabric = await loadFabric(args.fabric);
     await runDaemon(args, CONTROLLER_PORT, (options) =>
-      startController({ ...options, fabric, priority, queue, stallMs, maxRate: args["max-rate"] }),
+      startController({
+        ...options,
+        fabric,
+        priority,
+        queue,
+        stallMs: timeout ?? patience,
+        maxRate: args["max-rate"],
+      }),
     );
   },
 };

@@ -1,7 +1,7 @@
 import type { CommandModule } from "yargs";
-import { interruptible } from "./interrupt.js";
-import { CODE, TESTBED, value } from "./options.js";
-import { ProgressBar } from "./progress-bar.js";
+import { interruptible } from "./shared/interrupt.js";
+import { valueOption } from "./shared/option-values.js";
+import { CODE, JSON_OUTPUT } from "./shared/options.js";
 
 interface DemoScrubArguments {
   stripe: string;
@@ -10,24 +10,30 @@ interface DemoScrubArguments {
   json?: boolean;
 }
 
+/** `netec demo scrub` scrubs a stripe in a local directory, with a controller and an agent in this process. */
 export const demoScrubCommand: CommandModule<object, DemoScrubArguments> = {
   command: "scrub",
   describe: "Check a stripe on this machine, and locate its damaged shards",
   builder: (parser) =>
     parser.options({
-      stripe: { ...value("stripe", "A directory with the shards' files", String), demandOption: true },
+      stripe: {
+        ...valueOption("stripe", "The directory that holds the stripe's shard files", String),
+        demandOption: true,
+      },
       code: { ...CODE, demandOption: true },
-      repair: { type: "boolean", describe: "Rebuild the damaged and missing shards, in that directory" },
-      json: TESTBED.json,
+      repair: { type: "boolean", describe: "Rebuild the damaged and missing shards, in the stripe's directory" },
+      json: JSON_OUTPUT,
     }),
   async handler({ stripe, code, repair, json }) {
     const { runDemoScrub } = await import("../testbed/demos/scrub.js");
-    const { describeScrub } = await import("./scrub-output.js");
+    const { describeScrub } = await import("./shared/scrub-output.js");
+    const { ProgressBar } = await import("./shared/progress-bar.js");
     const bar = new ProgressBar(process.stderr);
     const onProgress = (done: number, total: number): void => bar.update("scrubbing", done, total);
+    const onNotice = (notice: string): void => bar.printLine(notice);
     const report = await interruptible((signal) =>
-      runDemoScrub(stripe, code, { repair, signal, onProgress }, (notice) => bar.say(notice)),
-    ).finally(() => bar.endLine());
+      runDemoScrub(stripe, code, { repair, signal, onProgress }, onNotice),
+    ).finally(() => bar.finish());
     console.log(json ? JSON.stringify(report) : describeScrub(stripe, report));
     if (!report.sound) process.exitCode = 1;
   },

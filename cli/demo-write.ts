@@ -1,9 +1,18 @@
 import type { CommandModule } from "yargs";
 import type { WriteDemoOptions, WriteDemoResult } from "../testbed/demos/write.js";
 import { formatBytes } from "../util/units.js";
-import { BLOCKS, MIRROR, type ProfileArguments, TESTBED, TOPOLOGY, value, withProfile } from "./options.js";
-import { withTransfer } from "./transfer.js";
-import { describeWrite } from "./write.js";
+import { describeDemoRun } from "./shared/demo-output.js";
+import { valueOption } from "./shared/option-values.js";
+import {
+  BLOCK_OPTIONS,
+  MIRROR,
+  type ProfileArguments,
+  TESTBED_OPTIONS,
+  TOPOLOGY,
+  withProfileOptions,
+} from "./shared/options.js";
+import { withTransfer } from "./shared/transfer.js";
+import { describeWrite } from "./shared/write-output.js";
 
 interface WriteDemoArguments
   extends ProfileArguments,
@@ -16,22 +25,23 @@ interface WriteDemoArguments
 }
 
 function summarise(result: WriteDemoResult): string {
-  const { switch: name, seconds, linkBytes, fabricBytes } = result;
+  const { linkBytes, fabricBytes } = result;
   const traffic = `${formatBytes(linkBytes)} on the links, ${formatBytes(fabricBytes)} of it between switches`;
-  return `${describeWrite(result)}.\n${seconds.toFixed(2)} s on ${name === "bmv2" ? "BMv2" : "the embedded switch"}, with ${traffic}.`;
+  return `${describeWrite(result)}.\n${describeDemoRun(result.seconds, result.switch)}, with ${traffic}.`;
 }
 
+/** `netec demo write` builds a network on this machine, and writes a file to replicas across it. */
 export const demoWriteCommand: CommandModule<object, WriteDemoArguments> = {
   command: "write",
-  describe: "Write a file to replicas across switches on this machine",
+  describe: "Write a file to replicas through software switches on this machine",
   builder: (parser) =>
-    withProfile(parser).options({
-      file: value("file", "The file to write, which needs --out; without it, the demo makes one", String),
-      out: value("out", "The directory for the replicas", String),
-      ...BLOCKS,
+    withProfileOptions(parser).options({
+      file: valueOption("file", "The file to write, which needs --out (the default is generated data)", String),
+      out: valueOption("out", "The directory to leave the replicas in", String),
+      ...BLOCK_OPTIONS,
       mirror: MIRROR,
       topology: TOPOLOGY,
-      ...TESTBED,
+      ...TESTBED_OPTIONS,
     }),
   async handler(args) {
     const { runWriteDemo } = await import("../testbed/demos/write.js");

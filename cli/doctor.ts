@@ -1,16 +1,22 @@
 import type { CommandModule } from "yargs";
 import type { Diagnosis, ToolReport } from "../testbed/doctor.js";
+import { JSON_OUTPUT } from "./shared/options.js";
+
+const STATE_WIDTH = 9;
+const NAME_WIDTH = 20;
 
 function describeTool({ name, purpose, source, path, version, problem }: ToolReport): string {
-  const state = path ? (problem ? "broken" : "found") : "missing";
-  const where = path
-    ? `at ${path}${version ? `, version ${version}` : ""}${problem ? `: ${problem}` : ""}\n${" ".repeat(29)}`
-    : "";
-  return `${state.padEnd(9)}${name.padEnd(20)}${where}${purpose}, from ${source}`;
+  const row = (state: string, text: string): string => `${state.padEnd(STATE_WIDTH)}${name.padEnd(NAME_WIDTH)}${text}`;
+  const about = `${purpose}, from ${source}`;
+  if (!path) return row("missing", about);
+  const versionText = version ? `, version ${version}` : "";
+  const problemText = problem ? `: ${problem}` : "";
+  const firstLine = row(problem ? "broken" : "found", `at ${path}${versionText}${problemText}`);
+  return `${firstLine}\n${" ".repeat(STATE_WIDTH + NAME_WIDTH)}${about}`;
 }
 
 function describeUdp({ path, offload, reason }: Diagnosis["udp"]): string {
-  if (path === "dgram") return `UDP goes through node:dgram, a packet at a time. Batching is not used: ${reason}.`;
+  if (path === "dgram") return `UDP goes through node:dgram, one packet at a time. Batching is not used: ${reason}.`;
   return offload
     ? "UDP is batched, with sendmmsg and recvmmsg, UDP_SEGMENT and UDP_GRO."
     : "UDP is batched, with sendmmsg and recvmmsg. UDP_SEGMENT and UDP_GRO, from Linux 5.0, would make it faster.";
@@ -23,27 +29,25 @@ function describeCoding({ path, reason }: Diagnosis["coding"]): string {
 }
 
 function summarise({ tools, bmv2Ready, tofinoReady, whyNoNamespaces, udp, coding }: Diagnosis): string {
-  return [
-    ...tools.map(describeTool),
-    "",
-    describeUdp(udp),
-    describeCoding(coding),
-    bmv2Ready
-      ? "Every command can run, and demo uses BMv2."
-      : "size, generate, and demo on the embedded switch can run. generate --compile needs p4c, and demo --switch bmv2 both.",
-    ...(tofinoReady
-      ? []
-      : ["Compiling for Tofino needs p4c-barefoot and bfas, from a p4c built with -DENABLE_TOFINO=ON."]),
-    ...(bmv2Ready && whyNoNamespaces
-      ? [`BMv2's hosts use its gRPC data plane, and not network namespaces: ${whyNoNamespaces}.`]
-      : []),
-  ].join("\n");
+  const lines = [...tools.map(describeTool), "", describeUdp(udp), describeCoding(coding)];
+  if (bmv2Ready) lines.push("Every command can run, and demo uses BMv2.");
+  else
+    lines.push(
+      "size and generate can run, and demo uses the embedded switch. " +
+        "generate --compile needs p4c, and demo --switch bmv2 needs p4c and BMv2.",
+    );
+  if (!tofinoReady)
+    lines.push("Compiling for Tofino needs p4c-barefoot and bfas, from a p4c built with -DENABLE_TOFINO=ON.");
+  if (bmv2Ready && whyNoNamespaces)
+    lines.push(`Hosts connect to BMv2 over gRPC, because network namespaces cannot be used: ${whyNoNamespaces}.`);
+  return lines.join("\n");
 }
 
+/** `netec doctor` reports what this machine can run. */
 export const doctorCommand: CommandModule<object, { json: boolean | undefined }> = {
   command: "doctor",
-  describe: "Say which outside tools are present, where to get the rest, and which data path is in use",
-  builder: (parser) => parser.option("json", { type: "boolean", describe: "Print the result as JSON" }),
+  describe: "Show which external tools are installed, where to get the others, and whether the fast paths work",
+  builder: (parser) => parser.option("json", JSON_OUTPUT),
   async handler({ json }) {
     const { diagnose } = await import("../testbed/doctor.js");
     const diagnosis = await diagnose();

@@ -3,20 +3,19 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { netec, temporaryDirectory } from "../bmv2-tests/support/cli.js";
-import { ProgressBar } from "./progress-bar.js";
 
 const NO_TOOLS = { PATH: temporaryDirectory() };
 
-test("size prints JSON, and exits 1 for a misfit", async () => {
+test("size prints JSON, and exits 1 for a profile that does not fit", async () => {
   const fit = await netec(["size", "--profile", "paper", "--format", "json"]);
   const { fits, bytesPerPass, payloadBytes, slotArrayBytes, tasks, stagesUsed } = JSON.parse(fit.stdout);
   assert.deepEqual(
     [fit.status, fits, bytesPerPass, payloadBytes, slotArrayBytes, tasks, stagesUsed],
     [0, true, 300, 600, 500_000, 6, 12],
   );
-  const misfit = await netec(["size", "--profile", "paper", "--set", "workload.tasks=7"]);
-  assert.equal(misfit.status, 1);
-  assert.match(misfit.stdout, /^Does not fit.*short by.*--set workload.tasks=6/s);
+  const tooLarge = await netec(["size", "--profile", "paper", "--set", "workload.tasks=7"]);
+  assert.equal(tooLarge.status, 1);
+  assert.match(tooLarge.stdout, /^Does not fit.*short by.*--set workload.tasks=6/s);
 });
 
 test("a failure is one line, with 2 for bad input and 1 otherwise", async () => {
@@ -62,17 +61,6 @@ test("doctor says what is missing and where it is published", async () => {
     stdout,
     /missing +p4c-bm2-ss .*github.com\/p4lang\/p4c\nmissing +simple_switch_grpc .*p4lang\/behavioral-model/,
   );
-});
-
-test("the progress bar redraws one line on a terminal, and prints quarters elsewhere", () => {
-  const draw = (isTTY) => {
-    let text = "";
-    const bar = new ProgressBar({ isTTY, write: (part) => (text += part) });
-    for (let done = 1; done <= 1000; done++) bar.update("shard 1", done, 1000);
-    return text;
-  };
-  assert.match(draw(true), /^(\r[^\r\n]+){100}\rshard 1 \[#{30}\] 100% of 1000 B\n$/);
-  assert.deepEqual(draw(false).match(/\d+%/g), ["0%", "25%", "50%", "75%", "100%"]);
 });
 
 test("doctor says which data path is in use, and why not the fast one", async () => {

@@ -1,4 +1,10 @@
 #!/usr/bin/env node
+/**
+ * The `netec` command: it picks a subcommand, and turns its failure into one line on stderr and an exit code.
+ *
+ * Every subcommand is loaded here, so each imports its heavy modules inside its handler. That way no command pays at
+ * start-up for another's libraries.
+ */
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
@@ -18,7 +24,7 @@ import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
 import { writeCommand } from "./write.js";
 
-// Its ES module breaks the lines of --help in mid-word.
+// This is the CommonJS build of yargs, because its ES module wraps the lines of --help in the middle of words.
 const yargs = createRequire(import.meta.url)("yargs/yargs") as typeof Yargs;
 
 const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8")) as {
@@ -30,7 +36,7 @@ process.env.GRPC_VERBOSITY ??= "NONE";
 
 process.stderr.on("error", () => {});
 process.stdout.on("error", (error) => {
-  // A reader such as `head` may leave early.
+  // A reader such as `head` may close the pipe early, which is not a failure.
   if (codeOf(error) === "EPIPE") return;
   console.error(`netec: cannot write the result: ${causeOf(error)}`);
   process.exitCode = 1;
@@ -69,11 +75,13 @@ try {
     })
     .parseAsync();
 } catch (error) {
-  // A system error, such as a full disk, is not a fault in netec either.
-  if (!(error instanceof NetecError) && !(error instanceof Error && "syscall" in error)) throw error;
+  // Only a bug in netec gets a stack trace. A system error, such as a full disk, is not one.
+  const isSystemError = error instanceof Error && "syscall" in error;
+  if (!(error instanceof NetecError) && !isSystemError) throw error;
   console.error(`netec: ${error.message}`);
   process.exitCode ??= error instanceof InputError ? 2 : 1;
 }
 
-// gRPC cannot close a connection whose other end hangs, and that would keep the process for ever.
+// gRPC cannot close a connection whose peer hangs, which would keep the process alive for ever. So once stdout has been
+// flushed, the process gets half a second to end by itself.
 process.stdout.write("", () => setTimeout(() => process.exit(), 500).unref());

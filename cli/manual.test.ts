@@ -1,4 +1,4 @@
-/** The deployment's commands are typed in bmv2-tests/deployment, and the demos have tests of their own. */
+/** Checks the manual against the commands. Its deployment steps run in bmv2-tests/deployment, and the demos have their own tests. */
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
@@ -22,30 +22,53 @@ test("the manual's commands that need no switch run as they are shown", async ()
   assert.equal((await netec(["plan", "repair"])).stdout, codeBlock("docs/trees.md", "Repair across a fabric", "text"));
 });
 
+const COMMANDS = [
+  "size",
+  "generate",
+  "demo",
+  "demo scrub",
+  "demo write",
+  "controller",
+  "agent",
+  "repair",
+  "scrub",
+  "write",
+  "read",
+  "plan mirror",
+  "plan repair",
+  "status",
+  "doctor",
+];
+
+/** The whole flags that a text mentions, so that `--listen` does not count as `--list`. */
+const flagsIn = (text) => new Set(text.match(/(?<![\w-])--[a-z][\w-]*/g));
+
+test("a flag is not found inside a longer one", () => {
+  assert.deepEqual([...flagsIn("`--listen HOST`, [--block-size N] and x--y")], ["--listen", "--block-size"]);
+});
+
 test("every flag is in the manual", async () => {
-  const manual = textOf("docs/commands.md");
-  for (const command of "size,generate,demo,demo scrub,demo write,controller,agent,repair,scrub,write,read,plan mirror,plan repair,status".split(
-    ",",
-  )) {
-    const flags = (await netec([...command.split(" "), "--help"])).stdout.match(/(?<=^ +)--[a-z][\w-]+/gm);
-    assert.deepEqual(
-      flags.filter((flag) => flag !== "--version" && !manual.includes(flag)),
-      [],
-      command,
-    );
+  const documented = flagsIn(textOf("docs/commands.md"));
+  const missing = [];
+  for (const command of COMMANDS) {
+    const { stdout } = await netec([...command.split(" "), "--help"]);
+    // Each option starts a line, indented by less than the help texts that wrap.
+    const flags = stdout.match(/(?<=^ {2,6})--[a-z][\w-]*/gm).filter((flag) => flag !== "--version");
+    assert.ok(flags.length > 0, command);
+    for (const flag of flags) if (!documented.has(flag)) missing.push(`${command} ${flag}`);
   }
+  assert.deepEqual(missing, []);
 });
 
 test("every link in the manual leads to a file and a heading", () => {
-  const anchorsOf = (page) =>
-    textOf(page)
-      .match(/(?<=^#+ ).*/gm)
-      .map((title) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, "")
-          .replaceAll(" ", "-"),
-      );
+  const anchorOf = (heading) => {
+    const words = heading.toLowerCase().replace(/[^\w -]/g, "");
+    return words.replaceAll(" ", "-");
+  };
+  const anchorsOf = (page) => {
+    const headings = textOf(page).match(/(?<=^#+ ).*/gm);
+    return headings.map(anchorOf);
+  };
   for (const page of pages) {
     for (const link of textOf(page).match(/(?<=\]\()(?!https:)[^)]+/g) ?? []) {
       const [target, anchor] = new URL(link, new URL(page, PROJECT)).href.split("#");

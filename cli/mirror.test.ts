@@ -8,7 +8,7 @@ import { codeBlock } from "../bmv2-tests/support/documents.js";
 import { blockOf } from "../bmv2-tests/support/writes.js";
 
 const plan = async (...flags) => JSON.parse((await netec(["plan", "mirror", "--json", ...flags])).stdout);
-function saved(text) {
+function saveToFile(text) {
   const path = join(temporaryDirectory(), "file.yaml");
   writeFileSync(path, text);
   return path;
@@ -28,7 +28,7 @@ test("the plan for three-tier is the paper's Table I, with its 11 and 7 links", 
     sd: ["sc", "se"],
     se: ["sd", "d3"],
   });
-  // Its middle column lists the way back to the other rack only for these two, so only they are compared.
+  // The table's middle column lists the route back to the other rack only for these two, so only they are compared.
   assert.deepEqual(
     switches.slice(-2).map((row) => names(row.towardReplicas)),
     ["sc se", "d3 sd"],
@@ -37,15 +37,15 @@ test("the plan for three-tier is the paper's Table I, with its 11 and 7 links", 
 });
 
 test("a plan needs neither switch nor program, for a fabric file or the manual's topology", async () => {
-  const fabric = saved(codeBlock("README.md", "Deploy it", "yaml"));
+  const fabric = saveToFile(codeBlock("README.md", "Deploy it", "yaml"));
   const { switches } = await plan("--fabric", fabric, "--client", "node1", "node4", "node2");
   assert.deepEqual(switches[0].rewrites, [{ port: 2, from: "node4", to: "node2" }]);
-  const { links } = await plan("--topology", saved(codeBlock("docs/topologies.md", "Files", "yaml")));
+  const { links } = await plan("--topology", saveToFile(codeBlock("docs/topologies.md", "Files", "yaml")));
   assert.deepEqual([links.chain.betweenSwitches, links.stock.betweenSwitches], [3, 2]);
 });
 
 test("a mistake in a topology names the file, the key and the cause", async () => {
-  const sound =
+  const valid =
     "version: 1\nswitches: [s, t]\nhosts: [a, b, c]\nlinks: [{from: a, to: s}, {from: b, to: s}, {from: t, to: c}, {from: s, to: t}]";
   const mistakes = [
     ["to: c}", "to: cc}", /links.2.to: there is no host or switch "cc"/],
@@ -61,7 +61,7 @@ test("a mistake in a topology names the file, the key and the cause", async () =
     ["", "", /has hosts for 2 replicas, not 3/],
   ];
   for (const [from, to, cause] of mistakes) {
-    const { status, stderr } = await netec(["plan", "mirror", "--topology", saved(sound.replace(from, to))]);
+    const { status, stderr } = await netec(["plan", "mirror", "--topology", saveToFile(valid.replace(from, to))]);
     assert.equal(status, 2, stderr);
     assert.match(stderr, /^netec: \S+file.yaml\b.*\n$/);
     assert.match(stderr, cause);
@@ -72,7 +72,8 @@ test("[embedded] demo write leaves the replicas, and nothing else", {
   skip: await withoutEmbeddedNamespaces(),
 }, async () => {
   const { data } = blockOf(700_001);
-  const [file, out] = [saved(data), temporaryDirectory()];
+  const file = saveToFile(data);
+  const out = temporaryDirectory();
   const run = await netec([
     "demo",
     "write",
@@ -101,7 +102,7 @@ test("[embedded] demo write in blocks joins each replica's blocks again", {
   const { data } = blockOf(700_001);
   const out = temporaryDirectory();
   const flags = "--topology two-racks --block-size 100KB --switch embedded --json".split(" ");
-  const run = await netec(["demo", "write", "--file", saved(data), "--out", out, ...flags]);
+  const run = await netec(["demo", "write", "--file", saveToFile(data), "--out", out, ...flags]);
   assert.equal(run.status, 0, run.stderr);
   const { blocks, bytes } = JSON.parse(run.stdout);
   assert.deepEqual([blocks, bytes], [8, data.length]);

@@ -35,7 +35,7 @@ test("a fabric file needs no program, and takes the shards as netec repair does"
   assert.deepEqual([outline(tree), rate], [["tor", "node3", "node4", "node5"], null]);
 });
 
-test("a picture keeps a code's name as text", async () => {
+test("the SVG escapes a code's name", async () => {
   const path = join(temporaryDirectory(), "<b>&.yaml");
   writeFileSync(path, "version: 1\nsymbolBits: 8\nparity: [[1, 1]]");
   const { stdout } = await plan("--format", "svg", "--code", path, "--topology", "fat-tree-4");
@@ -43,7 +43,7 @@ test("a picture keeps a code's name as text", async () => {
   assert.equal(stdout.match(/>shard \d on h\d+<\/text>/g).length, 2);
 });
 
-test("a question that has no answer gets one message", async () => {
+test("a plan that cannot be made fails with one line", async () => {
   for (const [status, cause, ...flags] of [
     [2, /4 shards, but 2 hosts/, "nc", "pr1"],
     [2, /no host "pr9"/, "nc", "pr1", "pr2", "pr9"],
@@ -59,7 +59,7 @@ test("a question that has no answer gets one message", async () => {
   }
 });
 
-test("the repair demo leaves a throttle between racks out, as the plan does", async () => {
+test("the repair demo ignores a rate limit between racks, as the plan does", async () => {
   const { status, stderr } = await netec(["demo", "--topology", "two-racks", "--switch", "embedded"]);
   assert.equal(status, 0, stderr);
   assert.match(stderr, /^crossRackShare is left out/m);

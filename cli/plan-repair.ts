@@ -1,7 +1,8 @@
 import type { CommandModule } from "yargs";
-import { CODE, choice, TOPOLOGY_FLAG, value, wholeNumber } from "./options.js";
+import { choiceOption, valueOption, wholeNumber } from "./shared/option-values.js";
+import { CODE, TOPOLOGY_HELP } from "./shared/options.js";
 
-interface RepairArguments {
+interface PlanRepairArguments {
   hosts?: string[];
   topology?: string;
   fabric?: string;
@@ -11,22 +12,31 @@ interface RepairArguments {
   json?: boolean;
 }
 
-export const planRepairCommand: CommandModule<object, RepairArguments> = {
+/** `netec plan repair` shows the tree of switches that the controller would choose for one repair. */
+export const planRepairCommand: CommandModule<object, PlanRepairArguments> = {
   command: "repair [hosts..]",
-  describe: "Print the tree for a repair, its expected rate, and the traffic that it saves",
+  describe: "Print a repair's tree of switches, its expected rate, and the traffic that it saves",
   builder: (parser) =>
     parser
       .positional("hosts", {
         type: "string",
         array: true,
-        describe: "The host, or none, of each shard in order; the lost one's receives it",
+        describe: "The host of each shard in order, or none; the lost shard's host receives the rebuilt one",
       })
       .options({
-        topology: value("topology", `${TOPOLOGY_FLAG}, or fat-tree-PORTS (the default is four-routers)`, String),
-        fabric: value("fabric", "A fabric file instead; it needs --code and the hosts", String),
+        topology: valueOption(
+          "topology",
+          `${TOPOLOGY_HELP}; also fat-tree-PORTS (the default is four-routers)`,
+          String,
+        ),
+        fabric: valueOption(
+          "fabric",
+          "Use a fabric file instead of a topology; this needs --code and the hosts",
+          String,
+        ),
         code: CODE,
-        lost: value("lost", "The number of the shard to rebuild (the default is 0)", wholeNumber),
-        format: choice("format", "The format", ["text", "json", "svg"]),
+        lost: valueOption("lost", "The shard to rebuild, numbered from 0 (the default is 0)", wholeNumber),
+        format: choiceOption("format", "The output format", ["text", "json", "svg"]),
         json: { type: "boolean", describe: "Short for --format json" },
       })
       .conflicts({ fabric: "topology", json: "format" }),
@@ -34,9 +44,13 @@ export const planRepairCommand: CommandModule<object, RepairArguments> = {
     const { describeRepairTree, reportRepair } = await import("../controlplane/repair/trees/report.js");
     const { repairToPlan } = await import("../testbed/network/planning-fabric.js");
     const report = reportRepair(...(await repairToPlan(args)));
-    if (json || format === "json") console.log(JSON.stringify(report, null, 2));
-    else if (format === "svg")
-      console.log((await import("../controlplane/repair/trees/picture.js")).drawRepairTree(report));
-    else console.log(describeRepairTree(report));
+    if (json || format === "json") {
+      console.log(JSON.stringify(report, null, 2));
+    } else if (format === "svg") {
+      const { drawRepairTree } = await import("../controlplane/repair/trees/picture.js");
+      console.log(drawRepairTree(report));
+    } else {
+      console.log(describeRepairTree(report));
+    }
   },
 };

@@ -1,8 +1,9 @@
 import type { CommandModule } from "yargs";
 import { formatBytes } from "../util/units.js";
-import { type ConnectionArguments, withConnection, withController } from "./connection.js";
-import { CLIENT, value } from "./options.js";
-import { withTransfer } from "./transfer.js";
+import { type ConnectionArguments, withConnectionOptions, withController } from "./shared/connection.js";
+import { valueOption } from "./shared/option-values.js";
+import { CLIENT } from "./shared/options.js";
+import { withTransfer } from "./shared/transfer.js";
 
 interface ReadArguments extends ConnectionArguments {
   list: string;
@@ -11,16 +12,17 @@ interface ReadArguments extends ConnectionArguments {
   overwrite?: boolean;
 }
 
+/** `netec read` fetches and verifies a file that `netec write` stored. */
 export const readCommand: CommandModule<object, ReadArguments> = {
   command: "read <list>",
-  describe: "Fetch a file that was written, from whichever replicas survive",
+  describe: "Fetch a file that netec write stored, from whichever replicas survive",
   builder: (parser) =>
-    withConnection(parser)
-      .positional("list", { type: "string", demandOption: true, describe: "The block list that the write saved" })
+    withConnectionOptions(parser)
+      .positional("list", { type: "string", demandOption: true, describe: "The block list that netec write saved" })
       .options({
-        out: { ...value("out", "The file to make", String), demandOption: true },
+        out: { ...valueOption("out", "The file to create", String), demandOption: true },
         client: CLIENT,
-        overwrite: { type: "boolean", describe: "Replace that file, once the new one has passed its checks" },
+        overwrite: { type: "boolean", describe: "Replace an existing --out file, once the new one has been verified" },
       })
       .example("$0 read big.tar.blocks.json --out big.tar", "Fetch big.tar"),
   async handler(args) {

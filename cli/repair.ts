@@ -1,13 +1,22 @@
 import type { CommandModule } from "yargs";
 import { describeRepair } from "../client/reports.js";
-import { TRANSPORTS, type TransportWord, VIAS, type ViaWord } from "../controlplane/api/enums.js";
+import type { TransportWord, ViaWord } from "../controlplane/api/enums.js";
+import type { StartRepairRequest } from "../protocol/generated/netec/v1/StartRepairRequest.js";
+import { at } from "../util/arrays.js";
 import { InputError, quote } from "../util/errors.js";
 import { parseBytes } from "../util/units.js";
-import { type ConnectionArguments, withConnection, withController } from "./connection.js";
-import { interruptible } from "./interrupt.js";
-import { between, CODE, CONFIRMATION, choice, MAX_RATE, OWNER, value, wholeNumber } from "./options.js";
+import { type ConnectionArguments, withConnectionOptions, withController } from "./shared/connection.js";
+import { interruptible } from "./shared/interrupt.js";
+import { valueOption, wholeNumber, wholeNumberBetween } from "./shared/option-values.js";
+import { CODE, MAX_RATE, OWNER, TRANSPORT, VERIFICATION_OPTIONS, VIA } from "./shared/options.js";
 
 const DEFAULT_PARALLEL = 64;
+
+interface ByteRange {
+  offset: number;
+  /** If absent, the range runs to the end of the shard. */
+  bytes?: number;
+}
 
 interface RepairArguments extends ConnectionArguments {
   shards?: string[];
@@ -24,94 +33,104 @@ interface RepairArguments extends ConnectionArguments {
   owner?: string;
   file?: string;
   parallel?: number;
-  read?: { offset: number; bytes?: number };
+  read?: ByteRange;
   cancel?: string;
 }
 
-function byteRange(text: string): { offset: number; bytes?: number } {
+function parseByteRange(text: string): ByteRange {
   const [offset = "", bytes, extra] = text.split("+");
   if (offset === "" || bytes === "" || extra !== undefined)
     throw new InputError(`expected OFFSET or OFFSET+BYTES, not ${quote(text)}`);
   return { offset: parseBytes(offset), bytes: bytes === undefined ? undefined : parseBytes(bytes) };
 }
 
-const ONE_SHARD = ["code", "lost", "length", "object-size", "sha256", "read"];
+/** These flags describe a single repair, so they cannot be combined with --file or --cancel. */
+const SINGLE_REPAIR_FLAGS = ["code", "lost", "length", "object-size", "sha256", "read"];
 
+async function cancelRepair(args: RepairArguments, id: string): Promise<void> {
+  const report = await withController(args, (client) => client.cancel(id));
+  if (report.state !== "cancelled") console.error("the repair had already ended");
+  console.log(args.json ? JSON.stringify({ repairs: [report] }) : describeRepair(report));
+}
+
+/** Builds the requests for the repairs in --file, or else for the one repair that the other flags describe. */
+async function buildRequests(args: RepairArguments): Promise<StartRepairRequest[]> {
+  const { readOrders, requestOf } = await import("../client/orders.js");
+  const { shards = [], code, lost, length, sha256, file } = args;
+  const defaults = {
+    via: args.via,
+    transport: args.transport,
+    maxRate: args["max-rate"],
+    overwrite: args.overwrite,
+    owner: args.owner,
+    requireConfirmation: args["require-confirmation"],
+  };
+  if (file) return readOrders(file, defaults);
+  if (code === undefined) throw new InputError("give --code, --lost and the shards, or --file (see --help)");
+  if (lost === undefined) throw new InputError("give --lost, the number of the shard to rebuild");
+  return [requestOf({ ...defaults, code, lost, shards, length, sha256, objectSize: args["object-size"] })];
+}
+
+/** `netec repair` asks a running controller to rebuild shards, to read part of a lost one, or to cancel a repair. */
 export const repairCommand: CommandModule<object, RepairArguments> = {
   command: "repair [shards..]",
-  describe: "Have a controller rebuild a lost shard, or a file of them",
+  describe: "Ask a controller to rebuild one lost shard, or many",
   builder: (parser) =>
-    withConnection(parser)
+    withConnectionOptions(parser)
       .positional("shards", {
         type: "string",
         array: true,
-        describe: "HOST:PATH or none for each shard of the stripe, in order; the lost one's is where it is to go",
+        describe:
+          "HOST:PATH or none for each shard of the stripe, in order; the lost shard is written to its HOST:PATH",
       })
       .options({
         code: CODE,
-        lost: value("lost", "The number of the shard to rebuild", wholeNumber),
-        length: value("length", "Its length, if it is shorter than its stripe", parseBytes),
-        sha256: value("sha256", "Its SHA-256, if known", String),
-        via: choice("via", "Where to decode", VIAS),
-        transport: choice("transport", "The transport", TRANSPORTS),
+        lost: valueOption("lost", "The shard to rebuild, numbered from 0", wholeNumber),
+        length: valueOption(
+          "length",
+          "The lost shard's length, if it is shorter than the stripe's other shards",
+          parseBytes,
+        ),
+        sha256: valueOption("sha256", "The lost shard's SHA-256, if known", String),
+        via: VIA,
+        transport: TRANSPORT,
         "max-rate": MAX_RATE,
         overwrite: {
           type: "boolean",
-          describe: "Replace a file that is there, once the new one has passed its checks",
+          describe: "Replace an existing file, once the rebuilt shard has passed its checks",
         },
-        ...CONFIRMATION,
+        ...VERIFICATION_OPTIONS,
         owner: OWNER,
-        file: value("file", "A YAML or JSON file of many repairs", String),
-        parallel: value(
+        file: valueOption("file", "A YAML or JSON file that lists many repairs", String),
+        parallel: valueOption(
           "parallel",
-          `How many of them at a time (the default is ${DEFAULT_PARALLEL})`,
-          between(1, 4096),
+          `How many of the file's repairs to submit at a time (the default is ${DEFAULT_PARALLEL})`,
+          wholeNumberBetween(1, 4096),
         ),
-        read: value("read", "Store nothing, and write OFFSET[+BYTES] of the shard to stdout", byteRange),
-        cancel: value("cancel", "Cancel the repair with this ID", String),
+        read: valueOption(
+          "read",
+          "Degraded read: write OFFSET[+BYTES] of the lost shard to stdout, and store nothing",
+          parseByteRange,
+        ),
+        cancel: valueOption("cancel", "Cancel the repair with this ID, which netec status shows", String),
       })
-      .conflicts({ file: ONE_SHARD, cancel: [...ONE_SHARD, "file"], read: ["sha256", "overwrite", "json"] })
+      .conflicts({
+        file: SINGLE_REPAIR_FLAGS,
+        cancel: [...SINGLE_REPAIR_FLAGS, "file"],
+        read: ["sha256", "overwrite", "json"],
+      })
       .example("$0 repair --code rs-2-1 --lost 0 a:s/0 b:s/1 c:s/2", "Rebuild s/0 on host a"),
   async handler(args) {
-    const { shards = [], code, lost, length, sha256, via, overwrite, owner, file, read, cancel, json } = args;
+    const { shards = [], file, read, cancel, json, parallel = DEFAULT_PARALLEL } = args;
     if ((file ?? cancel) && shards.length > 0) throw new InputError(`--${file ? "file" : "cancel"} takes no shards`);
-    if (cancel) {
-      const report = await withController(args, (client) => client.cancel(cancel));
-      if (report.state !== "cancelled") console.error("it had ended already");
-      return console.log(json ? JSON.stringify({ repairs: [report] }) : describeRepair(report));
-    }
-    const { readOrders, requestOf } = await import("../client/orders.js");
-    const { printRange, printRepairs } = await import("./repair-output.js");
-    const defaults = {
-      via,
-      transport: args.transport,
-      maxRate: args["max-rate"],
-      overwrite,
-      owner,
-      requireConfirmation: args["require-confirmation"],
-    };
-    const one =
-      code !== undefined &&
-      lost !== undefined &&
-      requestOf({ ...defaults, code, lost, shards, length, sha256, objectSize: args["object-size"] });
-    const requests = file ? readOrders(file, defaults) : one && [one];
-    if (!requests)
-      throw new InputError(
-        code
-          ? "give --lost, the number of the shard to rebuild"
-          : "give --code, --lost and the shards, or --file (see --help)",
-      );
+    if (cancel) return cancelRepair(args, cancel);
+    const { printRange, printRepairs } = await import("./shared/repair-output.js");
+    const requests = await buildRequests(args);
     await withController(args, (client) =>
-      interruptible((signal) =>
-        one && read
-          ? printRange(client, { shard: one.shard, ...read }, signal)
-          : printRepairs(client, requests, {
-              signal,
-              json,
-              file,
-              parallel: args.parallel ?? DEFAULT_PARALLEL,
-            }),
-      ),
+      interruptible((signal) => {
+        if (read) return printRange(client, { shard: at(requests, 0).shard, ...read }, signal);
+        return printRepairs(client, requests, { signal, json, file, parallel });
+      }),
     );
   },
 };

@@ -1,14 +1,12 @@
 import type { CommandModule } from "yargs";
-import type { ControllerClient } from "../client/client.js";
-import type { ScrubOptions, ScrubReport, StripeToScrub } from "../client/scrub.js";
-import { range, sum } from "../util/arrays.js";
+import { at } from "../util/arrays.js";
 import { InputError } from "../util/errors.js";
-import { type ConnectionArguments, withConnection, withController } from "./connection.js";
-import { interruptible } from "./interrupt.js";
-import { between, CODE, MAX_RATE, OWNER, value } from "./options.js";
-import { ProgressBar } from "./progress-bar.js";
+import { type ConnectionArguments, withConnectionOptions, withController } from "./shared/connection.js";
+import { interruptible } from "./shared/interrupt.js";
+import { valueOption, wholeNumberBetween } from "./shared/option-values.js";
+import { CODE, MAX_RATE, OWNER } from "./shared/options.js";
 
-/** Each stripe keeps a disk busy on every one of its hosts. */
+/** This is low because each stripe keeps a disk busy on every one of its hosts. */
 const DEFAULT_PARALLEL = 4;
 
 interface ScrubArguments extends ConnectionArguments {
@@ -21,79 +19,12 @@ interface ScrubArguments extends ConnectionArguments {
   owner?: string;
 }
 
-/** Prints each stripe that is not sound as soon as it is done, unless the output is JSON. */
-async function scrubMany(
-  client: ControllerClient,
-  stripes: readonly StripeToScrub[],
-  { parallel = DEFAULT_PARALLEL, json }: ScrubArguments,
-  options: ScrubOptions,
-  bar: ProgressBar,
-): Promise<ScrubReport[]> {
-  const { scrub } = await import("../client/scrub.js");
-  const { describeScrub } = await import("./scrub-output.js");
-  const reports: ScrubReport[] = [];
-  const fractions = new Map<number, number>();
-  let finished = 0;
-  const draw = (): void =>
-    bar.update("stripes", finished + sum([...fractions.values()]), stripes.length, `${stripes.length}`);
-  const waiting = stripes.entries();
-  const work = async (): Promise<void> => {
-    for (const [index, stripe] of waiting) {
-      const onProgress = (done: number, total: number): void => {
-        // Repairs may follow, so a stripe that has been read is not yet finished.
-        fractions.set(index, Math.min(0.99, done / total));
-        draw();
-      };
-      const report = await scrub(client, stripe, { ...options, onProgress });
-      reports[index] = report;
-      if (!json && (!report.sound || report.damaged.length > 0)) {
-        bar.clearLine();
-        console.log(describeScrub(`stripes.${index}`, report));
-      }
-      fractions.delete(index);
-      finished++;
-      draw();
-    }
-  };
-  await Promise.all(range(parallel).map(work));
-  return reports;
-}
-
-async function printScrubs(
-  client: ControllerClient,
-  stripes: readonly StripeToScrub[],
-  args: ScrubArguments,
-  signal: AbortSignal,
-): Promise<void> {
-  const { checkHosts } = await import("../client/batch.js");
-  const { scrub } = await import("../client/scrub.js");
-  const { describeScrub } = await import("./scrub-output.js");
-  const options = { repair: args.repair, maxRate: args["max-rate"], owner: args.owner, signal };
-  const bar = new ProgressBar(process.stderr);
-  const [stripe] = stripes;
-  if (stripe && args.file === undefined) {
-    const onProgress = (done: number, total: number): void => bar.update("scrubbing", done, total);
-    const report = await scrub(client, stripe, { ...options, onProgress }).finally(() => bar.endLine());
-    console.log(args.json ? JSON.stringify(report) : describeScrub("The stripe", report));
-    if (!report.sound) process.exitCode = 1;
-    return;
-  }
-  await checkHosts(
-    client,
-    `${args.file}: stripes`,
-    stripes.map(({ shards }) => shards),
-  );
-  const reports = await scrubMany(client, stripes, args, options, bar).finally(() => bar.endLine());
-  const sound = reports.filter((report) => report.sound).length;
-  console.log(args.json ? JSON.stringify({ stripes: reports }) : `${sound} of ${reports.length} stripes are sound.`);
-  if (sound < reports.length) process.exitCode = 1;
-}
-
+/** `netec scrub` checks that the shards of stripes agree. It exits 1 unless every stripe is intact. */
 export const scrubCommand: CommandModule<object, ScrubArguments> = {
   command: "scrub [shards..]",
-  describe: "Check a stripe, or a file of them, and locate damaged shards without moving any",
+  describe: "Check one stripe or many, and locate damaged shards; no shard crosses the network",
   builder: (parser) =>
-    withConnection(parser)
+    withConnectionOptions(parser)
       .positional("shards", {
         type: "string",
         array: true,
@@ -101,21 +32,33 @@ export const scrubCommand: CommandModule<object, ScrubArguments> = {
       })
       .options({
         code: CODE,
-        file: value("file", "A YAML or JSON file of many stripes", String),
+        file: valueOption("file", "A YAML or JSON file that lists many stripes", String),
         repair: { type: "boolean", describe: "Rebuild the shards that are found damaged or missing" },
-        parallel: value("parallel", `How many stripes at a time (the default is ${DEFAULT_PARALLEL})`, between(1, 128)),
+        parallel: valueOption(
+          "parallel",
+          `How many stripes to check at a time (the default is ${DEFAULT_PARALLEL})`,
+          wholeNumberBetween(1, 128),
+        ),
         "max-rate": MAX_RATE,
         owner: OWNER,
       })
       .conflicts({ file: "code" })
-      .example("$0 scrub --code auto a:s/0 b:s/1 c:s/2 d:s/3", "Work out the code, and check the four shards"),
+      .example("$0 scrub --code auto a:s/0 b:s/1 c:s/2 d:s/3", "Detect the code, and check the four shards"),
   async handler(args) {
-    const { shards = [], code, file } = args;
+    const { shards = [], code, file, repair, owner, json, parallel = DEFAULT_PARALLEL } = args;
     const { readStripes, stripeToScrub } = await import("../client/scrub.js");
+    const { printScrub, printScrubsOfFile } = await import("./shared/scrub-output.js");
     if (file && shards.length > 0) throw new InputError("--file takes no shards");
     if (!file && (!code || shards.length === 0))
       throw new InputError("give --code and the shards, or --file (see --help)");
     const stripes = file ? readStripes(file) : [stripeToScrub({ code: code as string, shards })];
-    await withController(args, (client) => interruptible((signal) => printScrubs(client, stripes, args, signal)));
+    const isIntact = await withController(args, (client) =>
+      interruptible((signal) => {
+        const options = { repair, maxRate: args["max-rate"], owner, json, signal };
+        if (file) return printScrubsOfFile(client, stripes, { ...options, file, parallel });
+        return printScrub(client, at(stripes, 0), options);
+      }),
+    );
+    if (!isIntact) process.exitCode = 1;
   },
 };

@@ -1,11 +1,17 @@
 import type { CommandModule } from "yargs";
 import { describeStatus } from "../client/reports.js";
-import { type ConnectionArguments, withConnection, withController } from "./connection.js";
+import { type ConnectionArguments, withConnectionOptions, withController } from "./shared/connection.js";
 
-export const statusCommand: CommandModule<object, ConnectionArguments & { all: boolean | undefined }> = {
+interface StatusArguments extends ConnectionArguments {
+  all: boolean | undefined;
+}
+
+/** `netec status` shows what a running controller is doing. */
+export const statusCommand: CommandModule<object, StatusArguments> = {
   command: "status",
-  describe: "Show a controller's switches, slot arrays, counters, agents and repairs",
-  builder: (parser) => withConnection(parser).option("all", { type: "boolean", describe: "List finished repairs too" }),
+  describe: "Show a controller's switches, slot usage, packet counters, agents and repairs",
+  builder: (parser) =>
+    withConnectionOptions(parser).option("all", { type: "boolean", describe: "List finished repairs too" }),
   handler: (args) =>
     withController(args, async (client) => {
       const [status, repairs] = await Promise.all([client.status(), client.list(!args.all)]);

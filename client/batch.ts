@@ -1,3 +1,4 @@
+/** Submits many repairs to a controller, a limited number at a time, and follows each to its end. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Location } from "../protocol/generated/netec/v1/Location.js";
 import type { StartRepairRequest } from "../protocol/generated/netec/v1/StartRepairRequest.js";
@@ -10,20 +11,23 @@ import type { RepairReport } from "./reports.js";
 const FULL_QUEUE_RETRY_MS = 250;
 
 export interface BatchOptions {
-  /** How many are with the controller at one time. */
+  /** The maximum number of repairs that are submitted and unfinished at one time. */
   readonly parallel: number;
   /** Cancels the repairs that have started, and starts no more. */
   readonly signal?: AbortSignal;
+  /** Called whenever a repair's state or progress changes. `index` is its position among the requests. */
   onChange?(index: number, report: RepairReport): void;
 }
 
 export interface BatchResult {
+  /** The final report of each repair, in the order of the requests. */
   readonly reports: readonly RepairReport[];
-  /** Whether the controller refused some request as the caller's mistake. */
+  /** Whether the controller refused any request as invalid. */
   readonly hadBadInput: boolean;
 }
 
-function unstarted({ shard }: StartRepairRequest): RepairReport {
+/** The report for a repair that the controller has not accepted, and may never accept. */
+function unstartedReport({ shard }: StartRepairRequest): RepairReport {
   const { shard: index = 0, host = "", path = "" } = shard?.lost ?? {};
   return {
     id: "",
@@ -48,23 +52,26 @@ function unstarted({ shard }: StartRepairRequest): RepairReport {
   };
 }
 
-/** Refuses a whole file if one of its entries names a host that the controller has no agent for. */
+/**
+ * Refuses a whole file of repairs or stripes if any entry names a host for which the controller has no agent. `source`
+ * names the file and its key in the message.
+ */
 export async function checkHosts(
   client: ControllerClient,
   source: string,
   entries: readonly (readonly (Location | null | undefined)[])[],
 ): Promise<void> {
   const known = new Set((await client.status()).hosts.map(({ name }) => name));
-  for (const [index, places] of entries.entries()) {
-    const stranger = places.map((place) => place?.host ?? "").find((host) => !known.has(host));
-    if (stranger === undefined) continue;
+  for (const [index, locations] of entries.entries()) {
+    const unknownHost = locations.map((location) => location?.host ?? "").find((host) => !known.has(host));
+    if (unknownHost === undefined) continue;
     throw new InputError(
-      `${source}.${index}: the fabric has no agent ${quote(stranger)}${didYouMean(stranger, [...known])}`,
+      `${source}.${index}: the fabric has no agent ${quote(unknownHost)}${didYouMean(unknownHost, [...known])}`,
     );
   }
 }
 
-/** Makes a call again and again, for as long as the controller's queue is full. */
+/** Makes a call, and retries it for as long as the controller's queue is full. */
 export async function whenQueueHasRoom<T>(signal: AbortSignal | undefined, call: () => Promise<T>): Promise<T> {
   for (;;) {
     signal?.throwIfAborted();
@@ -77,15 +84,16 @@ export async function whenQueueHasRoom<T>(signal: AbortSignal | undefined, call:
   }
 }
 
-/** Runs repairs to their ends. One that fails does not stop the others, and every one gets a final report. */
+/** Runs all the repairs until they end. One that fails does not stop the others, and each gets a final report. */
 export async function runBatch(
   client: ControllerClient,
   requests: readonly StartRepairRequest[],
   { parallel, signal, onChange }: BatchOptions,
 ): Promise<BatchResult> {
-  const reports = requests.map(unstarted);
+  const reports = requests.map(unstartedReport);
   const started = new Set<string>();
   let hadBadInput = false;
+  // Once the controller is unavailable, the remaining repairs fail at once, and do not each wait for a timeout.
   let outage: ControllerUnavailable | undefined;
   const cancel = (id: string): void => void client.cancel(id).catch(() => {});
   const cancelAll = (): void => started.forEach(cancel);
@@ -108,21 +116,23 @@ export async function runBatch(
       if (!(error instanceof NetecError)) throw error;
       hadBadInput ||= error instanceof InputError;
       if (error instanceof ControllerUnavailable) outage = error;
-      const fate = report.id ? "; the shard is either whole and checked, or absent" : "";
-      update({ ...report, state: error === signal?.reason ? "cancelled" : "failed", error: messageOf(error) + fate });
+      // Once the controller has accepted a repair, the repair may have finished without our hearing of it.
+      const shardNote = report.id ? "; the shard is either whole and checked, or absent" : "";
+      const state = error === signal?.reason ? "cancelled" : "failed";
+      update({ ...report, state, error: messageOf(error) + shardNote });
     } finally {
       started.delete(report.id);
     }
   };
 
+  // The workers share one iterator, so each request is taken once.
   const waiting = requests.entries();
+  const worker = async (): Promise<void> => {
+    for (const [index, request] of waiting) await run(index, request);
+  };
   signal?.addEventListener("abort", cancelAll);
   try {
-    await Promise.all(
-      range(Math.min(parallel, requests.length)).map(async () => {
-        for (const [index, request] of waiting) await run(index, request);
-      }),
-    );
+    await Promise.all(range(Math.min(parallel, requests.length)).map(worker));
   } finally {
     signal?.removeEventListener("abort", cancelAll);
   }

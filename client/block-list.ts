@@ -1,4 +1,7 @@
-/** The block list: where a file's blocks are, and what they must hold. docs/writes.md describes it. */
+/**
+ * The block list is the file that `netec write` saves and `netec read` needs. It gives the replicas, length and SHA-256
+ * of each block. docs/writes.md describes the format.
+ */
 import { z } from "zod";
 import { checkSha256 } from "../controlplane/api/requests.js";
 import { MAX_BLOCK_BYTES, MAX_REPLICAS } from "../protocol/chain-stream.js";
@@ -9,16 +12,21 @@ import { check, formatVersion, integer, parsed, text } from "../util/schema.js";
 import { readJson } from "../util/user-file.js";
 
 export const MAX_BLOCKS = 16_384;
-/** Room for so many blocks on five hosts with the longest names, in a directory of `MAX_DIRECTORY_BYTES`, even as UTF-16. */
+/**
+ * This is enough for `MAX_BLOCKS` blocks, each on five hosts with the longest names and in a directory of
+ * `MAX_DIRECTORY_BYTES`, even if the list has been saved as UTF-16.
+ */
 const MAX_LIST_BYTES = 100_000_000;
 export const MAX_DIRECTORY_BYTES = 200;
 
+/** One block of a stored file, and the locations of its replicas. */
 export interface StoredBlock {
   readonly bytes: number;
   readonly sha256: string;
   readonly replicas: readonly ShardLocation[];
 }
 
+/** A stored file: its length and SHA-256, and its blocks in order. */
 export interface BlockList {
   readonly bytes: number;
   readonly sha256: string;
@@ -36,7 +44,7 @@ const listSchema = z.strictObject({
       z.strictObject({
         bytes: integer(0, MAX_BLOCK_BYTES),
         sha256,
-        // Not `text`, since a path may end in a space.
+        // This does not use `text`, which trims, because a path may end in a space.
         replicas: z
           .array(parsed((value) => parseLocation(String(value)), "HOST:PATH"))
           .min(1)
@@ -47,7 +55,7 @@ const listSchema = z.strictObject({
     .max(MAX_BLOCKS),
 });
 
-/** One block a line. */
+/** Formats a block list as JSON, with one block per line. */
 export function formatBlockList({ bytes, sha256, blocks }: BlockList): string {
   const lines = blocks.map(({ bytes, sha256, replicas }) =>
     JSON.stringify({ bytes, sha256, replicas: replicas.map(({ host, path }) => `${host}:${path}`) }),
@@ -55,9 +63,10 @@ export function formatBlockList({ bytes, sha256, blocks }: BlockList): string {
   return `{"version":1,"bytes":${bytes},"sha256":"${sha256}","blocks":[\n${lines.join(",\n")}\n]}\n`;
 }
 
+/** Reads and validates a block list. Any problem is an InputError that names the file. */
 export function readBlockList(path: string): BlockList {
   const data = readJson(path, MAX_LIST_BYTES);
-  // The schema would look at every block, and list every fault, before it counted them.
+  // Count the blocks first, because the schema would check every block and collect every error before it did so.
   const { blocks } = Object(data) as { blocks?: unknown };
   if (Array.isArray(blocks) && blocks.length > MAX_BLOCKS)
     throw new InputError(`${path}: blocks: there are more than ${MAX_BLOCKS}`);

@@ -11,15 +11,17 @@ import { unlessAborted, within } from "../util/deferred.js";
 import { codeOf, InputError, messageOf, NetecError } from "../util/errors.js";
 import { withTeardown } from "../util/teardown.js";
 import type { ControllerClient } from "./client.js";
-import type { ClientOptions, Self } from "./self.js";
+import type { LocalHost } from "./local-host.js";
+import type { TransferOptions } from "./transfer-options.js";
 
-/** How long a write that is over waits for the controller to have cleared up. */
-const CLEARING_MS = 5000;
+/** How long a write that has ended waits for the controller to clean up after it. */
+const CLEANUP_TIMEOUT_MS = 5000;
 
-/** A replica has failed, or the way to it. */
+/** A write failed because of a replica, or the connection to one. Another attempt may succeed. */
 export class BrokenChain extends NetecError {
+  /** The host of the replica that failed or could not be reached. */
   readonly culprit: string;
-  /** If so, the switches may be at fault instead. */
+  /** Whether the switches were mirroring the chain. If they were, the fault may be theirs and not the replica's. */
   readonly isMirrored: boolean;
 
   constructor(message: string, culprit: string, isMirrored: boolean) {
@@ -30,52 +32,80 @@ export class BrokenChain extends NetecError {
 }
 
 export interface AttemptOptions
-  extends Pick<ClientOptions, "tcp" | "signal" | "onNotice">,
+  extends Pick<TransferOptions, "tcp" | "signal" | "onNotice">,
     Pick<ChainOptions, "window" | "onHeld" | "onProgress">,
     Pick<OpenWriteRequest, "overwrite" | "plainChain" | "mirrorIfCarried"> {
   readonly replicas: readonly ShardLocation[];
 }
 
-/** Says whether it was mirrored, and when it ended. */
+interface ChainOutcome {
+  readonly mirrored: boolean;
+  /** When the last acknowledgement arrived, by `performance.now()`. */
+  readonly endedAt: number;
+}
+
+/**
+ * Has the controller prepare the replicas and any mirror rules, and then sends the block to the first replica. It
+ * resolves when every replica has the block on disk, and throws BrokenChain if a replica fails.
+ */
 export function attemptChain(
   controller: ControllerClient,
   block: Block,
-  self: Self,
-  { replicas, overwrite, plainChain, mirrorIfCarried, tcp = systemTcp, signal, onNotice, ...sending }: AttemptOptions,
-): Promise<{ mirrored: boolean; endedAt: number }> {
+  localHost: LocalHost,
+  {
+    replicas,
+    overwrite,
+    plainChain,
+    mirrorIfCarried,
+    tcp = systemTcp,
+    signal,
+    onNotice,
+    ...chainOptions
+  }: AttemptOptions,
+): Promise<ChainOutcome> {
   return withTeardown(async (teardown) => {
-    // The rules name the client's port, so it is held from before they are written.
-    const holder = await tcp.listen(self.ip).catch((error) => {
+    // The switches' mirror rules match on the client's port, so a listener reserves it before they are installed.
+    const portReservation = await tcp.listen(localHost.ip).catch((error) => {
       throw new InputError(
-        `this machine is not ${self.name}: it cannot use ${self.ip} (${codeOf(error) ?? messageOf(error)})`,
+        `this machine is not ${localHost.name}: it cannot use ${localHost.ip} (${codeOf(error) ?? messageOf(error)})`,
       );
     });
-    teardown.keep(holder).on("connection", (socket) => socket.destroy());
-    const from = { ip: self.ip, port: portOf(holder) };
-    const over = new AbortController();
-    teardown.add(() => over.abort());
-    const { bytes, sha256 } = block;
-    const request = { client: self.name, clientPort: from.port, replicas: [...replicas], bytes, sha256, overwrite };
-    const news = controller.write({ ...request, plainChain, mirrorIfCarried }, over.signal);
-    const { value } = await unlessAborted(news.next(), signal).catch((error) => {
-      const refuser =
-        error instanceof InputError ? undefined : replicas.find(({ host }) => messageOf(error).startsWith(`${host}: `));
-      throw refuser ? new BrokenChain(messageOf(error), refuser.host, false) : error;
+    teardown.keep(portReservation).on("connection", (socket) => socket.destroy());
+    const from = { ip: localHost.ip, port: portOf(portReservation) };
+    const callAbort = new AbortController();
+    teardown.add(() => callAbort.abort());
+
+    const request: OpenWriteRequest = {
+      client: localHost.name,
+      clientPort: from.port,
+      replicas: [...replicas],
+      bytes: block.bytes,
+      sha256: block.sha256,
+      overwrite,
+      plainChain,
+      mirrorIfCarried,
+    };
+    const messages = controller.write(request, callAbort.signal);
+    const { value } = await unlessAborted(messages.next(), signal).catch((error) => {
+      if (error instanceof InputError) throw error;
+      // If a replica could not be prepared, the controller's message starts with the name of its host.
+      const failed = replicas.find(({ host }) => messageOf(error).startsWith(`${host}: `));
+      throw failed ? new BrokenChain(messageOf(error), failed.host, false) : error;
     });
     const chain: Write = value;
     const mirrored = chain.mirror?.state === "MIRROR_STATE_ON";
     if (chain.mirror?.notice) onNotice?.(chain.mirror.notice);
     // The chain alone says whether the write succeeded, so it does not matter if the controller is gone by then.
-    const cleared = news.next().catch(() => {});
+    const controllerCleanup = messages.next().catch(() => {});
 
-    holder.close();
+    portReservation.close();
     const first = { ...chain, name: at(replicas, 0).host };
-    const fault = await writeChain(block, { ...sending, tcp, from, first, signal, stallMs: chain.stallMs }).catch(
+    const fault = await writeChain(block, { ...chainOptions, tcp, from, first, signal, stallMs: chain.stallMs }).catch(
       (error) => (error instanceof ChainFault ? error : Promise.reject(error)),
     );
     const endedAt = performance.now();
     if (fault) signal?.throwIfAborted();
-    await within(CLEARING_MS, cleared);
+    await within(CLEANUP_TIMEOUT_MS, controllerCleanup);
     if (fault) throw new BrokenChain(fault.message, replicas[fault.culprit ?? 0]?.host ?? first.name, mirrored);
     return { mirrored, endedAt };
   });

@@ -30,42 +30,44 @@ import type { Write__Output as Write } from "../protocol/generated/netec/v1/Writ
 import { detailsOf, openClient } from "../protocol/rpc/client.js";
 import type { Security } from "../protocol/rpc/security.js";
 import { ControllerService } from "../protocol/rpc/services.js";
-import { InputError, NetecError } from "../util/errors.js";
+import { at } from "../util/arrays.js";
+import { InputError, messageOf, NetecError } from "../util/errors.js";
 import { type RepairReport, reportOf } from "./reports.js";
 
-const CALL_MS = 30_000;
-const START_MS = 3000;
+const CALL_TIMEOUT_MS = 30_000;
+const STARTUP_TIMEOUT_MS = 3000;
+/** These gRPC statuses mean that the controller is working, and that it refused or failed this one request. */
+const REQUEST_FAILURES = [status.ABORTED, status.ALREADY_EXISTS, status.NOT_FOUND, status.FAILED_PRECONDITION];
 
-/** The controller cannot be reached, or is not the one in charge. */
+/** The controller cannot be reached, or is on standby. */
 export class ControllerUnavailable extends NetecError {}
+
+/** The controller's queue has no room now. The same call may succeed later. */
 export class QueueFull extends NetecError {}
 
-const deadline = (): { deadline: number } => ({ deadline: Date.now() + CALL_MS });
+const deadline = (): { deadline: number } => ({ deadline: Date.now() + CALL_TIMEOUT_MS });
 
-/** The calls of controller.proto, as promises and with netec's errors. */
+/**
+ * A connection to a controller. It wraps the calls of controller.proto, which documents them, as promises and async
+ * generators, and turns gRPC errors into netec's own. Call `close` when done.
+ */
 export class ControllerClient {
   readonly address: string;
   readonly #stub: Stub;
-  readonly #unanswered = new Set<ClientUnaryCall>();
+  readonly #pendingCalls = new Set<ClientUnaryCall>();
 
-  /** The first of these controllers that is in charge, or else the first that answers. */
+  /** Connects to whichever of these controllers is active, or if none is, to the first that answers. */
   static async find(addresses: readonly ServerAddress[], security: Security): Promise<ControllerClient> {
     const clients = addresses.map((address) => new ControllerClient(address, security));
-    await Promise.race(clients.map((client) => client.#started()));
-    let chosen = clients.length === 1 ? clients[0] : undefined;
-    if (!chosen) {
-      const answers = clients.map((client) => client.status().then(({ standby }) => ({ client, standby })));
-      const inCharge = answers.map((answer) => answer.then((found) => (found.standby ? Promise.reject() : found)));
-      const found = await Promise.any(inCharge)
-        .catch(() => Promise.any(answers))
-        .catch(
-          ({ errors }: AggregateError) => new ControllerUnavailable(errors.map(({ message }) => message).join("; ")),
-        );
-      chosen = found instanceof Error ? undefined : found.client;
+    await Promise.race(clients.map((client) => client.#waitUntilListening()));
+    if (clients.length === 1) return at(clients, 0);
+    let chosen: ControllerClient | undefined;
+    try {
+      chosen = await chooseController(clients);
+      return chosen;
+    } finally {
       for (const client of clients) if (client !== chosen) client.close();
-      if (!chosen) throw found;
     }
-    return chosen;
   }
 
   constructor(address: ServerAddress, security: Security) {
@@ -73,11 +75,12 @@ export class ControllerClient {
     this.#stub = openClient(ControllerService, address, security);
   }
 
+  /** Submits a repair, and returns as soon as the controller has accepted it. */
   async start(request: StartRepairRequest): Promise<RepairReport> {
     return reportOf(await this.#call<Repair>((reply) => this.#stub.startRepair(request, deadline(), reply)));
   }
 
-  /** Follows a repair to its end, and returns that. */
+  /** Follows a repair until it ends, and returns its final report. */
   async watch(id: string, onChange?: (report: RepairReport) => void): Promise<RepairReport> {
     let last: RepairReport | undefined;
     for await (const repair of this.#stream<Repair>(this.#stub.watchRepair({ id }))) {
@@ -87,60 +90,75 @@ export class ControllerClient {
     return last as RepairReport;
   }
 
+  /** Cancels a repair, and returns its final report. One that was too far along to stop is reported as done. */
   async cancel(id: string): Promise<RepairReport> {
     return reportOf(await this.#call<Repair>((reply) => this.#stub.cancelRepair({ id }, deadline(), reply)));
   }
 
+  /** Lists repairs, oldest first, fetching every page. */
   async list(unfinishedOnly: boolean): Promise<RepairReport[]> {
     const reports: RepairReport[] = [];
-    for (let pageToken = ""; ; ) {
+    let pageToken = "";
+    do {
       const page = await this.#call<Page>((reply) =>
         this.#stub.listRepairs({ unfinishedOnly, pageToken }, deadline(), reply),
       );
       reports.push(...page.repairs.map(reportOf));
       pageToken = page.nextPageToken;
-      if (!pageToken) return reports;
-    }
+    } while (pageToken);
+    return reports;
   }
 
+  /** ReadRange: a degraded read, which streams part of a lost shard and stores nothing. */
   read(request: ReadRangeRequest, signal?: AbortSignal): AsyncGenerator<Chunk> {
     return this.#stream<Chunk>(this.#stub.readRange(request), signal);
   }
 
+  /** Scrub: streams progress, and then the result in the last message. */
   scrub(request: ScrubRequest, signal?: AbortSignal): AsyncGenerator<ScrubUpdate> {
     return this.#stream<ScrubUpdate>(this.#stub.scrub(request), signal);
   }
 
+  /** OpenProxy: has a switch sum the TCP streams of the caller's own senders, until `signal` fires. */
   proxy(request: OpenProxyRequest, signal?: AbortSignal): AsyncGenerator<ProxyMessage> {
     return this.#stream<ProxyMessage>(this.#stub.openProxy(request), signal);
   }
 
+  /** OpenWrite: prepares a chain of replicas. Its one message says where to send the block. */
   write(request: OpenWriteRequest, signal?: AbortSignal): AsyncGenerator<Write> {
     return this.#stream<Write>(this.#stub.openWrite(request), signal);
   }
 
+  /** PlaceBlock: chooses the hosts for a block, without reserving them. */
   place(request: PlaceBlockRequest): Promise<Placement> {
     return this.#call<Placement>((reply) => this.#stub.placeBlock(request, deadline(), reply));
   }
 
+  /** Tells the controller how fast hosts have received blocks, which guides later placements. */
   async reportSpeeds(request: ReportSpeedsRequest): Promise<void> {
     await this.#call<object>((reply) => this.#stub.reportSpeeds(request, deadline(), reply));
   }
 
+  /** OpenBlock: prepares an agent to send a stored block. Its one message says where to fetch it. */
   block(request: OpenBlockRequest, signal?: AbortSignal): AsyncGenerator<BlockSource> {
     return this.#stream<BlockSource>(this.#stub.openBlock(request), signal);
   }
 
+  /** Has the switches mirror a chain of TCP connections that the caller will open itself. */
   addMirror(request: AddMirrorRequest): Promise<Mirror> {
     return this.#call<Mirror>((reply) => this.#stub.addMirror(request, deadline(), reply));
   }
 
+  /**
+   * Stops mirroring a chain. `closed` says that its connections are closed, so the switches can forget them at once.
+   */
   removeMirror(id: string, closed: boolean): Promise<Mirror> {
     return this.#call<Mirror>((reply) => this.#stub.removeMirror({ id, closed }, deadline(), reply));
   }
 
   async hosts(): Promise<Hosts["hosts"]> {
-    return (await this.#call<Hosts>((reply) => this.#stub.listHosts({}, deadline(), reply))).hosts;
+    const { hosts } = await this.#call<Hosts>((reply) => this.#stub.listHosts({}, deadline(), reply));
+    return hosts;
   }
 
   status(): Promise<Status> {
@@ -148,24 +166,24 @@ export class ControllerClient {
   }
 
   close(): void {
-    // These would keep the process alive until their deadline.
-    for (const call of this.#unanswered) call.cancel();
+    // Pending calls would keep the process alive until their deadlines.
+    for (const call of this.#pendingCalls) call.cancel();
     this.#stub.close();
   }
 
-  /** Gives a controller that is only starting a moment to listen. */
-  #started(): Promise<unknown> {
-    return new Promise((resolve) => this.#stub.waitForReady(Date.now() + START_MS, resolve));
+  /** Gives a controller that is still starting a moment to listen. It resolves either way. */
+  #waitUntilListening(): Promise<unknown> {
+    return new Promise((resolve) => this.#stub.waitForReady(Date.now() + STARTUP_TIMEOUT_MS, resolve));
   }
 
   #call<Response>(start: (reply: requestCallback<Response>) => ClientUnaryCall): Promise<Response> {
     return new Promise((resolve, reject) => {
       const call = start((error, response) => {
-        this.#unanswered.delete(call);
-        if (error) reject(this.#translate(error));
+        this.#pendingCalls.delete(call);
+        if (error) reject(this.#toNetecError(error));
         else resolve(response as Response);
       });
-      this.#unanswered.add(call);
+      this.#pendingCalls.add(call);
     });
   }
 
@@ -176,22 +194,34 @@ export class ControllerClient {
       yield* stream.on("error", () => {});
     } catch (error) {
       signal?.throwIfAborted();
-      throw this.#translate(error as ServiceError);
+      throw this.#toNetecError(error as ServiceError);
     } finally {
       signal?.removeEventListener("abort", cancel);
       cancel();
     }
   }
 
-  #translate(error: ServiceError): NetecError {
+  #toNetecError(error: ServiceError): NetecError {
     const details = detailsOf(error);
     if (error.code === status.INVALID_ARGUMENT) return new InputError(details);
     if (error.code === status.RESOURCE_EXHAUSTED && details.startsWith("the queue")) return new QueueFull(details);
-    const isAnswer = [status.ABORTED, status.ALREADY_EXISTS, status.NOT_FOUND, status.FAILED_PRECONDITION].includes(
-      error.code,
-    );
-    return isAnswer
-      ? new NetecError(details)
-      : new ControllerUnavailable(`the controller at ${this.address} is not available: ${details}`);
+    if (REQUEST_FAILURES.includes(error.code)) return new NetecError(details);
+    return new ControllerUnavailable(`the controller at ${this.address} is not available: ${details}`);
+  }
+}
+
+/** Picks the first controller to answer that it is active, or failing that, the first standby to answer. */
+async function chooseController(clients: readonly ControllerClient[]): Promise<ControllerClient> {
+  const answers = clients.map(async (client) => {
+    const { standby } = await client.status();
+    return { client, standby };
+  });
+  const activeAnswers = answers.map((answer) => answer.then((found) => (found.standby ? Promise.reject() : found)));
+  try {
+    const { client } = await Promise.any(activeAnswers).catch(() => Promise.any(answers));
+    return client;
+  } catch (error) {
+    const { errors } = error as AggregateError;
+    throw new ControllerUnavailable(errors.map(messageOf).join("; "));
   }
 }

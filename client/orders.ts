@@ -1,4 +1,4 @@
-/** Repairs as people give them, on the command line or in a file, turned into the API's requests. */
+/** Turns repairs as users give them, on the command line or in a file, into the API's requests. */
 import { z } from "zod";
 import { type CodeChoice, loadCodeChoice } from "../coding/code-names.js";
 import { checkShardIndex } from "../coding/repair-plan.js";
@@ -17,30 +17,31 @@ import { InputError } from "../util/errors.js";
 import { check, flag, formatVersion, integer, oneOf, optional, parsed, text } from "../util/schema.js";
 import { parseBytes, parseRate } from "../util/units.js";
 import { readDocument } from "../util/user-file.js";
-import { codeFields, convertEntries, locationsOf, STRIPE_KEYS, type StripeOrder } from "./stripe-order.js";
+import { codeFields, convertEntries, locationsOf, STRIPE_KEYS, type StripeInput } from "./stripe-order.js";
 
 const MAX_KEYS = 100_000;
 
-/** What may be said once for a whole file of repairs. */
-export interface OrderDefaults {
+/** The settings that can be given once for a whole file of repairs. An entry of the file may override them. */
+export interface RepairDefaults {
   readonly via?: ViaWord;
   readonly transport?: TransportWord;
-  /** Bytes per second. */
+  /** The limit on each link, in bytes per second. */
   readonly maxRate?: number;
   readonly overwrite?: boolean;
   readonly requireConfirmation?: boolean;
   readonly owner?: string;
 }
 
-/** Among the `shards`, the lost one's place is where it is to go. */
-export interface Order extends OrderDefaults, StripeOrder {
+/** One repair as the user wrote it. The lost shard's entry in `shards` is where the rebuilt shard is written. */
+export interface Order extends RepairDefaults, StripeInput {
   readonly lost: number;
   readonly length?: number;
   readonly objectSize?: number;
   readonly sha256?: string;
 }
 
-export function requestOf(order: Order, choice: CodeChoice = loadCodeChoice(order.code)): StartRepairRequest {
+/** Validates one repair, and builds its StartRepair request. Pass `choice` if the code is already loaded. */
+export function requestOf(input: Order, choice: CodeChoice = loadCodeChoice(input.code)): StartRepairRequest {
   const {
     length,
     objectSize,
@@ -51,20 +52,21 @@ export function requestOf(order: Order, choice: CodeChoice = loadCodeChoice(orde
     requireConfirmation,
     overwrite,
     sha256,
-  } = order;
-  const locations = locationsOf(order, choice);
-  if (choice.code) checkShardIndex(choice.code, order.lost);
+  } = input;
+  const locations = locationsOf(input, choice);
+  if (choice.code) checkShardIndex(choice.code, input.lost);
   if (objectSize !== undefined) {
     if (length !== undefined) throw new InputError("give the length or the object's size, not both");
-    lengthInObject(choice, objectSize, order.lost);
+    // This is called only to refuse a size or code that cannot work. The controller computes the length itself.
+    lengthInObject(choice, objectSize, input.lost);
   }
-  const lost = locations.find(({ shard }) => shard === order.lost);
-  if (!lost) throw new InputError(`shard ${order.lost} is the lost one, so give the HOST:PATH where it is to go`);
+  const lost = locations.find(({ shard }) => shard === input.lost);
+  if (!lost) throw new InputError(`shard ${input.lost} is the lost one, so give the HOST:PATH to write it to`);
   return {
     sha256: sha256 && checkSha256(sha256),
     overwrite,
     shard: {
-      ...codeFields(order.code, choice),
+      ...codeFields(input.code, choice),
       lost,
       survivors: locations.filter((location) => location !== lost),
       length,
@@ -84,7 +86,7 @@ const fileSchema = z.strictObject({
     z.strictObject({
       ...STRIPE_KEYS,
       lost: integer(0, 255),
-      // Left blank, as by a script that failed to fill them in, these must not pass for left out.
+      // These three may be left out but not left blank, since a blank may come from a script that failed to fill it in.
       length: parsed(parseBytes).optional(),
       objectSize: parsed(parseBytes).optional(),
       sha256: text(checkSha256).optional(),
@@ -97,16 +99,20 @@ const fileSchema = z.strictObject({
   ),
 });
 
-/** The whole file is checked before any repair starts. A matrix file is found relative to it. */
-export function readOrders(path: string, defaults: OrderDefaults): StartRepairRequest[] {
+/**
+ * Reads a file of repairs and builds their requests, so the whole file is validated before any repair starts. A matrix
+ * file is found relative to it.
+ */
+export function readOrders(path: string, defaults: RepairDefaults): StartRepairRequest[] {
   const { repairs } = check(fileSchema, readDocument(path, MAX_KEYS), path);
-  const places = new Map<string, number>();
+  const indexByDestination = new Map<string, number>();
   return convertEntries(path, "repairs", repairs, (entry, choice, index) => {
     const given = Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== undefined));
     const request = requestOf({ ...defaults, ...(given as typeof entry) }, choice);
-    const place = `${request.shard?.lost?.host}:${request.shard?.lost?.path}`;
-    if (places.has(place)) throw new InputError(`repairs.${places.get(place)} also writes ${place}`);
-    places.set(place, index);
+    const destination = `${request.shard?.lost?.host}:${request.shard?.lost?.path}`;
+    const earlierIndex = indexByDestination.get(destination);
+    if (earlierIndex !== undefined) throw new InputError(`repairs.${earlierIndex} also writes ${destination}`);
+    indexByDestination.set(destination, index);
     return request;
   });
 }

@@ -1,10 +1,11 @@
-/** The client's scheduling, with the real choice of hosts, against a model of the fabric on a virtual clock. */
+/** Tests the client's scheduling, with the controller's real choice of hosts, on a simulated fabric and a virtual clock. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import fc from "fast-check";
 import { chooseReplicas } from "../controlplane/replication/placement/choose.js";
 import { range } from "../util/arrays.js";
 import { NetecError } from "../util/errors.js";
-import { pick, seededRandom } from "../util/random.js";
+import { seededRandom } from "../util/random.js";
 import { VirtualClock } from "../util/virtual-clock.js";
 import { BrokenChain } from "./chain.js";
 import { orderTargets, Pipelines } from "./pipelines.js";
@@ -16,13 +17,18 @@ const rateOf = (host) => (host[0] === "a" ? 1 : 0.25);
 async function simulate({
   seed = 1,
   blocks = 24,
-  most = Infinity,
+  maxPipelines = Infinity,
   deaths = {},
   fail = () => undefined,
   explores = true,
 }) {
-  const [clock, random] = [new VirtualClock(), seededRandom(seed)];
-  const [inUse, down, disks, log] = [new Set(), new Set(), range(blocks).map(() => new Set()), []];
+  const clock = new VirtualClock();
+  const random = seededRandom(seed);
+  const inUse = new Set();
+  const down = new Set();
+  // For each block, the hosts that have it on disk.
+  const disks = range(blocks).map(() => new Set());
+  const log = [];
   const isDead = (host) => clock.now() >= (deaths[host] ?? Infinity);
   const cluster = {
     abort: () => log.push("abort"),
@@ -60,7 +66,13 @@ async function simulate({
       }
     },
   };
-  const options = { lengths: disks.map(() => 1), most, clock, random: explores ? random : () => 0.5, notify() {} };
+  const options = {
+    lengths: disks.map(() => 1),
+    maxPipelines,
+    clock,
+    random: explores ? random : () => 0.5,
+    notify() {},
+  };
   const pipelines = new Pipelines(cluster, options);
   const error = await clock.runUntil(pipelines.run()).catch((error) => error);
   assert.equal(inUse.size, 0, "it ended with a pipeline still running");
@@ -68,8 +80,8 @@ async function simulate({
 }
 
 test("the next block starts when the first replica has this one, up to nodes/replicas at a time", async () => {
-  const starts = async (most) =>
-    (await simulate({ most, blocks: 6, explores: false })).log.map(({ at }) => Math.floor(at / 1000));
+  const starts = async (maxPipelines) =>
+    (await simulate({ maxPipelines, blocks: 6, explores: false })).log.map(({ at }) => Math.floor(at / 1000));
   assert.deepEqual(await starts(Infinity), [0, 1, 2, 4, 5, 6]);
   assert.deepEqual(await starts(2), [0, 1, 4, 5, 8, 9]);
   assert.deepEqual(await starts(1), [0, 4, 8, 12, 16, 20]);
@@ -77,7 +89,11 @@ test("the next block starts when the first replica has this one, up to nodes/rep
 
 test("exploring a slow host does not keep the next block waiting", async () => {
   // 24 blocks, three every 4 s, and the last starts 2 s into its round.
-  for (const seed of range(20)) assert.ok((await simulate({ seed })).seconds < 36, `seed ${seed}`);
+  const endsInTime = fc.asyncProperty(fc.nat(), async (seed) => {
+    const { seconds } = await simulate({ seed });
+    assert.ok(seconds < 36, `${seconds} s`);
+  });
+  await fc.assert(endsInTime, { seed: 1, numRuns: 20 });
 });
 
 test("the client puts the fastest first, and one time in five any other", () => {
@@ -94,21 +110,24 @@ test("the client puts the fastest first, and one time in five any other", () => 
 
 test("whichever hosts die and when, every block ends on three that are not known to be down", async () => {
   let resent = 0;
-  for (const seed of range(150)) {
-    const random = seededRandom(seed);
-    const deaths = Object.fromEntries(range(1 + (seed % 4)).map(() => [pick(random, NAMES), 30_000 * random()]));
+  const death = fc.tuple(fc.constantFrom(...NAMES), fc.integer({ min: 0, max: 30_000 }));
+  const deathTimes = fc.array(death, { minLength: 1, maxLength: 4 }).map(Object.fromEntries);
+  const survivesDeaths = fc.asyncProperty(fc.nat(), deathTimes, async (seed, deaths) => {
     const { error, pipelines, disks, down, log } = await simulate({ seed, deaths });
-    assert.equal(error, undefined, `seed ${seed}`);
-    for (const [index, { hosts }] of pipelines.blocks.entries())
-      assert.equal(new Set(hosts.filter((host) => disks[index].has(host) && !down.has(host))).size, 3, `seed ${seed}`);
+    assert.equal(error, undefined);
+    for (const [index, { hosts }] of pipelines.blocks.entries()) {
+      const liveReplicas = new Set(hosts.filter((host) => disks[index].has(host) && !down.has(host)));
+      assert.equal(liveReplicas.size, 3);
+    }
     resent += log.length - 24;
-  }
+  });
+  await fc.assert(survivesDeaths, { seed: 1, numRuns: 150, unbiased: true });
   assert.ok(resent > 500);
 });
 
-test("a host that fails is replaced and then avoided, but a mirrored chain is first tried plainly", async () => {
+test("a host that fails is replaced and then avoided, but a mirrored chain is first retried unmirrored", async () => {
   const fail = ({ hosts, mayMirror }) => hosts.includes("b2") && new BrokenChain("its disk is full", "b2", mayMirror);
-  const { error, log } = await simulate({ fail, most: 1 });
+  const { error, log } = await simulate({ fail, maxPipelines: 1 });
   const first = log.findIndex(({ hosts }) => hosts.includes("b2"));
   const [mirrored, plain, replaced] = log.slice(first);
   assert.deepEqual([error, plain.hosts.toSorted(), plain.mayMirror], [undefined, mirrored.hosts.toSorted(), false]);

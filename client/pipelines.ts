@@ -1,4 +1,9 @@
-/** Sends a file's blocks down several chains at once, and rebuilds those that break: the client's side of SMARTH. */
+/**
+ * Schedules the blocks of a file over several pipelines at once, and sends a block again if its pipeline breaks. This is
+ * the client's side of SMARTH. A pipeline is one block on its way down one chain of replicas.
+ *
+ * It does no I/O itself, and takes its clock and randomness as arguments, so tests run it in simulation.
+ */
 
 import { gradeOf } from "../controlplane/replication/placement/ranking.js";
 import { at } from "../util/arrays.js";
@@ -8,48 +13,68 @@ import { NetecError } from "../util/errors.js";
 import type { Random } from "../util/random.js";
 import { BrokenChain } from "./chain.js";
 
-const EXPLORATION = 0.2;
-/** An exploring pipeline holds the next one up for this many times what its fastest host would need. */
-const EXPLORER_PATIENCE = 1.25;
+/** How often a pipeline explores: it puts a host other than the fastest first, to measure its speed again. */
+const EXPLORATION_PROBABILITY = 0.2;
+/** An exploring pipeline delays the next one by at most this multiple of the time that its fastest host would need. */
+const EXPLORATION_WAIT_FACTOR = 1.25;
 const MAX_ATTEMPTS = 8;
-/** A host that has so often failed to reach a live one may be at fault itself, and from then on ends its chains. */
-const MAX_UNREACHED = 2;
+/**
+ * If a host fails this many times to forward to a healthy replica, it may be at fault itself. It then goes last in
+ * later chains, where it forwards nothing.
+ */
+const MAX_FORWARDING_FAILURES = 2;
 
-/** The rate to expect is in bytes a second, or 0 if nothing is known. */
+/** A host that the controller has chosen for a block. */
 export interface Target {
   readonly host: string;
+  /** The expected rate from the client, in bytes per second, or 0 if it is unknown. */
   readonly rate: number;
 }
 
-export interface Sending {
+/** A request to send one block down one chain. */
+export interface BlockSend {
   readonly index: number;
   readonly hosts: readonly string[];
   readonly mayMirror: boolean;
-  /** To be called when the first host has the block. It says whether the block had the client's link to itself. */
+  /**
+   * Call this when the first host has the whole block. It returns whether the block had the client's link to itself,
+   * which makes its speed worth reporting.
+   */
   onHeld(): boolean;
 }
 
-/** The fabric, as a client sees it. */
+/** The fields of the API's PlaceBlockRequest that depend on how the write is going. */
+interface PlacementConstraints {
+  /** The hosts that are in other pipelines. */
+  readonly busy: string[];
+  /** The hosts that have failed this client. */
+  readonly avoid: string[];
+  /** The hosts that the block had before. */
+  readonly keep: string[];
+}
+
+/** The operations on the fabric that the scheduler needs. */
 export interface Cluster {
-  /** As the API's PlaceBlock. */
-  place(wishes: Record<"busy" | "avoid" | "keep", string[]>): Promise<{ replicas: Target[]; down: string[] }>;
+  /** Chooses hosts as the API's PlaceBlock does. `replicas` is empty if it must wait for a busy host. */
+  place(constraints: PlacementConstraints): Promise<{ replicas: Target[]; down: string[] }>;
   /** Resolves when every host has the block on disk. */
-  send(sending: Sending): Promise<{ mirrored: boolean }>;
-  /** Makes the sends under way fail soon. */
+  send(request: BlockSend): Promise<{ mirrored: boolean }>;
+  /** Makes the sends that are in progress fail soon. */
   abort(): void;
 }
 
 export interface PipelineOptions {
-  /** The bytes of each block. */
+  /** The length of each block, in bytes. */
   readonly lengths: readonly number[];
-  readonly most: number;
+  readonly maxPipelines: number;
   readonly random: Random;
   readonly clock?: Clock;
   notify(notice: string): void;
 }
 
+/** What has happened to one block so far. */
 export interface BlockState {
-  /** Those that have it, or once it has broken those that were to. */
+  /** The hosts that store the block. If it is not stored yet, they are the hosts of its last failed attempt. */
   hosts: readonly string[];
   isStored: boolean;
   isMirrored: boolean;
@@ -57,40 +82,52 @@ export interface BlockState {
   attempts: number;
 }
 
-/** SMARTH's Algorithm 2: the fastest first, but now and then another, whose speed is then measured afresh. */
+/**
+ * Orders the hosts of a chain by SMARTH's Algorithm 2. The fastest goes first, but now and then another does, so that
+ * its speed is measured again.
+ */
 export function orderTargets(
   targets: readonly Target[],
   random: Random,
   mayExplore: boolean,
 ): { order: Target[]; isExploring: boolean } {
-  const best = Math.max(...targets.map(({ rate }) => rate));
-  const order = targets.toSorted((a, b) => gradeOf(a.rate, best) - gradeOf(b.rate, best));
-  const isExploring = mayExplore && order.length > 1 && random() < EXPLORATION;
+  const bestRate = Math.max(...targets.map(({ rate }) => rate));
+  const order = targets.toSorted((a, b) => gradeOf(a.rate, bestRate) - gradeOf(b.rate, bestRate));
+  const isExploring = mayExplore && order.length > 1 && random() < EXPLORATION_PROBABILITY;
   if (isExploring) {
     const other = 1 + Math.floor(random() * (order.length - 1));
-    [order[0], order[other]] = [at(order, other), at(order, 0)];
+    const fastest = at(order, 0);
+    order[0] = at(order, other);
+    order[other] = fastest;
   }
   return { order, isExploring };
 }
 
+/**
+ * Writes all the blocks of one file: construct it, and await `run`. The next block starts as soon as the first replica
+ * has the current one, while that replica is still forwarding it.
+ */
 export class Pipelines {
   readonly blocks: BlockState[];
-  /** The most that have run at once. */
-  peak: number = 0;
+  /** The largest number of pipelines that have run at once. */
+  peakPipelines: number = 0;
   readonly #cluster: Cluster;
   readonly #options: PipelineOptions;
   readonly #running = new Map<number, { hosts: readonly string[]; ended: Promise<void> }>();
-  /** Blocks that the client is still sending, and of those the one that the next waits for. */
+  /** The blocks that the client is still sending to their first replicas. */
   readonly #sending = new Set<number>();
-  #awaited: number | undefined;
+  /** The block in `#sending` that the next block has to wait for, if any. */
+  #blockingIndex: number | undefined;
+  /** The hosts that have broken a chain, and that later chains avoid. */
   readonly #suspects = new Set<string>();
-  /** For each host, whom it has failed to pass a block to, once for each time. */
-  readonly #unreached = new Map<string, string[]>();
+  /** For each host, the hosts to which it has failed to forward a block, with one entry per failure. */
+  readonly #forwardingFailures = new Map<string, string[]>();
   #down: readonly string[] = [];
-  /** Blocks to send again, ahead of new ones. */
-  readonly #again = new Set<number>();
-  #next = 0;
+  /** The blocks to send again. They go ahead of new ones. */
+  readonly #toResend = new Set<number>();
+  #nextNewBlock = 0;
   #failure: { error: unknown } | undefined;
+  /** Resolves when something happens that may let another pipeline start. */
   #change = deferred();
 
   constructor(cluster: Cluster, options: PipelineOptions) {
@@ -116,110 +153,126 @@ export class Pipelines {
     }
   }
 
-  /** Starts a pipeline, or waits for a change. False once all is done. */
+  /** Starts a pipeline, or waits for a change. It returns false once every block is stored. */
   async #step(): Promise<boolean> {
     if (this.#failure) throw this.#failure.error;
-    const [index = this.#next] = this.#again;
+    const [firstToResend] = this.#toResend;
+    const index = firstToResend ?? this.#nextNewBlock;
     const block = this.blocks[index];
     if (!block && this.#running.size === 0) return false;
     const change = this.#change.promise;
-    if (block && this.#awaited === undefined && this.#running.size < this.#options.most) {
+    if (block && this.#blockingIndex === undefined && this.#running.size < this.#options.maxPipelines) {
       // Hosts that have the block already will not be in its pipeline.
       const holders = block.isStored ? block.hosts : [];
-      const busy = [...this.#running.values()].flatMap(({ hosts }) => hosts).filter((host) => !holders.includes(host));
+      const hostsInPipelines = [...this.#running.values()].flatMap(({ hosts }) => hosts);
+      const busy = hostsInPipelines.filter((host) => !holders.includes(host));
       const avoid = [...this.#suspects].filter((host) => !holders.includes(host));
       const { replicas, down } = await this.#cluster.place({ busy, avoid, keep: [...block.hosts] });
-      const isNews = down.some((host) => !this.#down.includes(host));
+      const hasNewlyDown = down.some((host) => !this.#down.includes(host));
       this.#down = down;
       if (replicas.length > 0) this.#start(index, replicas);
-      else if (busy.length === 0) throw new NetecError("the controller has placed a block nowhere");
-      if (isNews) for (const stored of this.blocks.keys()) this.#checkReplicas(stored);
+      else if (busy.length === 0)
+        throw new NetecError("the controller chose no hosts for a block, although none is busy");
+      if (hasNewlyDown) for (const stored of this.blocks.keys()) this.#resendIfReplicaLost(stored);
       if (replicas.length > 0) return true;
     }
     await change;
     return true;
   }
 
-  #checkReplicas(index: number): void {
+  #resendIfReplicaLost(index: number): void {
     const { isStored, hosts } = at(this.blocks, index);
     const lost = isStored && !this.#running.has(index) && hosts.find((host) => this.#down.includes(host));
     if (!lost) return;
     this.#options.notify(`${lost} is down, so the blocks that it had get another replica`);
-    this.#again.add(index);
+    this.#toResend.add(index);
   }
 
   #start(index: number, replicas: readonly Target[]): void {
     const { lengths, random, clock = systemClock } = this.#options;
     const block = at(this.blocks, index);
-    if (!this.#again.delete(index)) this.#next++;
+    if (!this.#toResend.delete(index)) this.#nextNewBlock++;
     const holders = block.isStored ? block.hosts.filter((held) => replicas.some(({ host }) => host === held)) : [];
     const targets = replicas.filter(({ host }) => !holders.includes(host));
     if (targets.length === 0) return;
     const isAlone = this.#sending.size === 0;
     const { order, isExploring } = orderTargets(targets, random, isAlone && block.attempts === 0);
-    const hosts = order.map(({ host }) => host).sort((a, b) => Number(this.#isMute(a)) - Number(this.#isMute(b)));
-    const release = (): void => {
-      if (this.#awaited === index) this.#awaited = undefined;
+    const hosts = order.map(({ host }) => host);
+    hosts.sort((a, b) => Number(this.#failsToForward(a)) - Number(this.#failsToForward(b)));
+    const unblockNext = (): void => {
+      if (this.#blockingIndex === index) this.#blockingIndex = undefined;
       this.#wake();
     };
-    const best = Math.max(...order.map(({ rate }) => rate));
-    const cancel =
-      isExploring && best > 0
-        ? clock.after((1000 * EXPLORER_PATIENCE * at(lengths, index)) / best, release)
-        : undefined;
-    const sent = (): void => {
-      cancel?.();
+    const bestRate = Math.max(...order.map(({ rate }) => rate));
+    let cancelTimer: (() => void) | undefined;
+    if (isExploring && bestRate > 0) {
+      const maxWaitMs = (1000 * EXPLORATION_WAIT_FACTOR * at(lengths, index)) / bestRate;
+      cancelTimer = clock.after(maxWaitMs, unblockNext);
+    }
+    const finishSending = (): void => {
+      cancelTimer?.();
       this.#sending.delete(index);
-      release();
+      unblockNext();
     };
     const onHeld = (): boolean => {
-      sent();
+      finishSending();
       return isAlone;
     };
     this.#sending.add(index);
-    this.#awaited = index;
+    this.#blockingIndex = index;
     block.attempts++;
     const ended = this.#cluster
       .send({ index, hosts, mayMirror: block.mayMirror, onHeld })
       .then(
         ({ mirrored }) => {
           if (!block.isStored) block.isMirrored = mirrored;
-          Object.assign(block, { hosts: [...holders, ...hosts], isStored: true });
+          block.hosts = [...holders, ...hosts];
+          block.isStored = true;
         },
         (error) => this.#recover(index, hosts, error),
       )
       .then(() => {
         this.#running.delete(index);
-        this.#checkReplicas(index);
-        sent();
+        this.#resendIfReplicaLost(index);
+        finishSending();
       });
     this.#running.set(index, { hosts, ended });
-    this.peak = Math.max(this.peak, this.#running.size);
+    this.peakPipelines = Math.max(this.peakPipelines, this.#running.size);
   }
 
-  /** SMARTH's Algorithms 3 and 4, except that the block is sent again from its start, and other pipelines go on. */
+  /**
+   * Handles a failed pipeline as SMARTH's Algorithms 3 and 4 do, except that the block is sent again from its start,
+   * and that other pipelines keep running.
+   */
   #recover(index: number, hosts: readonly string[], error: unknown): void {
     const block = at(this.blocks, index);
-    if (!(error instanceof BrokenChain)) this.#failure ??= { error };
-    else if (block.attempts >= MAX_ATTEMPTS)
-      this.#failure ??= { error: new NetecError(`block ${index} has failed ${MAX_ATTEMPTS} times: ${error.message}`) };
-    else {
-      // A dead host is replaced either way, since the controller asks each that it chooses.
-      if (error.isMirrored) block.mayMirror = false;
-      else this.#suspect(error.culprit, hosts[hosts.indexOf(error.culprit) - 1]);
-      if (!block.isStored) block.hosts = hosts;
-      this.#again.add(index);
-      this.#options.notify(`block ${index} is sent again: ${error.message}`);
+    if (!(error instanceof BrokenChain)) {
+      this.#failure ??= { error };
+      return;
     }
+    if (block.attempts >= MAX_ATTEMPTS) {
+      this.#failure ??= { error: new NetecError(`block ${index} has failed ${MAX_ATTEMPTS} times: ${error.message}`) };
+      return;
+    }
+    // If the chain was mirrored, the switches may be at fault, so it is retried unmirrored and no host is blamed. A dead
+    // host is replaced either way, because the controller checks each host that it chooses.
+    if (error.isMirrored) block.mayMirror = false;
+    else this.#recordFailure(error.culprit, hosts[hosts.indexOf(error.culprit) - 1]);
+    if (!block.isStored) block.hosts = hosts;
+    this.#toResend.add(index);
+    this.#options.notify(`block ${index} is sent again: ${error.message}`);
   }
 
-  #suspect(culprit: string, predecessor: string | undefined): void {
+  #recordFailure(culprit: string, predecessor: string | undefined): void {
     this.#suspects.add(culprit);
-    if (predecessor) this.#unreached.set(predecessor, [...(this.#unreached.get(predecessor) ?? []), culprit]);
+    if (predecessor)
+      this.#forwardingFailures.set(predecessor, [...(this.#forwardingFailures.get(predecessor) ?? []), culprit]);
   }
 
-  #isMute(host: string): boolean {
-    return (this.#unreached.get(host) ?? []).filter((other) => !this.#down.includes(other)).length >= MAX_UNREACHED;
+  #failsToForward(host: string): boolean {
+    const unreached = this.#forwardingFailures.get(host) ?? [];
+    const healthy = unreached.filter((other) => !this.#down.includes(other));
+    return healthy.length >= MAX_FORWARDING_FAILURES;
   }
 
   #wake(): void {

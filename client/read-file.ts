@@ -1,4 +1,4 @@
-/** Fetches the blocks of a list, each from the first replica that proves to have it. */
+/** Fetches the blocks of a list, each from the first replica whose bytes have the right SHA-256. */
 import { createHash } from "node:crypto";
 import type { NewShard } from "../agent/storage/new-shard.js";
 import { StorageError } from "../agent/storage/shard-root.js";
@@ -15,13 +15,17 @@ import { withTeardown } from "../util/teardown.js";
 import type { BlockList, StoredBlock } from "./block-list.js";
 import { type ControllerClient, ControllerUnavailable, QueueFull } from "./client.js";
 import { sha256Of } from "./local-files.js";
-import { type ClientOptions, findSelf, noticesFor, type Self, stopperFor } from "./self.js";
+import { findLocalHost, type LocalHost } from "./local-host.js";
+import { collectNotices, createSharedAbort, type TransferOptions } from "./transfer-options.js";
 
 const BLOCKS_AT_A_TIME = 4;
-/** How long a call has to end by itself. Cancelling many in a row would make the controller's HTTP/2 server hang up. */
-const ENDING_MS = 1000;
+/**
+ * How long an OpenBlock call is given to end by itself before it is cancelled. Cancelling many calls in a row would
+ * make the controller's HTTP/2 server close the connection.
+ */
+const CALL_END_TIMEOUT_MS = 1000;
 
-/** The keys here are the command's JSON. */
+/** The result of a read. Its keys are the command's JSON output, so they cannot be renamed. */
 export interface ReadReport {
   readonly bytes: number;
   readonly sha256: string;
@@ -30,30 +34,34 @@ export interface ReadReport {
   readonly seconds: number;
 }
 
-interface Reader extends Pick<ClientOptions, "tcp" | "signal"> {
+interface Reader extends Pick<TransferOptions, "tcp" | "signal"> {
   readonly controller: ControllerClient;
-  readonly self: Self;
+  readonly localHost: LocalHost;
 }
 
-/** `keep` has finished with its last piece by the time that this fails, so another replica's can take their place. */
+/**
+ * Streams one replica of a block into `store`, and throws unless it has the block's SHA-256. By the time that it
+ * throws, no call to `store` is still running, so another replica's bytes can safely overwrite these.
+ */
 function fetchReplica(
-  { controller, self, tcp = systemTcp, signal }: Reader,
+  { controller, localHost, tcp = systemTcp, signal }: Reader,
   { bytes, sha256 }: StoredBlock,
   { host, path }: ShardLocation,
-  keep: (offset: number, piece: Buffer) => Promise<void>,
+  store: (offset: number, piece: Buffer) => Promise<void>,
 ): Promise<void> {
   return withTeardown(async (teardown) => {
-    const over = new AbortController();
-    teardown.add(() => over.abort());
-    const news = controller.block({ host, path, bytes }, over.signal);
-    const source: BlockSource = (await unlessAborted(news.next(), signal)).value;
+    const callAbort = new AbortController();
+    teardown.add(() => callAbort.abort());
+    const messages = controller.block({ host, path, bytes }, callAbort.signal);
+    const source: BlockSource = (await unlessAborted(messages.next(), signal)).value;
     const watchdog = teardown.keep(new Watchdog(source.stallMs, 0, () => `${host} has sent nothing`));
-    const withdrawn = new AbortController();
-    const ended = news.next().catch((error) => withdrawn.abort(error));
-    const during = <T>(work: Promise<T>): Promise<T> =>
-      unlessAborted(unlessAborted(watchdog.watch(work), withdrawn.signal), signal);
+    const callFailure = new AbortController();
+    const callEnded = messages.next().catch((error) => callFailure.abort(error));
+    // Every wait also ends if the replica stalls, the controller reports a failure, or the caller aborts.
+    const guarded = <T>(work: Promise<T>): Promise<T> =>
+      unlessAborted(unlessAborted(watchdog.watch(work), callFailure.signal), signal);
 
-    const connection = await during(dial(tcp, { ip: self.ip, port: 0 }, { ...source, name: host }, teardown));
+    const connection = await guarded(dial(tcp, { ip: localHost.ip, port: 0 }, { ...source, name: host }, teardown));
     connection.onBytes = () => watchdog.feed();
     await connection.write(source.ticket);
     const copying = (async (): Promise<void> => {
@@ -61,71 +69,84 @@ function fetchReplica(
       for (let offset = 0; offset < bytes; offset += PACKET_BYTES) {
         const piece = await connection.read(Math.min(PACKET_BYTES, bytes - offset));
         hash.update(piece);
-        await keep(offset, piece);
+        await store(offset, piece);
       }
       if (hash.digest("hex") !== sha256) throw new NetecError(`${host}: ${path} does not have its SHA-256`);
     })();
     teardown.add(async () => {
       connection.close();
       await copying.catch(() => {});
-      await unlessAborted(within(ENDING_MS, ended), signal);
+      await unlessAborted(within(CALL_END_TIMEOUT_MS, callEnded), signal);
     });
-    await during(copying);
+    await guarded(copying);
   });
 }
 
-/** `out` is committed only when all of it, as it lies on the disk, has the list's SHA-256. */
+/**
+ * Fetches a stored file into `out`. It commits `out` only after reading it back from disk and finding the list's
+ * SHA-256.
+ */
 export async function readFile(
   controller: ControllerClient,
   list: BlockList,
   out: NewShard,
-  options: ClientOptions,
+  options: TransferOptions,
 ): Promise<ReadReport> {
   const { bytes, sha256, blocks } = list;
-  const { notices, notify } = noticesFor(options);
-  const { signal, abort } = stopperFor(options);
-  const reader = { controller, signal, tcp: options.tcp, self: await findSelf(controller, options) };
+  const { notices, notify } = collectNotices(options);
+  const { signal, abort } = createSharedAbort(options);
+  const reader = { controller, signal, tcp: options.tcp, localHost: await findLocalHost(controller, options) };
   const startedAt = performance.now();
-  const failed = new Set<string>();
-  let [next, start, total] = [0, 0, 0];
+  const failedHosts = new Set<string>();
+  let nextIndex = 0;
+  let nextPosition = 0;
+  let bytesDone = 0;
 
   const fetchBlock = async (index: number, position: number): Promise<void> => {
     const block = at(blocks, index);
     const causes: string[] = [];
     let furthest = 0;
-    const keep = async (offset: number, piece: Buffer): Promise<void> => {
+    const store = async (offset: number, piece: Buffer): Promise<void> => {
       await out.writeAt(position + offset, piece);
-      total += Math.max(0, offset + piece.length - furthest);
+      // After a switch to another replica, bytes that are fetched again do not count as progress.
+      bytesDone += Math.max(0, offset + piece.length - furthest);
       furthest = Math.max(furthest, offset + piece.length);
-      options.onProgress?.(total, bytes);
+      options.onProgress?.(bytesDone, bytes);
     };
-    for (const place of block.replicas.toSorted((a, b) => Number(failed.has(a.host)) - Number(failed.has(b.host)))) {
+    const hasFailed = ({ host }: ShardLocation): number => Number(failedHosts.has(host));
+    const failedHostsLast = block.replicas.toSorted((a, b) => hasFailed(a) - hasFailed(b));
+    for (const location of failedHostsLast) {
       try {
-        await fetchReplica(reader, block, place, keep);
-        for (const cause of causes) notify(`a replica is passed over: ${cause}`);
+        await fetchReplica(reader, block, location, store);
+        for (const cause of causes) notify(`a replica was skipped: ${cause}`);
         return;
       } catch (error) {
         signal.throwIfAborted();
-        const isOurs = [StorageError, ControllerUnavailable, QueueFull].some((kind) => error instanceof kind);
-        if (isOurs || !(error instanceof NetecError)) throw error;
-        failed.add(place.host);
+        // Another replica would not help if the local disk or the controller has failed.
+        const isUnrelatedToReplica = [StorageError, ControllerUnavailable, QueueFull].some(
+          (kind) => error instanceof kind,
+        );
+        if (isUnrelatedToReplica || !(error instanceof NetecError)) throw error;
+        failedHosts.add(location.host);
         causes.push(messageOf(error));
       }
     }
     throw new NetecError(`no replica of block ${index} can be read: ${causes.join("; ")}`);
   };
-  const work = async (): Promise<void> => {
-    while (next < blocks.length && !signal.aborted) {
-      const [index, position] = [next++, start];
-      start += at(blocks, index).bytes;
+  const worker = async (): Promise<void> => {
+    while (nextIndex < blocks.length && !signal.aborted) {
+      const index = nextIndex++;
+      const position = nextPosition;
+      nextPosition += at(blocks, index).bytes;
       await fetchBlock(index, position).catch((error) => abort(error));
     }
   };
-  await Promise.all(range(BLOCKS_AT_A_TIME).map(work));
+  await Promise.all(range(BLOCKS_AT_A_TIME).map(worker));
   signal.throwIfAborted();
-  if ((await sha256Of({ bytes, read: (offset, length) => out.read(offset, length) }, signal)) !== sha256)
+  const sha256OnDisk = await sha256Of({ bytes, read: (offset, length) => out.read(offset, length) }, signal);
+  if (sha256OnDisk !== sha256)
     throw new NetecError(
-      "the blocks are sound, but together they do not have the file's SHA-256; is the list as it was written?",
+      "each block is intact, but together they do not have the file's SHA-256; has the block list been edited?",
     );
   await out.commit();
   return { bytes, sha256, blocks: blocks.length, notices, seconds: (performance.now() - startedAt) / 1000 };

@@ -1,12 +1,16 @@
-/** Repairs and status as the commands print them. The keys here are the commands' JSON. */
+/** Reports on repairs and on a controller's status, as data and as the text that the commands print. */
 
 import { isFinal, type StateWord, stateOf, type ViaWord, viaOf } from "../controlplane/api/enums.js";
 import type { Repair__Output as Repair } from "../protocol/generated/netec/v1/Repair.js";
 import type { Status__Output as Status } from "../protocol/generated/netec/v1/Status.js";
 import { formatBytes } from "../util/units.js";
 
+/**
+ * The state of one repair. Its keys are the commands' JSON output, so they cannot be renamed. Repair in
+ * controller.proto documents each.
+ */
 export interface RepairReport {
-  /** Empty if the controller never accepted it. */
+  /** This is empty if the controller never accepted the repair. */
   readonly id: string;
   readonly state: StateWord;
   readonly shard: number;
@@ -17,18 +21,22 @@ export interface RepairReport {
   readonly bytesDone: number;
   readonly via: ViaWord;
   readonly survivors: readonly number[];
+  /** Warnings about what did not go to plan, such as a survivor that was skipped or an attempt that failed. */
   readonly setbacks: readonly { readonly reason: string; readonly shard?: number }[];
   readonly confirmed: boolean;
+  /** Why the rebuilt bytes are unconfirmed, or empty. */
   readonly doubt: string;
   readonly sha256: string;
   readonly error: string;
   readonly seconds: number;
   readonly setupSeconds: number;
   readonly code: string;
+  /** The path at which a replaced file was kept, or empty. */
   readonly kept: string;
 }
 
-export function reportOf({ id, state, lost, via, setbacks, ...facts }: Repair): RepairReport {
+/** Converts the API's Repair message to a report. */
+export function reportOf({ id, state, lost, via, setbacks, ...otherFields }: Repair): RepairReport {
   const { shard = 0, host = "", path = "" } = lost ?? {};
   return {
     id,
@@ -37,18 +45,20 @@ export function reportOf({ id, state, lost, via, setbacks, ...facts }: Repair): 
     host,
     path,
     via: viaOf(via) ?? "auto",
-    ...facts,
+    ...otherFields,
     setbacks: setbacks.map(({ reason, shard }) => ({ reason, shard })),
   };
 }
 
-const WAYS: Partial<Record<ViaWord, string>> = { switch: "in the switch", chain: "along a chain" };
+const ROUTE_PHRASES: Partial<Record<ViaWord, string>> = { switch: "in the switch", chain: "along a chain" };
 
-export function describeWay(via: ViaWord, confirmed: boolean): string {
+/** Says where a shard was decoded and whether it was confirmed, as in "rebuilt in the switch and verified". */
+export function describeRebuild(via: ViaWord, confirmed: boolean): string {
   const verdict = confirmed ? " and verified" : ", but not confirmed";
-  return `rebuilt ${WAYS[via] ?? "on the host"}${verdict}`;
+  return `rebuilt ${ROUTE_PHRASES[via] ?? "on the host"}${verdict}`;
 }
 
+/** Formats one line with a repair's destination and its state. */
 export function describeRepair({
   host,
   path,
@@ -60,49 +70,73 @@ export function describeRepair({
   seconds,
   error,
 }: RepairReport): string {
-  const news: Record<StateWord, string> = {
+  const textByState: Record<StateWord, string> = {
     queued: "queued",
     running: `${formatBytes(bytesDone)} of ${formatBytes(bytes)}${via === "auto" ? "" : `, via ${via}`}`,
-    done: `${formatBytes(bytes)} ${describeWay(via, confirmed)}, in ${seconds.toFixed(2)} s`,
+    done: `${formatBytes(bytes)} ${describeRebuild(via, confirmed)}, in ${seconds.toFixed(2)} s`,
     failed: `failed: ${error}`,
     cancelled: `stopped: ${error}`,
   };
-  return `${host}:${path}: ${news[state]}`;
+  return `${host}:${path}: ${textByState[state]}`;
 }
 
-/** What the user must know of a finished repair, beside its result. */
+/**
+ * Returns the lines that must accompany a finished repair's result: why it is unconfirmed, and where a replaced file
+ * was kept.
+ */
 export function warningsOf({ doubt, kept }: Pick<RepairReport, "doubt" | "kept">): string[] {
-  return [...(doubt ? [`warning: ${doubt}`] : []), ...(kept ? [`the file that was there is kept as ${kept}`] : [])];
+  const lines: string[] = [];
+  if (doubt) lines.push(`warning: ${doubt}`);
+  if (kept) lines.push(`the file that was there is kept as ${kept}`);
+  return lines;
 }
 
-const MOST_LISTED = 20;
+const MAX_LISTED_REPAIRS = 20;
 
+type SwitchStatus = Status["switches"][number];
+
+function describeSwitchState(status: SwitchStatus): string {
+  if (status.role === "down") return `down: ${status.error}`;
+  if (status.role !== "primary") return status.role;
+  const usage = [`${status.taskIdsUsed} of ${status.taskIds} tasks`, `${status.slotsUsed} of ${status.slots} slots`];
+  if (status.mirrorPipelines > 0)
+    usage.push(`${status.mirrorPipelinesUsed} of ${status.mirrorPipelines} mirrored pipelines`);
+  return `up, ${usage.join(", ")}`;
+}
+
+function describeSwitch(status: SwitchStatus): string[] {
+  const lines = [`Switch ${status.name}: ${describeSwitchState(status)}`];
+  const nonZero = Object.entries(status.counters).filter(([, packets]) => packets > 0);
+  const counters = nonZero.map(([name, packets]) => `${name} ${packets}`);
+  if (counters.length > 0) lines.push(`  packets: ${counters.join(", ")}`);
+  return lines;
+}
+
+/** Formats the output of `netec status`. `repairs` must be oldest first, as the controller lists them. */
 export function describeStatus(address: string, status: Status, repairs: readonly RepairReport[]): string {
-  const lines = [`The controller at ${address} ${status.standby ? "stands by" : "is in charge"}.`, ""];
-  for (const { name, role, error, taskIds, taskIdsUsed, slots, slotsUsed, counters, ...more } of status.switches) {
-    const mirroring =
-      more.mirrorPipelines > 0 ? `, ${more.mirrorPipelinesUsed} of ${more.mirrorPipelines} mirrored pipelines` : "";
-    const use = `${taskIdsUsed} of ${taskIds} tasks, ${slotsUsed} of ${slots} slots${mirroring}`;
-    lines.push(`Switch ${name}: ${role === "primary" ? `up, ${use}` : role === "down" ? `down: ${error}` : role}`);
-    const counted = Object.entries(counters).filter(([, packets]) => packets > 0);
-    if (counted.length > 0) lines.push(`  packets: ${counted.map((pair) => pair.join(" ")).join(", ")}`);
-  }
+  const lines = [
+    `The controller at ${address} is ${status.standby ? "on standby" : "active"}.`,
+    "",
+    ...status.switches.flatMap(describeSwitch),
+  ];
   const unreachable = status.hosts.filter(({ reachable }) => !reachable);
   lines.push(
     `Agents: ${status.hosts.length - unreachable.length} of ${status.hosts.length} answer`,
     ...unreachable.map(({ name, error }) => `  ${name}: ${error}`),
     `Repairs: ${status.repairsRunning} running, ${status.repairsQueued} queued. Reads: ${status.reads}. Writes: ${status.writes}`,
   );
-  const tasks = new Map(status.switches.flatMap(({ tasks }) => tasks).map((task) => [task.job, task]));
-  // Those that run are the oldest unfinished, and of the finished ones the latest matter most.
+  const tasks = status.switches.flatMap(({ tasks }) => tasks);
+  const taskByRepair = new Map(tasks.map((task) => [task.job, task]));
+  // Unfinished repairs come oldest first, since those are the ones running. Finished ones follow, newest first.
   const listed = [
     ...repairs.filter(({ state }) => !isFinal(state)),
     ...repairs.filter(({ state }) => isFinal(state)).reverse(),
   ];
-  for (const repair of listed.slice(0, MOST_LISTED)) {
-    const task = tasks.get(repair.id);
+  for (const repair of listed.slice(0, MAX_LISTED_REPAIRS)) {
+    const task = taskByRepair.get(repair.id);
     lines.push(`  ${repair.id} ${describeRepair(repair)}${task ? ` (task ${task.task}, ${task.slots} slots)` : ""}`);
   }
-  if (repairs.length > MOST_LISTED) lines.push(`  and ${repairs.length - MOST_LISTED} more, which --json lists`);
+  if (repairs.length > MAX_LISTED_REPAIRS)
+    lines.push(`  and ${repairs.length - MAX_LISTED_REPAIRS} more, which --json lists`);
   return lines.join("\n");
 }

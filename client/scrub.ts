@@ -1,4 +1,4 @@
-/** Scrubs stripes through a controller, and rebuilds what it finds. */
+/** Scrubs stripes through a controller, and can rebuild the shards that it finds damaged. */
 import { z } from "zod";
 import { type CodeChoice, loadCodeChoice } from "../coding/code-names.js";
 import { checkShardIndex } from "../coding/repair-plan.js";
@@ -20,29 +20,33 @@ import {
   locationsOf,
   type NumberedLocation,
   STRIPE_KEYS,
-  type StripeOrder,
+  type StripeInput,
 } from "./stripe-order.js";
 
 const MAX_KEYS = 100_000;
 
+/** A validated Scrub request. */
 export type StripeToScrub = Omit<ScrubRequest, "shards"> & { readonly shards: NumberedLocation[] };
 
-/** The keys here are the commands' JSON. */
+/** The result of scrubbing one stripe. Its keys are the commands' JSON output, so they cannot be renamed. */
 export interface ScrubReport {
-  /** After any repairs. */
+  /** Whether the stripe is intact, after any repairs. */
   readonly sound: boolean;
-  /** What was found before them. */
+  /** The shards that were found damaged or missing, before any repairs. */
   readonly damaged: readonly number[];
   readonly code: string;
-  /** One for each damaged shard. */
+  /** What is wrong with each shard in `damaged`. */
   readonly reasons: readonly string[];
+  /** False if another shard could be the damaged one instead, or a length could be wrong. */
   readonly certain: boolean;
+  /** Why the scrub could not decide about some or all shards, or empty. */
   readonly undecided: string;
   readonly note: string;
   readonly repairs: readonly RepairReport[];
 }
 
 export interface ScrubOptions {
+  /** Whether to rebuild the damaged and missing shards. */
   readonly repair?: boolean;
   readonly maxRate?: number;
   readonly owner?: string;
@@ -50,21 +54,23 @@ export interface ScrubOptions {
   onProgress?(bytesDone: number, bytes: number): void;
 }
 
-export function stripeToScrub(order: StripeOrder, choice: CodeChoice = loadCodeChoice(order.code)): StripeToScrub {
-  const shards = locationsOf(order, choice);
+/** Validates one stripe, and builds its Scrub request. Pass `choice` if the code is already loaded. */
+export function stripeToScrub(input: StripeInput, choice: CodeChoice = loadCodeChoice(input.code)): StripeToScrub {
+  const shards = locationsOf(input, choice);
   for (const { shard } of shards) if (choice.code) checkShardIndex(choice.code, shard);
-  return { ...codeFields(order.code, choice), shards, shardCount: Math.max(order.shards.length, shardCountOf(shards)) };
+  const shardCount = Math.max(input.shards.length, shardCountOf(shards));
+  return { ...codeFields(input.code, choice), shards, shardCount };
 }
 
 const fileSchema = z.strictObject({ version: formatVersion(1), stripes: z.array(z.strictObject(STRIPE_KEYS)) });
 
-/** The whole file is checked before any stripe is read. */
+/** Reads a file of stripes and builds their requests, so the whole file is validated before any stripe is read. */
 export function readStripes(path: string): StripeToScrub[] {
   const { stripes } = check(fileSchema, readDocument(path, MAX_KEYS), path);
   return convertEntries(path, "stripes", stripes, (entry, choice) => stripeToScrub(entry, choice));
 }
 
-/** A stripe about which nothing could be found out. */
+/** Builds the report for a stripe about which nothing could be found out. */
 export function undecidedReport(code: string, why: string): ScrubReport {
   return { sound: false, damaged: [], code, reasons: [], certain: true, undecided: why, note: "", repairs: [] };
 }
@@ -85,17 +91,18 @@ function scrubOnce(
   });
 }
 
+/** Builds a repair for each damaged shard, which overwrites it and reads only undamaged shards. */
 function repairsFor(stripe: StripeToScrub, found: ScrubResult, { owner, maxRate }: ScrubOptions): StartRepairRequest[] {
   const damaged = found.damaged.map(({ shard }) => shard);
-  // A policy's own name has its cell size, which the result's does not.
+  // Keep the name that the user gave, since an HDFS policy's name includes its cell size and the result's name does not.
   const codeName = stripe.codeName?.startsWith("auto") ? found.code : stripe.codeName;
   return found.damaged.map(({ shard, length, doubt }) => ({
     overwrite: true,
-    // The repair sees only the other shards, and so cannot know of any doubt that this one is at fault.
+    // The repair reads only the other shards, so it must be told if the scrub was unsure that this is the damaged one.
     doubt,
     shard: {
       ...(stripe.matrix ? { matrix: stripe.matrix } : { codeName }),
-      lost: stripe.shards.find((place) => place.shard === shard),
+      lost: stripe.shards.find((location) => location.shard === shard),
       survivors: without(stripe.shards, damaged),
       length,
       transport: transportName("auto"),
@@ -105,6 +112,9 @@ function repairsFor(stripe: StripeToScrub, found: ScrubResult, { owner, maxRate 
   }));
 }
 
+/**
+ * Scrubs one stripe. With `repair`, it then rebuilds the damaged shards one at a time, and scrubs again to check them.
+ */
 export async function scrub(
   client: ControllerClient,
   stripe: StripeToScrub,
@@ -121,6 +131,7 @@ export async function scrub(
   const { reports: repairs } = await runBatch(client, repairsFor(stripe, found, options), { parallel: 1, signal });
   signal?.throwIfAborted();
   const areDone = repairs.every(({ state }) => state === "done");
-  const isSoundNow = areDone && (await scrubOnce(client, stripe, { ...options, onProgress: undefined })).sound;
-  return { ...report, sound: isSoundNow, repairs };
+  if (!areDone) return { ...report, sound: false, repairs };
+  const afterRepairs = await scrubOnce(client, stripe, { ...options, onProgress: undefined });
+  return { ...report, sound: afterRepairs.sound, repairs };
 }

@@ -1,8 +1,8 @@
 /** Writes a file as blocks, on hosts that the controller chooses. */
-import { createHash, randomUUID } from "node:crypto";
+import { createHash, type Hash, randomUUID } from "node:crypto";
 import type { Block } from "../agent/replication/writer.js";
 import { MAX_BLOCK_BYTES, PACKET_BYTES } from "../protocol/chain-stream.js";
-import { splitShardPath } from "../protocol/shard-path.js";
+import { type ShardLocation, splitShardPath } from "../protocol/shard-path.js";
 import { at, range } from "../util/arrays.js";
 import { unlessAborted } from "../util/deferred.js";
 import { InputError, NetecError, quote } from "../util/errors.js";
@@ -12,48 +12,60 @@ import { type BlockList, MAX_BLOCKS, MAX_DIRECTORY_BYTES } from "./block-list.js
 import { attemptChain } from "./chain.js";
 import type { ControllerClient } from "./client.js";
 import { type SourceFile, sha256Of } from "./local-files.js";
+import { findLocalHost } from "./local-host.js";
 import { type Cluster, Pipelines } from "./pipelines.js";
-import { type ClientOptions, findSelf, noticesFor, stopperFor } from "./self.js";
+import { collectNotices, createSharedAbort, type TransferOptions } from "./transfer-options.js";
 
 const DEFAULT_BLOCK_BYTES = 64 * 2 ** 20;
-const NAME_DIGITS = 32;
+/** How many hex digits of a block's SHA-256 go into its file name. */
+const NAME_HASH_DIGITS = 32;
 
-export interface FileOptions extends ClientOptions {
+export interface FileOptions extends TransferOptions {
   readonly replicas?: number;
-  /** The most at a time. Without it, as many as there are hosts for. */
+  /** The maximum number of blocks in flight. The default is as many as the hosts allow. */
   readonly pipelines?: number;
   readonly blockBytes?: number;
-  /** Those to choose from. */
+  /** The hosts that may store blocks. By default the controller chooses among all. */
   readonly hosts?: readonly string[];
-  /** Under each agent's root. The default is a new one. */
+  /** The blocks' directory under each agent's root. The default is a new one. */
   readonly directory?: string;
-  /** Whether the controller may choose to. */
+  /** Whether the controller may have the switches mirror blocks. The default is true. */
   readonly mirror?: boolean;
   readonly random?: Random;
 }
 
+/** The result of writing a file in blocks. */
 export interface FileReport {
   readonly list: BlockList;
-  /** The most that ran at once. */
+  /** The largest number of pipelines that ran at once. */
   readonly pipelines: number;
   readonly mirroredBlocks: number;
   readonly notices: readonly string[];
-  /** From the first request to the last acknowledgement. */
+  /** The time from the first request to the last acknowledgement. */
   readonly seconds: number;
 }
 
-/** An empty file is one empty block. */
+/** Returns the length of each block of a file. An empty file has one empty block. */
 export function blockLengths({ path, bytes }: SourceFile, blockBytes: number = DEFAULT_BLOCK_BYTES): number[] {
   const count = Math.max(1, Math.ceil(bytes / blockBytes));
   if (count <= MAX_BLOCKS) return range(count).map((index) => Math.min(blockBytes, bytes - index * blockBytes));
-  const least = Math.ceil(bytes / MAX_BLOCKS);
-  const cure = least > MAX_BLOCK_BYTES ? "split it" : `give a block size of at least ${least} B`;
-  throw new InputError(`${path}: a file has at most ${MAX_BLOCKS} blocks, and this has ${formatBytes(bytes)}; ${cure}`);
+  const minBlockBytes = Math.ceil(bytes / MAX_BLOCKS);
+  const advice = minBlockBytes > MAX_BLOCK_BYTES ? "split it" : `give a block size of at least ${minBlockBytes} B`;
+  throw new InputError(
+    `${path}: a file has at most ${MAX_BLOCKS} blocks, and this has ${formatBytes(bytes)}; ${advice}`,
+  );
 }
 
-/** Blocks are hashed in order, one ahead of the one that is sent. */
-function hashBlocks(file: SourceFile, lengths: readonly number[], signal: AbortSignal) {
-  const whole = createHash("sha256");
+interface BlockHasher {
+  /** Resolves to a block once it has been hashed. */
+  blockAt(index: number): Promise<Block>;
+  /** This covers the whole file once the last block has been hashed. */
+  readonly fileHash: Hash;
+}
+
+/** Hashes the blocks in order and on demand, staying one block ahead of the one that is being sent. */
+function hashBlocks(file: SourceFile, lengths: readonly number[], signal: AbortSignal): BlockHasher {
+  const fileHash = createHash("sha256");
   const blocks: Promise<Block>[] = [];
   const hashNext = async (previous: Promise<unknown> | undefined, index: number): Promise<Block> => {
     await previous;
@@ -62,7 +74,7 @@ function hashBlocks(file: SourceFile, lengths: readonly number[], signal: AbortS
       bytes: at(lengths, index),
       read: (offset: number, length: number) => file.read(start + offset, length),
     };
-    return { ...part, sha256: await sha256Of(part, signal, whole) };
+    return { ...part, sha256: await sha256Of(part, signal, fileHash) };
   };
   const blockAt = (index: number): Promise<Block> => {
     while (blocks.length < Math.min(index + 2, lengths.length)) {
@@ -71,49 +83,58 @@ function hashBlocks(file: SourceFile, lengths: readonly number[], signal: AbortS
     }
     return at(blocks, index);
   };
-  return { blockAt, whole };
+  return { blockAt, fileHash };
 }
 
-/** Resolves when every replica of every block is on disk. */
+/** Validates the blocks' directory. The result is empty for the agent's root itself. */
+function normaliseDirectory(given: string): string {
+  // splitShardPath expects the path of a file, so a file name is added and then removed.
+  const parts = splitShardPath(`${given}/block`);
+  const directory = parts.slice(0, -1).join("/");
+  if (Buffer.byteLength(directory) > MAX_DIRECTORY_BYTES)
+    throw new InputError(`the directory ${quote(directory)} is longer than ${MAX_DIRECTORY_BYTES} bytes`);
+  return directory;
+}
+
+/** Splits a file into blocks and stores them. It resolves when every replica of every block is on disk. */
 export async function writeFile(
   controller: ControllerClient,
   file: SourceFile,
   options: FileOptions,
 ): Promise<FileReport> {
   const { replicas = 3, hosts = [], mirror = true, tcp, random = Math.random } = options;
-  const directory = splitShardPath(`${options.directory ?? `files/${randomUUID()}`}/block`)
-    .slice(0, -1)
-    .join("/");
-  if (Buffer.byteLength(directory) > MAX_DIRECTORY_BYTES)
-    throw new InputError(`the directory ${quote(directory)} is longer than ${MAX_DIRECTORY_BYTES} bytes`);
-  // A name tells what it holds, so no write can take the place of another's bytes, even in the same directory.
-  const placeOf = (host: string, index: number, sha256: string) => ({
+  const directory = normaliseDirectory(options.directory ?? `files/${randomUUID()}`);
+  // A block's name includes its hash, so no write can replace another's bytes, even in the same directory.
+  const locationOf = (host: string, index: number, sha256: string): ShardLocation => ({
     host,
-    path: `${directory && `${directory}/`}block-${index}-${sha256.slice(0, NAME_DIGITS)}`,
+    path: `${directory && `${directory}/`}block-${index}-${sha256.slice(0, NAME_HASH_DIGITS)}`,
   });
   const lengths = blockLengths(file, options.blockBytes);
-  const { notices, notify } = noticesFor(options);
-  const self = await findSelf(controller, options);
-  const { signal, abort } = stopperFor(options);
-  const { blockAt, whole } = hashBlocks(file, lengths, signal);
+  const { notices, notify } = collectNotices(options);
+  const localHost = await findLocalHost(controller, options);
+  const { signal, abort } = createSharedAbort(options);
+  const { blockAt, fileHash } = hashBlocks(file, lengths, signal);
 
   const written = lengths.map(() => 0);
-  let [total, endedAt, isExplained] = [0, 0, false];
-  let reported: Promise<unknown> | undefined;
+  let bytesDone = 0;
+  let endedAt = 0;
+  let hasExplainedMirroring = false;
+  // The next placement waits for the latest speed report, so that the controller can use it.
+  let speedReport: Promise<unknown> | undefined;
   const cluster: Cluster = {
     abort,
-    async place(wishes) {
-      await reported;
+    async place(constraints) {
+      await speedReport;
       signal.throwIfAborted();
-      const request = { ...wishes, client: self.name, replicas, hosts: [...hosts] };
+      const request = { ...constraints, client: localHost.name, replicas, hosts: [...hosts] };
       const placement = await unlessAborted(controller.place(request), signal);
       if (placement.notice) notify(placement.notice);
       return placement;
     },
     async send({ index, hosts: chain, mayMirror, onHeld }) {
       const block = await blockAt(index);
-      const outcome = await attemptChain(controller, block, self, {
-        replicas: chain.map((host) => placeOf(host, index, block.sha256)),
+      const outcome = await attemptChain(controller, block, localHost, {
+        replicas: chain.map((host) => locationOf(host, index, block.sha256)),
         overwrite: true,
         tcp,
         signal,
@@ -121,19 +142,24 @@ export async function writeFile(
         mirrorIfCarried: true,
         window: Number.POSITIVE_INFINITY,
         onNotice(notice) {
-          if (!isExplained) notify(`block ${index} is ${notice} (any more like it are only counted)`);
-          isExplained = true;
+          if (!hasExplainedMirroring) notify(`block ${index} is ${notice} (this is not repeated for later blocks)`);
+          hasExplainedMirroring = true;
         },
         onHeld(seconds) {
-          // A short block tells more of the round trip than of the rate.
-          if (!onHeld() || block.bytes < Math.max(PACKET_BYTES, at(lengths, 0) / 2)) return;
+          const hadLinkToItself = onHeld();
+          // The time for a short block measures the round trip more than the rate.
+          const isShort = block.bytes < Math.max(PACKET_BYTES, at(lengths, 0) / 2);
+          if (!hadLinkToItself || isShort) return;
           const speeds = [{ host: chain[0], rate: block.bytes / seconds }];
-          reported = unlessAborted(controller.reportSpeeds({ client: self.name, speeds }), signal).catch(() => {});
+          speedReport = unlessAborted(controller.reportSpeeds({ client: localHost.name, speeds }), signal).catch(
+            () => {},
+          );
         },
         onProgress(bytes) {
-          total += Math.max(0, bytes - at(written, index));
+          // The bytes of a block that is sent again do not count twice.
+          bytesDone += Math.max(0, bytes - at(written, index));
           written[index] = Math.max(bytes, at(written, index));
-          options.onProgress?.(total, file.bytes);
+          options.onProgress?.(bytesDone, file.bytes);
         },
       });
       endedAt = Math.max(endedAt, outcome.endedAt);
@@ -142,7 +168,12 @@ export async function writeFile(
   };
 
   const startedAt = performance.now();
-  const pipelines = new Pipelines(cluster, { lengths, most: options.pipelines ?? lengths.length, random, notify });
+  const pipelines = new Pipelines(cluster, {
+    lengths,
+    maxPipelines: options.pipelines ?? lengths.length,
+    random,
+    notify,
+  });
   try {
     await pipelines.run();
     await file.checkUnchanged();
@@ -151,17 +182,17 @@ export async function writeFile(
       notify(`the blocks stored so far stay in ${quote(directory || ".")} on their hosts`);
     throw error;
   } finally {
-    await reported;
+    await speedReport;
   }
   const blocks = await Promise.all(
     pipelines.blocks.map(async ({ hosts }, index) => {
       const { bytes, sha256 } = await blockAt(index);
-      return { bytes, sha256, replicas: hosts.map((host) => placeOf(host, index, sha256)) };
+      return { bytes, sha256, replicas: hosts.map((host) => locationOf(host, index, sha256)) };
     }),
   );
   return {
-    list: { bytes: file.bytes, sha256: whole.digest("hex"), blocks },
-    pipelines: pipelines.peak,
+    list: { bytes: file.bytes, sha256: fileHash.digest("hex"), blocks },
+    pipelines: pipelines.peakPipelines,
     notices,
     seconds: (endedAt - startedAt) / 1000,
     mirroredBlocks: pipelines.blocks.filter(({ isMirrored }) => isMirrored).length,

@@ -5,27 +5,33 @@ import { WINDOW_PACKETS } from "../protocol/chain-stream.js";
 import type { ShardLocation } from "../protocol/shard-path.js";
 import { attemptChain, BrokenChain } from "./chain.js";
 import type { ControllerClient } from "./client.js";
-import { type ClientOptions, findSelf, noticesFor } from "./self.js";
+import { findLocalHost } from "./local-host.js";
+import { collectNotices, type TransferOptions } from "./transfer-options.js";
 
-export interface WriteOptions extends ClientOptions {
+export interface WriteOptions extends TransferOptions {
+  /** The replicas, in the chain's order. */
   readonly replicas: readonly ShardLocation[];
+  /** Whether the switches may mirror the block. The default is true. */
   readonly mirror?: boolean;
   readonly overwrite?: boolean;
 }
 
-/** The keys here are the command's JSON. */
+/** The result of writing one block. Its keys are the command's JSON output, so they cannot be renamed. */
 export interface WriteReport {
   readonly bytes: number;
   readonly sha256: string;
   readonly replicas: WriteOptions["replicas"];
-  /** Whether the switches had rules for the attempt that succeeded, when it began. */
+  /** Whether the switches had mirror rules in place at the start of the attempt that succeeded. */
   readonly mirrored: boolean;
   readonly notices: readonly string[];
-  /** From the first request to the last acknowledgement. */
+  /** The time from the first request to the last acknowledgement. */
   readonly seconds: number;
 }
 
-/** Resolves when every replica has the block on disk. A mirrored write that breaks is tried once more, as a plain chain. */
+/**
+ * Stores a block, and resolves when every replica has it on disk. If a mirrored write fails, it is tried once more as a
+ * plain chain, because the switches may be at fault.
+ */
 export async function writeBlock(
   controller: ControllerClient,
   block: Block,
@@ -33,10 +39,10 @@ export async function writeBlock(
 ): Promise<WriteReport> {
   const { replicas, mirror = true, overwrite, tcp, signal } = options;
   const { bytes, sha256 } = block;
-  const { notices, notify } = noticesFor(options);
-  const self = await findSelf(controller, options);
+  const { notices, notify } = collectNotices(options);
+  const localHost = await findLocalHost(controller, options);
   const attempt = (plainChain: boolean): ReturnType<typeof attemptChain> =>
-    attemptChain(controller, block, self, {
+    attemptChain(controller, block, localHost, {
       replicas,
       overwrite,
       plainChain,

@@ -1,14 +1,15 @@
 /**
- * Cuts waits short when a long-lived piece of work fails.
+ * Makes every wait of a long-lived piece of work throw as soon as that work fails. Wrap each wait in `guard`, and call
+ * `trip` on failure.
  *
- * Racing each wait against one promise of failure would do the same, but a promise that stays pending keeps the result
- * of every race that it was in. A breaker forgets a wait as soon as that has ended.
+ * Racing each wait against one shared promise would do the same, but it leaks memory: a promise that stays pending keeps
+ * the result of every race that it was in. A breaker forgets each wait as soon as it ends.
  */
 export class Breaker {
   readonly #waits = new Set<(reason: unknown) => void>();
   #failure: { readonly reason: unknown } | undefined;
 
-  /** Makes every wait throw this, now and from now on. Only the first reason counts. */
+  /** Makes all current and future waits throw `reason`. Only the first reason counts. */
   trip(reason: unknown): void {
     this.#failure ??= { reason };
     for (const reject of this.#waits) reject(this.#failure.reason);

@@ -1,10 +1,14 @@
-/** Time in milliseconds. Protocol logic takes one as an argument, so that tests can run it on virtual time. */
+/**
+ * A source of time and timers, in milliseconds. Protocol logic takes one as an argument, so that tests can use virtual
+ * time.
+ */
 export interface Clock {
   now(): number;
-  /** Calls back once, and returns a function that cancels the call. */
+  /** Calls `callback` once after the delay, and returns a function that cancels the call. */
   after(milliseconds: number, callback: () => void): () => void;
 }
 
+/** The real, monotonic clock. */
 export const systemClock: Clock = {
   now: () => performance.now(),
   after(milliseconds, callback) {
@@ -13,7 +17,7 @@ export const systemClock: Clock = {
   },
 };
 
-/** A timer that rings at the earliest time asked for since it last rang. */
+/** A single timer for code that has many deadlines. It fires at the earliest time requested since it last fired. */
 export class Alarm {
   readonly #clock: Clock;
   readonly #ring: () => void;
@@ -25,6 +29,7 @@ export class Alarm {
     this.#ring = ring;
   }
 
+  /** Makes the alarm fire no later than `time`. */
   ringBy(time: number): void {
     if (time >= this.#time) return;
     this.cancel();

@@ -1,10 +1,11 @@
+/** A promise, together with the functions that settle it. */
 export interface Deferred<T> {
   readonly promise: Promise<T>;
   resolve(value: T): void;
   reject(error: unknown): void;
 }
 
-/** A promise settled from outside. It may fail before anyone waits for it without ending the process. */
+/** Creates a promise that is settled from outside. Rejecting it before anyone awaits it does not crash the process. */
 export function deferred<T = void>(): Deferred<T> {
   let settle!: Omit<Deferred<T>, "promise">;
   const promise = new Promise<T>((resolve, reject) => {
@@ -27,12 +28,12 @@ export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | u
   }
 }
 
-/** The result of `work`, or nothing if it takes longer than this. */
+/** Waits for `work`, but returns undefined if it takes too long. The work itself is not cancelled. */
 export async function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
-  const late = deferred<undefined>();
-  const timer = setTimeout(late.resolve, milliseconds, undefined);
+  const timeout = deferred<undefined>();
+  const timer = setTimeout(timeout.resolve, milliseconds, undefined);
   try {
-    return await Promise.race([work, late.promise]);
+    return await Promise.race([work, timeout.promise]);
   } finally {
     clearTimeout(timer);
   }

@@ -1,30 +1,36 @@
-/** A failure whose message is complete, so a command prints it without a stack trace and exits 1. */
+/**
+ * An expected failure, whose message says all that the user needs. Commands print it with no stack trace, and exit 1.
+ */
 export class NetecError extends Error {
   override name: string = "NetecError";
 }
 
-/** The user's mistake: a file, key, flag or value. Commands exit 2. */
+/** A mistake in the user's input, such as a file, key, flag or value. Commands exit 2. */
 export class InputError extends NetecError {
   override name: string = "InputError";
 }
 
+/** Returns the message of anything that was thrown. */
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** The `code` of a system error, such as `ENOENT`. */
+/** Returns the `code` of a system error, such as `ENOENT`, or undefined if there is none. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === "string" ? code : undefined;
 }
 
-/** A system error's cause in words: Node wraps it in an errno name, a system call and the path. */
+/**
+ * Returns just the cause of a system error, such as "no such file or directory", without the errno name, system call
+ * and path that Node puts around it.
+ */
 export function causeOf(error: unknown): string {
   const message = messageOf(error);
   return /^E[A-Z]+: ([^,]+)/.exec(message)?.[1] ?? message;
 }
 
-/** A user's value as it is shown in a message: quoted, on one line, and short. */
+/** Formats a user's value for an error message: quoted, on one line, and cut to 60 characters. */
 export function quote(value: unknown): string {
   const text =
     typeof value === "number" || typeof value === "bigint" ? String(value) : (JSON.stringify(value) ?? "nothing");

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { FairQueue } from "./fair-queue.js";
 
-test("urgent tickets go first, owners take turns, and a large request is not overtaken", async () => {
+test("urgent entries go first, owners take turns, and a large request is not overtaken", async () => {
   const queue = new FairQueue();
   const served = [];
   let free = 0;

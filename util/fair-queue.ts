@@ -1,32 +1,37 @@
 import { deferred } from "./deferred.js";
 
+/** Describes one request that waits in a FairQueue. */
 export interface QueueEntry {
   readonly owner: string;
-  /** Urgent tickets go ahead of all others. */
+  /** Urgent entries go ahead of all others. */
   readonly urgent: boolean;
+  /** Aborting this takes the entry out of the queue. */
   readonly signal: AbortSignal;
 }
 
-/** Tries for the resource, and says whether the wait is over. */
+/** Tries to take the resource, and returns whether the wait is over. */
 type Waiter = () => boolean;
 
 /**
- * Those who wait for a resource. Owners take turns, and each owner's tickets go in order. Nobody overtakes the one
- * whose turn it is, so a large request cannot be starved by small ones.
+ * A queue for a shared resource. Owners take turns, and each owner's entries are served in order. No entry overtakes the
+ * one whose turn it is, so a large request cannot be starved by small ones.
  */
 export class FairQueue {
-  /** The urgent and the rest, each by owner in the order of their turns. */
-  readonly #classes = [new Map<string, Set<Waiter>>(), new Map<string, Set<Waiter>>()] as const;
+  /** The urgent entries, and then the rest. Each map holds the entries by owner, with the owners in turn order. */
+  readonly #priorityLevels = [new Map<string, Set<Waiter>>(), new Map<string, Set<Waiter>>()] as const;
 
   get isEmpty(): boolean {
-    return this.#classes.every((owners) => owners.size === 0);
+    return this.#priorityLevels.every((owners) => owners.size === 0);
   }
 
-  /** Waits for its turn, and then until `take` returns something or throws. */
+  /**
+   * Waits for the entry's turn, and then calls `take` at each `advance` until it returns something other than
+   * undefined, or throws.
+   */
   async admit<T>({ owner, urgent, signal }: QueueEntry, take: () => T | undefined): Promise<T> {
     signal.throwIfAborted();
     const outcome = deferred<T>();
-    const owners = this.#classes[urgent ? 0 : 1];
+    const owners = this.#priorityLevels[urgent ? 0 : 1];
     const waiter: Waiter = () => {
       try {
         const taken = take();
@@ -50,10 +55,10 @@ export class FairQueue {
     return outcome.promise;
   }
 
-  /** Call this whenever some of the resource may have come free. */
+  /** Serves as many entries as it can. Call it whenever some of the resource may have become free. */
   advance(): void {
-    for (const owners of this.#classes) {
-      // An owner that is put back comes round again in this loop.
+    for (const owners of this.#priorityLevels) {
+      // An owner with more entries is moved to the back of the map, so this loop reaches it again.
       for (const [owner, waiters] of owners) {
         const [first] = waiters;
         if (!first?.()) return;

@@ -3,7 +3,7 @@ import { destination, type Logger, pino, stdTimeFunctions } from "pino";
 export type Log = Logger;
 export type LogLevel = "info" | "debug" | "warn" | "error" | "silent";
 
-/** One JSON object a line, on stderr. */
+/** Opens a daemon's log, which writes one JSON object per line to stderr. */
 export function openLog(level: LogLevel): Log {
   const stream = destination({ dest: 2, sync: true, maxLength: 2 ** 20 });
   // A log that cannot be written, as on a full disk, is no reason to stop repairing.

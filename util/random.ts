@@ -1,7 +1,10 @@
-/** Numbers in [0, 1). */
+/** A source of numbers in [0, 1), like Math.random. */
 export type Random = () => number;
 
-/** A Weyl sequence through a 32-bit mixer: repeatable, and good enough for faults and test data. */
+/**
+ * Returns a generator that gives the same numbers for the same seed. It is a Weyl sequence through a 32-bit mixer,
+ * which is good enough for injected faults and test data, but not for secrets.
+ */
 export function seededRandom(seed: number): Random {
   const mix = (value: number): number => {
     const once = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
@@ -15,9 +18,11 @@ export function seededRandom(seed: number): Random {
   };
 }
 
+/** Chooses one item at random. */
 export const pick = <T>(random: Random, choices: readonly T[]): T =>
   choices[Math.floor(random() * choices.length)] as T;
 
+/** Makes test data from a seeded generator. */
 export function randomBytes(random: Random, length: number): Buffer {
   const bytes = Buffer.allocUnsafe(length);
   for (let i = 0; i < length; i++) bytes[i] = random() * 256;

@@ -7,7 +7,10 @@ export interface RunOptions {
   readonly signal?: AbortSignal;
 }
 
-/** Runs a tool to its end, with no shell. If it fails, the error quotes the start of what it printed. */
+/**
+ * Runs an external tool, with no shell, and returns what it printed. If the tool fails, the error quotes up to 20 lines
+ * of its stderr.
+ */
 export async function runTool(
   name: ToolName,
   args: readonly string[],
@@ -34,11 +37,9 @@ export async function runTool(
   signal?.throwIfAborted();
   if (status === 0) return output;
   const lines = output.stderr.trim().split("\n");
-  // A compiler may warn at length before it gets to the cause.
-  const first = Math.max(
-    0,
-    lines.findIndex((line) => /\berror:|Compiler Bug/.test(line)),
-  );
+  // A compiler may print many warnings before the error, so the quote starts at the first error if there is one.
+  const firstError = lines.findIndex((line) => /\berror:|Compiler Bug/.test(line));
+  const first = Math.max(0, firstError);
   const cause = failure ? causeOf(failure) : lines.slice(first, first + 20).join("\n");
   throw new NetecError(`${name} failed (${status}): ${cause}`);
 }

@@ -1,4 +1,4 @@
-/** Things to undo, in the reverse of the order in which they were done. */
+/** A stack of clean-up steps, which `close` runs in the reverse of the order in which they were added. */
 export class Teardown {
   readonly #steps: (() => unknown)[] = [];
 
@@ -6,18 +6,25 @@ export class Teardown {
     this.#steps.push(step);
   }
 
+  /** Registers a resource to be closed, and returns it. */
   keep<Resource extends { close(): unknown }>(resource: Resource): Resource {
     this.add(() => resource.close());
     return resource;
   }
 
-  /** A step that fails neither stops the rest nor hides how the work itself ended. */
+  /**
+   * Runs the steps. Their errors are ignored, so a failing step neither stops the rest nor hides how the work itself
+   * ended.
+   */
   async close(): Promise<void> {
-    for (let step = this.#steps.pop(); step; step = this.#steps.pop()) await (async () => step())().catch(() => {});
+    for (let step = this.#steps.pop(); step; step = this.#steps.pop()) {
+      const runStep = async (): Promise<unknown> => step();
+      await runStep().catch(() => {});
+    }
   }
 }
 
-/** Runs `work`, and undoes what it registered however it ends. */
+/** Runs `work`, and then the clean-up steps that it registered, whether it succeeds or fails. */
 export async function withTeardown<T>(work: (teardown: Teardown) => Promise<T>): Promise<T> {
   const teardown = new Teardown();
   try {
@@ -27,7 +34,10 @@ export async function withTeardown<T>(work: (teardown: Teardown) => Promise<T>):
   }
 }
 
-/** Runs `work`, and undoes what it registered only if it fails. Otherwise the result owns the teardown. */
+/**
+ * Starts something long-lived. If `work` fails, the clean-up steps that it registered are run. If it succeeds, its
+ * result is responsible for closing the teardown later.
+ */
 export async function bringUp<T>(work: (teardown: Teardown) => Promise<T>): Promise<T> {
   const teardown = new Teardown();
   try {

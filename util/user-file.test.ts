@@ -28,6 +28,7 @@ test("encodings and line endings make no difference", () => {
 });
 
 test("a file that cannot be read is refused with its name and the cause", () => {
+  // The "billion laughs" file, whose aliases expand exponentially.
   const laughs = range(9).map((n) => `k${n + 1}: &a${n + 1} [${`*a${n},`.repeat(9)}]`);
   for (const [content, cause] of [
     [Buffer.from("a: 1\nb: 250µs", "latin1"), "line 2 is not valid UTF-8"],

@@ -1,3 +1,4 @@
+/** Reads the YAML and JSON files that users supply, with limits on size and depth, and errors that name the cause. */
 import { closeSync, openSync, readSync } from "node:fs";
 import { type Document, isScalar, Lexer, parseDocument, visit } from "yaml";
 import { causeOf, InputError, messageOf, quote } from "./errors.js";
@@ -5,8 +6,8 @@ import { causeOf, InputError, messageOf, quote } from "./errors.js";
 const MAX_FILE_BYTES = 1_000_000;
 const MAX_DEPTH = 16;
 const MAX_KEYS = 5000;
-/** What comes along with pasted text, and makes the parser complain of something else. */
-const STRAYS = [
+/** Things that come along with pasted text, and for which the parser's own error would be misleading. */
+const PASTE_MISTAKES = [
   [/^\s*(\/\/|\/\*)/m, "a // or /* comment; start comments with #"],
   [/^```/m, "a Markdown fence; remove it"],
   [/\u00a0/, "a no-break space; use a plain one"],
@@ -32,7 +33,10 @@ function readBounded(path: string, limit: number = MAX_FILE_BYTES): Buffer {
   return bytes.subarray(0, length);
 }
 
-/** By the byte-order mark or else, as YAML prescribes, by the zero byte in a first character that is ASCII. */
+/**
+ * Detects the encoding by the byte-order mark or else, as YAML prescribes, by the zero byte of an ASCII first
+ * character.
+ */
 function encodingOf([first, second]: Buffer): string {
   if ((first === 0xfe && second === 0xff) || first === 0) return "utf-16be";
   if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
@@ -48,8 +52,11 @@ function decode(bytes: Buffer, path: string): string {
   return text;
 }
 
-/** The parser recurses on nesting, so that is limited before it runs, and its work with it. */
-function checkShape(text: string, path: string, maxKeys: number): void {
+/**
+ * Limits nesting and the number of keys before the parser runs, since it recurses on nesting and its work grows with
+ * both.
+ */
+function checkDepthAndKeyCount(text: string, path: string, maxKeys: number): void {
   let brackets = 0;
   let keys = 0;
   let indents: number[] = [];
@@ -67,8 +74,8 @@ function checkShape(text: string, path: string, maxKeys: number): void {
   }
 }
 
-/** The parser's own check compares keys pairwise. */
-function checkKeys(document: Document, text: string, path: string): void {
+/** Refuses a repeated key. The parser's own check compares every pair of keys, which is too slow for a large file. */
+function checkUniqueKeys(document: Document, text: string, path: string): void {
   visit(document, {
     Map(_, { items }) {
       const seen = new Set<unknown>();
@@ -82,20 +89,24 @@ function checkKeys(document: Document, text: string, path: string): void {
   });
 }
 
-/** The data in a YAML or JSON file that a person wrote, in UTF-8 or UTF-16, with any line endings. */
+function checkPasteMistakes(text: string, path: string): void {
+  for (const [pattern, mistake] of PASTE_MISTAKES) {
+    if (!pattern.test(text)) continue;
+    const line = text.split("\n").findIndex((line) => pattern.test(line)) + 1;
+    throw new InputError(`${path}: line ${line} has ${mistake}`);
+  }
+}
+
+/** Reads a YAML or JSON file that a person wrote. It may be in UTF-8 or UTF-16, with any line endings. */
 export function readDocument(path: string, maxKeys: number = MAX_KEYS): unknown {
   const text = decode(readBounded(path), path);
-  checkShape(text, path, maxKeys);
+  checkDepthAndKeyCount(text, path, maxKeys);
   const document = parseDocument(text, { merge: true, uniqueKeys: false, logLevel: "error" });
   const problem = document.errors[0] ?? document.warnings[0];
   if (problem?.code === "MULTIPLE_DOCS") throw new InputError(`${path}: the file holds more than one YAML document`);
-  const stray = problem && STRAYS.find(([pattern]) => pattern.test(text));
-  if (stray)
-    throw new InputError(
-      `${path}: line ${text.split("\n").findIndex((line) => stray[0].test(line)) + 1} has ${stray[1]}`,
-    );
+  if (problem) checkPasteMistakes(text, path);
   if (problem) throw new InputError(`${path}: ${problem.message.split("\n")[0]?.replace(/:$/, "")}`);
-  checkKeys(document, text, path);
+  checkUniqueKeys(document, text, path);
   if (document.contents === null) throw new InputError(`${path}: the file is empty`);
   try {
     const data: unknown = document.toJS({ maxAliasCount: 100 });
@@ -106,11 +117,15 @@ export function readDocument(path: string, maxKeys: number = MAX_KEYS): unknown 
   }
 }
 
-/** The data in a JSON file that a program wrote, and that may be too long for the YAML parser. It may have been saved anew. */
+/**
+ * Reads a JSON file that a program wrote, and that may be too long for the YAML parser. An editor may have saved it
+ * again in another encoding. `limit` is the maximum size in bytes.
+ */
 export function readJson(path: string, limit: number): unknown {
   const text = decode(readBounded(path, limit), path);
   if (text.trim() === "") throw new InputError(`${path}: the file is empty`);
-  let [depth, isInString] = [0, false];
+  let depth = 0;
+  let isInString = false;
   for (let index = 0; index < text.length; index++) {
     const character = text[index];
     if (character === "\\") index++;

@@ -6,9 +6,9 @@ interface Timer {
   callback: (() => void) | undefined;
 }
 
-/** Time that moves only from one timer to the next, so that a run is quick and the same every time. */
+/** A clock for simulations. Its time jumps from one timer to the next, so a run is quick and the same every time. */
 export class VirtualClock implements Clock {
-  /** The next to ring is the last. */
+  /** The timers are sorted latest first, so the next to fire is at the end. */
   readonly #timers: Timer[] = [];
   #time = 0;
 
@@ -28,7 +28,7 @@ export class VirtualClock implements Clock {
     return new Promise((resolve) => this.after(milliseconds, resolve));
   }
 
-  /** Rings timers until `work` settles, and lets promises run between them. The work must do no real I/O. */
+  /** Fires timers until `work` settles, and lets promises run between them. The work must do no real I/O. */
   async runUntil<T>(work: Promise<T>): Promise<T> {
     let settled = false;
     const settle = (): void => {

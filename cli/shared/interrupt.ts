@@ -1,25 +1,28 @@
 import { constants } from "node:os";
-import { NetecError } from "../util/errors.js";
+import { NetecError } from "../../util/errors.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-/** Under npx one Ctrl-C comes twice, so only a signal this much later than the first cuts the cleaning up short. */
-const ECHO_MS = 2000;
+/** Under npx one Ctrl-C is delivered twice, so a second signal skips the clean-up only if it comes this much later. */
+const DUPLICATE_SIGNAL_MS = 2000;
 
-/** Turns Ctrl-C and its kin into an abort, so that `work` can clean up. The exit status is then the shell's 128 + n. */
+/**
+ * Runs `work` with an AbortSignal that fires on SIGINT, SIGTERM or SIGHUP, so that it can clean up. The exit code is
+ * then 128 plus the signal's number, as in a shell.
+ */
 export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const controller = new AbortController();
-  let firstAt: number | undefined;
+  let firstSignalAt: number | undefined;
   const interrupt = (name: NodeJS.Signals): void => {
     process.exitCode = 128 + constants.signals[name];
-    firstAt ??= performance.now();
-    if (performance.now() - firstAt > ECHO_MS) process.exit();
+    firstSignalAt ??= performance.now();
+    if (performance.now() - firstSignalAt > DUPLICATE_SIGNAL_MS) process.exit();
     controller.abort(new NetecError("interrupted"));
   };
   for (const name of SIGNALS) process.on(name, interrupt);
   try {
     return await work(controller.signal);
   } catch (error) {
-    // A tool that got the same Ctrl-C fails too, but that is not the cause.
+    // A child process that got the same Ctrl-C fails too. Report the interruption, which is the real cause.
     throw controller.signal.aborted ? controller.signal.reason : error;
   } finally {
     for (const name of SIGNALS) process.off(name, interrupt);
