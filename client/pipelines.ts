@@ -265,8 +265,9 @@ export class Pipelines {
 
   #recordFailure(culprit: string, predecessor: string | undefined): void {
     this.#suspects.add(culprit);
-    if (predecessor)
-      this.#forwardingFailures.set(predecessor, [...(this.#forwardingFailures.get(predecessor) ?? []), culprit]);
+    if (!predecessor) return;
+    const earlier = this.#forwardingFailures.get(predecessor) ?? [];
+    this.#forwardingFailures.set(predecessor, [...earlier, culprit]);
   }
 
   #failsToForward(host: string): boolean {

@@ -108,7 +108,7 @@ export async function readFile(
     let furthest = 0;
     const store = async (offset: number, piece: Buffer): Promise<void> => {
       await out.writeAt(position + offset, piece);
-      // After a switch to another replica, bytes that are fetched again do not count as progress.
+      // Bytes that are fetched again from another replica do not count as progress.
       bytesDone += Math.max(0, offset + piece.length - furthest);
       furthest = Math.max(furthest, offset + piece.length);
       options.onProgress?.(bytesDone, bytes);
