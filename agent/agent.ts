@@ -1,4 +1,8 @@
-/** The service on a storage node. It keeps no state beyond the sessions that are under way. */
+/**
+ * The agent: the service that moves and stores bytes on a storage node, as a controller directs. It keeps no state
+ * beyond the sessions that are in progress.
+ */
+
 import type { ServerDuplexStream } from "@grpc/grpc-js";
 import { Counter, Gauge, Registry } from "prom-client";
 import type { ServerAddress } from "../protocol/addresses.js";
@@ -11,86 +15,92 @@ import { messageOf, NetecError } from "../util/errors.js";
 import type { Log } from "../util/log.js";
 import { bringUp } from "../util/teardown.js";
 import { replicaSession } from "./replication/replica.js";
-import { blockSession } from "./sessions/block.js";
+import { fingerprintSession, statSession } from "./sessions/inspect.js";
+import { readBlockSession } from "./sessions/read-block.js";
 import { receiveSession } from "./sessions/receive.js";
 import { sendSession } from "./sessions/send.js";
 import { Abandoned, type AgentContext, type CommandKind, type Outcome, Session } from "./sessions/session.js";
-import { fingerprintSession, statSession } from "./sessions/survivor.js";
 import { ShardRoot } from "./storage/shard-root.js";
 import { systemTcp } from "./transport/tcp/stack.js";
 import { openUdpSocket } from "./transport/udp/system-socket.js";
 
+/** The settings for `startAgent`. */
 export interface AgentOptions extends DaemonOptions {
+  /** The directory that holds this node's shards. The agent touches nothing outside it. */
   readonly root: string;
-  /** Look through the root, in the background, for what a killed agent left. */
+  /** Whether to remove, in the background, the unfinished shards that a killed agent left under the root. */
   readonly sweep?: boolean;
+  /** These two replace the machine's own UDP and TCP, for a testbed or a test. */
   readonly openSocket?: AgentContext["openSocket"];
   readonly tcp?: AgentContext["tcp"];
 }
 
+/** A running agent. Closing it stops every session. */
 export interface Agent {
   readonly address: ServerAddress;
   close(): Promise<void>;
 }
 
+/** A kind of session: its label in logs and metrics, and the function that runs it. */
 interface Role {
   readonly role: string;
-  run(node: AgentContext, session: Session): Promise<Outcome>;
+  run(context: AgentContext, session: Session): Promise<Outcome>;
 }
 
-/** The commands that begin a session. */
+/** The commands that begin a session, and the role that each begins. */
 const ROLES: Partial<Record<CommandKind, Role>> = {
   stat: { role: "stat", run: statSession },
   fingerprint: { role: "fingerprint", run: fingerprintSession },
   openSender: { role: "send", run: sendSession },
   openReceiver: { role: "receive", run: receiveSession },
   openReplica: { role: "replica", run: replicaSession },
-  openBlock: { role: "read", run: blockSession },
+  openBlock: { role: "read", run: readBlockSession },
 };
 
-/** Runs the sessions of every controller that connects, counts them, and can end them all. */
-class Sessions {
+/** Runs the sessions of every controller that connects, keeps their metrics, and stops them all on `close`. */
+class SessionManager {
   readonly registry: Registry = new Registry();
-  readonly #node: AgentContext;
+  readonly #context: AgentContext;
   readonly #log: Log;
   readonly #calls = new Set<ServerDuplexStream<Command, Event>>();
   readonly #running = new Map<Session, Promise<void>>();
-  readonly #open = new Gauge(this.#about("sessions", "Sessions under way"));
-  readonly #ended = new Counter(this.#about("sessions_total", "Sessions that have ended", "outcome"));
-  readonly #bytes = new Counter(this.#about("bytes_total", "Shard bytes in sessions that were completed"));
+  readonly #openCount = new Gauge(this.#metric("sessions", "Sessions under way"));
+  readonly #endedCount = new Counter(this.#metric("sessions_total", "Sessions that have ended", "outcome"));
+  readonly #byteCount = new Counter(this.#metric("bytes_total", "Shard bytes in sessions that were completed"));
   #isClosing = false;
 
-  constructor(node: AgentContext, log: Log) {
-    this.#node = node;
+  constructor(context: AgentContext, log: Log) {
+    this.#context = context;
     this.#log = log;
   }
 
+  /** Serves one controller's stream, which carries the commands of all its sessions. */
   serve(call: ServerDuplexStream<Command, Event>): void {
     const sessions = new Map<number, Session>();
     const peer = call.getPeer();
     this.#calls.add(call);
     this.#log.info({ peer }, "controller connected");
-    const leave = (): void => {
+    const disconnect = (): void => {
       if (!this.#calls.delete(call)) return;
       this.#log.info({ peer, sessions: sessions.size }, "controller left");
       for (const session of sessions.values()) if (!session.isDetached) session.stop(new Abandoned());
       call.end();
     };
-    call.on("cancelled", leave).on("end", leave).on("error", leave);
+    call.on("cancelled", disconnect).on("end", disconnect).on("error", disconnect);
     call.on("data", (command: Command) => {
       const id = command.session;
       const role = command.kind && ROLES[command.kind];
       if (role && !sessions.has(id) && this.#calls.has(call) && !this.#isClosing) {
         const session = new Session((event) => this.#calls.has(call) && call.write({ ...event, session: id }));
         sessions.set(id, session);
-        const ended = this.#run(role, session).then((last) => {
+        const ended = this.#run(role, session).then((lastEvent) => {
           sessions.delete(id);
           this.#running.delete(session);
-          session.tell({ ...last, last: true });
+          session.sendEvent({ ...lastEvent, last: true });
         });
         this.#running.set(session, ended);
       }
-      // Any other command for an unknown session has crossed that session's last event.
+      // Any other command for an unknown session was sent before that session's last event arrived, and is dropped.
       sessions.get(id)?.deliver(command);
     });
   }
@@ -103,40 +113,40 @@ class Sessions {
     this.#calls.clear();
   }
 
+  /** Runs a session and cleans up after it. Returns its final event, if it has one. */
   async #run({ role, run }: Role, session: Session): Promise<Event | undefined> {
-    this.#open.inc({ role });
+    this.#openCount.inc({ role });
     try {
-      const { last, bytes = 0 } = await run(this.#node, session);
-      this.#ended.inc({ role, outcome: last?.stalled ? "stalled" : "done" });
-      this.#bytes.inc({ role }, bytes);
-      this.#log[last?.committed ? "info" : "debug"](
-        { role, bytes },
-        last?.committed ? "shard written" : "session done",
-      );
-      return last;
+      const { lastEvent, bytes = 0 } = await run(this.#context, session);
+      this.#endedCount.inc({ role, outcome: lastEvent?.stalled ? "stalled" : "done" });
+      this.#byteCount.inc({ role }, bytes);
+      if (lastEvent?.committed) this.#log.info({ role, bytes }, "shard written");
+      else this.#log.debug({ role, bytes }, "session done");
+      return lastEvent;
     } catch (error) {
-      this.#ended.inc({ role, outcome: error instanceof Abandoned ? "abandoned" : "failed" });
+      this.#endedCount.inc({ role, outcome: error instanceof Abandoned ? "abandoned" : "failed" });
       if (error instanceof Abandoned) return undefined;
       this.#log.warn({ role, error: messageOf(error) }, "session failed");
-      // A disk that hangs holds the cleaning up too.
-      session.tell({ error: messageOf(error) });
+      // The error is sent before cleaning up, because a disk that hangs would hold the clean-up up too.
+      session.sendEvent({ error: messageOf(error) });
       return undefined;
     } finally {
       await session.teardown.close();
-      this.#open.dec({ role });
+      this.#openCount.dec({ role });
     }
   }
 
-  #about(name: string, help: string, ...labels: string[]): MetricAbout {
+  #metric(name: string, help: string, ...labels: string[]): MetricAbout {
     return { name: `netec_agent_${name}`, help, labelNames: ["role", ...labels], registers: [this.registry] };
   }
 }
 
+/** Starts an agent, and resolves once it is listening for controllers. */
 export function startAgent(options: AgentOptions): Promise<Agent> {
   return bringUp(async (teardown) => {
     const { log, openSocket = openUdpSocket, tcp = systemTcp } = options;
     const root = await ShardRoot.open(options.root);
-    const sessions = new Sessions({ root, openSocket, tcp }, log);
+    const sessions = new SessionManager({ root, openSocket, tcp }, log);
     const api = { service: AgentService.service, handlers: { Serve: sessions.serve.bind(sessions) } };
     const address = await listen(options, api, sessions.registry, teardown);
     teardown.keep(sessions);

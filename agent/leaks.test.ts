@@ -1,4 +1,8 @@
-/** A wait that can be cut short must let go of its result, however long the thing that could have cut it lives. */
+/**
+ * A wait that can be cancelled must not keep its result in memory, however long the watchdog, session or signal that
+ * could cancel it lives.
+ */
+
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
@@ -27,10 +31,10 @@ test("no long-lived guard keeps the results that it has guarded", async (t) => {
   const pending = new Promise(() => {});
   const waits = {
     watchdog: (work) => watchdog.watch(work),
-    session: (work) => session.during(work),
+    session: (work) => session.unlessStopped(work),
     signal: (work) => unlessAborted(work, signal),
     timeout: (work) => within(60_000, work),
-    // The one that does leak shows that this test can tell.
+    // Promise.race is known to leak, which proves that this test can detect a leak.
     race: (work) => Promise.race([work, pending]),
   };
   const leaking = [];

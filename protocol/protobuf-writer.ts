@@ -3,8 +3,9 @@ const LENGTH_DELIMITED = 2;
 const MAX_VARINT_BYTES = 10;
 
 /**
- * Writes protobuf fields into one growing buffer. google-protobuf's writer allocates several arrays for each nested
- * message, and a table entry has six of those: it alone took about as long as BMv2 takes to install the entries.
+ * Writes protobuf fields into one growing buffer. It replaces google-protobuf's writer, which allocates several arrays
+ * per nested message. A table entry has six of those, and encoding alone took about as long as BMv2 takes to install
+ * the entries.
  */
 export class ProtobufWriter {
   #buffer = Buffer.allocUnsafe(256);
@@ -31,7 +32,10 @@ export class ProtobufWriter {
     this.#length += value.length;
   }
 
-  /** Leaves one byte for the length, and moves the body up in the rare case that it needs more. */
+  /**
+   * Writes a nested message. It reserves one byte for the length, and moves the body in the rare case that it needs
+   * more.
+   */
   message<T>(field: number, value: T, writeBody: (value: T, writer: ProtobufWriter) => void): void {
     this.#begin(field, LENGTH_DELIMITED, 0);
     const start = ++this.#length;
@@ -46,11 +50,12 @@ export class ProtobufWriter {
     this.#varintAt(start - 1, size);
   }
 
+  /** Returns everything that has been written, without copying it. */
   finish(): Buffer {
     return this.#buffer.subarray(0, this.#length);
   }
 
-  /** Writes the tag, with room after it for a varint and so many bytes. */
+  /** Writes a field's tag, and reserves room after it for a varint and `bytes` more bytes. */
   #begin(field: number, wireType: number, bytes: number): void {
     this.#reserve(2 * MAX_VARINT_BYTES + bytes);
     this.#length = this.#varintAt(this.#length, field * 8 + wireType);
@@ -63,6 +68,7 @@ export class ProtobufWriter {
     this.#buffer = larger;
   }
 
+  /** Writes a varint at `offset`, and returns the offset after it. */
   #varintAt(offset: number, value: number): number {
     let end = offset;
     let rest = value;

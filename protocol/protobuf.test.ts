@@ -15,11 +15,12 @@ const Outer = message({
 });
 
 test("messages are encoded as google-protobuf encodes them, at every length boundary, and decoded again", () => {
-  for (const [index, length] of [
-    0, 1, 125, 126, 127, 128, 250, 16_380, 16_381, 16_384, 2_097_148, 2_097_152,
-  ].entries()) {
+  const lengths = [0, 1, 125, 126, 127, 128, 250, 16_380, 16_381, 16_384, 2_097_148, 2_097_152];
+  for (const [index, length] of lengths.entries()) {
     const blob = new Uint8Array(randomBytes(seededRandom(index), length));
-    const [small, signed, large] = [2 ** 32 - 1 - length, index - 3, (2n ** 64n - 1n) >> BigInt(5 * index)];
+    const small = 2 ** 32 - 1 - length;
+    const signed = index - 3;
+    const large = (2n ** 64n - 1n) >> BigInt(5 * index);
     const value = { small, signed, large, flag: index % 2 === 0, text: "µs", inner: [{ blob }, {}] };
     const reference = new jspb.BinaryWriter();
     reference.writeUint32(1, small);

@@ -1,17 +1,26 @@
-/** Typed protobuf messages declared in TypeScript, so that building netec needs no protoc. */
+/**
+ * Declares typed protobuf messages in TypeScript, so that building netec needs no protoc. P4Runtime is declared this
+ * way.
+ */
+
 import jspb, { type BinaryReader } from "google-protobuf";
 import { ProtobufWriter } from "./protobuf-writer.js";
 
+/**
+ * Writes and reads one type of field. `earlier` is the value so far, if the field has already occurred in the message.
+ */
 export interface FieldType<T> {
   write(writer: ProtobufWriter, number: number, value: T): void;
   read(reader: BinaryReader, earlier: T | undefined): T;
 }
 
+/** A message, which can be encoded on its own or be a field of another. */
 export interface MessageType<T> extends FieldType<T> {
   encode(value: T): Buffer;
   decode(bytes: Uint8Array): T;
 }
 
+/** The TypeScript type of the values that a field or message holds. */
 export type ValueOf<Type> = Type extends FieldType<infer T> ? T : never;
 type Fields = Record<string, readonly [number: number, type: FieldType<unknown>]>;
 /** Every field is optional: proto3 leaves out those that hold their default. */
@@ -43,7 +52,10 @@ export const bytes: FieldType<Uint8Array> = {
   read: (reader) => reader.readBytes(),
 };
 
-/** A list of messages, strings or byte strings. Lists of numbers are packed, which this does not read. */
+/**
+ * Declares a list of messages, strings or byte strings. Lists of numbers are packed on the wire, which this cannot
+ * read.
+ */
 export function repeated<T>(item: FieldType<T>): FieldType<T[]> {
   return {
     write(writer, number, values) {
@@ -56,6 +68,7 @@ export function repeated<T>(item: FieldType<T>): FieldType<T[]> {
   };
 }
 
+/** Declares a message from its fields' numbers and types, as in `message({ id: [1, uint32], name: [2, string] })`. */
 export function message<F extends Fields>(fields: F): MessageType<MessageOf<F>> {
   const list = Object.entries(fields).map(([name, [number, type]]) => ({ name, number, type }));
   const byNumber = new Map(list.map((field) => [field.number, field]));

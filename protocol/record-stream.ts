@@ -1,13 +1,17 @@
-/** The streams of a repair over TCP, which docs/tcp.md describes. */
+/** The format of a repair's streams over TCP. Each is a series of fixed-size records, which docs/tcp.md describes. */
 
-/** A record begins with its own offset in the stream. With TCP's header that is as much as UDP's and ours, so the payload is the same. */
+/**
+ * A record's header holds the record's own offset in the stream. This header plus TCP's is as long as the NetEC header
+ * plus UDP's, so the same payload size fits both transports.
+ */
 export const RECORD_HEADER_BYTES = 8;
-/** Linux sends no segment size below 48. */
+/** A record must fill a segment, and Linux never uses a segment size below 48 B. */
 export const MIN_RECORD_PAYLOAD: number = 48 - RECORD_HEADER_BYTES;
-/** Linux sends no segment larger than half the greatest window that it has seen. */
+/** The window must hold two records, because Linux sends no segment larger than half the largest window it has seen. */
 export const MIN_WINDOW_RECORDS = 2;
 
-/** The ports of the service address, one for each task. They lie below Linux's ephemeral ones. */
+/** The TCP ports of the switch's service address, one per task. They are below Linux's ephemeral ports. */
 export const PROXY_PORTS = { first: 0x4000, count: 0x4000 } as const;
 
+/** Returns the length of a record, including its header. */
 export const recordBytes = (payloadBytes: number): number => RECORD_HEADER_BYTES + payloadBytes;

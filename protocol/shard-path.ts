@@ -1,9 +1,11 @@
+/** The rules for the paths of shards, which the commands, the controller and the agents all apply. */
+
 import { InputError, quote } from "../util/errors.js";
 
 const MAX_PATH_BYTES = 1024;
 const MAX_DEPTH = 32;
 
-/** A shard's name until it has been verified. */
+/** Matches the name of the hidden file that holds a shard until it is committed. */
 export const PARTIAL_NAME = /^\.netec-[\da-f-]{36}\.partial$/;
 
 /** A file on a host of the fabric. */
@@ -12,13 +14,17 @@ export interface ShardLocation {
   readonly path: string;
 }
 
+/** Parses `HOST:PATH`, and normalizes the path. */
 export function parseLocation(text: string): ShardLocation {
   const [, host, path] = /^([^:\s]+):(.+)$/s.exec(text) ?? [];
-  if (!host || !path) throw new InputError(`a replica is HOST:PATH, unlike ${quote(text)}`);
+  if (!host || !path) throw new InputError(`a replica is HOST:PATH, not ${quote(text)}`);
   return { host, path: splitShardPath(path).join("/") };
 }
 
-/** The names along a path under an agent's root. Each place has one such list, however its path is spelt. */
+/**
+ * Splits a path under an agent's root into its names, and refuses any path that could lead outside the root. Different
+ * spellings of one path, such as `a//b` and `a/./b`, give the same list.
+ */
 export function splitShardPath(path: string): string[] {
   const refuse = (cause: string): never => {
     throw new InputError(`the path ${quote(path)} ${cause}`);

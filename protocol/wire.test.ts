@@ -18,7 +18,7 @@ test("packets have the layout in docs/wire-format.md", () => {
   }
 });
 
-test("anything else is not a packet", () => {
+test("bytes with the wrong version, kind or length are not decoded", () => {
   for (const bytes of ["", "0101", `0201${"00".repeat(30)}`, `0104${"00".repeat(30)}`, `0103${"00".repeat(31)}`]) {
     assert.equal(decodePacket(hex(bytes)), undefined);
   }

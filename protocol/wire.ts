@@ -1,20 +1,26 @@
-/** The NetEC wire format. The codec below and the P4 headers are both made from these lists. */
+/**
+ * The format of NetEC's UDP packets, which docs/wire-format.md describes. The codec below and the P4 headers are both
+ * generated from the lists of fields here, so they cannot disagree.
+ */
 
 export const WIRE_VERSION = 1;
 /** The UDP port of the switch's service address. */
 export const SERVICE_PORT = 20037;
+/** The kinds of packet: a sender's data, the switch's finished sum, and the receiver's acknowledgement. */
 export const Kind = { data: 1, result: 2, ack: 3 } as const;
 
 export const ETHERNET_BYTES = 14;
 export const IPV4_BYTES = 20;
 export const UDP_BYTES = 8;
 
+/** One header field. `doc` becomes its comment in the generated P4. */
 export interface WireField {
   readonly name: string;
   readonly bits: number;
   readonly doc: string;
 }
 
+/** The fields with which every packet begins. */
 export const COMMON_FIELDS = [
   { name: "version", bits: 8, doc: "of this format" },
   { name: "kind", bits: 8, doc: "data, result or ACK" },
@@ -24,10 +30,12 @@ export const COMMON_FIELDS = [
   { name: "seq", bits: 32, doc: "packet number; in an ACK, the first one still missing" },
 ] as const satisfies readonly WireField[];
 
+/** The fields that follow in data and result packets, before the payload. */
 export const DATA_FIELDS = [
   { name: "slot", bits: 32, doc: "seq modulo the length of the task's ring" },
 ] as const satisfies readonly WireField[];
 
+/** The fields that follow in an ACK. */
 export const ACK_FIELDS = [
   { name: "window", bits: 32, doc: "slots that may still be opened; the switch lowers it" },
   { name: "used", bits: 32, doc: "slots open from seq on; the switch fills it in" },
@@ -49,14 +57,14 @@ const bytesOf = (fields: readonly WireField[]): number => fields.reduce((bytes, 
 
 export const DATA_HEADER_BYTES: number = bytesOf(DATA_HEADER);
 export const ACK_BYTES: number = bytesOf(ACK_HEADER);
-/** What the headers of a data packet take from the MTU. */
+/** How much of the MTU the headers of a data packet take. */
 export const DATA_OVERHEAD_BYTES: number = IPV4_BYTES + UDP_BYTES + DATA_HEADER_BYTES;
 export const EPOCH_BITS: number = COMMON_FIELDS[3].bits;
 export const SEQ_BITS: number = COMMON_FIELDS[5].bits;
-/** The final ACK has to be able to count them. */
+/** The maximum number of packets in a stream. The final ACK's `seq` is their count, which must fit in the field. */
 export const MAX_PACKETS: number = 2 ** SEQ_BITS - 1;
 
-/** Where a field starts, in the packets that have it. */
+/** Returns a field's byte offset, in the kinds of packet that have it. */
 export function offsetOf(
   name: keyof Values<[...typeof COMMON_FIELDS, ...typeof DATA_FIELDS, ...typeof ACK_FIELDS]>,
 ): number {
@@ -65,6 +73,7 @@ export function offsetOf(
   return bytesOf(header.slice(0, index));
 }
 
+/** Encodes a packet as a UDP payload. It allocates, so the agents' data path writes headers in place instead. */
 export function encodePacket(packet: Packet): Buffer {
   const isAck = packet.kind === Kind.ack;
   const bytes = Buffer.allocUnsafe(isAck ? ACK_BYTES : DATA_HEADER_BYTES + packet.payload.length);
@@ -77,7 +86,7 @@ export function encodePacket(packet: Packet): Buffer {
   return bytes;
 }
 
-/** The packet in a UDP payload, or nothing if it is not one. */
+/** Decodes a UDP payload, or returns undefined if it is not a NetEC packet. */
 export function decodePacket(bytes: Buffer): Packet | undefined {
   const [version, kind] = bytes;
   const isAck = kind === Kind.ack && bytes.length === ACK_BYTES;

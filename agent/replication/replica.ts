@@ -1,4 +1,8 @@
-/** One replica of a chain write: it admits its predecessor, reaches its successor, and gives the block its name. */
+/**
+ * The session on one replica of a chain write. It accepts its predecessor's connection, connects to its successor,
+ * relays the block, and commits it.
+ */
+
 import { createHash, timingSafeEqual } from "node:crypto";
 import {
   encodeReply,
@@ -17,15 +21,19 @@ import { InputError, NetecError } from "../../util/errors.js";
 import type { AgentContext, Outcome, Session } from "../sessions/session.js";
 import { NewShard } from "../storage/new-shard.js";
 import type { ShardRoot } from "../storage/shard-root.js";
-import { admit, listenOn } from "../transport/tcp/admit.js";
+import { Stall } from "../transport/stall.js";
+import { acceptPeer, listenOn } from "../transport/tcp/accept.js";
 import type { Connection } from "../transport/tcp/connection.js";
 import { portOf } from "../transport/tcp/stack.js";
-import { Stall, Watchdog } from "../transport/tcp/watchdog.js";
-import { relay } from "./relay.js";
+import { Watchdog } from "../transport/tcp/watchdog.js";
+import { type PacketCounts, relay } from "./relay.js";
 import { ChainFault, RelayedError, Successor } from "./successor.js";
 
-/** So that a write can be repeated after some of its replicas were stored. */
-async function holdsAlready(root: ShardRoot, { path, bytes, sha256 }: OpenReplica): Promise<boolean> {
+/**
+ * Returns whether the file already holds this very block. It may then be overwritten, so that a write can be retried
+ * after some of its replicas were stored.
+ */
+async function isAlreadyStored(root: ShardRoot, { path, bytes, sha256 }: OpenReplica): Promise<boolean> {
   const found = await root.openShard(path).catch(() => undefined);
   if (!found) return false;
   try {
@@ -38,76 +46,107 @@ async function holdsAlready(root: ShardRoot, { path, bytes, sha256 }: OpenReplic
   }
 }
 
-/** The version and the other tickets in a caller's set-up header, if it begins with this one. */
-async function readSetup(
-  caller: Connection,
-  ticket: Buffer,
-): Promise<{ version: number; tickets: Buffer[] } | undefined> {
-  const opening = await caller.read(MAGIC.length + 2);
-  const [version = 0, count = 0] = opening.subarray(MAGIC.length);
-  if (!opening.subarray(0, MAGIC.length).equals(MAGIC) || version < 1 || version > STREAM_VERSION) return undefined;
+/** What a replica learns from its predecessor's set-up header. */
+interface Setup {
+  readonly version: number;
+  /** The tokens of the replicas after this one. */
+  readonly tokens: Buffer[];
+}
+
+/** Reads a set-up header. Returns undefined if it is malformed, or if its first token is not `ownToken`. */
+async function readSetup(connection: Connection, ownToken: Buffer): Promise<Setup | undefined> {
+  const prefix = await connection.read(MAGIC.length + 2);
+  const [version = 0, count = 0] = prefix.subarray(MAGIC.length);
+  if (!prefix.subarray(0, MAGIC.length).equals(MAGIC) || version < 1 || version > STREAM_VERSION) return undefined;
   if (count < 1 || count > MAX_REPLICAS) return undefined;
-  const all = await caller.read(count * TOKEN_BYTES);
-  const [own, ...tickets] = range(count).map((n) => all.subarray(n * TOKEN_BYTES, (n + 1) * TOKEN_BYTES));
-  return timingSafeEqual(own as Buffer, ticket) ? { version, tickets } : undefined;
+  const all = await connection.read(count * TOKEN_BYTES);
+  const [first, ...tokens] = range(count).map((n) => all.subarray(n * TOKEN_BYTES, (n + 1) * TOKEN_BYTES));
+  return timingSafeEqual(first as Buffer, ownToken) ? { version, tokens } : undefined;
 }
 
-/** How many hops on the fault lies. `awaited` is that for what this replica waits for, unless that is its predecessor. */
-function culpritOf(error: NetecError, awaited: number | undefined): number | undefined {
+/** What a replica is waiting for, which is what it blames if the write stalls. */
+type WaitingFor = "predecessor" | "disk" | "successor";
+
+/**
+ * Returns how many hops down the chain the replica at fault is, with 0 for this one. It returns undefined if no replica
+ * from here on is known to be at fault.
+ */
+function culpritOf(error: NetecError, waitingFor: WaitingFor): number | undefined {
   if (error instanceof ChainFault && error.culprit !== undefined) return error.culprit + 1;
-  return error instanceof ChainFault || error instanceof Stall ? awaited : 0;
+  const isOwnFailure = !(error instanceof ChainFault || error instanceof Stall);
+  if (isOwnFailure || waitingFor === "disk") return 0;
+  return waitingFor === "successor" ? 1 : undefined;
 }
 
+/** Encodes the replies that report a failure to the predecessor: the culprit, if there is one, and then the message. */
+function encodeFailure(error: NetecError, ownName: string, culprit: number | undefined): Buffer {
+  const message = error instanceof RelayedError ? error.message : `${ownName}: ${error.message}`;
+  const text = Buffer.from(message).subarray(0, MAX_ERROR_BYTES);
+  const errorReply = encodeReply(Reply.error, text.length, text);
+  return culprit === undefined ? errorReply : Buffer.concat([encodeReply(Reply.culprit, culprit), errorReply]);
+}
+
+/** Stores one replica of a block. Once started, it needs no controller, and continues if that disconnects. */
 export async function replicaSession({ root, tcp }: AgentContext, session: Session): Promise<Outcome> {
   const { teardown } = session;
-  const order = await session.take("openReplica");
-  if (order.ticket.length !== TOKEN_BYTES || order.bytes > MAX_BLOCK_BYTES)
-    throw new InputError(`a ticket has ${TOKEN_BYTES} B, and a block at most ${MAX_BLOCK_BYTES}`);
-  const overwrite = order.overwrite || (await holdsAlready(root, order));
-  const shard = teardown.keep(await NewShard.create(root, order.path, overwrite));
-  const server = await listenOn(tcp, order.ip, teardown);
-  const own = { ip: order.ip, port: portOf(server) };
-  const admitted = admit(server, order.predecessor, teardown, (caller) => readSetup(caller, order.ticket));
-  session.tell({ tcpPort: own.port });
+  const request = await session.take("openReplica");
+  if (request.ticket.length !== TOKEN_BYTES || request.bytes > MAX_BLOCK_BYTES)
+    throw new InputError(`a token must have ${TOKEN_BYTES} B, and a block at most ${MAX_BLOCK_BYTES} B`);
+  const overwrite = request.overwrite || (await isAlreadyStored(root, request));
+  const shard = teardown.keep(await NewShard.create(root, request.path, overwrite));
+  const server = await listenOn(tcp, request.ip, teardown);
+  const own = { ip: request.ip, port: portOf(server) };
+  const accepted = acceptPeer(server, request.predecessor, teardown, (connection) =>
+    readSetup(connection, request.ticket),
+  );
+  session.sendEvent({ tcpPort: own.port });
 
   const { next, replicasAfter, stallMs } = await session.take("startReplica");
   session.isDetached = true;
-  session.tell({ started: true });
-  const count = { received: 0, stored: 0, passed: 0, acknowledged: 0 };
-  let isOpening = false;
-  const awaited = (): 0 | 1 | undefined => {
-    if (next && (isOpening || count.acknowledged < count.passed)) return 1;
-    return count.stored < count.received ? 0 : undefined;
+  session.sendEvent({ started: true });
+  const count: PacketCounts = { received: 0, stored: 0, forwarded: 0, acknowledged: 0 };
+  let isConnecting = false;
+  const waitingFor = (): WaitingFor => {
+    if (next && (isConnecting || count.acknowledged < count.forwarded)) return "successor";
+    return count.stored < count.received ? "disk" : "predecessor";
   };
-  const blame = (): string =>
-    ["its disk has not answered", `${next?.name} has not answered`][awaited() ?? -1] ??
-    `nothing has come from ${order.predecessor}`;
-  const watchdog = teardown.keep(new Watchdog(stallMs, replicasAfter, blame));
-  const during = <T>(work: Promise<T>): Promise<T> => session.during(watchdog.watch(work));
+  const describeWait = (): string => {
+    switch (waitingFor()) {
+      case "disk":
+        return "its disk has not answered";
+      case "successor":
+        return `${next?.name} has not answered`;
+      case "predecessor":
+        return `nothing has come from ${request.predecessor}`;
+    }
+  };
+  const watchdog = teardown.keep(new Watchdog(stallMs, replicasAfter, describeWait));
+  const unlessStalled = <T>(work: Promise<T>): Promise<T> => session.unlessStopped(watchdog.watch(work));
 
-  const [predecessor, { version, tickets }] = await during(admitted);
-  // Bytes that only fill the buffer are no progress, or the replicas before this one would give up first, and blame it.
-  predecessor.onBytes = () => awaited() === undefined && watchdog.feed();
-  // The connection onward comes from this same port, so that the switches' rules could be written before it exists.
+  const [predecessor, { version, tokens }] = await unlessStalled(accepted);
+  // Incoming bytes count as progress only while this replica is waiting for them. If bytes that merely fill the buffer
+  // counted, the earlier replicas would time out first and blame this one.
+  predecessor.onBytes = () => {
+    if (waitingFor() === "predecessor") watchdog.feed();
+  };
+  // The connection to the successor uses this same local port, so that the controller could write the switches' rules
+  // before the connection exists.
   server.close();
   try {
-    isOpening = true;
+    isConnecting = true;
     const successor = next
-      ? await during(Successor.open(tcp, own, { ...next, tickets }, version, teardown))
+      ? await unlessStalled(Successor.open(tcp, own, { ...next, tickets: tokens }, version, teardown))
       : undefined;
-    isOpening = false;
+    isConnecting = false;
     await predecessor.write(encodeReply(Reply.ready, 0));
-    await during(relay({ order, version, shard, predecessor, successor, watchdog, count }));
+    await unlessStalled(relay({ block: request, version, shard, predecessor, successor, watchdog, count }));
     await shard.commit();
   } catch (error) {
     if (!(error instanceof NetecError)) throw error;
-    const text = error instanceof RelayedError ? error.message : `${order.name}: ${error.message}`;
-    const words = Buffer.from(text).subarray(0, MAX_ERROR_BYTES);
-    const culprit = version > 1 ? culpritOf(error, awaited()) : undefined;
-    const naming = culprit === undefined ? [] : [encodeReply(Reply.culprit, culprit)];
-    await predecessor.sayLast(Buffer.concat([...naming, encodeReply(Reply.error, words.length, words)]));
+    const culprit = version > 1 ? culpritOf(error, waitingFor()) : undefined;
+    await predecessor.endWith(encodeFailure(error, request.name, culprit));
     throw error;
   }
-  await predecessor.sayLast(encodeReply(Reply.ack, packetsIn(order.bytes) - 1));
-  return { last: { committed: true }, bytes: order.bytes };
+  await predecessor.endWith(encodeReply(Reply.ack, packetsIn(request.bytes) - 1));
+  return { lastEvent: { committed: true }, bytes: request.bytes };
 }

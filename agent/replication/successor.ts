@@ -1,12 +1,16 @@
+import type { SocketAddress } from "../../protocol/addresses.js";
 import { encodeSetup, MAX_ERROR_BYTES, MAX_REPLICAS, REPLY_BYTES, Reply } from "../../protocol/chain-stream.js";
 import { messageOf, NetecError } from "../../util/errors.js";
 import type { Teardown } from "../../util/teardown.js";
 import { type Connection, dial } from "../transport/tcp/connection.js";
-import type { TcpAddress, TcpStack } from "../transport/tcp/stack.js";
+import type { TcpStack } from "../transport/tcp/stack.js";
 
-/** A failure of the successor, or beyond it. */
+/** A write has failed at the successor, or at a replica after it. */
 export class ChainFault extends NetecError {
-  /** The replica at fault, with the successor as 0. Nobody is named by one that only waited for its predecessor. */
+  /**
+   * The index of the replica at fault, counting the successor as 0. It is undefined if the replica that reported the
+   * failure had only been waiting for its predecessor.
+   */
   readonly culprit: number | undefined;
 
   constructor(message: string, culprit: number | undefined) {
@@ -15,28 +19,29 @@ export class ChainFault extends NetecError {
   }
 }
 
-/** One that a later replica has put in words, with its own name. */
+/** A failure that a later replica reported. Its message already names that replica, and is passed back unchanged. */
 export class RelayedError extends ChainFault {}
 
 const blameSuccessor = (error: unknown): Promise<never> => Promise.reject(new ChainFault(messageOf(error), 0));
 
-export interface NextReplica extends TcpAddress {
+/** The replica to connect to, and what to show it. */
+export interface NextReplica extends SocketAddress {
   readonly name: string;
-  /** Its own, and those of the replicas after it. */
+  /** This replica's token, followed by those of the replicas after it. */
   readonly tickets: readonly Uint8Array[];
 }
 
-/** The sending end of a hop, for a client or for a replica that is not the last. */
+/** A connection to the next replica of a chain, as used by the client or by any replica but the last. */
 export class Successor {
-  /** Called when the successor itself has the whole block. */
+  /** Called when the successor itself has received the whole block, even if later replicas have not. */
   onHeld: () => void = () => {};
   readonly #connection: Connection;
   readonly #name: string;
 
-  /** Resolves when the whole rest of the chain is ready. */
+  /** Connects and sends the set-up header. Resolves when every remaining replica of the chain is ready. */
   static async open(
     tcp: TcpStack,
-    from: TcpAddress,
+    from: SocketAddress,
     next: NextReplica,
     version: number,
     teardown: Teardown,
@@ -53,7 +58,10 @@ export class Successor {
     this.#name = name;
   }
 
-  /** False once the connection is gone. The replies then tell whether the successor has failed, or finished. */
+  /**
+   * Sends a packet, or resolves to false if the connection is gone. The replies then show whether the successor has
+   * failed or finished.
+   */
   send(header: Buffer, data: Buffer): Promise<boolean> {
     return this.#connection.write(header, data).then(
       () => true,
@@ -61,22 +69,26 @@ export class Successor {
     );
   }
 
-  /** Resolves when every later replica has written the packet, and for the last packet has the block under its name. */
+  /** Resolves when every later replica has written the packet or, for the last packet, has committed the block. */
   acknowledged(packet: number): Promise<void> {
     return this.#expect(Reply.ack, packet);
   }
 
+  /** Reads replies until the given one arrives, and throws a `ChainFault` if an error arrives instead. */
   async #expect(kind: number, value: number): Promise<void> {
     const read = (length: number): Promise<Buffer> => this.#connection.read(length).catch(blameSuccessor);
-    for (let culprit: number | undefined; ; ) {
+    let culprit: number | undefined;
+    for (;;) {
       const reply = await read(REPLY_BYTES);
-      const [givenKind, givenValue] = [reply.readUInt8(0), reply.readUInt32BE(1)];
+      const givenKind = reply.readUInt8(0);
+      const givenValue = reply.readUInt32BE(1);
       if (givenKind === kind && givenValue === value) return;
       if (givenKind === Reply.held) this.onHeld();
       else if (givenKind === Reply.culprit && givenValue < MAX_REPLICAS) culprit = givenValue;
-      else if (givenKind === Reply.error && givenValue <= MAX_ERROR_BYTES)
-        throw new RelayedError(String(await read(givenValue)).replace(/\p{Cc}/gu, " "), culprit);
-      else throw new ChainFault(`${this.#name} does not follow the chain's protocol`, 0);
+      else if (givenKind === Reply.error && givenValue <= MAX_ERROR_BYTES) {
+        const text = String(await read(givenValue));
+        throw new RelayedError(text.replace(/\p{Cc}/gu, " "), culprit);
+      } else throw new ChainFault(`${this.#name} does not follow the chain's protocol`, 0);
     }
   }
 }

@@ -1,5 +1,7 @@
-/** The client's end of a chain write. Like the replicas, it does not know whether the switches mirror it. */
+/** The client's end of a chain write. Like the replicas, it does not know whether the switches mirror the write. */
+
 import { createHash } from "node:crypto";
+import type { SocketAddress } from "../../protocol/addresses.js";
 import {
   encodePacketHeader,
   PACKET_BYTES,
@@ -10,32 +12,37 @@ import {
 import { deferred, unlessAborted } from "../../util/deferred.js";
 import { NetecError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
-import type { TcpAddress, TcpStack } from "../transport/tcp/stack.js";
-import { Stall, Watchdog } from "../transport/tcp/watchdog.js";
+import { Stall } from "../transport/stall.js";
+import type { TcpStack } from "../transport/tcp/stack.js";
+import { Watchdog } from "../transport/tcp/watchdog.js";
 import { ChainFault, type NextReplica, Successor } from "./successor.js";
 
+/** The bytes to write, which are read a packet at a time. */
 export interface Block {
   readonly bytes: number;
-  /** In hex. */
+  /** The SHA-256 of the whole block, in hex. */
   readonly sha256: string;
   read(offset: number, length: number): Promise<Buffer>;
 }
 
+/** Where `writeChain` sends a block, and how it reports progress. */
 export interface ChainOptions {
   readonly tcp: TcpStack;
-  readonly from: TcpAddress;
+  readonly from: SocketAddress;
   readonly first: NextReplica;
   readonly stallMs: number;
-  /** The most packets beyond the last that every replica has acknowledged. */
+  /** The maximum number of packets to send beyond the last that every replica has acknowledged. */
   readonly window: number;
   readonly signal?: AbortSignal;
-  /** When the first replica has the whole block, with the time since the chain was ready. */
+  /** Called when the first replica has received the whole block, with the time since the chain was ready. */
   readonly onHeld?: (seconds: number) => void;
-  /** With the bytes that every replica has written. */
+  /** Called with the number of bytes that every replica has written. */
   readonly onProgress?: (bytes: number) => void;
 }
 
-/** Resolves when every replica has the block on disk, under its name. A failure of theirs is a ChainFault. */
+/**
+ * Sends a block down a chain, and resolves when every replica has committed it. If one fails, it throws a `ChainFault`.
+ */
 export function writeChain(
   block: Block,
   { tcp, from, first, stallMs, window, ...options }: ChainOptions,
@@ -44,35 +51,35 @@ export function writeChain(
     const packets = packetsIn(block.bytes);
     const watchdog = teardown.keep(new Watchdog(stallMs, first.tickets.length, () => `${first.name} has not answered`));
     let acknowledged = 0;
-    let room = deferred();
+    let windowOpened = deferred();
 
     const send = async (successor: Successor): Promise<void> => {
       const hash = createHash("sha256");
       for (let packet = 0; packet < packets; packet++) {
-        while (packet >= acknowledged + window) await room.promise;
+        while (packet >= acknowledged + window) await windowOpened.promise;
         const data = await block.read(packet * PACKET_BYTES, packetLength(block.bytes, packet));
         const digest = hash.update(data).copy().digest();
         if (packet === packets - 1 && digest.toString("hex") !== block.sha256)
           throw new NetecError("the file changed while it was being written");
-        // The replies say why a send has failed.
+        // If a send fails, the replies that `collectAcks` reads will say why.
         if (!(await successor.send(encodePacketHeader(packet, data.length, digest), data))) return;
       }
     };
-    const listen = async (successor: Successor): Promise<void> => {
+    const collectAcks = async (successor: Successor): Promise<void> => {
       while (acknowledged < packets) {
         if (acknowledged === packets - 1) watchdog.allowFlush(block.bytes);
         await successor.acknowledged(acknowledged);
         acknowledged++;
         watchdog.feed();
-        room.resolve();
-        room = deferred();
+        windowOpened.resolve();
+        windowOpened = deferred();
         options.onProgress?.(Math.min(block.bytes, acknowledged * PACKET_BYTES));
       }
     };
     const work = Successor.open(tcp, from, first, STREAM_VERSION, teardown).then(async (successor) => {
       const readyAt = performance.now();
       successor.onHeld = () => options.onHeld?.((performance.now() - readyAt) / 1000);
-      await Promise.all([listen(successor), send(successor)]);
+      await Promise.all([collectAcks(successor), send(successor)]);
     });
     return unlessAborted(watchdog.watch(work), options.signal).catch((error) =>
       Promise.reject(error instanceof Stall ? new ChainFault(error.message, 0) : error),

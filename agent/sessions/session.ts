@@ -9,86 +9,93 @@ import type { TcpStack } from "../transport/tcp/stack.js";
 import type { BatchSocket } from "../transport/udp/batch-socket.js";
 
 const MAX_WAITING_COMMANDS = 4;
-const PROGRESS_MS = 100;
+const PROGRESS_INTERVAL_MS = 100;
 
+/** What every session of an agent works with: the shard files and the network. Tests replace the network. */
 export interface AgentContext {
   readonly root: ShardRoot;
   readonly tcp: TcpStack;
-  openSocket(ip: string): Promise<BatchSocket>;
+  readonly openSocket: (ip: string) => Promise<BatchSocket>;
 }
 
+/** The name of a command in agent.proto, such as "openSender". */
 export type CommandKind = NonNullable<Command["kind"]>;
 
-/** How a session ended well: its last event, and the shard bytes that it moved. */
+/** The result of a session that did not fail: its final event, and how many shard bytes it moved. */
 export interface Outcome {
-  readonly last?: Event;
+  readonly lastEvent?: Event;
   readonly bytes?: number;
 }
 
-/** The controller has no more use for the session, or is gone. */
+/** Stops a session that the controller has ended early, or whose controller has disconnected. It is not a failure. */
 export class Abandoned extends Error {}
 
-/** One piece of work for a controller, as the agent sees it. */
+/**
+ * One piece of work that a controller has asked an agent to do. The function that does the work takes the controller's
+ * commands from here in order, and answers with events.
+ */
 export class Session {
+  /** Closes the session's files and sockets, however it ends. */
   readonly teardown: Teardown = new Teardown();
-  /** Whether it goes on when the controller has gone. */
+  /** Whether the session continues if the controller disconnects. */
   isDetached: boolean = false;
-  readonly tell: (event: Event) => void;
+  readonly sendEvent: (event: Event) => void;
   readonly #stopped = new Breaker();
   readonly #waiting: Command[] = [];
-  readonly #standing = new Map<CommandKind, (command: Command) => void>();
+  readonly #handlers = new Map<CommandKind, (command: Command) => void>();
   #arrival: Deferred<void> | undefined;
 
-  constructor(tell: (event: Event) => void) {
-    this.tell = tell;
+  constructor(sendEvent: (event: Event) => void) {
+    this.sendEvent = sendEvent;
   }
 
+  /** Passes an incoming command to its handler if it has one, and otherwise queues it for `take`. */
   deliver(command: Command): void {
-    const handle = command.kind && this.#standing.get(command.kind);
+    const handle = command.kind && this.#handlers.get(command.kind);
     if (handle) handle(command);
     else if (command.end) this.stop(new Abandoned());
     else if (this.#waiting.push(command) > MAX_WAITING_COMMANDS) this.stop(new InputError("too many commands"));
     this.#arrival?.resolve();
   }
 
-  /** Makes whatever the session is waiting for throw this. */
+  /** Makes the session's current wait, and every later one, throw `reason`. */
   stop(reason: Error): void {
     this.#stopped.trip(reason);
   }
 
-  /** Handles every command of a kind as it comes. */
+  /** From now on, calls `handle` for each command of this kind instead of queueing it. */
   on(kind: CommandKind, handle: (command: Command) => void): void {
-    this.#standing.set(kind, handle);
+    this.#handlers.set(kind, handle);
   }
 
-  /** The next command, which must be of one of these kinds. */
+  /** Waits for the next command, which must be of one of these kinds. */
   async takeAny(...kinds: CommandKind[]): Promise<Command> {
     while (this.#waiting.length === 0) {
       this.#arrival = deferred();
-      await this.during(this.#arrival.promise);
+      await this.unlessStopped(this.#arrival.promise);
     }
     const command = this.#waiting.shift();
     if (command && kinds.some((kind) => command[kind])) return command;
     throw new InputError(`expected the command ${kinds.join(" or ")}`);
   }
 
-  /** The contents of the next command, which must be of this kind. */
+  /** Waits for the next command, which must be of this kind, and returns its contents. */
   async take<Kind extends CommandKind>(kind: Kind): Promise<NonNullable<Command[Kind]>> {
     return (await this.takeAny(kind))[kind] as NonNullable<Command[Kind]>;
   }
 
-  /** A function to call with the bytes done so far, which tells the controller now and then. */
+  /** Returns a function to call with the bytes done so far. It limits how often the controller is told. */
   progressReporter(): (bytes: number) => void {
-    let reportAt = performance.now() + PROGRESS_MS;
+    let reportAt = performance.now() + PROGRESS_INTERVAL_MS;
     return (progress) => {
       if (performance.now() < reportAt) return;
-      reportAt = performance.now() + PROGRESS_MS;
-      this.tell({ progress });
+      reportAt = performance.now() + PROGRESS_INTERVAL_MS;
+      this.sendEvent({ progress });
     };
   }
 
-  /** Waits for work that is pointless once the session has been stopped. */
-  during<T>(work: Promise<T>): Promise<T> {
+  /** Waits for `work`, but throws at once if the session is stopped first. */
+  unlessStopped<T>(work: Promise<T>): Promise<T> {
     return this.#stopped.guard(work);
   }
 }

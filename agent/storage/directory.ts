@@ -1,29 +1,40 @@
+/** Opens directories in a way that no symbolic link can redirect, even one that is swapped in later. */
+
 import { closeSync, constants, existsSync, fsync, open } from "node:fs";
 import { lstat } from "node:fs/promises";
 import { promisify } from "node:util";
 
-/** Node has no openat(2), but on Linux a path through here starts at an open directory, wherever it has moved. */
+/**
+ * Node has no openat(2). On Linux, a path through this directory does the same: it starts at an open directory, even if
+ * that has since been moved.
+ */
 const DESCRIPTORS = "/proc/self/fd";
 const hasDescriptorPaths = existsSync(DESCRIPTORS);
-const [openDescriptor, syncDescriptor] = [promisify(open), promisify(fsync)];
+const openDescriptor = promisify(open);
+const syncDescriptor = promisify(fsync);
 
-/** Without O_NONBLOCK, opening a FIFO would wait for a writer. */
-export const NO_LINKS: number = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
-export const LINK = "its path has a symbolic link, which could lead out of the agent's root";
+/**
+ * Flags to open for reading without following a symbolic link. Without O_NONBLOCK, opening a FIFO would wait for a
+ * writer.
+ */
+export const READ_NO_FOLLOW: number = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+/** The reason given for refusing a symbolic link. */
+export const SYMLINK_MESSAGE = "its path has a symbolic link, which could lead out of the agent's root";
 
-/** Rethrows a failure to open with NO_LINKS, in plain words if a link was the cause. */
-export async function explainLink(path: string, error: unknown): Promise<never> {
-  throw (await lstat(path).catch(() => undefined))?.isSymbolicLink() ? new Error(LINK) : error;
+/** Rethrows a failure to open `path` with READ_NO_FOLLOW, with a clear message if a symbolic link was the cause. */
+export async function rethrowOpenError(path: string, error: unknown): Promise<never> {
+  const stats = await lstat(path).catch(() => undefined);
+  throw stats?.isSymbolicLink() ? new Error(SYMLINK_MESSAGE) : error;
 }
 
-/** An open directory that is no symbolic link. Names joined to `path` lie in it. */
+/** An open directory that is not a symbolic link. Join a name to `path` to reach an entry of this very directory. */
 export class Directory {
   readonly path: string;
   readonly #descriptor: number;
 
   static async open(path: string): Promise<Directory> {
-    const opening = openDescriptor(path, NO_LINKS | constants.O_DIRECTORY);
-    return new Directory(path, await opening.catch((error) => explainLink(path, error)));
+    const opening = openDescriptor(path, READ_NO_FOLLOW | constants.O_DIRECTORY);
+    return new Directory(path, await opening.catch((error) => rethrowOpenError(path, error)));
   }
 
   private constructor(path: string, descriptor: number) {
@@ -35,7 +46,7 @@ export class Directory {
     return syncDescriptor(this.#descriptor);
   }
 
-  /** Call this once. It needs no disk, and a trip through the thread pool would cost more than the call. */
+  /** Call this once. It is synchronous because it needs no disk, and a trip through the thread pool would cost more. */
   close(): void {
     closeSync(this.#descriptor);
   }

@@ -5,28 +5,34 @@ import { join } from "node:path";
 import { causeOf, codeOf } from "../../util/errors.js";
 import type { Directory } from "./directory.js";
 import { keepIfDifferent } from "./old-file.js";
-import { cannot, type ShardRoot } from "./shard-root.js";
+import { type ShardRoot, storageError } from "./shard-root.js";
 
-const TAKEN = new Error("it exists already, and the request did not ask to overwrite it");
+const ALREADY_EXISTS = new Error("it exists already, and the request did not ask to overwrite it");
 
-/** The disk is set to work whenever so much is unflushed. Left to the kernel, it would all wait for the commit. */
+/** A background flush starts whenever this much is unflushed. Left to the kernel, it would all wait for the commit. */
 const WRITE_BACK_BYTES = 8 * 1024 * 1024;
 
-const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS"];
+const NO_HARD_LINK_CODES = ["EPERM", "ENOTSUP", "ENOSYS"];
 
-const find = (path: string): Promise<Stats | undefined> =>
+const lstatIfExists = (path: string): Promise<Stats | undefined> =>
   lstat(path).catch((error) => (codeOf(error) === "ENOENT" ? undefined : Promise.reject(error)));
 
-/** A link, unlike a rename, fails if the name has been taken meanwhile. Where there are none, as on exFAT, a look must do. */
-async function nameAnew(partial: string, final: string): Promise<void> {
+/**
+ * Gives a file its final name, and fails if that name has been taken meanwhile. A hard link does so atomically, which a
+ * rename does not. On a file system without hard links, such as exFAT, it checks first and then renames.
+ */
+async function renameWithoutReplacing(partial: string, final: string): Promise<void> {
   await link(partial, final).catch(async (error) => {
-    if (!NO_HARD_LINKS.includes(codeOf(error) ?? "")) throw error;
-    if (await find(final)) throw TAKEN;
+    if (!NO_HARD_LINK_CODES.includes(codeOf(error) ?? "")) throw error;
+    if (await lstatIfExists(final)) throw ALREADY_EXISTS;
     await rename(partial, final);
   });
 }
 
-/** A shard on its way to disk: a hidden file beside its place, until `commit` gives it its name. */
+/**
+ * A shard or block that is being written. It is a hidden file in the destination's directory until `commit` renames it,
+ * so nobody sees incomplete or unverified bytes under the real name.
+ */
 export class NewShard {
   readonly #path: string;
   readonly #overwrite: boolean;
@@ -34,24 +40,28 @@ export class NewShard {
   readonly #names: { readonly partial: string; readonly final: string };
   readonly #file: FileHandle;
   #unflushedBytes = 0;
-  /** The latest flush in the background. If it failed, the commit must too: the kernel reports a lost write only once. */
+  /**
+   * The latest background flush. If it failed, the commit must fail too, because the kernel reports a lost write only
+   * once.
+   */
   #writeBack: Promise<void> = Promise.resolve();
   #isWritingBack = false;
 
+  /** Creates the hidden file, and any missing directories. Unless `overwrite` is set, `path` must not exist. */
   static async create(root: ShardRoot, path: string, overwrite: boolean): Promise<NewShard> {
-    const { directory, name } = await root.makePlace(path);
+    const { directory, name } = await root.createParentDirectory(path);
     const names = {
       partial: join(directory.path, `.netec-${randomUUID()}.partial`),
       final: join(directory.path, name),
     };
     try {
-      const existing = await find(names.final);
+      const existing = await lstatIfExists(names.final);
       if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
-      if (existing && !overwrite) throw TAKEN;
+      if (existing && !overwrite) throw ALREADY_EXISTS;
       return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx+"));
     } catch (error) {
       directory.close();
-      throw cannot("write", path, error);
+      throw storageError("write", path, error);
     }
   }
 
@@ -70,37 +80,40 @@ export class NewShard {
   }
 
   async append(bytes: Uint8Array): Promise<void> {
-    // Unlike `write`, this goes on after a short write.
-    await this.#file.writeFile(bytes).catch((error) => Promise.reject(cannot("write", this.#path, error)));
+    // Unlike `write`, `writeFile` continues after a short write.
+    await this.#file.writeFile(bytes).catch((error) => Promise.reject(storageError("write", this.#path, error)));
     this.#unflushedBytes += bytes.length;
     if (this.#unflushedBytes >= WRITE_BACK_BYTES && !this.#isWritingBack) this.#startWriteBack();
   }
 
-  /** For pieces that come in any order. It does not mix with `append`. */
+  /** Writes at a position, for pieces that arrive in any order. Do not mix it with `append`. */
   async writeAt(position: number, bytes: Uint8Array): Promise<void> {
     for (let done = 0; done < bytes.length; ) {
       const { bytesWritten } = await this.#file
         .write(bytes, done, bytes.length - done, position + done)
-        .catch((error) => Promise.reject(cannot("write", this.#path, error)));
+        .catch((error) => Promise.reject(storageError("write", this.#path, error)));
       done += bytesWritten;
     }
   }
 
-  /** Bytes that have been written. */
+  /** Reads back bytes that have been written. */
   async read(position: number, length: number): Promise<Buffer> {
     const { buffer, bytesRead } = await this.#file
       .read(Buffer.allocUnsafe(length), 0, length, position)
-      .catch((error) => Promise.reject(cannot("read", this.#path, error)));
-    if (bytesRead < length) throw cannot("read", this.#path, "it is shorter than what was written");
+      .catch((error) => Promise.reject(storageError("read", this.#path, error)));
+    if (bytesRead < length) throw storageError("read", this.#path, "it is shorter than what was written");
     return buffer;
   }
 
-  /** Does the slow part of `commit` ahead of it. */
+  /** Flushes the file to disk now, which is the slow part of `commit`. */
   flush(): Promise<void> {
-    return this.#sync().catch((error) => Promise.reject(cannot("write", this.#path, error)));
+    return this.#sync().catch((error) => Promise.reject(storageError("write", this.#path, error)));
   }
 
-  /** Call this just before `commit`. If that would replace other bytes, it gives them a second name, and returns that path. */
+  /**
+   * Keeps the file that `commit` is about to replace, under a second name, if its bytes differ. Returns that path. Call
+   * it just before `commit`.
+   */
   async keepOld(): Promise<string | undefined> {
     const { partial, final } = this.#names;
     try {
@@ -109,19 +122,21 @@ export class NewShard {
       if (suffix) await this.#directory.sync();
       return suffix && this.#path + suffix;
     } catch (error) {
-      throw cannot("write", this.#path, `the old file cannot be kept: ${causeOf(error)}`);
+      throw storageError("write", this.#path, `the old file cannot be kept: ${causeOf(error)}`);
     }
   }
 
+  /** Makes the shard durable, under its real name. */
   async commit(): Promise<void> {
     const { partial, final } = this.#names;
     try {
       await this.#sync();
-      await (this.#overwrite ? rename : nameAnew)(partial, final);
+      if (this.#overwrite) await rename(partial, final);
+      else await renameWithoutReplacing(partial, final);
       await rm(partial, { force: true });
       await this.#directory.sync();
     } catch (error) {
-      throw cannot("write", this.#path, codeOf(error) === "EEXIST" ? TAKEN : error);
+      throw storageError("write", this.#path, codeOf(error) === "EEXIST" ? ALREADY_EXISTS : error);
     }
   }
 

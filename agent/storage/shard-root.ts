@@ -3,22 +3,28 @@ import { type FileHandle, lstat, mkdir, open, opendir, realpath, rm, stat } from
 import { join } from "node:path";
 import { PARTIAL_NAME, splitShardPath } from "../../protocol/shard-path.js";
 import { causeOf, codeOf, InputError, NetecError } from "../../util/errors.js";
-import { Directory, explainLink, LINK, NO_LINKS } from "./directory.js";
+import { Directory, READ_NO_FOLLOW, rethrowOpenError, SYMLINK_MESSAGE } from "./directory.js";
 
-/** A shard could not be read or stored as asked, which no other way across the network would cure. */
+/**
+ * A shard could not be read or stored. The fault is in the file or the disk, so trying another route would not help.
+ */
 export class StorageError extends NetecError {
   override name: string = "StorageError";
 }
 
-export const cannot = (verb: "read" | "write", path: string, error: unknown): StorageError =>
+/** Builds the error "cannot read PATH: CAUSE", or the same for writing. */
+export const storageError = (verb: "read" | "write", path: string, error: unknown): StorageError =>
   new StorageError(`cannot ${verb} ${path}: ${causeOf(error)}`);
 
 function sizeOf(found: Stats): number {
   if (found.isFile()) return found.size;
-  throw new Error(found.isSymbolicLink() ? LINK : "it is not a file");
+  throw new Error(found.isSymbolicLink() ? SYMLINK_MESSAGE : "it is not a file");
 }
 
-/** The one directory tree that an agent may touch. It is walked a name at a time, and no symbolic link is followed. */
+/**
+ * The one directory tree that an agent may touch. Every path is relative to it and is resolved one name at a time,
+ * without following symbolic links, so that none can lead outside.
+ */
 export class ShardRoot {
   readonly path: string;
 
@@ -34,14 +40,15 @@ export class ShardRoot {
     this.path = path;
   }
 
+  /** Returns the length of a regular file. */
   async lengthOf(path: string): Promise<number> {
-    return this.#reading(path, async (place) => sizeOf(await lstat(place)));
+    return this.#withLocation(path, async (location) => sizeOf(await lstat(location)));
   }
 
-  /** A regular file, open for reading. The caller closes it. */
+  /** Opens a regular file for reading, and returns it with its length. The caller closes it. */
   async openShard(path: string): Promise<{ file: FileHandle; bytes: number }> {
-    return this.#reading(path, async (place) => {
-      const file = await open(place, NO_LINKS).catch((error) => explainLink(place, error));
+    return this.#withLocation(path, async (location) => {
+      const file = await open(location, READ_NO_FOLLOW).catch((error) => rethrowOpenError(location, error));
       try {
         return { file, bytes: sizeOf(fstatSync(file.fd)) };
       } catch (error) {
@@ -51,15 +58,22 @@ export class ShardRoot {
     });
   }
 
-  /** The directory for a new shard, made if need be, and the shard's name in it. The caller closes the directory. */
-  async makePlace(path: string): Promise<{ directory: Directory; name: string }> {
+  /**
+   * Opens the directory that a new shard belongs in, creating it if necessary, and returns it with the shard's file
+   * name. The caller closes the directory.
+   */
+  async createParentDirectory(path: string): Promise<{ directory: Directory; name: string }> {
     const names = splitShardPath(path);
     const name = names.pop() as string;
     const walk = names.length > 0 ? this.#walk(names, true) : Directory.open(this.path);
-    return { directory: await walk.catch((error) => Promise.reject(cannot("write", path, error))), name };
+    const directory = await walk.catch((error) => Promise.reject(storageError("write", path, error)));
+    return { directory, name };
   }
 
-  /** Removes the unfinished shards that an earlier agent left when it was killed, and counts them. */
+  /**
+   * Removes the unfinished shards that an earlier agent left when it was killed, and returns their number. It removes
+   * only files last modified before the time `before`.
+   */
   async sweep(before: number, signal: AbortSignal, path: string = this.path): Promise<number> {
     let removed = 0;
     const directory = await Directory.open(path);
@@ -70,11 +84,14 @@ export class ShardRoot {
         if (entry.isDirectory()) removed += await this.sweep(before, signal, member).catch(() => 0);
         if (!entry.isFile() || !PARTIAL_NAME.test(entry.name)) continue;
         const found = await lstat(member).catch(() => undefined);
-        if (found && found.mtimeMs < before)
-          removed += await rm(member).then(
-            () => 1,
-            () => 0,
-          );
+        const isStale = found !== undefined && found.mtimeMs < before;
+        if (!isStale) continue;
+        try {
+          await rm(member);
+          removed++;
+        } catch {
+          // One file that cannot be removed is no reason to leave the others.
+        }
       }
     } finally {
       directory.close();
@@ -82,7 +99,8 @@ export class ShardRoot {
     return removed;
   }
 
-  async #reading<T>(path: string, work: (place: string) => Promise<T>): Promise<T> {
+  /** Calls `work` with a safe location from which to read `path`. The location is valid only during the call. */
+  async #withLocation<T>(path: string, work: (location: string) => Promise<T>): Promise<T> {
     const names = splitShardPath(path);
     const name = names.pop() as string;
     let directory: Directory | undefined;
@@ -90,12 +108,15 @@ export class ShardRoot {
       directory = names.length > 0 ? await this.#walk(names, false) : undefined;
       return await work(join(directory?.path ?? this.path, name));
     } catch (error) {
-      throw cannot("read", path, error);
+      throw storageError("read", path, error);
     } finally {
       directory?.close();
     }
   }
 
+  /**
+   * Opens each of the nested directories in turn, and returns the last. With `create`, it makes those that are missing.
+   */
   async #walk(names: readonly string[], create: boolean): Promise<Directory> {
     let directory: Directory | undefined;
     for (const name of names) {
@@ -105,7 +126,7 @@ export class ShardRoot {
         directory = await Directory.open(path).catch(async (error) => {
           if (!create || codeOf(error) !== "ENOENT") throw error;
           await mkdir(path).catch((error) => (codeOf(error) === "EEXIST" ? undefined : Promise.reject(error)));
-          // A shard is no more durable than the directories above it.
+          // A shard survives a crash only if the directories above it do, so the new entry is flushed.
           const above = parent ?? (await Directory.open(this.path));
           await above.sync().finally(() => (parent ? undefined : above.close()));
           return Directory.open(path);

@@ -1,12 +1,15 @@
 import type { FileHandle } from "node:fs/promises";
 import type { Extent__Output as Extent } from "../../protocol/generated/netec/v1/Extent.js";
 import { InputError } from "../../util/errors.js";
-import { PIECE_BYTES } from "../transport/transfer.js";
-import { cannot, type ShardRoot, StorageError } from "./shard-root.js";
+import { PIECE_BYTES } from "../pieces.js";
+import { type ShardRoot, StorageError, storageError } from "./shard-root.js";
 
-const changed = (path: string): StorageError => new StorageError(`${path} changed its length during the repair`);
+const lengthChanged = (path: string): StorageError => new StorageError(`${path} changed its length during the repair`);
 
-/** Part of a survivor, read as it is needed. It fails if the file no longer has the length that it had. */
+/**
+ * Reads an extent of a survivor as a stream. It fails if the file's length is no longer the one that the repair was
+ * planned with.
+ */
 export class ShardSource {
   readonly #extent: Extent;
   readonly #file: FileHandle;
@@ -16,7 +19,7 @@ export class ShardSource {
     const { file, bytes } = await root.openShard(extent.path);
     if (bytes === extent.fileBytes) return new ShardSource(extent, file);
     await file.close();
-    throw changed(extent.path);
+    throw lengthChanged(extent.path);
   }
 
   private constructor(extent: Extent, file: FileHandle) {
@@ -24,13 +27,14 @@ export class ShardSource {
     this.#file = file;
   }
 
-  /** The extent, with zeros past the file's end. A piece is good only until the next is asked for. */
+  /** Yields the extent, with zeros past the end of the file. A piece is valid only until the next one is requested. */
   async *pieces(): AsyncGenerator<Uint8Array> {
     const { path, fileBytes, offset, bytes } = this.#extent;
     const end = offset + bytes;
     // The disk fills one buffer while the other is in use.
     const size = Math.min(PIECE_BYTES, bytes);
-    let [buffer, spare] = [Buffer.allocUnsafeSlow(size), Buffer.allocUnsafeSlow(size)];
+    let buffer = Buffer.allocUnsafeSlow(size);
+    let spare = Buffer.allocUnsafeSlow(size);
     const readAt = (position: number): Promise<Buffer> => {
       [buffer, spare] = [spare, buffer];
       const reading = this.#fill(buffer.subarray(0, Math.min(size, end - position)), position);
@@ -44,7 +48,7 @@ export class ShardSource {
       if (position < end) next = readAt(position);
       yield piece;
     }
-    if ((await this.#file.stat()).size !== fileBytes) throw changed(path);
+    if ((await this.#file.stat()).size !== fileBytes) throw lengthChanged(path);
   }
 
   close(): Promise<void> {
@@ -58,8 +62,8 @@ export class ShardSource {
     for (let filled = 0; filled < stored; ) {
       const { bytesRead } = await this.#file
         .read(piece, filled, stored - filled, position + filled)
-        .catch((error) => Promise.reject(cannot("read", path, error)));
-      if (bytesRead === 0) throw changed(path);
+        .catch((error) => Promise.reject(storageError("read", path, error)));
+      if (bytesRead === 0) throw lengthChanged(path);
       filled += bytesRead;
     }
     return piece.fill(0, stored);

@@ -15,10 +15,11 @@ import { storeStream } from "./store-stream.js";
 const top = fs.mkdtempSync(join(tmpdir(), "netec-test-"));
 after(() => fs.rmSync(top, { recursive: true }));
 
-/** A root, and beside it a directory with a secret. */
+/** Creates an agent's root, and beside it a directory with a file that the agent must never reach. */
 async function machine() {
   const home = fs.mkdtempSync(join(top, "machine-"));
-  const [inside, outside] = [join(home, "root"), join(home, "outside")];
+  const inside = join(home, "root");
+  const outside = join(home, "outside");
   for (const directory of [inside, outside]) fs.mkdirSync(directory);
   fs.writeFileSync(join(outside, "secret"), "secret");
   return { inside, outside, root: await ShardRoot.open(inside) };
@@ -38,7 +39,7 @@ async function store(root, path, overwrite, beforeCommit = () => {}) {
   }
 }
 
-test("a shard takes its name at the commit, and another file's only on request", async () => {
+test("a shard appears only when it is committed, and replaces another file only on request", async () => {
   const { root, inside } = await machine();
   const directory = join(inside, "a", "b");
   await store(root, "a//./b/shard", false, () => assert.ok(!fs.existsSync(join(directory, "shard"))));
@@ -57,7 +58,7 @@ test("a shard takes its name at the commit, and another file's only on request",
   assert.deepEqual(contents(directory), ["late=old", "shard=new"]);
 });
 
-test("so it does on a file system without hard links", async (t) => {
+test("a commit works, and replaces no file, on a file system without hard links", async (t) => {
   const link = t.mock.method(fs.promises, "link", () => Promise.reject(Object.assign(new Error(), { code: "EPERM" })));
   syncBuiltinESMExports();
   t.after(() => syncBuiltinESMExports(link.mock.restore()));
@@ -72,7 +73,7 @@ test("so it does on a file system without hard links", async (t) => {
 
 test("nothing outside the root is read, measured or written", async () => {
   const { root, inside, outside } = await machine();
-  fs.symlinkSync(outside, join(inside, "door"));
+  fs.symlinkSync(outside, join(inside, "linked-directory"));
   fs.symlinkSync(join(outside, "secret"), join(inside, "alias"));
   fs.symlinkSync(join(outside, "nothing"), join(inside, "dangling"));
   execFileSync("mkfifo", [join(inside, "fifo")]);
@@ -80,8 +81,8 @@ test("nothing outside the root is read, measured or written", async () => {
     ["../outside/secret", /has \.\./],
     ["a/../../outside/secret", /has \.\./],
     [join(outside, "secret"), /is absolute/],
-    ["door/secret", /symbolic link/],
-    ["door/new/deeper", /symbolic link/],
+    ["linked-directory/secret", /symbolic link/],
+    ["linked-directory/new/deeper", /symbolic link/],
     ["alias", /symbolic link|not a file/],
     ["dangling", /symbolic link|not a file/],
     ["dangling/below", /symbolic link/],
@@ -96,7 +97,7 @@ test("nothing outside the root is read, measured or written", async () => {
   assert.deepEqual(contents(outside), ["secret=secret"]);
 });
 
-test("a directory that is swapped for a link in mid-repair leads nowhere", {
+test("a directory that is swapped for a link during a repair does not redirect the write", {
   skip: process.platform !== "linux" && "SKIPPED: not Linux",
 }, async () => {
   const { root, inside, outside } = await machine();
@@ -111,8 +112,9 @@ test("a sweep removes old unfinished shards under the root, and nothing else", a
   const { root, inside, outside } = await machine();
   const partial = (digit) => `.netec-${digit.repeat(36)}.partial`;
   fs.mkdirSync(join(inside, "d"));
-  fs.symlinkSync(outside, join(inside, "door"));
-  const [stale, ...kept] = [join(inside, "d", partial("1")), join(outside, partial("2")), join(inside, "mine.partial")];
+  fs.symlinkSync(outside, join(inside, "linked-directory"));
+  const stale = join(inside, "d", partial("1"));
+  const kept = [join(outside, partial("2")), join(inside, "mine.partial")];
   for (const path of [stale, ...kept]) {
     fs.writeFileSync(path, "");
     fs.utimesSync(path, 1, 1);

@@ -1,32 +1,36 @@
 import { createHash } from "node:crypto";
 import { Fingerprint } from "../../coding/fingerprint.js";
 import { lengthWithoutZeros } from "../../coding/stripe/fingerprints.js";
-import type { Pieces } from "../transport/transfer.js";
+import type { Pieces } from "../pieces.js";
 
-/** What the controller needs to judge a rebuilt stream. */
-export interface Digest {
-  /** Of the whole stream. */
+/** What the controller needs in order to verify a rebuilt stream. */
+export interface StreamDigest {
+  /** The fingerprint of the whole stream. */
   readonly fingerprint: Uint8Array;
-  /** Of the bytes kept, in hex. */
+  /** The SHA-256 of the bytes kept, in hex. */
   readonly sha256: string;
-  /** The length of the bytes kept, up to the last that is not zero. */
+  /** The length of the bytes kept, without their trailing zeros. */
   readonly dataEnd: number;
-  /** The length up to the last byte beyond them that is not zero, or 0. */
+  /** If the stream has non-zero bytes beyond those kept, its length up to the last of them. Otherwise 0. */
   readonly overhang: number;
 }
 
-export interface Lengths {
+/** A shard can be shorter than the stream that rebuilds it. The rest of the stream should then be zeros. */
+export interface StreamLengths {
   readonly streamBytes: number;
-  /** The shard's own length. */
+  /** The shard's own length, which is how much of the stream is stored. */
   readonly keptBytes: number;
 }
 
-/** Digests a rebuilt stream, and passes the shard's own bytes to `store`, which may use them only until it resolves. */
+/**
+ * Computes a rebuilt stream's digest, and passes the bytes to be kept to `store`. Each piece is valid only until
+ * `store` resolves.
+ */
 export async function storeStream(
   pieces: Pieces,
-  { streamBytes, keptBytes }: Lengths,
+  { streamBytes, keptBytes }: StreamLengths,
   store: (bytes: Uint8Array) => Promise<unknown>,
-): Promise<Digest> {
+): Promise<StreamDigest> {
   const fingerprint = new Fingerprint();
   const sha256 = createHash("sha256");
   let offset = 0;
@@ -34,7 +38,7 @@ export async function storeStream(
   let overhang = 0;
   for await (const piece of pieces) {
     const kept = piece.subarray(0, Math.max(0, keptBytes - offset));
-    // Another thread writes while this one digests.
+    // The thread pool writes the piece while this thread hashes it.
     const stored = store(kept);
     const keptData = lengthWithoutZeros(kept);
     if (keptData > 0) dataEnd = offset + keptData;

@@ -1,22 +1,25 @@
-/** The few calls of Linux's C library that fast transfers need and Node lacks. koffi binds them with no compiler. */
+/**
+ * The few functions of Linux's C library that fast transfers need and Node lacks. koffi binds them without a compiler.
+ */
+
 import { createRequire } from "node:module";
 import { endianness } from "node:os";
 import { messageOf } from "../../util/errors.js";
 
-/** These share the constants and the layout of structures that netec uses. */
+/** The architectures on which the constants and structure layouts that netec uses are the same. */
 const ARCHITECTURES = ["x64", "arm64", "riscv64", "loong64"];
 const F_DUPFD_CLOEXEC = 1030;
 
-/** What is used of koffi. It is an optional dependency, so the build cannot count on its types. */
+/** The parts of koffi that netec uses. It is an optional dependency, so the build cannot rely on its own types. */
 interface Koffi {
   load(file: null): { func(declaration: string): (...values: unknown[]) => number };
   errno(): number;
   address(bytes: Uint8Array): bigint;
-  /** koffi calls this one experimental, which is why its version is pinned. */
+  /** koffi marks this API as experimental, which is why its version is pinned. */
   node: { poll(descriptor: number, events: { readable: true }, callback: () => void): { close(): void } };
 }
 
-/** A call that returns a number gives -1 on failure, and `errno` then says why. */
+/** The bound functions. Those that return a number return -1 on failure, and `errno` then says why. */
 export interface Libc {
   sendmmsg(descriptor: number, messages: bigint, count: number, flags: number): number;
   recvmmsg(descriptor: number, messages: bigint, count: number, flags: number, timeout: null): number;
@@ -24,13 +27,13 @@ export interface Libc {
   duplicate(descriptor: number): number;
   close(descriptor: number): number;
   errno(): number;
-  /** Where the bytes lie. They stay there as long as they are referenced. */
+  /** Returns the memory address of the bytes. They do not move as long as they are referenced. */
   addressOf(bytes: Uint8Array): bigint;
   /** Calls back from Node's event loop whenever there is something to read. */
   watch(descriptor: number, onReadable: () => void): { close(): void };
 }
 
-/** Throws an error that says why, where the calls cannot be had. */
+/** Binds the functions, or throws an error that says why this machine cannot. */
 function loadLibc(): Libc {
   if (process.platform !== "linux") throw new Error("it needs Linux");
   if (!ARCHITECTURES.includes(process.arch) || endianness() !== "LE")
@@ -54,7 +57,7 @@ function loadLibc(): Libc {
 
 let loaded: Libc | string | undefined;
 
-/** The C library, or why it cannot be had. */
+/** Returns the C library, or a string that says why it is unavailable. It tries to load it only once. */
 export function findLibc(): Libc | string {
   try {
     loaded ??= loadLibc();

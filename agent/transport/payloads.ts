@@ -1,19 +1,21 @@
-/** Cuts a stream into the payloads of packets or records. */
-import { NetecError } from "../../util/errors.js";
-import { PIECE_BYTES, type Pieces, packetsOf, type Transfer } from "./transfer.js";
+/** Cuts a stream into the fixed-size payloads of UDP packets or TCP records. */
 
-/** How many payloads a staging area should hold: a whole piece, and what was left of the one before. */
-export function stagedPayloads(transfer: Transfer): number {
-  return Math.min(packetsOf(transfer), Math.ceil(PIECE_BYTES / transfer.payloadBytes)) + 1;
+import { NetecError } from "../../util/errors.js";
+import { PIECE_BYTES, type Pieces } from "../pieces.js";
+import { packetCountOf, type Transfer } from "./transfer.js";
+
+/** Returns how many payloads a staging buffer should hold: a whole piece, plus the remainder of the previous one. */
+export function stagingCapacity(transfer: Transfer): number {
+  return Math.min(packetCountOf(transfer), Math.ceil(PIECE_BYTES / transfer.payloadBytes)) + 1;
 }
 
 /**
- * Fills `staging` again and again, and yields how many whole payloads lie at its start. After the source has ended it
- * goes on with zeros, to the end of the transfer.
+ * Fills `staging` from the source repeatedly, and each time yields the number of whole payloads at its start. The
+ * caller must be done with those before it continues. If the source ends before the transfer does, zeros follow.
  */
 export async function* stagePayloads(source: Pieces, transfer: Transfer, staging: Uint8Array): AsyncGenerator<number> {
   const { payloadBytes } = transfer;
-  let payloadsLeft = packetsOf(transfer);
+  let payloadsLeft = packetCountOf(transfer);
   let bytesLeft = transfer.bytes;
   let filled = 0;
   for await (const piece of source) {
@@ -24,7 +26,8 @@ export async function* stagePayloads(source: Pieces, transfer: Transfer, staging
       staging.set(part, filled);
       taken += part.length;
       filled += part.length;
-      // The last payload is filled up at once. Sent alone, it could be a write too small for the TCP proxy.
+      // The last payload is padded below and goes with the others. Alone, it could be too small a write for the TCP
+      // proxy.
       if (bytesLeft === 0 && taken === piece.length && payloadsLeft * payloadBytes <= staging.length) break;
       const count = Math.floor(filled / payloadBytes);
       if (count === 0) continue;

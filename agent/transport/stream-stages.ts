@@ -1,16 +1,19 @@
-/** What can happen to a survivor's bytes between its disk and the network. Each stage takes a stream, and gives one. */
+/**
+ * The processing steps that a survivor's bytes can go through between the disk and the network. Each takes a stream and
+ * returns a stream, so a session can combine them.
+ */
 
 import type { Scaler } from "../../coding/galois.js";
 import type { FingerprintMaker } from "../../coding/stripe/fingerprints.js";
-import type { Clock } from "../../util/clock.js";
-import type { Pieces } from "./transfer.js";
+import { type Clock, systemClock } from "../../util/clock.js";
+import type { Pieces } from "../pieces.js";
 
-/** A limited stream goes out in slices that take about this long. */
+/** A rate-limited stream is sent in slices that each take about this long. */
 const SLICE_MS = 5;
-/** After a pause, a limited stream may catch up on this much. It covers timers that ring late. */
+/** After a pause, a rate-limited stream may make up this much lost time, which covers timers that fire late. */
 const CATCH_UP_MS = 20;
 
-/** Passes a stream on unchanged, and takes its fingerprint. */
+/** Passes a stream on unchanged, and feeds it to `maker` to compute its fingerprint. */
 export async function* fingerprinted(source: Pieces, maker: FingerprintMaker): AsyncGenerator<Uint8Array> {
   for await (const piece of source) {
     maker.update(piece);
@@ -18,7 +21,7 @@ export async function* fingerprinted(source: Pieces, maker: FingerprintMaker): A
   }
 }
 
-/** Multiplies a stream whose pieces are whole symbols. */
+/** Multiplies a stream by a coefficient. Each piece must be a whole number of symbols. */
 export async function* scaled(source: Pieces, scaler: Scaler): AsyncGenerator<Uint8Array> {
   let product = new Uint8Array(0);
   for await (const piece of source) {
@@ -29,7 +32,10 @@ export async function* scaled(source: Pieces, scaler: Scaler): AsyncGenerator<Ui
   }
 }
 
-/** `upstream + scaler × own`, worked out in upstream's pieces. The streams are equally long, and cut between symbols. */
+/**
+ * Yields `upstream + scaler × own`, computed in place in upstream's pieces. The two streams must be equally long, and
+ * each piece must be a whole number of symbols.
+ */
 export async function* addedTo(
   upstream: Pieces,
   own: AsyncIterator<Uint8Array>,
@@ -50,24 +56,28 @@ export async function* addedTo(
     }
     yield sum;
   }
-  // Reading on to its end also has the survivor check that its file kept its length.
+  // Reading the survivor to its end also makes it check that its file's length has not changed.
   if (unused.length > 0 || !(await own.next()).done)
     throw new RangeError("the stream from upstream is shorter than the survivor's");
 }
 
-export interface Pace {
+/** The rate limit for `paced`, and the clock that measures it. */
+export interface PaceOptions {
   readonly bytesPerSecond: number;
   /** A piece is not cut into slices smaller than this. */
-  readonly leastBytes: number;
+  readonly minSliceBytes: number;
   readonly clock: Clock;
 }
 
-/** Holds a stream to a rate. Each slice waits out its own time first, so even a short stream stays under the limit. */
-export async function* paced(source: Pieces, { bytesPerSecond, leastBytes, clock }: Pace): AsyncGenerator<Uint8Array> {
+/** Limits a stream's rate. Each slice is delayed before it is sent, so even a short stream stays under the limit. */
+export async function* paced(
+  source: Pieces,
+  { bytesPerSecond, minSliceBytes, clock }: PaceOptions,
+): AsyncGenerator<Uint8Array> {
   const bytesPerMs = bytesPerSecond / 1000;
   let dueAt = clock.now();
   for await (const piece of source) {
-    const slices = Math.max(1, Math.floor(piece.length / Math.max(leastBytes, bytesPerMs * SLICE_MS)));
+    const slices = Math.max(1, Math.floor(piece.length / Math.max(minSliceBytes, bytesPerMs * SLICE_MS)));
     const sliceBytes = Math.ceil(piece.length / slices);
     for (let offset = 0; offset < piece.length; offset += sliceBytes) {
       const slice = piece.subarray(offset, offset + sliceBytes);
@@ -79,9 +89,17 @@ export async function* paced(source: Pieces, { bytesPerSecond, leastBytes, clock
   }
 }
 
-/** Passes a stream on, and knows how long its reader has been waiting for the next piece. */
+/** Paces a stream by the system's clock if there is a rate limit, and otherwise returns it as it is. */
+export function rateLimited(source: Pieces, bytesPerSecond: number | undefined, minSliceBytes: number): Pieces {
+  return bytesPerSecond ? paced(source, { bytesPerSecond, minSliceBytes, clock: systemClock }) : source;
+}
+
+/**
+ * Passes a stream on, and records how long its reader has been waiting for the next piece. After a stall, the
+ * controller uses that to find which disk or hop is at fault.
+ */
 export class WatchedStream {
-  /** When the wait began, if there is one now. */
+  /** When the current wait began, or undefined if the reader is not waiting. */
   waitingSince: number | undefined;
   readonly #source: Pieces;
 

@@ -2,49 +2,55 @@ import type { Scaler } from "../../coding/galois.js";
 import { Workspace } from "../../coding/simd/workspace.js";
 import { type Deferred, deferred } from "../../util/deferred.js";
 import { InputError, NetecError } from "../../util/errors.js";
-import { PIECE_BYTES, packetsOf, type Transfer } from "./transfer.js";
+import { PIECE_BYTES } from "../pieces.js";
+import { packetCountOf, type Transfer } from "./transfer.js";
 
-/** How a receiver hands its stream on. */
+/** How a receiver hands the sum on to its reader. */
 export interface Delivery {
-  /** The reader gets no less than this at a time, except where the ring or the stream ends. */
+  /** The minimum size of a piece, except where the ring or the stream ends. */
   readonly leastBytes: number;
-  /** When more than this waits for the reader, the senders are told to stop. */
+  /** When more than this is waiting for the reader, the senders are told to stop. */
   readonly backlogBytes: number;
 }
 
-/** A disk wants large writes, and may pause for a while. */
+/** For writing to disk, which is fastest with large writes and may pause for a while. */
 export const TO_DISK: Delivery = { leastBytes: PIECE_BYTES, backlogBytes: 4 * PIECE_BYTES };
-/** The next host of a chain wants each byte as soon as it is there. */
+/** For forwarding to the next host of a chain, which should get each byte as soon as it has arrived. */
 export const TO_NEXT_HOST: Delivery = { leastBytes: 1, backlogBytes: PIECE_BYTES };
 
+/** The streams that a `SumRing` adds up, and how much it must buffer. */
 export interface SumRingOptions {
   readonly transfer: Transfer;
-  /** What each stream is multiplied by. A stream that comes alone needs none. */
+  /** The multiplier of each stream. It may be undefined if there is only one stream. */
   readonly scalers: readonly (Scaler | undefined)[];
-  /** How many packets may arrive ahead of those that are complete. */
+  /** How many packets may arrive beyond those that are complete. */
   readonly window: number;
   readonly delivery: Delivery;
-  /** Room in the same workspace for what comes off the network. */
+  /** The size of a region in the same workspace for incoming data, which the SIMD kernels can then read in place. */
   readonly inboxBytes: number;
-  /** Called when the reader has finished with a piece. */
-  onRoom(): void;
+  /** Called when the reader has finished with a piece, so that its part of the ring is free again. */
+  onSpaceFreed(): void;
 }
 
-/** Adds the payloads of one or more streams up, in any order, and gives the sum to one reader in order. */
+/**
+ * A ring buffer that adds up the payloads of one or more streams, in any order, and gives the sum to one reader in
+ * order. The receivers of all transports use it. A TCP record counts as a packet here.
+ */
 export class SumRing {
   readonly workspace: Workspace<"sums" | "inbox">;
-  /** The length of the ring, and of the stream, in packets. */
+  /** The length of the ring, in packets. */
   readonly capacity: number;
+  /** The length of each stream, in packets. */
   readonly packets: number;
   /** Every stream has delivered all packets below this one. */
   complete: number = 0;
   readonly #options: SumRingOptions;
   readonly #isPlainCopy: boolean;
   readonly #backlogPackets: number;
-  readonly #leastPackets: number;
+  readonly #minPiecePackets: number;
   /** The reader has finished with all packets below this one. */
   #released = 0;
-  #change: Deferred<void> | undefined;
+  #readerWakeUp: Deferred<void> | undefined;
   #isClosed = false;
 
   constructor(options: SumRingOptions) {
@@ -55,15 +61,15 @@ export class SumRing {
     this.#options = options;
     this.#isPlainCopy = scalers.length === 1 && (scalers[0]?.coefficient ?? 1) === 1;
     this.#backlogPackets = Math.ceil(delivery.backlogBytes / payloadBytes);
-    this.#leastPackets = Math.ceil(delivery.leastBytes / payloadBytes);
-    this.packets = packetsOf(transfer);
-    // With a whole number of pieces in the ring, its end cuts none of them short.
-    const pieces = Math.ceil((this.#backlogPackets + window) / this.#leastPackets);
-    this.capacity = Math.max(1, Math.min(this.packets, pieces * this.#leastPackets));
+    this.#minPiecePackets = Math.ceil(delivery.leastBytes / payloadBytes);
+    this.packets = packetCountOf(transfer);
+    // The ring holds a whole number of pieces, so that its end cuts none of them short.
+    const pieces = Math.ceil((this.#backlogPackets + window) / this.#minPiecePackets);
+    this.capacity = Math.max(1, Math.min(this.packets, pieces * this.#minPiecePackets));
     this.workspace = new Workspace({ sums: this.capacity * payloadBytes, inbox: inboxBytes });
   }
 
-  /** The first packet that there is no room for. */
+  /** The number of the first packet that does not fit in the ring yet. */
   get limit(): number {
     return Math.min(this.packets, this.#released + this.capacity);
   }
@@ -72,7 +78,10 @@ export class SumRing {
     return this.complete - this.#released > this.#backlogPackets;
   }
 
-  /** Adds a run of a stream's payloads, which lie `stride` apart in the workspace. Each must be added only once. */
+  /**
+   * Adds `count` consecutive payloads of one stream to the sum, from packet number `first` on. They start at the
+   * workspace address `source`, `stride` bytes apart. The caller must add each payload only once.
+   */
   add(stream: number, first: number, count: number, source: number, stride: number): void {
     const { payloadBytes } = this.#options.transfer;
     const beforeEnd = Math.min(count, this.capacity - (first % this.capacity));
@@ -86,40 +95,41 @@ export class SumRing {
     if (beforeEnd < count) this.add(stream, first + beforeEnd, count - beforeEnd, source + beforeEnd * stride, stride);
   }
 
+  /** Records that every stream has delivered all packets below this one, which lets the reader have them. */
   completeUpTo(packet: number): void {
     this.complete = packet;
-    if (this.#hasPiece) this.#change?.resolve();
+    if (this.#hasPiece) this.#readerWakeUp?.resolve();
   }
 
-  /** The sum, without what fills the last packet. The reader may change a piece, until it asks for the next. */
+  /** Yields the sum, without the last packet's padding. The reader may modify a piece until it requests the next. */
   async *pieces(): AsyncGenerator<Buffer> {
     const { bytes, payloadBytes } = this.#options.transfer;
-    const mostPackets = Math.ceil(PIECE_BYTES / payloadBytes);
+    const maxPiecePackets = Math.ceil(PIECE_BYTES / payloadBytes);
     while (this.#released < this.packets) {
       while (!this.#hasPiece) {
         if (this.#isClosed) throw new NetecError("the receiver was closed before it had finished");
-        this.#change = deferred();
-        await this.#change.promise;
+        this.#readerWakeUp = deferred();
+        await this.#readerWakeUp.promise;
       }
-      this.#change = undefined;
+      this.#readerWakeUp = undefined;
       const first = this.#released;
-      const count = Math.min(this.complete - first, this.capacity - (first % this.capacity), mostPackets);
+      const count = Math.min(this.complete - first, this.capacity - (first % this.capacity), maxPiecePackets);
       const start = this.#addressOf(first);
       const piece = this.workspace.memory.subarray(start, start + count * payloadBytes);
       yield piece.subarray(0, bytes - first * payloadBytes);
       if (!this.#isPlainCopy) piece.fill(0);
       this.#released += count;
-      this.#options.onRoom();
+      this.#options.onSpaceFreed();
     }
   }
 
   close(): void {
     this.#isClosed = true;
-    this.#change?.resolve();
+    this.#readerWakeUp?.resolve();
   }
 
   get #hasPiece(): boolean {
-    return this.complete >= Math.min(this.packets, this.#released + this.#leastPackets);
+    return this.complete >= Math.min(this.packets, this.#released + this.#minPiecePackets);
   }
 
   #addressOf(seq: number): number {

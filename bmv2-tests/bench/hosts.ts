@@ -1,4 +1,8 @@
-/** What the hosts cost with no switch in the way: two agents on one veth pair, from a file to a verified file. */
+/**
+ * Measures the CPU that the hosts spend on a transfer, with no switch between them. Two agents on one veth pair copy a
+ * file and verify it, and a plain TCP copy is the baseline.
+ */
+
 import { randomBytes } from "node:crypto";
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -27,16 +31,17 @@ const TCP_COPY = fileURLToPath(new URL("tcp-copy.ts", import.meta.url));
 
 interface Host {
   readonly ip: string;
-  readonly side: Namespace;
+  readonly namespace: Namespace;
   readonly agent: Daemon;
   readonly link: AgentLink;
+  /** The process that makes the baseline TCP copy. */
   readonly copier: Daemon;
 }
 
 interface Rig {
   readonly from: Host;
   readonly to: Host;
-  /** The agents share it. It has the file `source`, and for a moment `copy`. */
+  /** The root that both agents share. It holds the file `source` and, briefly, `copy`. */
   readonly root: string;
   readonly sha256: string;
 }
@@ -50,23 +55,23 @@ async function startRig(teardown: Teardown): Promise<Rig> {
   const far = { ...near, side: teardown.keep(new Namespace()) };
   await new Cables(1500, teardown).lay(near, far, {});
 
-  const startHost = async (side: Namespace, number: number, copierArguments: string[]): Promise<Host> => {
+  const startHost = async (namespace: Namespace, number: number, copierArguments: string[]): Promise<Host> => {
     const { ip } = attachmentAt(number);
     const path = join(sockets, String(number));
-    await side.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", INTERFACE]);
-    const node = [requireTool("nsenter"), ...(await side.entry()), process.execPath];
+    await namespace.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", INTERFACE]);
+    const node = [requireTool("nsenter"), ...(await namespace.entry()), process.execPath];
     const agent = teardown.keep(new Daemon([...node, CLI, "agent", "--root", root, "--listen", `unix:${path}`]));
     const copier = teardown.keep(new Daemon([...node, "--import", "tsx", TCP_COPY, ...copierArguments], process.cwd()));
     await Promise.all([agent, copier].map((daemon) => daemon.logged({ msg: "listening" })));
     const link = teardown.keep(new AgentLink(openClient(AgentService, { path }, {}), STALL_MS));
-    return { ip, side, agent, link, copier };
+    return { ip, namespace, agent, link, copier };
   };
   const from = await startHost(near.side, 1, ["send", attachmentAt(1).ip, join(root, "source")]);
   const to = await startHost(far.side, 2, ["receive", from.ip, join(root, "copy")]);
   return { from, to, root, sha256: sha256Of(bytes) };
 }
 
-/** The CPU seconds per GB that both ends spend on a copy, which must return the right SHA-256. */
+/** Returns the CPU seconds per GB that both ends spend on `copy`, which must return the right SHA-256. */
 async function costOf(rig: Rig, ends: readonly Daemon[], copy: () => Promise<unknown>): Promise<number> {
   const used = (): number => sum(ends.map(({ cpuSeconds }) => cpuSeconds));
   const before = used();
@@ -82,7 +87,10 @@ async function copyOverTcp({ to: { copier } }: Rig): Promise<unknown> {
   return (await copied).sha256;
 }
 
-/** Does a controller's part. The only difference from a repair through a switch is the kind of packet that arrives. */
+/**
+ * Copies the file between the agents, acting as their controller. The only difference from a repair through a switch is
+ * that the receiver gets data packets instead of results.
+ */
 async function copyOverUdp({ from, to }: Rig, payloadBytes: number, slots: number): Promise<string> {
   const sender = from.link.converse();
   const receiver = to.link.converse();
@@ -106,7 +114,7 @@ async function copyOverUdp({ from, to }: Rig, payloadBytes: number, slots: numbe
   return received.sha256;
 }
 
-/** The ring that a task has in the paper's profile, 500 KB, and in the Tofino's, 62.5 KB. */
+/** The size of a task's ring: 500 KB in the paper's profile, and 62.5 KB in the Tofino profile. */
 const PAPER_RING = sizeProfile(loadProfile("paper")).slotArrayBytes;
 const TOFINO_RING = sizeProfile(loadProfile("tofino")).slotArrayBytes;
 const CASES = [
@@ -134,13 +142,15 @@ async function compare(rig: Rig, isSegmentedByKernel: boolean): Promise<Row[]> {
   }));
 }
 
+/** Runs every case twice: with the veth pair's UDP segmentation offload, and with the kernel segmenting instead. */
 export function hosts(): Promise<Row[]> {
   return withTeardown(async (teardown) => {
     const rig = await startRig(teardown);
     const offloaded = await compare(rig, false);
-    // Like a network card that segments TCP but not UDP: the kernel cuts each run up, and joins it again on arrival.
-    for (const { side } of [rig.from, rig.to])
-      await side.run("ethtool", [
+    // This imitates a network card that segments TCP but not UDP. The kernel splits each run of datagrams, and
+    // coalesces it again on arrival.
+    for (const { namespace } of [rig.from, rig.to])
+      await namespace.run("ethtool", [
         "--offload",
         INTERFACE,
         "tx-udp-segmentation",

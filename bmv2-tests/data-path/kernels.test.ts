@@ -1,4 +1,5 @@
-/** The SIMD kernels against the scalar ones, and both against arithmetic that shares nothing with them. */
+/** Checks the SIMD and scalar kernels against reference arithmetic that shares no code with them. */
+
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
@@ -15,7 +16,10 @@ const REGION_BYTES = 4096;
 const check = (...property) => fc.assert(fc.property(...property), { seed: 13, numRuns: 300 });
 const upTo = (max) => fc.integer({ min: 0, max });
 
-/** Runs `work` on each engine, with the same random bytes in both regions, and holds all of both to what `expect` makes of them. */
+/**
+ * Runs `work` on each engine, starting from the same random bytes in a target and a source region. Afterwards every
+ * byte of both regions must equal what `expect` makes of a copy.
+ */
 function onEachEngine(seed, work, expect) {
   const before = randomBytes(seededRandom(seed), 2 * REGION_BYTES);
   const expected = Buffer.from(before);
@@ -47,9 +51,10 @@ for (const bits of [8, 16]) {
       );
     }));
 
-  test(`so it is in GF(2^${bits}) for long buffers outside a workspace, with a source that ends inside a symbol`, () => {
+  test(`multiply-add in GF(2^${bits}) is right for long buffers outside a workspace, with a source that ends inside a symbol`, () => {
     const random = seededRandom(bits);
-    const [target, source] = [randomBytes(random, 40_000), randomBytes(random, 33_333)];
+    const target = randomBytes(random, 40_000);
+    const source = randomBytes(random, 33_333);
     const expected = referenceSum(bits, [
       [1, target],
       [201, Buffer.concat([source], target.length)],
@@ -72,7 +77,7 @@ test("records are copied whole, and the gaps between them are left alone", () =>
     ),
   ));
 
-/** Division by z^64 + z^4 + z^3 + z + 1 as it is done on paper: each word of the quotient is subtracted further on. */
+/** Long division by z^64 + z^4 + z^3 + z + 1: each word of the quotient is subtracted from later words. */
 function divideInPlace(bytes, firstWord) {
   const words = bytes.length / 4;
   for (let word = 0; word < words; word++) {
@@ -83,7 +88,7 @@ function divideInPlace(bytes, firstWord) {
   }
 }
 
-test("the division goes on from any state", () =>
+test("the fingerprint's polynomial division can continue from any state", () =>
   check(fc.integer(), upTo(900), upTo(3), (seed, words, offset) =>
     onEachEngine(
       seed,
@@ -92,13 +97,13 @@ test("the division goes on from any state", () =>
     ),
   ));
 
-test("a fingerprint is the end of that division, however the stream is cut", () =>
+test("a fingerprint is the remainder of that division, however the stream is cut", () =>
   check(fc.integer(), fc.array(fc.oneof(upTo(9), upTo(20_000)), { maxLength: 4 }), (seed, lengths) => {
     const pieces = lengths.map((length, index) => randomBytes(seededRandom(seed + index), length));
     const fingerprint = new Fingerprint();
     for (const piece of pieces) {
       fingerprint.update(piece);
-      // Other fingerprints share the kernel's memory.
+      // All fingerprints share the kernel's memory, so another one in between must not disturb this one.
       new Fingerprint().update(Buffer.from("another"));
     }
     const stream = Buffer.concat([Buffer.alloc(256), ...pieces]);

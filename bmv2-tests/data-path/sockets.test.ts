@@ -1,4 +1,5 @@
-/** Real sockets on loopback: the batched one, and node:dgram as its peer and its stand-in. */
+/** Tests real sockets on loopback: the batched socket, and node:dgram both as its peer and as its fallback. */
+
 import assert from "node:assert/strict";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
@@ -42,7 +43,8 @@ const OPEN = {
   dgram: async (t) => oneAtATime(await openPlain(t)),
 };
 
-async function copies(t, from, to, payloadBytes) {
+/** Sends random bytes from one socket to the other with a real sender and receiver, and checks what arrives. */
+async function assertCopies(t, from, to, payloadBytes) {
   const bytes = randomBytes(seededRandom(payloadBytes), 1_500_001);
   const transfer = { task: 0xfffe, epoch: 2 ** 48 - 2, slots: 600, payloadBytes, bytes: bytes.length, stallMs: 60_000 };
   const sender = new Sender({ transfer, index: 0, socket: from, to: addressOf(to), source: [bytes] });
@@ -61,11 +63,11 @@ for (const [from, to] of [
 ]) {
   test(`a ${from} sender and a ${to} receiver agree, on small, full and jumbo packets`, { skip }, async (t) => {
     for (const payloadBytes of [128, 1452, 40_000])
-      await copies(t, await OPEN[from](t), await OPEN[to](t), payloadBytes);
+      await assertCopies(t, await OPEN[from](t), await OPEN[to](t), payloadBytes);
   });
 }
 
-test("a full-size run takes one system call, and a kernel that refuses to segment only takes more", {
+test("a full-size run takes one system call, and a kernel that refuses to segment only needs more messages", {
   skip,
 }, async (t) => {
   for (const refusal of [undefined, "EINVAL", "EIO", "option"]) {
@@ -83,7 +85,8 @@ test("a full-size run takes one system call, and a kernel that refuses to segmen
       messages.push(args[2]);
       return sendmmsg(...args);
     });
-    const [socket, peer] = [await OPEN.batched(t), await openPlain(t)];
+    const socket = await OPEN.batched(t);
+    const peer = await openPlain(t);
     const arrived = [];
     peer.listen((datagram) => arrived.push(datagram));
     const memory = randomBytes(seededRandom(1), 100_000);
@@ -102,7 +105,9 @@ test("a full-size run takes one system call, and a kernel that refuses to segmen
 
 for (const kind of Object.keys(OPEN)) {
   test(`a ${kind} socket drops datagrams from strangers, and of any other length`, { skip }, async (t) => {
-    const [socket, peer, stranger] = [await OPEN[kind](t), await openPlain(t), await openPlain(t)];
+    const socket = await OPEN[kind](t);
+    const peer = await openPlain(t);
+    const stranger = await openPlain(t);
     const memory = Buffer.allocUnsafeSlow(inboxBytesFor(4, 1));
     const taken = [];
     socket.attach({
@@ -124,7 +129,7 @@ test("a closed socket leaves no descriptor", { skip }, async (t) => {
   const descriptors = () => readdirSync("/proc/self/fd").length;
   const before = descriptors();
   const sockets = [await OPEN.batched(t), await OPEN.batched(t), await OPEN.batched(t)];
-  await copies(t, sockets[0], sockets[1], 1452);
+  await assertCopies(t, sockets[0], sockets[1], 1452);
   assert.ok(descriptors() >= before + 3);
   for (const socket of sockets) socket.close();
   assert.ok(descriptors() <= before);

@@ -11,7 +11,10 @@ import { referenceSum } from "../support/reference.js";
 const check = (...property) => fc.assert(fc.asyncProperty(...property), { seed: 13, numRuns: 200 });
 const sizes = fc.array(fc.integer({ min: 1, max: 60 }), { minLength: 1, maxLength: 4 });
 
-/** Pieces of these lengths in turn. Each is spoilt as soon as the next is asked for. */
+/**
+ * Yields pieces of these lengths in turn. Each is overwritten once the next is requested, to catch a stage that keeps
+ * it.
+ */
 async function* cut(bytes, lengths) {
   for (let offset = 0, n = 0; offset < bytes.length; n++) {
     const piece = Buffer.from(bytes.subarray(offset, offset + lengths[n % lengths.length]));
@@ -30,7 +33,8 @@ async function join(pieces) {
 test("a relay's sum is right wherever the two streams are cut", () =>
   check(fc.nat(200), sizes, sizes, async (symbols, upstreamCuts, ownCuts) => {
     const random = seededRandom(symbols);
-    const [upstream, own] = [randomBytes(random, 2 * symbols), randomBytes(random, 2 * symbols)];
+    const upstream = randomBytes(random, 2 * symbols);
+    const own = randomBytes(random, 2 * symbols);
     const inBytes = (cuts) => cuts.map((length) => 2 * length);
     const scaler = new Scaler(GaloisField.of(16), 54_321);
     const sum = addedTo(cut(upstream, inBytes(upstreamCuts)), cut(own, inBytes(ownCuts)), scaler);
@@ -65,11 +69,8 @@ test("a paced stream is never ahead of its rate, and does not make up for a long
   const clock = new VirtualClock();
   const slices = [];
   const read = async () => {
-    for await (const { length } of paced([Buffer.alloc(100_000)], {
-      bytesPerSecond: 50_000,
-      leastBytes: 1000,
-      clock,
-    })) {
+    const pace = { bytesPerSecond: 50_000, minSliceBytes: 1000, clock };
+    for await (const { length } of paced([Buffer.alloc(100_000)], pace)) {
       slices.push([clock.now(), length]);
       if (slices.length === 50) await clock.sleep(5000);
     }

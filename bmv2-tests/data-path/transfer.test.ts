@@ -1,4 +1,5 @@
-/** Real senders and a real receiver, decoding on the host, over a faulty network on virtual time. */
+/** Runs real UDP senders and a real receiver, which decodes on the host, over a faulty network on virtual time. */
+
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { oneAtATime } from "../../agent/transport/udp/batch-socket.js";
@@ -15,7 +16,10 @@ import { inBatches } from "../simulation/batches.js";
 const field = GaloisField.of(8);
 const address = (udpPort) => ({ ip: "127.0.0.1", udpPort });
 
-/** `delays` gives the arrival times of a packet's copies, and `writeMs` the time that the nth write takes. */
+/**
+ * Transfers the shards, checks their sum, and returns the virtual time taken. `delays` returns one delay per copy of a
+ * packet that is to arrive, so an empty list drops it. `writeMs` returns how long the nth disk write takes.
+ */
 async function transfer({
   shards,
   slots = 8,
@@ -51,16 +55,8 @@ async function transfer({
     }
   };
   await clock.runUntil(Promise.all([receiver.done, write()]));
-  assert.deepEqual(
-    [...Buffer.concat(written)],
-    [
-      ...dotProduct(
-        field,
-        shards.map((_, index) => index + 2),
-        shards,
-      ),
-    ],
-  );
+  const coefficients = shards.map((_, index) => index + 2);
+  assert.deepEqual([...Buffer.concat(written)], [...dotProduct(field, coefficients, shards)]);
   return clock.now();
 }
 
@@ -68,7 +64,11 @@ test("shards of any length arrive exactly through loss, duplication and reorderi
   for (const seed of range(80)) {
     const random = seededRandom(seed);
     const shards = range(1 + (seed % 3)).map(() => randomBytes(random, [0, 1, 10, 333, 500][Math.floor(random() * 5)]));
-    const delays = () => range(random() < 0.25 ? 0 : random() < 0.1 ? 2 : 1).map(() => 1 + random() ** 8 * 200);
+    const copyCount = () => {
+      if (random() < 0.25) return 0;
+      return random() < 0.1 ? 2 : 1;
+    };
+    const delays = () => range(copyCount()).map(() => 1 + random() ** 8 * 200);
     await transfer({ shards, slots: [2, 4, 8, 80][seed % 4], delays, batching: seed >= 40 && random });
   }
 });
@@ -108,8 +108,11 @@ test("a slow disk closes the window, and it reopens although the opening ACKs ar
 
 test("a long first round trip does not put retransmissions off until the transfer has stalled", async () => {
   let losses = 2;
-  const delays = ({ kind, seq }) =>
-    kind !== Kind.data ? [1] : seq === 5 && losses-- > 0 ? [] : [losses === 2 ? 6000 : 1];
+  const delays = ({ kind, seq }) => {
+    if (kind !== Kind.data) return [1];
+    if (seq === 5 && losses-- > 0) return [];
+    return [losses === 2 ? 6000 : 1];
+  };
   await transfer({ shards: [Buffer.alloc(400, 1)], slots: 16, delays, stallMs: 10_000 });
   assert.ok(losses < 0);
 });
@@ -122,9 +125,12 @@ test("a dead link ends in one clear error", async () => {
   );
 });
 
-test("so does one that loses only ACKs, while repeats keep coming", async () => {
+test("a link that loses only ACKs stalls too, although duplicates keep arriving", async () => {
   let acks = 0;
-  const delays = ({ kind }) => (kind === Kind.ack ? (acks++ < 3 ? [1] : []) : range(10).map((copy) => 1 + 9 * copy));
+  const delays = ({ kind }) => {
+    if (kind === Kind.ack) return acks++ < 3 ? [1] : [];
+    return range(10).map((copy) => 1 + 9 * copy);
+  };
   await assert.rejects(transfer({ shards: [Buffer.alloc(1000)], delays, stallMs: 500 }), /stalled/);
 });
 
@@ -142,7 +148,9 @@ test("a sender obeys EBSN, may fill slots that others opened, and never laps the
 });
 
 test("behind a short queue a sender backs off: it loses little, and still fills the link", async () => {
-  const [packets, queuePackets, packetMs] = [3000, 30, 0.1];
+  const packets = 3000;
+  const queuePackets = 30;
+  const packetMs = 0.1;
   let busyUntil = 0;
   let dropped = 0;
   const delays = ({ kind }, now) => {

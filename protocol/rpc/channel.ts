@@ -12,7 +12,7 @@ import { CHANNEL_DEFAULTS, detailsOf } from "./client.js";
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
-/** A gRPC connection on which every call has a deadline. */
+/** A gRPC connection for messages that are declared with protobuf.ts. Every call but `duplex` has a deadline. */
 export class RpcChannel {
   readonly #client: Client;
   readonly #address: string;
@@ -35,9 +35,11 @@ export class RpcChannel {
     });
   }
 
+  /** Waits until the connection is up, or throws an error that says why it is not. */
   async ready(timeoutMs: number = this.#timeoutMs): Promise<void> {
-    if (!(await new Promise((resolve) => this.#client.waitForReady(Date.now() + timeoutMs, resolve)))) return;
-    // Only a call learns why there is no connection.
+    const failure = await new Promise((resolve) => this.#client.waitForReady(Date.now() + timeoutMs, resolve));
+    if (!failure) return;
+    // `waitForReady` does not say why there is no connection, but the error of a call does.
     const cause = await new Promise<string>((resolve) =>
       this.#client.makeUnaryRequest("/", asIs, asIs, Buffer.alloc(0), { deadline: Date.now() + 50 }, (error) =>
         resolve(error?.code === status.UNAVAILABLE ? ` (${detailsOf(error)})` : ""),
@@ -46,7 +48,10 @@ export class RpcChannel {
     throw new NetecError(`nothing answered at ${this.#address} within ${timeoutMs} ms${cause}`);
   }
 
-  /** Takes the request encoded, so that a caller can check a whole series before it sends any. */
+  /**
+   * Makes a call with one response. The request is already encoded, so a caller can validate a series before sending
+   * any.
+   */
   unary<Response>(method: string, request: Buffer, response: MessageType<Response>): Promise<Response> {
     return new Promise((resolve, reject) => {
       this.#client.makeUnaryRequest(
@@ -63,11 +68,12 @@ export class RpcChannel {
     });
   }
 
+  /** Makes a call with a stream of responses. */
   serverStream<Response>(method: string, request: Buffer, response: MessageType<Response>): AsyncIterable<Response> {
     return this.#client.makeServerStreamRequest(method, asIs, response.decode, request, { deadline: this.#deadline() });
   }
 
-  /** A stream that lasts as long as the connection, and so has no deadline. */
+  /** Opens a two-way stream. It lasts as long as the connection, so it has no deadline. */
   duplex<Request, Response>(
     method: string,
     request: MessageType<Request>,

@@ -1,8 +1,11 @@
+/** Opens gRPC clients, and turns their errors into readable messages. */
+
 import type { ChannelCredentials, ChannelOptions, ServiceError } from "@grpc/grpc-js";
 import { messageOf } from "../../util/errors.js";
 import { formatAddress, type ServerAddress } from "../addresses.js";
 import { dialSettings, type Security } from "./security.js";
 
+/** The options of every gRPC connection that netec opens. */
 export const CHANNEL_DEFAULTS: ChannelOptions = {
   // A server that is starting listens within milliseconds; the default would wait a second.
   "grpc.initial_reconnect_backoff_ms": 20,
@@ -12,10 +15,13 @@ export const CHANNEL_DEFAULTS: ChannelOptions = {
   "grpc.enable_channelz": 0,
 };
 
-/** Ends the calls of a peer that has lost power or hangs, and so never closes its connection. */
+/** Keep-alive pings, which end the calls of a peer that has lost power or hangs and so never closes its connection. */
 export const KEEPALIVE: ChannelOptions = { "grpc.keepalive_time_ms": 10_000, "grpc.keepalive_timeout_ms": 20_000 };
 
-/** A client of one of netec's own services. It connects when first used, and again whenever it has to. */
+/**
+ * Returns a client for one of netec's own services. It connects on first use, and reconnects whenever necessary. With
+ * TLS, `name` is the name that the server's certificate must bear.
+ */
 export function openClient<Client>(
   Service: new (address: string, credentials: ChannelCredentials, options: ChannelOptions) => Client,
   address: ServerAddress,
@@ -27,13 +33,13 @@ export function openClient<Client>(
     ...CHANNEL_DEFAULTS,
     ...KEEPALIVE,
     ...channelOptions,
-    // Retries would keep a copy of every message, and the callers have their own.
+    // gRPC's retries would keep a copy of every message, and the callers do their own retrying.
     "grpc.enable_retries": 0,
     "grpc.service_config_disable_resolution": 1,
   });
 }
 
-/** A failed call's cause, without gRPC's wrapping. */
+/** Returns the cause of a failed call in plain words, without the text that gRPC wraps it in. */
 export function detailsOf(error: unknown): string {
   return ((error as Partial<ServiceError>).details || messageOf(error))
     .replace(/^No connection established\. Last error: (Error: )?/, "")

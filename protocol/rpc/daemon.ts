@@ -1,4 +1,5 @@
-/** What the controller and the agent have in common as processes. */
+/** The start-up that the controller and the agent share: serving a gRPC API and Prometheus metrics. */
+
 import type { ServiceDefinition, UntypedServiceImplementation } from "@grpc/grpc-js";
 import type { Registry } from "prom-client";
 import type { Log } from "../../util/log.js";
@@ -8,8 +9,10 @@ import { serveMetrics } from "./metrics.js";
 import type { Security } from "./security.js";
 import { serve } from "./server.js";
 
+/** The settings that both the controller and the agent take. */
 export interface DaemonOptions {
   readonly listen: ServerAddress;
+  /** Where to serve the metrics. Without it, they are not served. */
   readonly metrics?: ServerAddress;
   readonly security: Security;
   readonly log: Log;
@@ -22,10 +25,14 @@ export async function listen(
   registry: Registry,
   teardown: Teardown,
 ): Promise<ServerAddress> {
-  const scraped = metrics && teardown.keep(await serveMetrics(registry, metrics, security));
+  const metricsListener = metrics && teardown.keep(await serveMetrics(registry, metrics, security));
   const { address } = teardown.keep(await serve(api.service, api.handlers, listen, security));
   log.info(
-    { address: formatAddress(address), metrics: scraped && formatAddress(scraped.address), tls: !!security.tls },
+    {
+      address: formatAddress(address),
+      metrics: metricsListener && formatAddress(metricsListener.address),
+      tls: !!security.tls,
+    },
     "listening",
   );
   return address;

@@ -8,6 +8,7 @@ import type { ServerAddress } from "../addresses.js";
 import { checkListening, type Security } from "./security.js";
 import { cannotListen, type Listener, removeStaleSocket } from "./server.js";
 
+/** The configuration that prom-client's metric constructors take. */
 export interface MetricAbout {
   readonly name: string;
   readonly help: string;
@@ -15,7 +16,7 @@ export interface MetricAbout {
   readonly registers: Registry[];
 }
 
-/** Serves `/metrics` for Prometheus, with the process's own figures added, under the same rules as a gRPC service. */
+/** Serves `/metrics` for Prometheus, including Node's process metrics. The security rules of a gRPC service apply. */
 export async function serveMetrics(registry: Registry, address: ServerAddress, security: Security): Promise<Listener> {
   checkListening(address, security);
   collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });

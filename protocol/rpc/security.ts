@@ -1,4 +1,7 @@
-/** Nothing leaves this machine in plain text, or is open to other machines, unless the user has said so. */
+/**
+ * TLS settings, and the rule that they enforce: nothing leaves this machine in plain text, and nothing is open to other
+ * machines without TLS, unless the user has asked for that.
+ */
 
 import { X509Certificate } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
@@ -9,24 +12,27 @@ import { type ChannelCredentials, type ChannelOptions, credentials } from "@grpc
 import { causeOf, InputError, messageOf } from "../../util/errors.js";
 import { formatAddress, isLocal, type ServerAddress } from "../addresses.js";
 
-/** The authority to trust and, for mutual TLS, this end's own certificate and key. All are PEM. */
+/** The certificate authority to trust and, for mutual TLS, this end's own certificate and key. All are PEM. */
 export interface Tls {
   readonly ca: Buffer;
   readonly cert?: Buffer;
   readonly key?: Buffer;
 }
 
+/** How connections are secured. With neither field set, only addresses on this machine are allowed. */
 export interface Security {
   readonly tls?: Tls;
+  /** Allows plain text to and from other machines. */
   readonly insecure?: boolean;
 }
 
+/** The arguments that a gRPC client needs in order to connect securely. */
 export interface DialSettings {
   readonly credentials: ChannelCredentials;
   readonly channelOptions: ChannelOptions;
 }
 
-/** Reads `ca.crt`, `tls.crt` and `tls.key`. Unless `mutual`, the last two may both be absent. */
+/** Reads and validates `ca.crt`, `tls.crt` and `tls.key`. If `mutual` is false, the last two may both be absent. */
 export function readTls(directory: string, { mutual = true }: { mutual?: boolean } = {}): Tls {
   const read = (name: string): Buffer => {
     try {
@@ -41,21 +47,22 @@ export function readTls(directory: string, { mutual = true }: { mutual?: boolean
     if (!pem) continue;
     const path = join(directory, name);
     if (!pem.includes("BEGIN CERTIFICATE")) throw new InputError(`${path} is not a certificate in PEM form`);
-    const { validTo } = orRefuse(`${path} is damaged`, () => new X509Certificate(pem));
+    const { validTo } = orInputError(`${path} is damaged`, () => new X509Certificate(pem));
     if (name === "tls.crt" && Date.parse(validTo) < Date.now()) throw new InputError(`${path} expired on ${validTo}`);
   }
-  orRefuse(`${join(directory, "tls.key")} is not the unencrypted key of tls.crt`, () => createSecureContext(tls));
+  orInputError(`${join(directory, "tls.key")} is not the unencrypted key of tls.crt`, () => createSecureContext(tls));
   return tls;
 }
 
-function orRefuse<T>(complaint: string, work: () => T): T {
+function orInputError<T>(message: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw new InputError(`${complaint} (${messageOf(error)})`);
+    throw new InputError(`${message} (${messageOf(error)})`);
   }
 }
 
+/** Refuses to listen on an address that other machines can reach, unless there is TLS or `insecure` is set. */
 export function checkListening(address: ServerAddress, { tls, insecure }: Security): void {
   if (tls || insecure || isLocal(address)) return;
   throw new InputError(
@@ -63,7 +70,10 @@ export function checkListening(address: ServerAddress, { tls, insecure }: Securi
   );
 }
 
-/** How to connect. With TLS the server's certificate must bear `name`, which is by default the address's host. */
+/**
+ * Returns the settings for connecting to an address, and refuses plain text to another machine unless `insecure` is
+ * set. With TLS, the server's certificate must bear `name`, which defaults to the address's host.
+ */
 export function dialSettings(address: ServerAddress, { tls, insecure }: Security, name?: string): DialSettings {
   if (!tls) {
     if (insecure || isLocal(address)) return { credentials: credentials.createInsecure(), channelOptions: {} };
@@ -76,7 +86,7 @@ export function dialSettings(address: ServerAddress, { tls, insecure }: Security
     credentials: credentials.createSsl(tls.ca, tls.key, tls.cert, {
       checkServerIdentity: (_, certificate) => checkServerIdentity(expected, certificate),
     }),
-    // This is sent as the server name, which may not be an IP address.
+    // This is sent as the TLS server name (SNI), which must not be an IP address.
     channelOptions: { "grpc.ssl_target_name_override": isIP(expected) ? "netec" : expected },
   };
 }

@@ -1,3 +1,5 @@
+/** Runs a gRPC server, and adapts async functions to its handlers. */
+
 import { lstat, rm } from "node:fs/promises";
 import { connect } from "node:net";
 import {
@@ -13,10 +15,10 @@ import { formatAddress, type ServerAddress } from "../addresses.js";
 import { KEEPALIVE } from "./client.js";
 import { checkListening, type Security } from "./security.js";
 
-/** How long calls that are ending have to deliver their last message when a server closes. */
+/** When a server closes, its calls have this long to deliver their last message. */
 const LINGER_MS = 1000;
 
-/** A refusal with a gRPC status of its own. */
+/** An error that a handler throws to answer with a particular gRPC status. */
 export class Refusal extends NetecError {
   readonly code: keyof typeof status;
 
@@ -26,12 +28,14 @@ export class Refusal extends NetecError {
   }
 }
 
+/** A server that is listening. */
 export interface Listener {
-  /** With the port filled in, if it was given as 0. */
+  /** The address that it is bound to, with the actual port if 0 was asked for. */
   readonly address: ServerAddress;
   close(): Promise<void>;
 }
 
+/** Returns the gRPC status with which to report an error to the caller. */
 export function statusOf(error: unknown): { code: status; details: string } {
   // The text travels in a header, and HTTP/2 peers drop large ones.
   const details = messageOf(error).slice(0, 2000);
@@ -42,7 +46,7 @@ export function statusOf(error: unknown): { code: status; details: string } {
 
 type Call = { once(event: "cancelled", listener: () => void): unknown };
 
-/** Aborts when the caller cancels or is gone. */
+/** Returns a signal that aborts when the caller cancels or disconnects. */
 function signalOf(call: Call): AbortSignal {
   const gone = new AbortController();
   call.once("cancelled", () => gone.abort(CALLER_GONE));
@@ -50,6 +54,7 @@ function signalOf(call: Call): AbortSignal {
 }
 const CALLER_GONE = new Refusal("CANCELLED", "the caller has gone");
 
+/** Makes a handler for a call with one response. If `handle` throws, the error becomes the call's status. */
 export function unary<Request, Response>(
   handle: (request: Request) => Response | Promise<Response>,
 ): handleUnaryCall<Request, Response> {
@@ -62,7 +67,7 @@ export function unary<Request, Response>(
   };
 }
 
-/** A handler for a call that streams its answers, and ends as `handle` does. */
+/** Makes a handler for a call with a stream of responses. The call ends when `handle` resolves or throws. */
 export function streaming<Stream extends Call & { end(): unknown; emit(event: "error", status: object): unknown }>(
   handle: (call: Stream, signal: AbortSignal) => Promise<void>,
 ): (call: Stream) => void {
@@ -73,21 +78,28 @@ export function streaming<Stream extends Call & { end(): unknown; emit(event: "e
     );
 }
 
-/** A killed server leaves its socket behind. One that still answers is left alone. */
+/** Removes the Unix socket that a killed server has left behind. A socket that still answers is left alone. */
 export async function removeStaleSocket(address: ServerAddress): Promise<void> {
-  if (!("path" in address) || !(await lstat(address.path).catch(() => undefined))?.isSocket()) return;
+  if (!("path" in address)) return;
+  const stats = await lstat(address.path).catch(() => undefined);
+  if (!stats?.isSocket()) return;
   const isStale = await new Promise((resolve) => {
-    const probe = connect(address.path, () => resolve(!probe.destroy()));
+    const probe = connect(address.path, () => {
+      probe.destroy();
+      resolve(false);
+    });
     probe.on("error", (error) => resolve(codeOf(error) === "ECONNREFUSED"));
   });
   if (isStale) await rm(address.path, { force: true });
 }
 
+/** Turns a failure to bind an address into a short message for the user. */
 export function cannotListen(address: ServerAddress, error: unknown): NetecError {
   const cause = /listen E[A-Z]+: ([a-z ]*[a-z])/.exec(messageOf(error))?.[1] ?? messageOf(error);
   return new NetecError(`cannot listen on ${formatAddress(address)}: ${cause}`);
 }
 
+/** Starts a gRPC server. With TLS, every client must present a certificate. */
 export async function serve(
   service: ServiceDefinition,
   handlers: UntypedServiceImplementation,
@@ -113,7 +125,8 @@ export async function serve(
       new Promise((resolve) => {
         const force = (): void => {
           clearTimeout(timer);
-          resolve(server.forceShutdown());
+          server.forceShutdown();
+          resolve();
         };
         const timer = setTimeout(force, LINGER_MS);
         server.tryShutdown(force);

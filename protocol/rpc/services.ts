@@ -1,4 +1,5 @@
-/** netec's own gRPC services. The files in proto/ define them, and the build makes their types. */
+/** Loads netec's own gRPC services. The files in proto/ define them, and the build generates their types. */
+
 import { join } from "node:path";
 import { loadPackageDefinition } from "@grpc/grpc-js";
 import { loadSync, type Options } from "@grpc/proto-loader";
@@ -17,5 +18,5 @@ const loaded = loadPackageDefinition(
 
 export const { Agent: AgentService, Controller: ControllerService } = loaded.netec.v1;
 
-/** A degraded read is rebuilt and verified in pieces of at most this, which the receiver holds in memory. */
+/** A degraded read is rebuilt and verified in chunks of at most this size, which the receiver holds in memory. */
 export const MAX_CHUNK_BYTES: number = 2 ** 20;

@@ -1,27 +1,32 @@
 import { type OnReadOpts, Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import type { SocketAddress } from "../../../protocol/addresses.js";
 import { type Deferred, deferred, within } from "../../../util/deferred.js";
 import { codeOf, messageOf, NetecError } from "../../../util/errors.js";
 import type { Teardown } from "../../../util/teardown.js";
-import type { TcpAddress, TcpStack } from "./stack.js";
+import type { TcpStack } from "./stack.js";
 
-/** How long a peer has to read the last words, before the connection is closed under it. */
-const FAREWELL_MS = 1000;
+/** How long a peer has to read the final message before the connection is closed anyway. */
+const LINGER_MS = 1000;
 
-/** A TCP connection, read in pieces of known length. One read and one write may be waiting at a time. */
+/**
+ * A TCP connection with a promise-based interface, for protocols that read messages of known length. At most one read
+ * and one write may be pending at a time.
+ */
 export class Connection {
   /** Called whenever bytes arrive. */
   onBytes: () => void = () => {};
   readonly #socket: Duplex;
-  readonly #peer: string;
+  readonly #peerName: string;
   readonly #closed = deferred();
   #failure: NetecError | undefined;
   #change: Deferred<void> = deferred();
 
-  constructor(socket: Duplex, peer: string) {
+  /** `peerName` is what error messages call the other end. */
+  constructor(socket: Duplex, peerName: string) {
     this.#socket = socket;
-    this.#peer = peer;
-    // Replies are a few bytes each, and must not wait for one another.
+    this.#peerName = peerName;
+    // Replies are only a few bytes each, and Nagle's algorithm would delay them.
     if (socket instanceof Socket) socket.setNoDelay(true);
     socket.on("readable", () => {
       this.onBytes();
@@ -30,9 +35,13 @@ export class Connection {
     socket.on("drain", () => this.#wake());
     socket.on("end", () => this.#fail("it was closed"));
     socket.on("error", (error) => this.#fail(codeOf(error) ?? messageOf(error)));
-    socket.on("close", () => this.#closed.resolve(this.#fail("it was closed")));
+    socket.on("close", () => {
+      this.#fail("it was closed");
+      this.#closed.resolve();
+    });
   }
 
+  /** Reads exactly `length` bytes, and throws if the connection ends first. */
   async read(length: number): Promise<Buffer> {
     if (length === 0) return Buffer.alloc(0);
     for (;;) {
@@ -44,10 +53,10 @@ export class Connection {
     }
   }
 
-  /** Resolves when the peer has closed its side, with nothing more sent. */
+  /** Resolves when the peer has closed its side, and throws if it sends anything more. */
   async expectEnd(): Promise<void> {
     while (!this.#socket.readableEnded) {
-      if (this.#socket.read() !== null) throw new NetecError(`${this.#peer} sent more than was expected`);
+      if (this.#socket.read() !== null) throw new NetecError(`${this.#peerName} sent more than was expected`);
       await this.#changed();
     }
   }
@@ -56,7 +65,7 @@ export class Connection {
     this.#socket.end();
   }
 
-  /** Resolves when there is room for more. */
+  /** Queues the parts as one write, and resolves when the socket's buffer has room for more. */
   async write(...parts: readonly Buffer[]): Promise<void> {
     if (this.#failure) throw this.#failure;
     this.#socket.cork();
@@ -65,19 +74,22 @@ export class Connection {
     while (this.#socket.writableNeedDrain) await this.#changed();
   }
 
-  /** Resolves when the kernel has all the bytes, so that their memory can be used again. */
+  /** Resolves when the kernel has taken all the bytes, so that the caller can reuse their memory. */
   send(bytes: Uint8Array): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#socket.write(bytes, (error) => (error ? reject(this.#failure ?? error) : resolve()));
     });
   }
 
-  /** Closing with unread bytes would reset the connection, and lose the words. */
-  async sayLast(words: Buffer): Promise<void> {
+  /**
+   * Sends a final message, and waits briefly for the peer to close. Incoming bytes are discarded meanwhile, because
+   * closing with unread bytes would reset the connection and lose the message.
+   */
+  async endWith(message: Buffer): Promise<void> {
     if (this.#failure) return;
-    this.#socket.end(words);
+    this.#socket.end(message);
     this.#socket.on("readable", () => this.#socket.read()).read();
-    await within(FAREWELL_MS, this.#closed.promise);
+    await within(LINGER_MS, this.#closed.promise);
   }
 
   close(): void {
@@ -94,33 +106,34 @@ export class Connection {
   }
 
   #fail(cause: string): void {
-    this.#failure ??= new NetecError(`the connection with ${this.#peer} broke (${cause})`);
+    this.#failure ??= new NetecError(`the connection with ${this.#peerName} broke (${cause})`);
     this.#wake();
   }
 }
 
-/** A socket that is destroyed at teardown, even if that comes while it is connecting. */
+/** Connects a raw socket. It is destroyed at teardown, even if it is still connecting by then. */
 export async function dialSocket(
   tcp: TcpStack,
-  from: TcpAddress,
-  to: TcpAddress & { name: string },
+  from: SocketAddress,
+  to: SocketAddress & { name: string },
   teardown: Teardown,
   onread?: OnReadOpts,
 ): Promise<Duplex> {
-  const over = new AbortController();
-  teardown.add(() => over.abort());
-  const socket = await tcp.connect(from, to, over.signal, onread).catch((error) => {
+  const cancel = new AbortController();
+  teardown.add(() => cancel.abort());
+  const socket = await tcp.connect(from, to, cancel.signal, onread).catch((error) => {
     throw new NetecError(`cannot connect to ${to.name} (${codeOf(error) ?? messageOf(error)})`);
   });
-  if (over.signal.aborted) socket.destroy();
+  if (cancel.signal.aborted) socket.destroy();
   teardown.add(() => socket.destroy());
   return socket;
 }
 
+/** Opens a `Connection`, which is closed at teardown. */
 export async function dial(
   tcp: TcpStack,
-  from: TcpAddress,
-  to: TcpAddress & { name: string },
+  from: SocketAddress,
+  to: SocketAddress & { name: string },
   teardown: Teardown,
 ): Promise<Connection> {
   return new Connection(await dialSocket(tcp, from, to, teardown), to.name);

@@ -5,8 +5,8 @@ const SOL_SOCKET = 1;
 const SO_RCVBUF = 8;
 
 /**
- * Holds the peer to about so many bytes in flight. Node has no call for this, so where the C library cannot be reached,
- * the window is left to the kernel.
+ * Limits the peer to about this many bytes in flight, by setting the socket's receive buffer. Node has no call for
+ * that, so if the C library is unavailable the kernel chooses the window.
  */
 export function limitReceiveWindow(socket: Duplex, bytes: number): void {
   const libc = findLibc();

@@ -3,39 +3,42 @@ import { at } from "../../../util/arrays.js";
 import { deferred } from "../../../util/deferred.js";
 import { messageOf, NetecError } from "../../../util/errors.js";
 import { Teardown } from "../../../util/teardown.js";
-import type { Inflow, InflowOptions } from "../inflow.js";
+import { PIECE_BYTES } from "../../pieces.js";
+import { Stall } from "../stall.js";
 import { SumRing } from "../sum-ring.js";
-import { PIECE_BYTES, Stall } from "../transfer.js";
+import type { ReceiveOptions, StreamReceiver } from "../transport.js";
 import { dialSocket } from "./connection.js";
 import { limitReceiveWindow } from "./receive-window.js";
-import { RecordStream } from "./record-stream.js";
+import { RecordReader } from "./record-reader.js";
 import type { TcpStack } from "./stack.js";
 
-/** The most that one read takes from a socket. */
-const READ_BYTES = 256 * 1024;
+/** The maximum size of one read from a socket. */
+const MAX_READ_BYTES = 256 * 1024;
 
-export interface RecordReceiverOptions extends InflowOptions {
+/** What a `RecordReceiver` needs in addition to what every transport's receiver gets. */
+export interface RecordReceiverOptions extends ReceiveOptions {
   readonly tcp: TcpStack;
-  /** This host's address, and the request that it makes of each sender. */
+  /** This host's address, from which it connects. */
   readonly ip: string;
-  readonly ticket: Buffer;
+  /** The secret that it shows to each sender. */
+  readonly token: Buffer;
 }
 
-/** Connects to the switch or to other hosts, and adds their streams of records up. */
-export class RecordReceiver implements Inflow {
+/** Connects to the switch or to other hosts, and adds up their streams of records. */
+export class RecordReceiver implements StreamReceiver {
   readonly #done = deferred();
   readonly done: Promise<void> = this.#done.promise;
   readonly #options: RecordReceiverOptions;
   readonly #teardown = new Teardown();
   readonly #ring: SumRing;
-  readonly #streams: readonly RecordStream[];
+  readonly #readers: readonly RecordReader[];
   #stallTimer: NodeJS.Timeout | undefined;
 
   constructor(options: RecordReceiverOptions) {
     const { transfer, streams, delivery } = options;
     const { payloadBytes, stallMs } = transfer;
     const record = recordBytes(payloadBytes);
-    const readBytes = Math.min(READ_BYTES, record + transfer.bytes);
+    const readBytes = Math.min(MAX_READ_BYTES, record + transfer.bytes);
     const inboxBytes = readBytes + record;
     this.#options = options;
     this.#ring = new SumRing({
@@ -44,21 +47,21 @@ export class RecordReceiver implements Inflow {
       window: Math.ceil(PIECE_BYTES / payloadBytes),
       delivery,
       inboxBytes: streams.length * inboxBytes,
-      onRoom: () => this.#refill(),
+      onSpaceFreed: () => this.#refill(),
     });
-    this.#streams = streams.map(
+    this.#readers = streams.map(
       ({ from }, index) =>
-        new RecordStream({
+        new RecordReader({
           index,
           name: from.ip,
           payloadBytes,
           ring: this.#ring,
           inbox: { start: this.#ring.workspace.starts.inbox + index * inboxBytes, bytes: inboxBytes },
-          onNews: () => this.#advance(),
+          onProgress: () => this.#advance(),
           onFailure: (cause) => this.#fail(this.#stall(cause)),
         }),
     );
-    if (Number.isFinite(stallMs)) this.#stallTimer = setTimeout(() => this.#giveUp(), stallMs);
+    if (Number.isFinite(stallMs)) this.#stallTimer = setTimeout(() => this.#timeOut(), stallMs);
     for (const index of streams.keys())
       this.#connect(index, readBytes).catch((error) => this.#fail(this.#stall(messageOf(error))));
   }
@@ -74,24 +77,24 @@ export class RecordReceiver implements Inflow {
   }
 
   async #connect(index: number, readBytes: number): Promise<void> {
-    const { tcp, ip, ticket, streams, transfer } = this.#options;
+    const { tcp, ip, token, streams, transfer } = this.#options;
     const { from } = at(streams, index);
-    const stream = at(this.#streams, index);
-    const sender = { ip: from.ip, port: from.udpPort, name: from.ip };
-    // Reading into one buffer again and again leaves no garbage.
+    const reader = at(this.#readers, index);
+    const sender = { ...from, name: from.ip };
+    // Reusing one buffer for every read leaves no garbage to collect.
     const buffer = Buffer.allocUnsafeSlow(readBytes);
     const callback = (bytes: number): boolean => {
-      stream.take(buffer.subarray(0, bytes));
+      reader.take(buffer.subarray(0, bytes));
       return true;
     };
     const socket = await dialSocket(tcp, { ip, port: 0 }, sender, this.#teardown, { buffer, callback });
     if (transfer.tcpWindowBytes) limitReceiveWindow(socket, transfer.tcpWindowBytes);
-    stream.attach(socket);
-    socket.write(ticket);
+    reader.attach(socket);
+    socket.write(token);
   }
 
   #refill(): void {
-    for (const stream of this.#streams) stream.drain();
+    for (const reader of this.#readers) reader.drain();
     this.#advance();
   }
 
@@ -99,15 +102,16 @@ export class RecordReceiver implements Inflow {
     const { transfer, onProgress } = this.#options;
     const ring = this.#ring;
     this.#stallTimer?.refresh();
-    ring.completeUpTo(Math.min(...this.#streams.map(({ next }) => next)));
+    ring.completeUpTo(Math.min(...this.#readers.map(({ next }) => next)));
     onProgress?.(Math.min(transfer.bytes, ring.complete * transfer.payloadBytes));
-    // Only a sender that has read its whole file, and found its length unchanged, ends its stream.
-    if (ring.complete < ring.packets || !this.#streams.every(({ hasEnded }) => hasEnded)) return;
+    // Wait for every stream to end: a sender ends it only after reading its whole file and finding its length
+    // unchanged.
+    if (ring.complete < ring.packets || !this.#readers.every(({ hasEnded }) => hasEnded)) return;
     this.#stopTimer();
     this.#done.resolve();
   }
 
-  #giveUp(): void {
+  #timeOut(): void {
     const seconds = Number((this.#options.transfer.stallMs / 1000).toFixed(1));
     this.#fail(
       this.#ring.isReaderBehind
@@ -117,10 +121,8 @@ export class RecordReceiver implements Inflow {
   }
 
   #stall(cause: string): Stall {
-    return new Stall(
-      cause,
-      this.#streams.map(({ next }) => next),
-    );
+    const positions = this.#readers.map(({ next }) => next);
+    return new Stall(cause, positions);
   }
 
   #fail(error: Error): void {

@@ -1,22 +1,22 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type OnReadOpts, type Server } from "node:net";
 import type { Duplex } from "node:stream";
+import type { SocketAddress } from "../../../protocol/addresses.js";
 
-export interface TcpAddress {
-  readonly ip: string;
-  readonly port: number;
-}
+export type TcpAddress = SocketAddress;
 
-/** A host's TCP, which a testbed keeps in a namespace. */
+/** Opens a host's TCP sockets. It is an interface so that a testbed can open them in a network namespace. */
 export interface TcpStack {
-  /** On a port of the kernel's choice. */
+  /** Listens on a port that the kernel chooses. */
   listen(ip: string): Promise<Server>;
-  /** A stack may ignore `onread`, and emit what it reads as usual. */
-  connect(from: TcpAddress, to: TcpAddress, signal: AbortSignal, onread?: OnReadOpts): Promise<Duplex>;
+  /** Connects from a given local address. An implementation may ignore `onread` and emit "data" events as usual. */
+  connect(from: SocketAddress, to: SocketAddress, signal: AbortSignal, onread?: OnReadOpts): Promise<Duplex>;
 }
 
+/** Returns the port on which a server is listening. */
 export const portOf = (server: Server): number => (server.address() as AddressInfo).port;
 
+/** This machine's own TCP stack. */
 export const systemTcp: TcpStack = {
   async listen(ip) {
     const server = createServer().listen(0, ip);

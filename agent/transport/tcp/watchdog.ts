@@ -1,37 +1,41 @@
 import { Breaker } from "../../../util/breaker.js";
-import { NetecError } from "../../../util/errors.js";
+import { Stall } from "../stall.js";
 
-/** A disk that flushes more slowly than this, in bytes a millisecond, counts as stalled. */
-const SLOWEST_FLUSH = 10_000;
+/** A disk that flushes more slowly than this counts as stalled. */
+const MIN_FLUSH_BYTES_PER_MS = 10_000;
 
-/** In a chain, each host waits longer than those after it, so that the one next to the trouble reports it. */
+/**
+ * Returns how long a host in a write's chain waits for progress. Each host waits longer than the hosts after it, so the
+ * one nearest to a fault times out first and reports it.
+ */
 export const hopTimeoutMs = (stallMs: number, replicasAfter: number, flushedBytes: number = 0): number =>
-  stallMs * (1 + replicasAfter / 4) + flushedBytes / SLOWEST_FLUSH;
+  stallMs * (1 + replicasAfter / 4) + flushedBytes / MIN_FLUSH_BYTES_PER_MS;
 
-export class Stall extends NetecError {}
-
-/** Fails a transfer that makes no progress. */
+/** Fails a block's write or read with a `Stall` if it makes no progress for too long. */
 export class Watchdog {
   readonly #breaker = new Breaker();
   readonly #timeoutMs: number;
-  readonly #blame: () => string;
+  readonly #describeWait: () => string;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(stallMs: number, replicasAfter: number, blame: () => string) {
+  /** Starts the timer. `describeWait` begins the error message, with words such as "node2 has not answered". */
+  constructor(stallMs: number, replicasAfter: number, describeWait: () => string) {
     this.#timeoutMs = hopTimeoutMs(stallMs, replicasAfter);
-    this.#blame = blame;
-    this.#allow(this.#timeoutMs);
+    this.#describeWait = describeWait;
+    this.#restartTimer(this.#timeoutMs);
   }
 
+  /** Reports progress, which restarts the timeout. */
   feed(): void {
     this.#timer?.refresh();
   }
 
-  /** From now on the replicas are flushing so many bytes. */
+  /** Lengthens the timeout from now on, by the time that the replicas may need to flush this many bytes. */
   allowFlush(bytes: number): void {
-    if (this.#timer) this.#allow(this.#timeoutMs + bytes / SLOWEST_FLUSH);
+    if (this.#timer) this.#restartTimer(this.#timeoutMs + bytes / MIN_FLUSH_BYTES_PER_MS);
   }
 
+  /** Waits for `work`, but throws a `Stall` if the timeout passes first. */
   watch<T>(work: Promise<T>): Promise<T> {
     return this.#breaker.guard(work);
   }
@@ -41,10 +45,11 @@ export class Watchdog {
     this.#timer = undefined;
   }
 
-  #allow(milliseconds: number): void {
+  #restartTimer(milliseconds: number): void {
     clearTimeout(this.#timer);
-    const bark = (): void =>
-      this.#breaker.trip(new Stall(`${this.#blame()} for ${Math.round(milliseconds / 100) / 10} s`));
-    this.#timer = setTimeout(bark, milliseconds);
+    this.#timer = setTimeout(() => {
+      const seconds = Math.round(milliseconds / 100) / 10;
+      this.#breaker.trip(new Stall(`${this.#describeWait()} for ${seconds} s`));
+    }, milliseconds);
   }
 }

@@ -1,47 +1,53 @@
+/**
+ * The socket interface that the UDP sender and receiver use. It moves batches of datagrams, so that neither a system
+ * call nor an allocation is needed per packet. A "run" is a series of equally long datagrams that lie back to back in
+ * memory, and the "inbox" is the memory that they are received into.
+ */
+
 import type { UdpAddress } from "../../../protocol/addresses.js";
 import { type DatagramSocket, sameAddress } from "./datagram.js";
 
-/** An inbox is divided into this many parts. One system call fills each part with a datagram, or a run of them. */
+/** An inbox is divided into this many parts. One system call fills each part with a datagram or a run. */
 export const INBOX_PARTS = 16;
-/** The longest run that the kernel puts together. */
+/** The length of the longest run that the kernel coalesces. */
 const MAX_PART_BYTES = 64 * 1024;
 
-/** The size of an inbox for runs of up to so many datagrams. A spare byte shows a datagram that is too long. */
+/** Returns the inbox size for runs of up to `run` datagrams. One spare byte per part reveals an oversized datagram. */
 export function inboxBytesFor(datagramBytes: number, run: number): number {
   return INBOX_PARTS * Math.min(MAX_PART_BYTES, datagramBytes * run + 1);
 }
 
-/** A sender or a receiver, as its socket sees it. Addresses are offsets into `memory`. */
-export interface Endpoint {
+/** A sender or a receiver, as its socket sees it. Every `start` is an offset into `memory`. */
+export interface DatagramEndpoint {
   readonly memory: Buffer;
-  /** Where the socket may put what arrives. */
+  /** The part of `memory` into which the socket may receive. */
   readonly inbox: { readonly start: number; readonly bytes: number };
-  /** A datagram from anyone else is dropped. The calls below name a peer by its index here. */
+  /** Datagrams from any other address are dropped. The methods identify a peer by its index in this list. */
   readonly peers: readonly UdpAddress[];
   /** A datagram of any other length is dropped. */
   readonly datagramBytes: number;
-  /** Datagrams have arrived, and lie one after another. They are good only during the call. */
+  /** Called with a run of datagrams that has arrived. They are valid only during the call. */
   onDatagrams(peer: number, start: number, count: number): void;
-  /** The batch is over, so this is the time to answer it. */
+  /** Called after the last run of a batch, so that the endpoint can answer the whole batch at once. */
   onBatchEnd(): void;
 }
 
-/** A UDP socket that moves many datagrams in one call, straight from and into an endpoint's memory. */
+/** A UDP socket that moves many datagrams per call, directly from and into an endpoint's memory. */
 export interface BatchSocket {
   readonly udpPort: number;
   /** Call this once, before `send`. */
-  attach(endpoint: Endpoint): void;
+  attach(endpoint: DatagramEndpoint): void;
   /**
-   * Sends datagrams that lie one after another, and returns how many the socket had room for. One that the network
-   * refuses counts as sent, and is lost like any other. The memory is free again when this returns.
+   * Sends a run of datagrams, and returns how many the socket had room for. A datagram that the network refuses counts
+   * as sent, and is lost like any other. The memory can be reused as soon as this returns.
    */
   send(peer: number, start: number, count: number, datagramBytes: number): number;
   close(): void;
 }
 
-/** Serves batches with a socket that takes one datagram at a time: node:dgram, or a simulated one. */
+/** Adapts a socket that handles one datagram at a time, such as node:dgram or a simulated one, to `BatchSocket`. */
 export function oneAtATime(socket: DatagramSocket): BatchSocket {
-  let attached: Endpoint;
+  let attached: DatagramEndpoint;
   return {
     udpPort: socket.udpPort,
     attach(endpoint) {

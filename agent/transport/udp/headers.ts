@@ -1,4 +1,7 @@
-/** Reads and writes one stream's packet headers in place. `encodePacket` and `decodePacket` would allocate for each. */
+/**
+ * Reads and writes one stream's packet headers in place. `encodePacket` and `decodePacket` would allocate per packet.
+ */
+
 import { ACK_BYTES, Kind, offsetOf, WIRE_VERSION } from "../../../protocol/wire.js";
 import type { Transfer } from "../transfer.js";
 
@@ -18,32 +21,36 @@ export interface Ack {
   recent: number;
 }
 
+/** Returns an ACK to fill in. Each sender and receiver reuses a single one. */
 export const emptyAck = (): Ack => ({ seq: 0, window: 0, used: 0, latest: 0, recent: 0 });
 
-/** All packets of one kind in a stream begin with the same three words: version, kind, task, epoch and sender. */
+/**
+ * The headers of one kind of packet in one stream. They all begin with the same three 32-bit words, which hold the
+ * version, kind, task, epoch and sender. Each `packet` argument is the packet's offset in the view.
+ */
 export class Headers {
   readonly #view: DataView;
-  readonly #first: number;
-  readonly #second: number;
-  readonly #third: number;
+  readonly #firstWord: number;
+  readonly #secondWord: number;
+  readonly #thirdWord: number;
   /** Which bits of the third word must match. The switch copies one ACK to all senders, so its sender is ignored. */
-  readonly #thirdMask: number;
+  readonly #thirdWordMask: number;
 
   constructor(view: DataView, kind: number, { task, epoch }: Pick<Transfer, "task" | "epoch">, sender: number = 0) {
     this.#view = view;
-    this.#first = (WIRE_VERSION << 24) | (kind << 16) | task;
-    this.#second = Math.floor(epoch / 0x10000) | 0;
-    this.#third = ((epoch % 0x10000) << 16) | sender;
-    this.#thirdMask = kind === Kind.ack ? ~0xffff : ~0;
+    this.#firstWord = (WIRE_VERSION << 24) | (kind << 16) | task;
+    this.#secondWord = Math.floor(epoch / 0x10000) | 0;
+    this.#thirdWord = ((epoch % 0x10000) << 16) | sender;
+    this.#thirdWordMask = kind === Kind.ack ? ~0xffff : ~0;
   }
 
-  /** Whether the packet at this address is one of ours. */
+  /** Returns whether the packet is of this kind and belongs to this stream. */
   matches(packet: number): boolean {
     const view = this.#view;
     return (
-      view.getInt32(packet) === this.#first &&
-      view.getInt32(packet + 4) === this.#second &&
-      (view.getInt32(packet + 8) & this.#thirdMask) === this.#third
+      view.getInt32(packet) === this.#firstWord &&
+      view.getInt32(packet + 4) === this.#secondWord &&
+      (view.getInt32(packet + 8) & this.#thirdWordMask) === this.#thirdWord
     );
   }
 
@@ -56,7 +63,7 @@ export class Headers {
     this.#view.setUint32(packet + SLOT, slot);
   }
 
-  /** Returns the ACK's length. */
+  /** Writes an ACK, and returns its length. */
   writeAck(packet: number, { seq, window, used, latest, recent }: Ack): number {
     this.#writeCommon(packet, seq);
     this.#view.setUint32(packet + WINDOW, window);
@@ -75,9 +82,9 @@ export class Headers {
   }
 
   #writeCommon(packet: number, seq: number): void {
-    this.#view.setInt32(packet, this.#first);
-    this.#view.setInt32(packet + 4, this.#second);
-    this.#view.setInt32(packet + 8, this.#third);
+    this.#view.setInt32(packet, this.#firstWord);
+    this.#view.setInt32(packet + 4, this.#secondWord);
+    this.#view.setInt32(packet + 8, this.#thirdWord);
     this.#view.setUint32(packet + SEQ, seq);
   }
 }

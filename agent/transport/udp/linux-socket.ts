@@ -1,20 +1,24 @@
 import { constants } from "node:os";
 import { at } from "../../../util/arrays.js";
 import type { Libc } from "../libc.js";
-import { type BatchSocket, type Endpoint, INBOX_PARTS } from "./batch-socket.js";
+import { type BatchSocket, type DatagramEndpoint, INBOX_PARTS } from "./batch-socket.js";
 import { MessageVector, type NumericAddress, numericAddress, SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
 
 const { EAGAIN, EINVAL, EIO, EMSGSIZE } = constants.errno;
 const MSG_DONTWAIT = 0x40;
 const MESSAGES_PER_SEND = 64;
 const MAX_UDP_BYTES = 65_507;
-/** The most datagrams that the kernel cuts one message into: on newer kernels, on older ones, and with no cutting. */
+/**
+ * The maximum number of datagrams per message: on newer kernels, on older ones, and without segmentation. A socket
+ * moves to the next limit whenever the kernel refuses a message.
+ */
 const SEGMENT_LIMITS = [128, 64, 1];
-/** A flood is answered after this many full inboxes, and the event loop gets a turn. */
+/** Under a flood, a batch ends after this many full inboxes, so that it is answered and the event loop gets a turn. */
 const RECEIVES_PER_BATCH = 4;
 
+/** What a socket keeps for the endpoint that is attached to it. */
 interface Attachment {
-  readonly endpoint: Endpoint;
+  readonly endpoint: DatagramEndpoint;
   readonly peers: readonly NumericAddress[];
   readonly outgoing: MessageVector;
   readonly incoming: MessageVector;
@@ -23,8 +27,9 @@ interface Attachment {
 }
 
 /**
- * Batched UDP on Linux. sendmmsg and recvmmsg move many messages in one call. With UDP_SEGMENT and UDP_GRO each message
- * is a run of datagrams, which crosses the network stack as one. A kernel or an interface without those two is only slower.
+ * Batched UDP on Linux. sendmmsg and recvmmsg move many messages per call. With UDP_SEGMENT and UDP_GRO, each message
+ * is a run of datagrams that crosses the network stack as one. On a kernel or interface that lacks those two options it
+ * still works, but more slowly.
  */
 export class LinuxSocket implements BatchSocket {
   readonly udpPort: number;
@@ -32,8 +37,8 @@ export class LinuxSocket implements BatchSocket {
   readonly #descriptor: number;
   #attachment: Attachment | undefined;
   /** An index into SEGMENT_LIMITS. */
-  #fallbacks = 0;
-  /** What UDP_SEGMENT is set to. */
+  #segmentLimitIndex = 0;
+  /** The current value of the socket's UDP_SEGMENT option. */
   #segmentBytes = 0;
   #isClosed = false;
 
@@ -44,14 +49,14 @@ export class LinuxSocket implements BatchSocket {
     this.udpPort = udpPort;
   }
 
-  attach(endpoint: Endpoint): void {
+  attach(endpoint: DatagramEndpoint): void {
     if (this.#isClosed) return;
     const { memory, inbox, datagramBytes } = endpoint;
     const partBytes = Math.floor(inbox.bytes / INBOX_PARTS);
     const incoming = new MessageVector(this.#libc, memory, INBOX_PARTS);
     for (let part = 0; part < INBOX_PARTS; part++) {
       incoming.setBytes(part, inbox.start + part * partBytes, partBytes);
-      incoming.readyToReceive(part);
+      incoming.prepareToReceive(part);
     }
     if (partBytes > 2 * datagramBytes) this.#libc.setOption(this.#descriptor, SOL_UDP, UDP_GRO, 1);
     this.#attachment = {
@@ -83,10 +88,11 @@ export class LinuxSocket implements BatchSocket {
       }
       const errno = this.#libc.errno();
       if (errno === EAGAIN) return sent;
-      // These come for too many segments, for segments above the path's MTU, and on older kernels without checksum offload.
+      // The kernel gives these errors for too many segments, for segments above the path's MTU and, in older versions,
+      // if the interface has no checksum offload.
       const refusesSegments = perMessage > 1 && (errno === EINVAL || errno === EMSGSIZE || errno === EIO);
       if (!refusesSegments) return count;
-      this.#fallbacks++;
+      this.#segmentLimitIndex++;
     }
     return sent;
   }
@@ -99,16 +105,16 @@ export class LinuxSocket implements BatchSocket {
     this.#libc.close(this.#descriptor);
   }
 
-  /** Also tells the kernel where to cut. */
+  /** Returns how many datagrams to put in each message, and sets UDP_SEGMENT to match. */
   #segmentsPerMessage(datagramBytes: number): number {
-    const segments = Math.min(at(SEGMENT_LIMITS, this.#fallbacks), Math.floor(MAX_UDP_BYTES / datagramBytes));
+    const segments = Math.min(at(SEGMENT_LIMITS, this.#segmentLimitIndex), Math.floor(MAX_UDP_BYTES / datagramBytes));
     const segmentBytes = segments > 1 ? datagramBytes : 0;
     if (segmentBytes === this.#segmentBytes) return segments;
     if (this.#libc.setOption(this.#descriptor, SOL_UDP, UDP_SEGMENT, segmentBytes) === 0) {
       this.#segmentBytes = segmentBytes;
       return segments;
     }
-    this.#fallbacks = SEGMENT_LIMITS.length - 1;
+    this.#segmentLimitIndex = SEGMENT_LIMITS.length - 1;
     return 1;
   }
 
@@ -129,9 +135,10 @@ export class LinuxSocket implements BatchSocket {
   }
 }
 
+/** Hands one received message to the endpoint, unless its sender or its datagram length is wrong. */
 function deliver({ endpoint, peers, incoming, partBytes }: Attachment, message: number): void {
   const datagramBytes = incoming.datagramBytes(message);
-  incoming.readyToReceive(message);
+  incoming.prepareToReceive(message);
   if (datagramBytes !== endpoint.datagramBytes) return;
   for (let peer = 0; peer < peers.length; peer++) {
     if (!incoming.isFrom(message, at(peers, peer))) continue;

@@ -6,7 +6,10 @@ export const UDP_SEGMENT = 103;
 export const UDP_GRO = 104;
 const AF_INET = 2;
 
-/** Sizes and offsets in the C structures mmsghdr, iovec, sockaddr_in and cmsghdr, on 64-bit Linux. */
+/**
+ * Sizes and offsets in the C structures on 64-bit Linux. HEADER is mmsghdr, PART is iovec, NAME is sockaddr_in, and
+ * CONTROL is cmsghdr.
+ */
 const HEADER = {
   bytes: 64,
   name: 0,
@@ -21,7 +24,7 @@ const PART = { bytes: 16, base: 0, length: 8 };
 const NAME = { bytes: 16, family: 0, port: 2, ip: 4 };
 const CONTROL = { bytes: 24, level: 8, type: 12, value: 16 };
 
-/** An address in the form that a message holds. */
+/** An address whose IP address is already a number, as sockaddr_in holds it. */
 export interface NumericAddress {
   readonly ip: number;
   readonly udpPort: number;
@@ -29,16 +32,18 @@ export interface NumericAddress {
 
 export const numericAddress = ({ ip, udpPort }: UdpAddress): NumericAddress => ({ ip: ipToNumber(ip), udpPort });
 
-/** The array of messages that sendmmsg and recvmmsg take. Each message is one stretch of the same block of memory. */
+/**
+ * The array of messages that sendmmsg and recvmmsg take. Each message refers to one range of the same block of memory.
+ */
 export class MessageVector {
-  /** What to pass to those calls. */
+  /** The array's memory address, to pass to those calls. */
   readonly address: bigint;
   readonly #view: DataView;
-  /** Where each of the other arrays starts. The headers come first. */
+  /** The offsets at which the arrays of iovec, sockaddr_in and cmsghdr start. The headers come first, at 0. */
   readonly #parts: number;
   readonly #names: number;
   readonly #controls: number;
-  /** The block's address in two halves, since a BigInt for each message would be an allocation. */
+  /** The block's address in two 32-bit halves, because BigInt arithmetic would allocate for each message. */
   readonly #memoryLow: number;
   readonly #memoryHigh: number;
 
@@ -53,18 +58,19 @@ export class MessageVector {
     this.#memoryLow = Number(base & 0xffff_ffffn);
     this.#memoryHigh = Number(base >> 32n);
 
-    const point = (field: number, to: number): void => this.#view.setBigUint64(field, this.address + BigInt(to), true);
+    const setPointer = (field: number, to: number): void =>
+      this.#view.setBigUint64(field, this.address + BigInt(to), true);
     for (let message = 0; message < count; message++) {
       const header = message * HEADER.bytes;
-      point(header + HEADER.name, this.#names + message * NAME.bytes);
-      point(header + HEADER.parts, this.#parts + message * PART.bytes);
-      point(header + HEADER.control, this.#controls + message * CONTROL.bytes);
+      setPointer(header + HEADER.name, this.#names + message * NAME.bytes);
+      setPointer(header + HEADER.parts, this.#parts + message * PART.bytes);
+      setPointer(header + HEADER.control, this.#controls + message * CONTROL.bytes);
       this.#view.setUint32(header + HEADER.nameBytes, NAME.bytes, true);
       this.#view.setUint32(header + HEADER.partCount, 1, true);
     }
   }
 
-  /** Says which bytes of the memory a message sends, or may fill. */
+  /** Sets the range of the memory that a message sends, or may receive into. */
   setBytes(message: number, start: number, bytes: number): void {
     const part = this.#parts + message * PART.bytes;
     const low = this.#memoryLow + start;
@@ -80,8 +86,10 @@ export class MessageVector {
     this.#view.setUint32(name + NAME.ip, ip);
   }
 
-  /** Makes room for the kernel to report a run's datagram size. Each receive overwrites that. */
-  readyToReceive(message: number): void {
+  /**
+   * Resets the control buffer's length, which every receive overwrites. The kernel reports a run's datagram size there.
+   */
+  prepareToReceive(message: number): void {
     this.#view.setUint32(message * HEADER.bytes + HEADER.controlBytes, CONTROL.bytes, true);
   }
 
@@ -94,7 +102,10 @@ export class MessageVector {
     return this.#view.getUint32(message * HEADER.bytes + HEADER.length, true);
   }
 
-  /** The size of each datagram in a received message, which is the whole message unless the kernel joined several. */
+  /**
+   * Returns the size of each datagram in a received message. That is the whole message, unless the kernel coalesced
+   * several.
+   */
   datagramBytes(message: number): number {
     const view = this.#view;
     const control = this.#controls + message * CONTROL.bytes;

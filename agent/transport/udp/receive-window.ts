@@ -1,23 +1,24 @@
 import type { Ack } from "./headers.js";
 
-/** An ACK can report on this many packets beyond a gap. */
+/** The number of packets that one ACK can acknowledge selectively, in its `recent` bitmap. */
 export const RECENT_PACKETS = 32;
 
-/** Which packets of one stream have arrived. */
+/** Tracks which packets of one stream have arrived. */
 export class ReceiveWindow {
   /** The first packet that is still missing. */
   next: number = 0;
   /** A ring that marks the packets beyond `next` which have arrived. */
   readonly #beyond: Uint8Array;
   #beyondCount = 0;
+  /** One more than the number of the packet that arrived last. */
   #latest = 0;
 
-  /** No packet may arrive that is `capacity` or more ahead of `next`. */
+  /** The caller must drop any packet that is `capacity` or more ahead of `next`. */
   constructor(capacity: number) {
     this.#beyond = new Uint8Array(capacity);
   }
 
-  /** Whether a packet with this number would follow all earlier ones, with no gap before or after it. */
+  /** Returns whether this is the next packet expected, and no later one has arrived yet. */
   isInOrder(seq: number): boolean {
     return seq === this.next && this.#beyondCount === 0;
   }
@@ -26,8 +27,8 @@ export class ReceiveWindow {
     return seq < this.next || this.#beyond[seq % this.#beyond.length] === 1;
   }
 
-  /** Records a run of packets, which may be repeats. */
-  arrive(first: number, count: number): void {
+  /** Records that a run of packets has arrived. They may be duplicates. */
+  markArrived(first: number, count: number): void {
     this.#latest = first + count;
     if (this.isInOrder(first)) {
       this.next += count;
@@ -39,11 +40,18 @@ export class ReceiveWindow {
       beyond[seq % beyond.length] = 1;
       this.#beyondCount++;
     }
-    for (; beyond[this.next % beyond.length] === 1; this.#beyondCount--) beyond[this.next++ % beyond.length] = 0;
+    while (beyond[this.next % beyond.length] === 1) {
+      beyond[this.next % beyond.length] = 0;
+      this.next++;
+      this.#beyondCount--;
+    }
   }
 
-  /** Repeats the 32 packets up to the latest to arrive, so that one lost ACK causes no retransmission. */
-  report(ack: Ack): void {
+  /**
+   * Writes what has arrived into an ACK. Each ACK covers the 32 packets up to the latest arrival, so that losing one
+   * ACK causes no retransmission.
+   */
+  fillAck(ack: Ack): void {
     ack.seq = this.next;
     ack.latest = this.#latest;
     ack.recent = 0;

@@ -4,8 +4,10 @@ import { ACK_BYTES, DATA_HEADER_BYTES, Kind } from "../../../protocol/wire.js";
 import { Alarm, type Clock, systemClock } from "../../../util/clock.js";
 import { type Deferred, deferred } from "../../../util/deferred.js";
 import { NetecError } from "../../../util/errors.js";
-import { stagedPayloads, stagePayloads } from "../payloads.js";
-import { type Pieces, type Transfer, windowOf } from "../transfer.js";
+import type { Pieces } from "../../pieces.js";
+import { stagePayloads, stagingCapacity } from "../payloads.js";
+import { maxWindowOf, type Transfer } from "../transfer.js";
+import type { StreamSender } from "../transport.js";
 import { type BatchSocket, inboxBytesFor } from "./batch-socket.js";
 import { type Ack, emptyAck, Headers } from "./headers.js";
 import { SendWindow } from "./send-window.js";
@@ -13,22 +15,26 @@ import { SendWindow } from "./send-window.js";
 /** A sender has one peer: a switch, the receiver, or the next host of a chain. */
 const PEER = 0;
 
+/** What a UDP sender sends, and where to. A simulation supplies the clock. */
 export interface SenderOptions {
   readonly transfer: Transfer;
-  /** This sender's place among the task's senders. */
+  /** This sender's index among the task's senders. */
   readonly index: number;
   readonly socket: BatchSocket;
   readonly to: UdpAddress;
-  /** It may be shorter than the transfer. */
+  /** The bytes to send. If they are fewer than the transfer's length, zeros follow. */
   readonly source: Pieces;
   readonly clock?: Clock;
 }
 
-/** Sends one stream as fast as the ACKs allow, and retransmits until it is closed. */
-export class Sender {
+/**
+ * Sends one stream as fast as the ACKs allow, and retransmits until it is closed. It reaches the network and the time
+ * only through its socket and clock, so the simulation runs this same code.
+ */
+export class Sender implements StreamSender {
   /** Resolves when every packet has been sent once. */
   readonly sent: Promise<void>;
-  /** When the last ACK came, or else when the sender started. */
+  /** When the last ACK arrived or, before the first one, when the sender started. */
   acknowledgedAt: number;
   readonly #options: SenderOptions;
   readonly #clock: Clock;
@@ -41,9 +47,10 @@ export class Sender {
   readonly #dataHeaders: Headers;
   readonly #ackHeaders: Headers;
   readonly #ack: Ack = emptyAck();
-  /** The payloads that wait: the address of the first, their number, and who is told when they have gone. */
+  /** The address of the first payload that is waiting in `staging`, and the number that are waiting. */
   #stagedStart = 0;
   #stagedCount = 0;
+  /** Resolved when they have all been sent, so that `staging` can be refilled. */
   #stagingEmptied: Deferred<void> | undefined;
   #isClosed = false;
 
@@ -52,14 +59,14 @@ export class Sender {
     this.#options = options;
     this.#clock = options.clock ?? systemClock;
     this.acknowledgedAt = this.#clock.now();
-    this.#capacity = windowOf(transfer);
+    this.#capacity = maxWindowOf(transfer);
     this.#packetBytes = DATA_HEADER_BYTES + transfer.payloadBytes;
     this.#window = new SendWindow(transfer, this.#capacity);
     this.#alarm = new Alarm(this.#clock, () => this.#transmit());
 
     const inboxBytes = inboxBytesFor(ACK_BYTES, 1);
     this.#workspace = new Workspace({
-      staging: stagedPayloads(transfer) * transfer.payloadBytes,
+      staging: stagingCapacity(transfer) * transfer.payloadBytes,
       packets: this.#capacity * this.#packetBytes,
       inbox: inboxBytes,
     });
@@ -80,7 +87,7 @@ export class Sender {
 
   /** Keeps at most this many packets in flight, so that other transfers get their share of a link. 0 lifts the limit. */
   limitWindow(packets: number): void {
-    this.#window.cap = packets || Number.POSITIVE_INFINITY;
+    this.#window.maxInFlight = packets || Number.POSITIVE_INFINITY;
     this.#transmit();
   }
 
@@ -93,7 +100,7 @@ export class Sender {
   async #stream(): Promise<void> {
     const { transfer, source } = this.#options;
     const { memory, starts } = this.#workspace;
-    const staging = memory.subarray(starts.staging, starts.staging + stagedPayloads(transfer) * transfer.payloadBytes);
+    const staging = memory.subarray(starts.staging, starts.staging + stagingCapacity(transfer) * transfer.payloadBytes);
     for await (const count of stagePayloads(source, transfer, staging)) {
       this.#stagedStart = starts.staging;
       this.#stagedCount = count;
@@ -117,20 +124,20 @@ export class Sender {
     if (this.#isClosed) return;
     const now = this.#clock.now();
     const window = this.#window;
-    // Retransmissions go first, since they hold the window up and may shrink it.
-    let askAgainAt = window.retransmit(now, this.#resend);
-    const wasIdle = askAgainAt === Number.POSITIVE_INFINITY;
+    // Retransmissions go first, because lost packets block the window and may shrink it.
+    let nextCheckAt = window.retransmit(now, this.#resend);
+    const wasIdle = nextCheckAt === Number.POSITIVE_INFINITY;
     while (this.#stagedCount > 0 && window.room > 0) {
       const count = Math.min(this.#stagedCount, window.room, this.#capacity - (window.next % this.#capacity));
-      // A full socket has packets on their way, so an ACK or the alarm will bring us back here.
+      // If the socket is full, packets are in flight, so an ACK or the alarm will call this method again.
       if (this.#sendNew(count, now) < count) break;
     }
     if (this.#stagedCount === 0) this.#stagingEmptied?.resolve();
-    if (wasIdle) askAgainAt = window.retransmit(now, this.#resend);
-    this.#alarm.ringBy(askAgainAt);
+    if (wasIdle) nextCheckAt = window.retransmit(now, this.#resend);
+    this.#alarm.ringBy(nextCheckAt);
   }
 
-  /** Returns how many of them the socket took. */
+  /** Builds and sends up to `count` new packets, and returns how many the socket accepted. */
   #sendNew(count: number, now: number): number {
     const { socket, transfer } = this.#options;
     const { payloadBytes, slots } = transfer;
@@ -145,8 +152,11 @@ export class Sender {
       payloadBytes,
       count,
     );
-    for (let n = 0, slot = first % slots; n < count; n++, slot = slot + 1 === slots ? 0 : slot + 1)
+    let slot = first % slots;
+    for (let n = 0; n < count; n++) {
       this.#dataHeaders.writeData(start + n * packetBytes, first + n, slot);
+      slot = slot + 1 === slots ? 0 : slot + 1;
+    }
     const taken = socket.send(PEER, start, count, packetBytes);
     this.#window.send(taken, now);
     this.#stagedStart += taken * payloadBytes;

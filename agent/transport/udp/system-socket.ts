@@ -1,4 +1,5 @@
-/** Opens the fastest kind of UDP socket that this machine has. */
+/** Opens the fastest kind of UDP socket that this machine supports. */
+
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { ipToNumber } from "../../../protocol/addresses.js";
@@ -9,7 +10,7 @@ import { fromUdpSocket, RECEIVE_BUFFER_BYTES } from "./datagram.js";
 import { LinuxSocket } from "./linux-socket.js";
 import { SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
 
-/** The C library, or why batching cannot be used. */
+/** Returns the C library, or a string that says why batching cannot be used. */
 function libcOrReason(): Libc | string {
   return process.env.NETEC_UDP === "dgram" ? "NETEC_UDP=dgram is set" : findLibc();
 }
@@ -21,7 +22,7 @@ function descriptorOf(socket: Socket): number | undefined {
   return descriptors.find((descriptor) => descriptor !== undefined && descriptor >= 0);
 }
 
-/** Takes over a bound socket, which may belong to another network namespace. */
+/** Takes over a bound socket, which may belong to another network namespace, and makes it batched if possible. */
 export function adoptUdpSocket(socket: Socket): BatchSocket {
   const libc = libcOrReason();
   const original = descriptorOf(socket);
@@ -36,7 +37,7 @@ export function adoptUdpSocket(socket: Socket): BatchSocket {
 
 async function bind(ip: string): Promise<Socket> {
   if (ipToNumber(ip) === 0) throw new NetecError("0.0.0.0 is no host's address");
-  // Every address here is numeric, and the default look-up would put each datagram off for a tick.
+  // Every address here is numeric, and the default DNS look-up would delay each datagram by a tick.
   const socket = createSocket({ type: "udp4", lookup: (address, _, found) => found(null, address, 4) });
   try {
     await Promise.all([once(socket, "listening"), socket.bind(0, ip)]);
@@ -51,21 +52,21 @@ async function bind(ip: string): Promise<Socket> {
   }
 }
 
-/** A socket on a free port of one of this machine's own addresses. */
+/** Opens a socket on a free port of one of this machine's own addresses. */
 export async function openUdpSocket(ip: string): Promise<BatchSocket> {
   return adoptUdpSocket(await bind(ip));
 }
 
-/** How this machine's UDP transfers reach the kernel. */
+/** Which implementation this machine's UDP transfers use. `netec doctor` reports it. */
 export interface UdpPath {
   readonly path: "batched" | "dgram";
-  /** Whether the kernel has UDP_SEGMENT and UDP_GRO, which batching works without but is much faster with. */
+  /** Whether the kernel has UDP_SEGMENT and UDP_GRO. Batching works without them, but is much faster with them. */
   readonly offload: boolean;
-  /** Why it is not batched. */
+  /** Why batching cannot be used, if it cannot. */
   readonly reason?: string;
 }
 
-/** Finds the path out by trying it on a loopback socket, which sends nothing. */
+/** Finds out which implementation would be used, by setting options on a loopback socket. It sends nothing. */
 export async function findUdpPath(): Promise<UdpPath> {
   const unbatched = (reason: string): UdpPath => ({ path: "dgram", offload: false, reason });
   const libc = libcOrReason();

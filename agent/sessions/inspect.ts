@@ -1,11 +1,11 @@
-/** What an agent does with a survivor that stays where it is: measure it, or fingerprint it. */
+/** The sessions that examine a survivor without sending it: one finds its length, and the other its fingerprint. */
 
 import { FingerprintMaker } from "../../coding/stripe/fingerprints.js";
 import { messageOf } from "../../util/errors.js";
 import type { ShardRoot } from "../storage/shard-root.js";
 import { ShardSource } from "../storage/shard-source.js";
 import type { AgentContext, Outcome, Session } from "./session.js";
-import { inRange } from "./transfer-messages.js";
+import { checkRange } from "./transfer-messages.js";
 
 const MAX_HEAD_BYTES = 256;
 
@@ -20,21 +20,23 @@ async function describeFile(
   return { bytes, head: buffer.subarray(0, bytesRead) };
 }
 
+/** Reports the length and the first bytes of each file. A file that cannot be read gets an error of its own. */
 export async function statSession({ root }: AgentContext, session: Session): Promise<Outcome> {
   const { paths, headBytes } = await session.take("stat");
-  inRange("head_bytes", headBytes, 0, MAX_HEAD_BYTES);
+  checkRange("head_bytes", headBytes, 0, MAX_HEAD_BYTES);
   const files: { bytes?: number; head?: Buffer; error?: string }[] = [];
   for (const path of paths)
     files.push(await describeFile(root, path, headBytes).catch((error) => ({ error: messageOf(error) })));
-  return { last: { files: { files } } };
+  return { lastEvent: { files: { files } } };
 }
 
+/** Reads an extent and reports its fingerprint, so that the controller can check it without moving it. */
 export async function fingerprintSession({ root }: AgentContext, session: Session): Promise<Outcome> {
   const extent = await session.take("fingerprint");
   const source = session.teardown.keep(await ShardSource.open(root, extent));
   const maker = new FingerprintMaker();
   const onProgress = session.progressReporter();
-  // Closing the file is what ends this loop early.
+  // If the session is stopped, its teardown closes the file, and that ends this loop.
   const reading = (async () => {
     let done = 0;
     for await (const piece of source.pieces()) {
@@ -43,8 +45,8 @@ export async function fingerprintSession({ root }: AgentContext, session: Sessio
       onProgress(done);
     }
   })();
-  await session.during(reading);
+  await session.unlessStopped(reading);
   const { fingerprint, zeroSectors } = maker.digest();
-  session.tell({ zeroSectors });
-  return { last: { fingerprint }, bytes: extent.bytes };
+  session.sendEvent({ zeroSectors });
+  return { lastEvent: { fingerprint }, bytes: extent.bytes };
 }

@@ -3,41 +3,46 @@ import { RECORD_HEADER_BYTES, recordBytes } from "../../../protocol/record-strea
 import { codeOf, messageOf } from "../../../util/errors.js";
 import type { SumRing } from "../sum-ring.js";
 
-export interface RecordStreamOptions {
-  /** Its place among the ring's streams, and what messages call it. */
+/** Where a `RecordReader` puts its records, and whom it tells. */
+export interface RecordReaderOptions {
+  /** This stream's index among the ring's streams. */
   readonly index: number;
+  /** What error messages call the sender. */
   readonly name: string;
   readonly payloadBytes: number;
   readonly ring: SumRing;
-  /** Its own part of the ring's workspace, with room for one record at least. */
+  /** This reader's own part of the ring's workspace, with room for at least one record. */
   readonly inbox: { readonly start: number; readonly bytes: number };
-  /** Bytes have come, or the stream has ended. */
-  onNews(): void;
+  /** Called when bytes have arrived, or the stream has ended. */
+  onProgress(): void;
   onFailure(cause: string): void;
 }
 
-/** Reads the records of one connection into a ring. While the ring is full it stops reading, and TCP stops the sender. */
-export class RecordStream {
-  /** The first record that is not in the ring yet. */
+/**
+ * Reads the records of one connection into a `SumRing`, and checks that each has the right offset. While the ring is
+ * full it stops reading, so that TCP's flow control stops the sender.
+ */
+export class RecordReader {
+  /** The number of the first record that is not in the ring yet. */
   next: number = 0;
   /** Whether the peer has sent all the records and closed its side. */
   hasEnded: boolean = false;
-  readonly #options: RecordStreamOptions;
+  readonly #options: RecordReaderOptions;
   readonly #recordBytes: number;
   #socket: Duplex | undefined;
-  #bytesToCome: number;
-  /** What the inbox had no room for. The socket is paused for as long as there is any. */
-  #waiting: Uint8Array = new Uint8Array(0);
+  #bytesRemaining: number;
+  /** Bytes that did not fit in the inbox. The socket stays paused for as long as there are any. */
+  #overflow: Uint8Array = new Uint8Array(0);
   #filled = 0;
 
-  constructor(options: RecordStreamOptions) {
+  constructor(options: RecordReaderOptions) {
     this.#options = options;
     this.#recordBytes = recordBytes(options.payloadBytes);
-    this.#bytesToCome = options.ring.packets * this.#recordBytes;
+    this.#bytesRemaining = options.ring.packets * this.#recordBytes;
   }
 
   attach(socket: Duplex): void {
-    const { name, onNews, onFailure } = this.#options;
+    const { name, onProgress, onFailure } = this.#options;
     const fail = (cause: string): void => {
       if (!this.hasEnded) onFailure(`the connection with ${name} broke (${cause})`);
     };
@@ -46,23 +51,23 @@ export class RecordStream {
     socket.on("error", (error) => fail(codeOf(error) ?? messageOf(error)));
     socket.on("close", () => fail("it was closed"));
     socket.on("end", () => {
-      this.hasEnded = this.#bytesToCome === 0;
-      if (this.hasEnded) onNews();
+      this.hasEnded = this.#bytesRemaining === 0;
+      if (this.hasEnded) onProgress();
       else fail("it was closed");
     });
   }
 
-  /** The bytes must stay as they are until the socket is read again. */
+  /** Accepts bytes from the socket. The caller must not overwrite them until the socket is read again. */
   take(bytes: Uint8Array): void {
-    const { name, onNews, onFailure } = this.#options;
-    this.#bytesToCome -= bytes.length;
-    if (this.#bytesToCome < 0) {
+    const { name, onProgress, onFailure } = this.#options;
+    this.#bytesRemaining -= bytes.length;
+    if (this.#bytesRemaining < 0) {
       onFailure(`${name} sent more than was expected`);
       return;
     }
-    this.#waiting = bytes;
+    this.#overflow = bytes;
     this.drain();
-    onNews();
+    onProgress();
   }
 
   /** Moves as many records into the ring as it has room for. */
@@ -71,16 +76,17 @@ export class RecordStream {
     const { memory, view } = ring.workspace;
     const record = this.#recordBytes;
     for (;;) {
-      const part = this.#waiting.subarray(0, inbox.bytes - this.#filled);
+      const part = this.#overflow.subarray(0, inbox.bytes - this.#filled);
       memory.set(part, inbox.start + this.#filled);
       this.#filled += part.length;
-      this.#waiting = this.#waiting.subarray(part.length);
+      this.#overflow = this.#overflow.subarray(part.length);
 
       const count = Math.min(Math.floor(this.#filled / record), ring.limit - this.next);
       if (count === 0) break;
       for (let n = 0; n < count; n++) {
         const header = inbox.start + n * record;
-        if (view.getUint32(header) * 2 ** 32 + view.getUint32(header + 4) === (this.next + n) * record) continue;
+        const offset = view.getUint32(header) * 2 ** 32 + view.getUint32(header + 4);
+        if (offset === (this.next + n) * record) continue;
         onFailure(`record ${this.next + n} from ${name} has the wrong offset`);
         return;
       }
@@ -89,7 +95,7 @@ export class RecordStream {
       memory.copyWithin(inbox.start, inbox.start + count * record, inbox.start + this.#filled);
       this.#filled -= count * record;
     }
-    if (this.#waiting.length > 0) this.#socket?.pause();
+    if (this.#overflow.length > 0) this.#socket?.pause();
     else if (this.#socket?.isPaused()) this.#socket.resume();
   }
 }
