@@ -11,6 +11,6 @@ export { type Code, type CodeMatrix, codeFromMatrix } from "./coding/codes.js";
 export { dotProduct, GaloisField, type SymbolBits } from "./coding/galois.js";
 export { planRepair, type RepairTerm } from "./coding/repair-plan.js";
 export { NetecSwitch, type SwitchConfig, type Task } from "./controlplane/switch/netec-switch.js";
-export type { Attachment, Endpoint, TaskSpec } from "./controlplane/switch/task-entries.js";
+export type { Attachment, Endpoint, TaskSpec } from "./controlplane/switch/task-spec.js";
 export { type DemoOptions, type DemoResult, runDemo } from "./testbed/demos/repair.js";
 export { InputError, NetecError } from "./util/errors.js";

@@ -1,17 +1,22 @@
-// Builds the types of the gRPC services and the SIMD kernels, then
-// dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
+// Generates what the source imports: the gRPC services' types, the switch tables' types, and the SIMD kernels.
+// Then builds dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 import asc from "assemblyscript/asc";
 
-for (const built of ["dist", "protocol/generated", "coding/generated"]) rmSync(built, { recursive: true, force: true });
-// These options describe what `LOADING` in protocol/rpc/services.ts gives at run time.
+const OUTPUT_FOLDERS = ["dist", "protocol/generated", "controlplane/switch/generated", "coding/generated"];
+for (const folder of OUTPUT_FOLDERS) rmSync(folder, { recursive: true, force: true });
+
+// These options must match those with which protocol/rpc/services.ts loads the same files at run time.
 execSync(
   "proto-loader-gen-types --longs=Number --enums=String --defaults --oneofs --importFileExtension=.js " +
     "--grpcLib=@grpc/grpc-js -I proto -O protocol/generated netec/v1/controller.proto netec/v1/agent.proto",
   { stdio: "inherit" },
 );
-// The kernels own no memory: each workspace brings its own, and all of it is theirs from address 0.
+
+execSync("tsx scripts/generate-table-types.mjs", { stdio: "inherit" });
+
+// The kernels import their memory: each workspace supplies its own, and may use all of it from address 0.
 const KERNELS = { "simd.wasm": "simd", "relaxed-simd.wasm": "simd,relaxed-simd" };
 for (const [file, features] of Object.entries(KERNELS)) {
   const { error, stderr } = await asc.main([
@@ -30,6 +35,7 @@ for (const [file, features] of Object.entries(KERNELS)) {
   ]);
   if (error) throw new Error(`the kernels do not compile:\n${stderr}`);
 }
+
 execSync("tsc --project tsconfig.build.json", { stdio: "inherit" });
 cpSync("p4-templates", "dist/p4-templates", { recursive: true });
 for (const file of Object.keys(KERNELS)) cpSync(`coding/generated/${file}`, `dist/coding/generated/${file}`);

@@ -1,15 +1,17 @@
+/** Renders the `bindings.ts` that `netec generate` writes for people who drive a program from their own control plane. */
 import { createRequire } from "node:module";
 import type * as TsMorph from "ts-morph";
 import { manifestOf } from "../manifest.js";
 import type { SizingPlan } from "../sizing/plan.js";
 import { describeTables, type TableDescription, type Widths } from "../sizing/tables.js";
 
-// Importing it would first scan its megabyte of CommonJS for export names, which makes `generate` a fifth slower.
+// An `import` of ts-morph would first scan its megabyte of CommonJS for export names, and make `generate` 20% slower.
 const { IndentationText, Project, StructureKind }: typeof TsMorph = createRequire(import.meta.url)("ts-morph");
 
 const pascalCase = (name: string): string => name.replace(/(?:^|_)(.)/g, (_, letter: string) => letter.toUpperCase());
 const camelCase = (name: string): string => name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
 
+/** An object type with one member per field. A field of more than 32 bits also takes a bigint. */
 function recordType(name: string, doc: string, widths: Widths): string {
   const fields = Object.entries(widths).map(
     ([field, bits]) => `  /** bit<${bits}> */\n  ${field}: ${bits > 32 ? "number | bigint" : "number"};\n`,
@@ -17,6 +19,7 @@ function recordType(name: string, doc: string, widths: Widths): string {
   return `/** ${doc} */\nexport type ${name} = {\n${fields.join("")}};`;
 }
 
+/** A function, named after the action, that builds an entry of the table. */
 function entryBuilder(table: TableDescription, action: string): TsMorph.FunctionDeclarationStructure {
   const match = `${pascalCase(table.name)}Match`;
   const params = `${pascalCase(action)}Params`;

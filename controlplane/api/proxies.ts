@@ -1,4 +1,4 @@
-/** Tasks for senders and a receiver of the caller's own. Each lasts as long as its call. */
+/** Serves `OpenProxy`: a TCP task in a switch, for senders and a receiver that the caller runs instead of agents. */
 import { requireKnown } from "../../coding/code-names.js";
 import { planRepair } from "../../coding/repair-plan.js";
 import type { OpenProxyRequest__Output as OpenProxyRequest } from "../../protocol/generated/netec/v1/OpenProxyRequest.js";
@@ -7,42 +7,60 @@ import { Refusal } from "../../protocol/rpc/server.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
-import { type Fabric, findHost } from "../fabric/fabric.js";
+import { type Fabric, type FabricHost, findHost } from "../fabric/fabric.js";
 import type { RepairContext } from "../repair/job.js";
 import { throughSwitches } from "../repair/switch-route.js";
 import { checkPort, codeChoiceOf } from "./requests.js";
 
+/** The most `OpenProxy` calls that may be open at once. */
 export const MAX_PROXIES = 1024;
 
+/** A surviving shard that the caller serves from a TCP port. */
+interface OfferedSender {
+  readonly shard: number;
+  readonly host: FabricHost;
+  readonly tcpPort: number;
+}
+
+function readSenders(fabric: Fabric, request: OpenProxyRequest): OfferedSender[] {
+  const senders = request.senders.map(({ shard, host, port }, index) => ({
+    shard,
+    host: findHost(fabric, host),
+    tcpPort: checkPort(port, `senders.${index}.port`),
+  }));
+  for (const [index, { shard, host, tcpPort }] of senders.entries()) {
+    const first = senders.findIndex(
+      (other) => other.shard === shard || (other.host === host && other.tcpPort === tcpPort),
+    );
+    if (first < index)
+      throw new InputError(`senders.${first} and senders.${index} have the same shard, or the same host and port`);
+  }
+  return senders;
+}
+
+/**
+ * Installs the task, and calls `onOpen` with the address that the receiver must connect to. The task stays installed
+ * until the call is cancelled or the switch loses it, so the promise can only reject.
+ */
 export function serveProxy(
   context: RepairContext,
   fabric: Fabric,
   request: OpenProxyRequest,
   signal: AbortSignal,
-  tell: (proxy: ProxyMessage) => void,
+  onOpen: (proxy: ProxyMessage) => void,
 ): Promise<never> {
   return withTeardown(async (teardown) => {
     const code = requireKnown(codeChoiceOf(request));
     const receiver = findHost(fabric, request.receiver);
-    const offered = request.senders.map(({ shard, host, port }, index) => ({
-      shard,
-      host: findHost(fabric, host),
-      udpPort: checkPort(port, `senders.${index}.port`),
-    }));
-    for (const [index, { shard, host, udpPort }] of offered.entries()) {
-      const twin = offered.findIndex(
-        (other) => other.shard === shard || (other.host === host && other.udpPort === udpPort),
-      );
-      if (twin < index)
-        throw new InputError(`senders.${twin} and senders.${index} have the same shard, or the same host and port`);
-    }
+    const offered = readSenders(fabric, request);
+    // This throws if the offered shards cannot rebuild the lost one.
     planRepair(
       code,
       request.lost,
       offered.map(({ shard }) => shard),
     );
 
-    const lost = deferred<never>();
+    const taskLost = deferred<never>();
     const job = {
       id: "proxy",
       code,
@@ -57,17 +75,17 @@ export function serveProxy(
       offered,
       Number.POSITIVE_INFINITY,
       teardown,
-      ({ message }) => lost.reject(new Refusal("ABORTED", message)),
+      ({ message }) => taskLost.reject(new Refusal("ABORTED", message)),
     );
     const { terms } = route;
-    const sockets = terms.map(({ host, udpPort }) => ({ ip: host.ip, udpPort }));
+    const sockets = terms.map(({ host, tcpPort }) => ({ ip: host.ip, udpPort: tcpPort }));
     const { to, from } = await route.connect({ senders: sockets, receiver: { ip: receiver.ip, udpPort: 0 } });
-    tell({
+    onOpen({
       ip: from[0]?.ip,
       port: from[0]?.udpPort,
       payloadBytes: route.payloadBytes,
       senders: terms.map(({ shard }, index) => ({ shard, factor: to[index]?.peer.factor?.coefficient ?? 1 })),
     });
-    return unlessAborted(lost.promise, signal);
+    return unlessAborted(taskLost.promise, signal);
   });
 }

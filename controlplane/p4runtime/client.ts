@@ -24,13 +24,14 @@ import {
 } from "./errors.js";
 import * as messages from "./messages.js";
 import { type FieldInfo, P4Info } from "./p4info.js";
-import { decodeFields, encodeValue, refuseUnknown, type Value } from "./values.js";
+import { decodeFields, encodeValue, rejectUnknownFields, type Value } from "./values.js";
 
-/** A failed batch reports on every update in one HTTP/2 header. If that is too large, the call only times out. */
+/** Updates per Write call. A failed call reports on them all in one HTTP/2 header, and just times out if that is too large. */
 export const BATCH_UPDATES = 256;
 /** Enough to keep the switch busy while an answer and the next request are on their way. */
 const BATCHES_IN_FLIGHT = 4;
 
+/** Where and how `P4RuntimeClient.connect` connects. */
 export interface ConnectOptions {
   /** `host:port` or `unix:/path`. */
   readonly address: string;
@@ -40,9 +41,9 @@ export interface ConnectOptions {
   readonly electionId?: bigint;
   /** The deadline for connecting and for each call. The default is 30 s. */
   readonly timeoutMs?: number;
-  /** A deadline of its own for connecting. */
+  /** A separate deadline for connecting. The default is `timeoutMs`. */
   readonly connectMs?: number;
-  /** Gives up connecting. */
+  /** Aborts the attempt to connect. */
   readonly signal?: AbortSignal;
   /** The default is plain text. */
   readonly credentials?: ChannelCredentials;
@@ -50,25 +51,31 @@ export interface ConnectOptions {
   readonly channelOptions?: ChannelOptions;
 }
 
+/** A compiled program, as a device loads it. */
 export interface Pipeline {
   /** A serialised P4Info. */
   readonly p4info: Uint8Array;
+  /** The compiler's output for the target, such as BMv2's JSON. */
   readonly deviceConfig: Uint8Array;
-  /** Any 64-bit tag by which to know the pipeline again. */
+  /** Any 64-bit tag by which to recognise the pipeline later. */
   readonly cookie?: bigint;
 }
 
+/** One cell of an indexed counter. */
 export interface CounterValue {
   readonly packets: bigint;
   readonly bytes: bigint;
 }
 
+/** A packet that the switch sent to the controller. `metadata` holds the fields of its `packet_in` header. */
 export interface PacketIn {
   readonly payload: Uint8Array;
   readonly metadata: Readonly<Record<string, bigint>>;
 }
 
+/** The events that a P4RuntimeClient emits, with their arguments. */
 export interface ClientEvents {
+  /** The device has announced the result of an election. */
   arbitration: [isPrimary: boolean];
   packet: [packet: PacketIn];
   /** The switch refused a stream message, such as a packet-out. */
@@ -77,6 +84,7 @@ export interface ClientEvents {
   disconnect: [error: P4RuntimeError];
 }
 
+/** The part of a client by which to listen to its events. */
 export type ClientListeners = Pick<EventEmitter<ClientEvents>, "on" | "off">;
 
 type StreamResponse = messages.StreamResponseMessage;
@@ -105,11 +113,11 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     });
     const client = new P4RuntimeClient(channel, deviceId, electionId);
     const answered = deferred<unknown>();
-    const late = new P4RuntimeError(
+    const timedOut = new P4RuntimeError(
       "DEADLINE_EXCEEDED",
       `${address} did not answer arbitration within ${connectMs} ms`,
     );
-    const timer = setTimeout(answered.reject, connectMs, late);
+    const timer = setTimeout(answered.reject, connectMs, timedOut);
     client.once("arbitration", answered.resolve).once("disconnect", answered.reject);
     try {
       await unlessAborted(answered.promise, signal);
@@ -128,13 +136,14 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     this.#identity = { deviceId, electionId: { high: electionId >> 64n, low: BigInt.asUintN(64, electionId) } };
     this.#stream = channel.duplex(`${messages.SERVICE}/StreamChannel`, messages.StreamRequest, messages.StreamResponse);
     this.#stream.on("data", (response: StreamResponse) => this.#receive(response));
-    this.#stream.on("error", (error: ServiceError) => this.#lose(rpcError("the P4Runtime stream", error)));
+    this.#stream.on("error", (error: ServiceError) => this.#disconnect(rpcError("the P4Runtime stream", error)));
     this.#stream.on("end", () =>
-      this.#lose(new P4RuntimeError("UNAVAILABLE", "the switch ended the P4Runtime stream")),
+      this.#disconnect(new P4RuntimeError("UNAVAILABLE", "the switch ended the P4Runtime stream")),
     );
     this.#stream.write({ arbitration: this.#identity });
   }
 
+  /** Whether this client may write to the device. */
   get isPrimary(): boolean {
     return this.#isPrimary;
   }
@@ -144,6 +153,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     return this.#election;
   }
 
+  /** The running program's P4Info. It throws until `setPipeline` or `getPipeline` has supplied one. */
   get info(): P4Info {
     if (!this.#info)
       throw new P4RuntimeError(
@@ -166,7 +176,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     this.#info = info;
   }
 
-  /** Takes up the P4Info of the program that the device is running, if it has one. */
+  /** Fetches the running program's P4Info for use by this client, and returns its cookie. Returns nothing if none is loaded. */
   async getPipeline(): Promise<{ readonly cookie: bigint | undefined } | undefined> {
     const request = messages.GetPipelineRequest.encode({ ...this.#identity, responseType: messages.P4INFO_AND_COOKIE });
     const response = await this.#call("GetForwardingPipelineConfig", request, messages.GetPipelineResponse).catch(
@@ -207,7 +217,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     };
     await Promise.all(range(BATCHES_IN_FLIGHT).map(sendBatches));
 
-    // After a failure of the call itself, nothing is known of its updates.
+    // If a call failed as a whole, there is no telling which of its updates took effect.
     const unexplained = errors.find(({ failures }) => failures.length === 0);
     if (unexplained) throw rpcError("Write", unexplained.error);
     const [first, ...rest] = errors.flatMap(({ failures }) => failures).sort((a, b) => a.index - b.index);
@@ -226,32 +236,35 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     return this.write(entities.map((entity) => ({ type: "delete", entity })));
   }
 
+  /** Every entry of a table, with names in full and values as bigint. */
   async readTable(name: string): Promise<TableEntry[]> {
     const table = this.info.tables.get(name);
-    return (await this.#read({ tableEntry: { tableId: table.id } })).map((entity) => decodeTableEntry(table, entity));
+    const entities = await this.#read({ tableEntry: { tableId: table.id } });
+    return entities.map((entity) => decodeTableEntry(table, entity));
   }
 
   async readMulticastGroups(): Promise<MulticastGroup[]> {
-    return (await this.#read({ packetReplicationEngineEntry: { multicastGroupEntry: {} } })).map(decodeMulticastGroup);
+    const entities = await this.#read({ packetReplicationEngineEntry: { multicastGroupEntry: {} } });
+    return entities.map(decodeMulticastGroup);
   }
 
   /** Every cell of an indexed counter. */
   async readCounter(name: string): Promise<CounterValue[]> {
     const counter = this.info.counters.get(name);
     const cells = Array.from({ length: counter.size }, (): CounterValue => ({ packets: 0n, bytes: 0n }));
-    for (const { counterEntry: { index, data } = {} } of await this.#read({
-      counterEntry: { counterId: counter.id },
-    })) {
+    const entities = await this.#read({ counterEntry: { counterId: counter.id } });
+    for (const { counterEntry } of entities) {
+      const { index, data } = counterEntry ?? {};
       cells[Number(index?.index ?? 0)] = { packets: data?.packetCount ?? 0n, bytes: data?.byteCount ?? 0n };
     }
     return cells;
   }
 
-  /** A packet-out, which the switch does not acknowledge. `metadata` fills the program's `packet_out` header. */
+  /** Sends a packet-out, which the switch does not acknowledge. `metadata` fills the program's `packet_out` header. */
   sendPacket(payload: Uint8Array, metadata: Readonly<Record<string, Value>> = {}): void {
     if (this.#closed) throw new P4RuntimeError("UNAVAILABLE", "the connection to the switch is closed");
     const fields = this.#packetHeader("packet_out");
-    refuseUnknown(metadata, fields, "packet_out");
+    rejectUnknownFields(metadata, fields, "packet_out");
     const values = fields.map((field) => ({
       metadataId: field.id,
       value: encodeValue(metadata[field.name], field, "packet_out"),
@@ -259,6 +272,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     this.#stream.write({ packet: { payload, metadata: values } });
   }
 
+  /** Ends the connection, without emitting `disconnect`. */
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
@@ -293,7 +307,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     }
   }
 
-  #lose(error: P4RuntimeError): void {
+  #disconnect(error: P4RuntimeError): void {
     if (this.#closed) return;
     this.close();
     this.emit("disconnect", error);

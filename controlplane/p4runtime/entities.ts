@@ -1,16 +1,17 @@
-/** Table entries and multicast groups by name, checked against the P4Info on their way to and from messages. */
+/** Converts table entries and multicast groups between names and P4Runtime messages, checking them against the P4Info. */
 import { InputError } from "../../util/errors.js";
 import type { EntityMessage, FieldMatchMessage, TableEntryMessage } from "./messages.js";
 import type { KeyInfo, P4Info, TableInfo } from "./p4info.js";
-import { decodeFields, decodeValue, encodeValue, refuseUnknown, type Value } from "./values.js";
+import { decodeFields, decodeValue, encodeValue, rejectUnknownFields, type Value } from "./values.js";
 
-/** A plain value for an exact or optional key. Leave a key of any other kind than exact out to match anything. */
+/** What one key must match. An exact or optional key takes a plain value. Omit any key but an exact one to match anything. */
 export type Match =
   | Value
   | { readonly value: Value; readonly prefixLength: number }
   | { readonly value: Value; readonly mask: Value }
   | { readonly low: Value; readonly high: Value };
 
+/** A table entry, with everything named as in the P4 source. */
 export interface TableEntry {
   readonly table: string;
   /** Without this, the entry is the table's default, which can only be modified. */
@@ -21,11 +22,13 @@ export interface TableEntry {
   readonly priority?: number;
 }
 
+/** A multicast group. Egress can tell its copies apart by `instance`, which defaults to 0. */
 export interface MulticastGroup {
   readonly group: number;
   readonly replicas?: readonly { readonly port: number; readonly instance?: number }[];
 }
 
+/** Anything that the client can write. */
 export type Entity = TableEntry | MulticastGroup;
 
 function encodeMatch(key: KeyInfo, match: Match | undefined, table: string): FieldMatchMessage {
@@ -45,9 +48,8 @@ function encodeMatch(key: KeyInfo, match: Match | undefined, table: string): Fie
     }
   }
   const forms = { lpm: "{ value, prefixLength }", ternary: "{ value, mask }", range: "{ low, high }" };
-  throw new InputError(
-    `${table}: ${key.name} ${key.kind ? `takes ${forms[key.kind]}` : "has a match kind that this client lacks"}`,
-  );
+  const problem = key.kind ? `takes ${forms[key.kind]}` : "has a match kind that this client lacks";
+  throw new InputError(`${table}: ${key.name} ${problem}`);
 }
 
 function checkInteger(value: number, min: number, max: number, what: string): number {
@@ -61,7 +63,7 @@ function encodeAction(
   params: Readonly<Record<string, Value>>,
 ): TableEntryMessage["action"] {
   const action = table.actions.get(name);
-  refuseUnknown(params, action.params, action.name);
+  rejectUnknownFields(params, action.params, action.name);
   return {
     action: {
       actionId: action.id,
@@ -76,14 +78,11 @@ function encodeAction(
 function encodeTableEntry(info: P4Info, entry: TableEntry, keyOnly: boolean): TableEntryMessage {
   const table = info.tables.get(entry.table);
   const { match, action, params = {}, priority } = entry;
-  if (match) refuseUnknown(match, table.keys, table.name);
+  if (match) rejectUnknownFields(match, table.keys, table.name);
+  const matchedKeys = table.keys.filter((key) => key.kind === "exact" || match?.[key.name] !== undefined);
   return {
     tableId: table.id,
-    match:
-      match &&
-      table.keys
-        .filter((key) => key.kind === "exact" || match[key.name] !== undefined)
-        .map((key) => encodeMatch(key, match[key.name], table.name)),
+    match: match && matchedKeys.map((key) => encodeMatch(key, match[key.name], table.name)),
     action: action === undefined || keyOnly ? undefined : encodeAction(table, action, params),
     priority:
       priority === undefined ? undefined : checkInteger(priority, 1, 2 ** 31 - 1, `${table.name}: the priority`),
@@ -91,6 +90,7 @@ function encodeTableEntry(info: P4Info, entry: TableEntry, keyOnly: boolean): Ta
   };
 }
 
+/** Checks an entity and builds its message. `keyOnly` leaves out the action or the replicas, as for a deletion. */
 export function encodeEntity(info: P4Info, entity: Entity, keyOnly: boolean): EntityMessage {
   if ("table" in entity) return { tableEntry: encodeTableEntry(info, entity, keyOnly) };
   const uint32 = (value: number, what: string): number => checkInteger(value, 0, 2 ** 32 - 1, what);
@@ -111,6 +111,7 @@ function decodeMatch({ exact, optional, lpm, ternary, range }: FieldMatchMessage
   return decodeValue((exact ?? optional)?.value);
 }
 
+/** Gives names to the IDs in an entry that was read from `table`. */
 export function decodeTableEntry(table: TableInfo, { tableEntry = {} }: EntityMessage): TableEntry {
   const matches = new Map(tableEntry.match?.map((match) => [match.fieldId, decodeMatch(match)]));
   const call = tableEntry.action?.action;
@@ -128,6 +129,7 @@ export function decodeTableEntry(table: TableInfo, { tableEntry = {} }: EntityMe
   };
 }
 
+/** Decodes a group that was read from a device, whichever way its P4Runtime version gives ports. */
 export function decodeMulticastGroup(entity: EntityMessage): MulticastGroup {
   const { multicastGroupId = 0, replicas = [] } = entity.packetReplicationEngineEntry?.multicastGroupEntry ?? {};
   return {
@@ -139,6 +141,7 @@ export function decodeMulticastGroup(entity: EntityMessage): MulticastGroup {
   };
 }
 
+/** Names an entity in an error message, such as `forwarding[mac=2]`. */
 export function describeEntity(entity: Entity): string {
   if (!("table" in entity)) return `multicast group ${entity.group}`;
   const show = (match: Match): string => (typeof match === "object" ? Object.values(match).join("/") : String(match));

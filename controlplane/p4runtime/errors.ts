@@ -1,3 +1,4 @@
+/** The client's errors, and how they are decoded from gRPC's. */
 import { type ServiceError, status } from "@grpc/grpc-js";
 import { NetecError } from "../../util/errors.js";
 import { describeEntity, type Entity } from "./entities.js";
@@ -6,11 +7,13 @@ import { P4Error, RpcStatus, type UPDATE_TYPES } from "./messages.js";
 /** A gRPC status name, such as `ALREADY_EXISTS`. */
 export type StatusName = keyof typeof status;
 
+/** One change to a device's tables or groups. */
 export interface Update {
   readonly type: keyof typeof UPDATE_TYPES;
   readonly entity: Entity;
 }
 
+/** An update that the device refused, and its reason. */
 export interface UpdateFailure {
   /** The update's position in the list that was written. */
   readonly index: number;
@@ -19,10 +22,12 @@ export interface UpdateFailure {
   readonly message: string;
 }
 
+/** The name of a gRPC status code. Protobuf omits a zero, so a missing code is `OK`. */
 export function statusName(code: number = 0): StatusName {
   return (status[code] ?? "UNKNOWN") as StatusName;
 }
 
+/** A call to the device failed, or the connection did. */
 export class P4RuntimeError extends NetecError {
   override name: string = "P4RuntimeError";
   readonly code: StatusName;
@@ -33,7 +38,7 @@ export class P4RuntimeError extends NetecError {
   }
 }
 
-/** Of the first `attempted` updates, all but the `failures` took effect. The rest were not sent. */
+/** The device refused some updates. Of the first `attempted` updates, all but the `failures` took effect. The rest were not sent. */
 export class WriteError extends P4RuntimeError {
   override name: string = "WriteError";
   readonly failures: readonly UpdateFailure[];
@@ -48,6 +53,7 @@ export class WriteError extends P4RuntimeError {
   }
 }
 
+/** Wraps a gRPC error. `what` names the call that failed. */
 export function rpcError(what: string, error: ServiceError): P4RuntimeError {
   // A call on a closed channel throws a plain Error.
   const code = error.code === undefined ? "UNAVAILABLE" : statusName(error.code);
@@ -55,7 +61,10 @@ export function rpcError(what: string, error: ServiceError): P4RuntimeError {
   return new P4RuntimeError(code, `${what} failed (${code}${cause ? `: ${cause}` : ""})`);
 }
 
-/** A failed Write says only UNKNOWN; the cause of each update, in order, is in a trailer. */
+/**
+ * Finds which updates of a batch failed. The Write's own status is only UNKNOWN, and a trailer holds one status per update.
+ * `firstIndex` is where the batch starts in `updates`.
+ */
 export function decodeFailures(error: ServiceError, updates: readonly Update[], firstIndex: number): UpdateFailure[] {
   const [trailer] = error.metadata?.get("grpc-status-details-bin") ?? [];
   if (!(trailer instanceof Uint8Array)) return [];

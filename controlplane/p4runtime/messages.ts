@@ -19,6 +19,7 @@ export const VERIFY_AND_COMMIT = 3;
 export const P4INFO_AND_COOKIE = 2;
 
 const Preamble = message({ id: [1, uint32], name: [2, string] });
+/** A match field, an action parameter or a packet header's field, which all share these field numbers. */
 const Member = message({ id: [1, uint32], name: [2, string], bitwidth: [4, int32], matchType: [5, int32] });
 
 const BitstringType = message({ bitstring: [1, message({ bit: [1, message({ bitwidth: [1, int32] })] })] });
@@ -92,7 +93,7 @@ export const WriteRequest = message({
 export const ReadRequest = message({ deviceId: [1, uint64], entities: [2, repeated(Entity)] });
 export const ReadResponse = message({ entities: [1, repeated(Entity)] });
 
-/** The P4Info stays in bytes here, so that the parts this client does not know reach the switch whole. */
+/** The P4Info stays in bytes here, so that parts which this client cannot decode still reach the switch. */
 const PipelineConfig = message({
   p4info: [1, bytes],
   p4DeviceConfig: [2, bytes],

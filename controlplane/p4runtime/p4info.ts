@@ -1,3 +1,4 @@
+/** A program's P4Info, indexed so that tables, actions, counters and packet headers can be found by name or by ID. */
 import { InputError, messageOf, quote } from "../../util/errors.js";
 import { MATCH_KINDS, type MemberMessage, P4InfoMessage } from "./messages.js";
 
@@ -7,11 +8,12 @@ export interface Named {
   readonly id: number;
   readonly name: string;
 }
+/** A match field, an action parameter, or a field of a packet header. */
 export interface FieldInfo extends Named {
   readonly bits: number;
 }
 export interface KeyInfo extends FieldInfo {
-  /** Absent for a vendor's own kind. */
+  /** Absent if the match kind is specific to an architecture. */
   readonly kind: MatchKind | undefined;
 }
 export interface ActionInfo extends Named {
@@ -25,30 +27,32 @@ export interface TableInfo extends Named {
 export interface CounterInfo extends Named {
   readonly size: number;
 }
+/** The `packet_in` or `packet_out` header. */
 export interface PacketHeaderInfo extends Named {
   readonly fields: readonly FieldInfo[];
 }
 
-/** P4 objects of one sort. A name may leave out its leading controls, as long as it stays unambiguous. */
+/** P4 objects of one kind, such as all the tables. A name may leave out its leading controls, as long as it stays unambiguous. */
 export class Catalog<Item extends Named> {
   readonly all: readonly Item[];
-  readonly #sort: string;
+  readonly #kind: string;
   readonly #found = new Map<string | number, Item>();
 
-  constructor(sort: string, all: readonly Item[]) {
-    this.#sort = sort;
+  constructor(kind: string, all: readonly Item[]) {
+    this.#kind = kind;
     this.all = all;
     for (const item of all) this.#found.set(item.id, item).set(item.name, item);
   }
 
+  /** Throws, listing the candidates, unless exactly one object matches. */
   get(nameOrId: string | number): Item {
     const known = this.#found.get(nameOrId);
     if (known) return known;
     const matches = this.all.filter((item) => item.name.endsWith(`.${nameOrId}`));
     const names = (items: readonly Item[]): string => items.map((item) => item.name).join(", ") || "none";
     if (!matches[0])
-      throw new InputError(`no ${this.#sort} is named ${quote(nameOrId)}; there are: ${names(this.all)}`);
-    if (matches[1]) throw new InputError(`${quote(nameOrId)} could be more than one ${this.#sort}: ${names(matches)}`);
+      throw new InputError(`no ${this.#kind} is named ${quote(nameOrId)}; there are: ${names(this.all)}`);
+    if (matches[1]) throw new InputError(`${quote(nameOrId)} could be more than one ${this.#kind}: ${names(matches)}`);
     this.#found.set(nameOrId, matches[0]);
     return matches[0];
   }

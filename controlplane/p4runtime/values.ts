@@ -1,13 +1,17 @@
+/** Converts between integers and the byte strings in which P4Runtime carries match fields, parameters and metadata. */
 import { InputError, quote } from "../../util/errors.js";
 import type { FieldInfo } from "./p4info.js";
 
 /** An unsigned integer. Past 2^53 it must be a bigint; values that are read back always are. */
 export type Value = number | bigint;
 
-/** Most values are a byte, and a bulk write would otherwise allocate each anew. */
+/** Most values fit in one byte. Sharing these saves a bulk write an allocation per value. */
 const SINGLE_BYTES = Array.from({ length: 256 }, (_, byte) => Uint8Array.of(byte));
 
-/** The shortest big-endian string for the value, which is P4Runtime's canonical form. */
+/**
+ * Checks that a value fits its field, and returns its shortest big-endian form, which is P4Runtime's canonical one.
+ * `owner` names the table, action or header in an error message.
+ */
 export function encodeValue(value: unknown, field: FieldInfo, owner: string): Uint8Array {
   if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0 && value < 2 ** field.bits) {
     if (value < 256) return SINGLE_BYTES[value] as Uint8Array;
@@ -28,11 +32,13 @@ export function encodeValue(value: unknown, field: FieldInfo, owner: string): Ui
   );
 }
 
+/** Reads a big-endian integer of any length. Missing bytes mean 0. */
 export function decodeValue(bytes: Uint8Array | undefined): bigint {
   return (bytes ?? new Uint8Array()).reduce((value, byte) => (value << 8n) | BigInt(byte), 0n);
 }
 
-export function refuseUnknown(values: object, fields: readonly FieldInfo[], owner: string): void {
+/** Throws if `values` has a name that is not one of `fields`, so that a misspelt name is never silently ignored. */
+export function rejectUnknownFields(values: object, fields: readonly FieldInfo[], owner: string): void {
   for (const name in values) {
     if (!fields.some((field) => field.name === name)) {
       const known = fields.map((field) => field.name).join(", ") || "none";
@@ -41,7 +47,7 @@ export function refuseUnknown(values: object, fields: readonly FieldInfo[], owne
   }
 }
 
-/** The named values among `pairs` of field ID and bytes. */
+/** Turns pairs of a field ID and its bytes into values by name. A field with no pair is 0. */
 export function decodeFields(
   fields: readonly FieldInfo[],
   pairs: readonly (readonly [number | undefined, Uint8Array | undefined])[],

@@ -1,19 +1,16 @@
+/** Entries for `forwarder.p4`, which switches ordinary frames by their destination MAC address. */
 import type { Manifest } from "../../codegen/manifest.js";
-import { FORWARDING_ENTRIES } from "../../codegen/sizing/tables.js";
-import { ipToNumber, macToNumber } from "../../protocol/addresses.js";
+import { macToNumber } from "../../protocol/addresses.js";
 import { InputError } from "../../util/errors.js";
-import type { Entity } from "../p4runtime/index.js";
-import type { Attachment } from "./task-entries.js";
+import type { MulticastGroup, TableEntry } from "../p4runtime/index.js";
+import { tableEntry } from "./table-entry.js";
+import type { Attachment } from "./task-spec.js";
 import { isFrontPort } from "./tofino.js";
 
 /** Ports have 9 bits, and 511 means drop. */
-const LAST_PORT = 510;
+const MAX_PORT = 510;
 
-export const fixedTablesOf = ({ tasks }: Manifest): string[] => [
-  "forwarding",
-  ...(tasks > 0 ? ["service_address"] : []),
-];
-
+/** Throws unless the switch can forward to this port. `ip` only names the host in the message. */
 export function checkPort({ cpuPort, tofino }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
   if (tofino) {
     if (Number.isInteger(port) && isFrontPort(tofino, port)) return;
@@ -22,42 +19,18 @@ export function checkPort({ cpuPort, tofino }: Manifest, { port, ip }: Omit<Atta
       `${ip} cannot be on port ${port}: a device port is 128 times its pipe, 0 to 3, plus ${first} to ${last}`,
     );
   }
-  if (Number.isInteger(port) && port >= 0 && port <= LAST_PORT && port !== cpuPort) return;
+  if (Number.isInteger(port) && port >= 0 && port <= MAX_PORT && port !== cpuPort) return;
   throw new InputError(
-    `${ip} cannot be on port ${port}: ports are 0 to ${LAST_PORT}, but for ${cpuPort}, which is the CPU's`,
+    `${ip} cannot be on port ${port}: ports are 0 to ${MAX_PORT}, except ${cpuPort}, which is the CPU's`,
   );
 }
 
-/** What the switch holds apart from tasks. It is checked whole, so that a bad list never costs a switch its old one. */
-export function fixedEntities(
-  manifest: Manifest,
-  service: Omit<Attachment, "port">,
-  hosts: readonly Attachment[],
-  floodPorts: readonly number[] = hosts.map(({ port }) => port),
-): Entity[] {
-  if (hosts.length > FORWARDING_ENTRIES)
-    throw new InputError(`the switch forwards to at most ${FORWARDING_ENTRIES} hosts`);
-  const macs = new Set([macToNumber(service.mac)]);
-  for (const host of hosts) {
-    checkPort(manifest, host);
-    if (macs.has(macToNumber(host.mac))) throw new InputError(`the MAC address ${host.mac} is used twice`);
-    macs.add(macToNumber(host.mac));
-  }
-  for (const port of floodPorts) checkPort(manifest, { port, ip: "a broadcast" });
-  const serving: Entity = {
-    table: "service_address",
-    match: { ip: ipToNumber(service.ip) },
-    action: "serve",
-    params: { mac: macToNumber(service.mac) },
-  };
-  return [
-    { group: manifest.floodGroup, replicas: [...new Set(floodPorts)].map((port) => ({ port })) },
-    ...hosts.map(({ mac, port }) => ({
-      table: "forwarding",
-      match: { mac: macToNumber(mac) },
-      action: "forward",
-      params: { port },
-    })),
-    ...(manifest.tasks > 0 ? [serving] : []),
-  ];
+/** The entry that sends a host's frames out of its port. */
+export function forwardingEntry({ mac, port }: Attachment): TableEntry {
+  return tableEntry("forwarding", { mac: macToNumber(mac) }, "forward", { port });
+}
+
+/** The group that copies a broadcast to each of `ports` once. */
+export function floodGroup(manifest: Manifest, ports: readonly number[]): MulticastGroup {
+  return { group: manifest.floodGroup, replicas: [...new Set(ports)].map((port) => ({ port })) };
 }

@@ -5,24 +5,22 @@ import type { UdpAddress } from "../../protocol/addresses.js";
 import { InputError, NetecError } from "../../util/errors.js";
 import type { ClientListeners } from "../p4runtime/client.js";
 import { type Entity, type P4RuntimeClient, WriteError } from "../p4runtime/index.js";
-import { MirrorSlots, mirrorTablesOf, readOrphans, TREE_TABLE } from "../replication/mirror/slots.js";
+import { MirrorSlots, type MirrorTables } from "../replication/mirror/slots.js";
+import { readEpochLimit } from "./admission.js";
 import { Epochs } from "./epochs.js";
-import { checkPort, fixedEntities, fixedTablesOf } from "./forwarder.js";
-import { ProxyPorts } from "./proxy-entries.js";
+import { fixedEntities } from "./fixed-entries.js";
+import { checkPort } from "./forwarder.js";
+import { installLogExpTables } from "./log-exp-registers.js";
+import { readInheritedGuards } from "./predecessor-guard.js";
+import { ProxyPorts } from "./proxy-ports.js";
 import { RangePool } from "./range-pool.js";
 import { reconcile } from "./reconcile.js";
-import { installLogExpTables } from "./table-multiplier.js";
-import { type Attachment, GATE_TABLE, type TaskSpec, taskEntities, taskTablesOf } from "./task-entries.js";
-import { installLookupTables } from "./tofino.js";
+import { GATE_TABLES, reconciledTables } from "./reconciled-tables.js";
+import { installLookupTables } from "./table-multiplier.js";
+import { TASK_GATE_TABLE, taskEntities } from "./task-entries.js";
+import { type AllocatedTask, type Attachment, peersOf, type TaskPeers, type TaskSpec } from "./task-spec.js";
 
-const tablesOf = (manifest: Manifest): string[] => [
-  ...taskTablesOf(manifest),
-  ...fixedTablesOf(manifest),
-  ...mirrorTablesOf(manifest),
-];
-const GATES = [GATE_TABLE, TREE_TABLE];
-
-/** The latest attachment through each client. */
+/** The NetecSwitch that most recently attached through each client. */
 const attached = new WeakMap<object, NetecSwitch>();
 
 /** The part of a P4Runtime client that a NetecSwitch uses. */
@@ -41,6 +39,7 @@ export type SwitchClient = ClientListeners &
     | "readCounter"
   >;
 
+/** The switch's own address, and the network around it. */
 export interface SwitchConfig {
   /** A spare address on the hosts' subnet, at which the switch takes NetEC packets. */
   readonly service: { readonly ip: string; readonly mac: string };
@@ -48,16 +47,16 @@ export interface SwitchConfig {
   readonly hosts: readonly Attachment[];
   /** Where broadcasts go. The default is every host's port, which suits a network with no loop. */
   readonly floodPorts?: readonly number[];
-  /** Milliseconds since 1970. */
+  /** The clock, in milliseconds since 1970. The default is the system's. */
   readonly now?: () => number;
 }
 
-/** A repair's share of the switch. */
+/** A repair that is installed in the switch. Its hosts need the task ID, the epoch and the number of slots. */
 export interface Task {
   readonly task: number;
   readonly epoch: number;
   readonly slots: number;
-  /** Removes the entries, and only then frees the ID and the slots. If it fails, it is tried again before the next task. */
+  /** Removes the entries, and only then frees the ID and the slots. A failed release is retried before the next task. */
   release(): Promise<void>;
 }
 
@@ -65,31 +64,40 @@ export interface Task {
 export interface Reservation {
   readonly task: number;
   readonly slots: number;
-  /** The service address's port, for a task whose hosts speak TCP. */
+  /** The TCP port at the service address, if the task's hosts speak TCP. */
   readonly proxyPort?: number;
   /** Installs the task, and returns its epoch. After a failure, `release` undoes whatever took effect. */
-  install(spec: TaskSpec, initialSeq?: number): Promise<number>;
+  install(peers: TaskPeers, initialSeq?: number): Promise<number>;
   release(): Promise<void>;
 }
 
-/** The control plane of one switch that runs a generated program. */
+/** What `attach` has found in the switch or put there. */
+interface AttachedState {
+  readonly epochs: Epochs | undefined;
+  readonly cookie: bigint;
+  readonly fixed: readonly Entity[];
+  readonly inheritedGuards: ReadonlyMap<number, readonly Entity[]>;
+}
+
+/** The control plane of one switch that runs a generated program. Call `attach` once, then `openTask` for each repair. */
 export class NetecSwitch {
   readonly manifest: Manifest;
   readonly service: UdpAddress;
   /** @internal */
   readonly mirrors: MirrorSlots;
   #client: SwitchClient;
+  /** A hash of the program, by which to tell whether the switch is still running it. */
   readonly #cookie: bigint;
   /** What the switch should hold: the fixed entries, and each running task's and pipeline's. */
   readonly #wanted: Set<readonly Entity[]>;
-  /** A program that only mirrors has none. */
+  /** Absent if the program only mirrors. */
   readonly #epochs: Epochs | undefined;
   readonly #taskIds: RangePool;
   readonly #slots: RangePool;
   readonly #proxyPorts = new ProxyPorts();
   /** Releases that failed, and are tried again before the next task is opened. */
   readonly #unreleased = new Set<() => Promise<void>>();
-  /** Once another controller or attachment has had the switch, what this one knows of IDs, slots and epochs is void. */
+  /** Set once another controller or NetecSwitch has had the switch, which makes our IDs, slots and epochs out of date. */
   #isSuperseded = false;
   readonly #supersede = (): void => {
     this.#isSuperseded = true;
@@ -99,12 +107,15 @@ export class NetecSwitch {
     if (!isPrimary) this.#supersede();
   };
 
-  /** Loads the program unless it is running already, ends any earlier controller's tasks and copying, and installs the rest. */
+  /**
+   * Takes over a switch. It loads the program unless that is already running, ends any earlier controller's tasks and
+   * mirroring, and installs the forwarding entries and the multiplication tables.
+   */
   static async attach(client: SwitchClient, program: CompiledProgram, config: SwitchConfig): Promise<NetecSwitch> {
     const { manifest } = program;
     if (!client.isPrimary)
       throw new NetecError("another controller, with a greater election ID, is the switch's primary");
-    const wanted = fixedEntities(manifest, config.service, config.hosts, config.floodPorts);
+    const fixed = fixedEntities(manifest, config.service, config.hosts, config.floodPorts);
     const cookie = createHash("sha256").update(program.p4info).update(program.deviceConfig).digest().readBigUInt64BE();
     const earlier = attached.get(client);
     if (earlier) earlier.#supersede();
@@ -114,52 +125,48 @@ export class NetecSwitch {
       if (running) await client.delete(await client.readMulticastGroups());
       await client.setPipeline({ ...program, cookie });
     }
-    const orphans = await readOrphans(client, manifest);
-    await reconcile(client, tablesOf(manifest), GATES, [...wanted, ...[...orphans.values()].flat()]);
+    const inheritedGuards = await readInheritedGuards(client, manifest);
+    const wanted = [fixed, ...inheritedGuards.values()].flat();
+    await reconcile(client, reconciledTables(manifest), GATE_TABLES, wanted);
     if (!manifest.tofino) {
       if (manifest.tableBytes > 0) await installLogExpTables(client, manifest);
-    } else if (manifest.tasks > 0 && (await client.readTable("epochs")).length === 0) {
-      // An epoch is reserved only after these are complete, and there can be millions of them.
+    } else if (manifest.tasks > 0 && (await readEpochLimit(client)) === undefined) {
+      // There can be millions of these entries. An epoch is reserved only after all are in, so it shows that they are.
       await installLookupTables(client, manifest, manifest.tofino);
     }
     const epochs = manifest.tasks > 0 ? await Epochs.resume(client, (config.now ?? Date.now)()) : undefined;
-    // By this, a later connection can tell that the switch has been nobody else's, and let the mirrors be.
+    // Reserving an epoch lets a later connection tell that no other controller has had the switch, and keep the mirrors.
     if (manifest.mirror) await epochs?.take();
-    return new NetecSwitch(client, manifest, config, { epochs, cookie, wanted, orphans });
+    return new NetecSwitch(client, manifest, config, { epochs, cookie, fixed, inheritedGuards });
   }
 
-  private constructor(
-    client: SwitchClient,
-    manifest: Manifest,
-    config: SwitchConfig,
-    state: { epochs?: Epochs; cookie: bigint; wanted: readonly Entity[]; orphans: Map<number, Entity[]> },
-  ) {
+  private constructor(client: SwitchClient, manifest: Manifest, config: SwitchConfig, state: AttachedState) {
     this.#client = client;
     this.#epochs = state.epochs;
     this.#cookie = state.cookie;
-    this.#wanted = new Set([state.wanted]);
+    this.#wanted = new Set([state.fixed]);
     this.#taskIds = new RangePool(manifest.tasks);
     this.#slots = new RangePool(manifest.slots);
     this.manifest = manifest;
     this.service = { ip: config.service.ip, udpPort: manifest.servicePort };
-    const tables = {
+    const tables: MirrorTables = {
       wanted: this.#wanted,
       now: config.now ?? (() => performance.now()),
       insert: async (entities: readonly Entity[]) => {
-        this.#checkCurrent();
+        this.#checkNotSuperseded();
         await this.#client.insert(entities);
       },
       deleteIfPresent: (entities: readonly Entity[]) => this.#deleteIfPresent(entities),
       readTraffic: () => this.#client.readCounter("mirror_traffic"),
     };
-    this.mirrors = new MirrorSlots(manifest.mirror?.pipelines ?? 0, tables, state.orphans);
+    this.mirrors = new MirrorSlots(manifest.mirror?.pipelines ?? 0, tables, state.inheritedGuards);
     attached.set(client, this);
     client.on("arbitration", this.#onArbitration);
   }
 
   /**
    * @internal Carries on through a new connection, with the running tasks undisturbed. If the switch has restarted or
-   * served another controller meanwhile, this attachment is void, and the answer is false.
+   * served another controller meanwhile, it returns false, and this object is of no further use.
    */
   async reconnect(client: SwitchClient): Promise<boolean> {
     const isSame = !this.#isSuperseded && (await client.getPipeline())?.cookie === this.#cookie;
@@ -168,24 +175,26 @@ export class NetecSwitch {
       return false;
     }
     client.on("arbitration", this.#onArbitration);
-    // Until this is done, releases fail on the old client and wait their turn, so none can cross these writes.
-    await reconcile(client, tablesOf(this.manifest), GATES, [...this.#wanted].flat());
+    // Until this is done, releases fail on the old client and are retried later, so none can race with these writes.
+    await reconcile(client, reconciledTables(this.manifest), GATE_TABLES, [...this.#wanted].flat());
     this.#client = client;
     attached.set(client, this);
     await this.retryReleases();
     return !this.#isSuperseded;
   }
 
+  /** How many task IDs and slots are not in use. */
   get free(): { readonly tasks: number; readonly slots: number } {
     return { tasks: this.#taskIds.available, slots: this.#slots.available };
   }
 
-  /** Allocates a task ID and a slot array, and installs the task. If that fails, nothing of it stays. */
+  /** Allocates a task ID and a slot array, and installs the task. If that fails, whatever was installed is removed. */
   async openTask(spec: TaskSpec): Promise<Task> {
     const slots = spec.slots ?? this.manifest.slotsPerTask;
-    this.#check(spec, slots);
+    const peers = peersOf(spec);
+    this.#checkTask(peers, slots);
     if (this.#unreleased.size > 0) await this.retryReleases();
-    this.#checkCurrent();
+    this.#checkNotSuperseded();
     const reservation = this.reserve(slots);
     if (!reservation) {
       throw new NetecError(
@@ -196,20 +205,20 @@ export class NetecSwitch {
     }
     const { task, install, release } = reservation;
     try {
-      return { task, epoch: await install(spec), slots, release };
+      return { task, epoch: await install(peers), slots, release };
     } catch (error) {
-      // If the undoing fails too, the ID and the slots stay out of use until it succeeds.
+      // If the release fails too, the ID and the slots stay out of use until a retry succeeds.
       await release().catch(() => {});
       throw error;
     }
   }
 
-  /** @internal */
+  /** @internal Whether `reserve` would succeed. */
   hasRoom(slots: number): boolean {
     return this.#taskIds.fits(1) && this.#slots.fits(slots);
   }
 
-  /** @internal The first half of `openTask`, or nothing if there is no room. */
+  /** @internal Allocates a task ID and a slot array, to be installed later. It returns nothing if there is no room. */
   reserve(slots: number, isProxied: boolean = false): Reservation | undefined {
     const ring = this.#taskIds.fits(1) ? this.#slots.allocate(slots) : undefined;
     const id = ring && this.#taskIds.allocate(1);
@@ -219,19 +228,14 @@ export class NetecSwitch {
     let entities: Entity[] = [];
     let installing: Promise<unknown> | undefined;
     let releasing: Promise<void> | undefined;
-    const install = async (spec: TaskSpec, initialSeq: number): Promise<number> => {
-      this.#check(spec, slots);
-      // Taken after the ring, so it exceeds the epoch of every earlier task in those slots.
+    const install = async (peers: TaskPeers, initialSeq: number): Promise<number> => {
+      this.#checkTask(peers, slots);
+      // The epoch is taken after the ring, so it exceeds the epoch of every earlier task in those slots.
       const epoch = await (this.#epochs as Epochs).take();
-      this.#checkCurrent();
-      entities = taskEntities(
-        this.manifest,
-        spec,
-        id.first,
-        epoch,
-        ring,
-        proxyPort ? { proxyPort, initialSeq } : undefined,
-      );
+      this.#checkNotSuperseded();
+      const group = this.manifest.firstTaskGroup + id.first;
+      const allocated: AllocatedTask = { ...peers, task: id.first, epoch, ring, group };
+      entities = taskEntities(this.manifest, allocated, proxyPort ? { proxyPort, initialSeq } : undefined);
       this.#wanted.add(entities);
       await this.#client.insert(entities).catch((error) => {
         // Bad input is refused before anything is sent, and would be refused again in a delete.
@@ -245,7 +249,7 @@ export class NetecSwitch {
       await installing?.catch(() => {});
       this.#wanted.delete(entities);
       try {
-        const isGate = (entity: Entity): boolean => "table" in entity && entity.table === GATE_TABLE;
+        const isGate = (entity: Entity): boolean => "table" in entity && entity.table === TASK_GATE_TABLE;
         await this.#deleteIfPresent(entities.filter(isGate));
         await this.#deleteIfPresent(entities.filter((entity) => !isGate(entity)));
       } catch (error) {
@@ -267,32 +271,32 @@ export class NetecSwitch {
       slots,
       proxyPort,
       release,
-      install(spec, initialSeq = randomInt(2 ** 32)) {
-        const epoch = install(spec, initialSeq);
+      install(peers, initialSeq = randomInt(2 ** 32)) {
+        const epoch = install(peers, initialSeq);
         installing = epoch;
         return epoch;
       },
     };
   }
 
-  /** @internal */
+  /** @internal Tries the failed releases again. Those that fail again stay pending. */
   async retryReleases(): Promise<void> {
     await Promise.allSettled([...this.#unreleased].map((release) => release()));
   }
 
-  /** Packets for each of the manifest's events, since the program was loaded. */
+  /** How many packets the switch has counted for each of the manifest's events since the program was loaded. */
   async readEvents(): Promise<Record<string, bigint>> {
     const cells = await this.#client.readCounter("events");
     return Object.fromEntries(this.manifest.events.map((name, index) => [name, cells[index]?.packets ?? 0n]));
   }
 
-  #checkCurrent(): void {
+  #checkNotSuperseded(): void {
     if (this.#isSuperseded)
       throw new NetecError("another controller has had the switch since this one attached; attach again");
   }
 
-  #check({ senders, receiver }: TaskSpec, slots: number): void {
-    for (const host of [receiver, ...senders]) checkPort(this.manifest, host);
+  #checkTask({ senders, receiver }: TaskPeers, slots: number): void {
+    for (const { port, socket } of [receiver, ...senders]) checkPort(this.manifest, { port, ip: socket.ip });
     const { maxSenders, symbolBits, tasks } = this.manifest;
     if (tasks === 0) throw new InputError("this program only mirrors, and takes no task (workload.tasks)");
     if (senders.length < 1 || senders.length > maxSenders) {
@@ -308,12 +312,13 @@ export class NetecSwitch {
   }
 
   async #deleteIfPresent(entities: readonly Entity[]): Promise<void> {
-    // The successor has removed them, and the group's ID may be one of its tasks' by now.
+    // Whoever took the switch over has removed them, and may be using the same group ID for a task of its own.
     if (this.#isSuperseded) return;
     try {
       await this.#client.delete(entities);
     } catch (error) {
       if (!(error instanceof WriteError) || error.failures.some(({ code }) => code !== "NOT_FOUND")) throw error;
+      // A failure stops the later batches from being sent.
       await this.#deleteIfPresent(entities.slice(error.attempted));
     }
   }

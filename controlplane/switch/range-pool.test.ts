@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { seededRandom } from "../../util/random.js";
 import { RangePool } from "./range-pool.js";
 
-test("runs never overlap, are refused only when no gap holds them, and join up again", () => {
+test("runs never overlap, are refused only when no gap holds them, and merge when released", () => {
   const random = seededRandom(3);
   const pool = new RangePool(60);
   const map = Array(60).fill(".");

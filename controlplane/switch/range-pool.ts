@@ -1,11 +1,12 @@
+/** `count` consecutive numbers, starting at `first`. */
 export interface Span {
   readonly first: number;
   readonly count: number;
 }
 
-/** Hands out runs of the numbers from 0 to a size: slot arrays, and task IDs as runs of one. */
+/** Allocates runs of consecutive numbers below `size`. It serves for slot arrays, and for task IDs as runs of one. */
 export class RangePool {
-  /** Sorted, and never adjacent. */
+  /** The free runs in ascending order. Adjacent runs are always merged. */
   readonly #free: Span[];
 
   constructor(size: number) {
@@ -16,11 +17,12 @@ export class RangePool {
     return this.#free.reduce((total, span) => total + span.count, 0);
   }
 
+  /** Whether `allocate` would succeed. */
   fits(count: number): boolean {
     return this.#free.some((span) => span.count >= count);
   }
 
-  /** Takes from the tightest gap, which keeps the large ones for large arrays. */
+  /** Takes from the smallest free run that is long enough, which keeps the long ones for large arrays. */
   allocate(count: number): Span | undefined {
     const [gap] = this.#free.filter((span) => span.count >= count).sort((a, b) => a.count - b.count);
     if (!gap) return undefined;
@@ -39,6 +41,7 @@ export class RangePool {
       first: Math.min(first, ...touching.map((span) => span.first)),
       count: touching.reduce((total, span) => total + span.count, count),
     };
-    this.#free.splice(this.#free.filter((span) => span.first < merged.first).length, touching.length, merged);
+    const position = this.#free.filter((span) => span.first < merged.first).length;
+    this.#free.splice(position, touching.length, merged);
   }
 }

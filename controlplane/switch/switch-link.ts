@@ -13,57 +13,63 @@ import { NetecSwitch, type Reservation, type SwitchConfig } from "./netec-switch
 const CONNECT_MS = 3000;
 const HEARTBEAT_MS = 2000;
 const FIRST_RETRY_MS = 50;
-const LAST_RETRY_MS = 3000;
+const MAX_RETRY_MS = 3000;
 
+/** This controller's standing with a switch: in charge of it, a backup to another controller, or not connected. */
 export type Role = "primary" | "standby" | "down";
 
 /** The switch cannot take a task, and trying again soon would not help. */
 export class SwitchUnavailable extends NetecError {}
 
+/** Which switch a SwitchLink connects to, and how. */
 export interface LinkOptions {
   readonly device: ProgrammedSwitch;
   readonly config: SwitchConfig;
   readonly dialling: DialSettings;
   readonly electionId: bigint;
-  /** Whether this controller is in charge of the fabric, and so should have every switch. */
+  /** Whether this controller is in charge of the fabric, and so should be the primary of every switch. */
   leads(): boolean;
   /** How long tasks wait for a switch that is down. */
   readonly timeoutMs: number;
   readonly log: Log;
 }
 
+/** A request for a task ID and a slot array. */
 export interface Claim extends QueueEntry {
   readonly job: string;
   readonly slots: number;
+  /** Whether the task's hosts speak TCP, so that it needs a proxy port too. */
   readonly isProxied: boolean;
-  /** Whether to give up if there is no room at once. */
+  /** Whether to fail at once, instead of waiting, if the switch is down or has no room. */
   readonly impatient: boolean;
   /** Called if the switch loses the task. */
   onLost(cause: string): void;
 }
 
-/** Keeps one switch connected and in the wanted state for as long as the controller runs, and shares its slots out. */
+/** Keeps one switch connected and in the wanted state for as long as the controller runs, and queues requests for its slots. */
 export class SwitchLink {
   readonly name: string;
   role: Role = "down";
-  /** Why it is down. */
+  /** Why the switch is down, if it is. */
   error: string = "not connected yet";
   /** Whether another controller had the switch when it last answered. */
   isStandby: boolean = false;
+  /** The reservations that are in use, each with the request that it answered. */
   readonly leases: Map<Reservation, Claim> = new Map();
   readonly #options: LinkOptions;
   readonly #log: Log;
   readonly #queue = new FairQueue();
   readonly #stop = new AbortController();
-  readonly #tried = deferred();
-  /** Resolves once the first try at connecting has ended, one way or another. */
-  readonly tried: Promise<void> = this.#tried.promise;
+  readonly #firstAttempt = deferred();
+  /** Resolves once the first attempt to connect has succeeded or failed. */
+  readonly tried: Promise<void> = this.#firstAttempt.promise;
   readonly #running: Promise<void>;
   #electionId: bigint;
   #client: P4RuntimeClient | undefined;
   #attached: NetecSwitch | undefined;
   #downSince: number = performance.now();
-  #news: Deferred<void> = deferred();
+  /** Resolved to wake the connection loop: on a disconnection, an election result, or `close`. */
+  #wakeUp: Deferred<void> = deferred();
 
   constructor(options: LinkOptions) {
     this.#options = options;
@@ -73,21 +79,22 @@ export class SwitchLink {
     this.#running = this.#run();
   }
 
+  /** How many task IDs and slots are not in use. Before the switch is attached, that is all of them. */
   get free(): NetecSwitch["free"] {
     return this.#attached?.free ?? this.#options.device.program.manifest;
   }
 
-  /** Nothing, unless the switch is up and ours. */
+  /** The switch's mirror slots, if it is up and this controller is its primary. */
   get mirrors(): MirrorSlots | undefined {
     return this.role === "primary" ? this.#attached?.mirrors : undefined;
   }
 
-  /** Waits its turn for a task ID and a slot array. Releasing them cannot fail: the link goes on trying by itself. */
+  /** Queues for a task ID and a slot array. Releasing them never throws, because the link retries a failed release. */
   reserve(claim: Claim): Promise<Reservation> {
     return this.#queue.admit(claim, () => {
-      const isLongDown = this.role === "down" && performance.now() - this.#downSince >= this.#options.timeoutMs;
+      const hasTimedOut = this.role === "down" && performance.now() - this.#downSince >= this.#options.timeoutMs;
       if (this.role === "standby") throw new SwitchUnavailable(`another controller has taken ${this.name} over`);
-      if (isLongDown || (this.role === "down" && claim.impatient))
+      if (hasTimedOut || (this.role === "down" && claim.impatient))
         throw new SwitchUnavailable(`${this.name} is down: ${this.error}`);
       const reservation = this.role === "primary" ? this.#attached?.reserve(claim.slots, claim.isProxied) : undefined;
       if (!reservation) {
@@ -98,16 +105,17 @@ export class SwitchLink {
     });
   }
 
-  /** Whether `reserveNow` would succeed, and overtake nobody. */
+  /** Whether `reserveNow` would succeed without overtaking a queued request. */
   hasRoom(slots: number): boolean {
     return this.role === "primary" && this.#queue.isEmpty && this.#attached?.hasRoom(slots) === true;
   }
 
+  /** Reserves without queueing. Call it only straight after `hasRoom` has said yes. */
   reserveNow(claim: Claim): Reservation {
     return this.#lease(this.#attached?.reserve(claim.slots) as Reservation, claim);
   }
 
-  /** Nothing, if the switch is not ours to ask or does not answer. */
+  /** The event counters. There are none if this controller is not the primary, or the switch does not answer. */
   async readCounters(): Promise<Record<string, bigint>> {
     if (this.role !== "primary" || !this.#attached) return {};
     return unlessAborted(this.#attached.readEvents(), AbortSignal.timeout(CONNECT_MS)).catch(() => ({}));
@@ -116,24 +124,27 @@ export class SwitchLink {
   close(): Promise<void> {
     this.#stop.abort();
     this.#client?.close();
-    this.#news.resolve();
+    this.#wakeUp.resolve();
     return this.#running;
   }
 
   #lease(reservation: Reservation, claim: Claim): Reservation {
     this.leases.set(reservation, claim);
     const release = async (): Promise<void> => {
-      await reservation.release().catch((error) => this.#log.warn({ error: messageOf(error) }, "release put off"));
+      await reservation
+        .release()
+        .catch((error) => this.#log.warn({ error: messageOf(error) }, "release failed and will be retried"));
       this.leases.delete(reservation);
       this.#queue.advance();
     };
     return { ...reservation, release };
   }
 
+  /** Connects, and reconnects with exponential backoff, until the link is closed. */
   async #run(): Promise<void> {
     const { device, dialling } = this.#options;
     const { signal } = this.#stop;
-    for (let retryMs = FIRST_RETRY_MS; !signal.aborted; retryMs = Math.min(LAST_RETRY_MS, 2 * retryMs)) {
+    for (let retryMs = FIRST_RETRY_MS; !signal.aborted; retryMs = Math.min(MAX_RETRY_MS, 2 * retryMs)) {
       try {
         this.#client = await P4RuntimeClient.connect({
           ...dialling,
@@ -147,52 +158,53 @@ export class SwitchLink {
       } catch (error) {
         if (signal.aborted) break;
         if (this.role !== "down") retryMs = FIRST_RETRY_MS;
-        // The election ID is in use: by our own dead connection, or by another that went for the same vacancy.
+        // The election ID is in use: by our own dead connection, or by another controller that bid for the same vacancy.
         if (!this.#client && error instanceof P4RuntimeError && error.code === "INVALID_ARGUMENT")
           this.#electionId = this.#attached ? outbid(this.#electionId, this.#electionId) : this.#options.electionId;
-        this.#become("down", messageOf(error));
+        this.#setRole("down", messageOf(error));
       } finally {
         this.#client?.close();
         this.#client = undefined;
       }
-      await this.#pause(retryMs * (0.5 + Math.random() / 2));
+      await this.#sleep(retryMs * (0.5 + Math.random() / 2));
     }
   }
 
-  /** Follows the elections on one connection. It returns in order to stand again, and throws if the connection fails. */
+  /** Follows the elections on one connection. It returns to reconnect with a higher ID, and throws if the connection fails. */
   async #serve(client: P4RuntimeClient): Promise<void> {
-    let lost: unknown;
+    let disconnection: unknown;
     let isInCharge = false;
     client.on("disconnect", (error) => {
-      lost = error;
-      this.#news.resolve();
+      disconnection = error;
+      this.#wakeUp.resolve();
     });
     client.on("arbitration", (isPrimary) => {
       isInCharge &&= isPrimary;
-      this.#news.resolve();
+      this.#wakeUp.resolve();
     });
     while (!this.#stop.signal.aborted) {
-      if (lost) throw lost;
+      if (disconnection) throw disconnection;
       if (!client.isPrimary) {
         this.#dropTasks(`another controller took ${this.name} over`);
-        this.#become("standby");
-        // Since P4Runtime 1.3 a device promotes nobody by itself, and never goes back to a lesser ID.
+        this.#setRole("standby");
+        // Since P4Runtime 1.3 a device promotes nobody by itself, and never goes back to a lower ID.
         const { greatestId, isVacant } = client.election;
-        const edge = priorityOf(this.#electionId) - priorityOf(greatestId);
-        if (isVacant || edge > 0n || (edge === 0n && this.#options.leads())) {
+        const priorityLead = priorityOf(this.#electionId) - priorityOf(greatestId);
+        if (isVacant || priorityLead > 0n || (priorityLead === 0n && this.#options.leads())) {
           this.#electionId = outbid(greatestId, this.#electionId);
           return;
         }
       } else if (!isInCharge) {
         isInCharge = true;
         await this.#takeCharge(client);
-        if (isInCharge) this.#become("primary");
+        if (isInCharge) this.#setRole("primary");
       }
-      // A connection whose other end has lost power says nothing, and switches drop clients that ping often.
-      if (await this.#pause(HEARTBEAT_MS)) continue;
+      // A switch that loses power does not close the connection, and switches drop clients that send frequent gRPC
+      // pings. So the heartbeat is an ordinary call.
+      if (await this.#sleep(HEARTBEAT_MS)) continue;
       await client.getPipeline();
       await this.#attached?.retryReleases();
-      await this.#attached?.mirrors.tend();
+      await this.#attached?.mirrors.cleanUp();
       this.#queue.advance();
     }
   }
@@ -204,31 +216,31 @@ export class SwitchLink {
   }
 
   #dropTasks(cause: string): void {
-    this.#attached?.mirrors.lose();
+    this.#attached?.mirrors.loseAll();
     this.#attached = undefined;
     for (const claim of this.leases.values()) claim.onLost(cause);
     this.leases.clear();
   }
 
-  #become(role: Role, error: string = ""): void {
+  #setRole(role: Role, error: string = ""): void {
     if (role !== this.role || error !== this.error)
       this.#log[role === "down" ? "warn" : "info"]({ role, error: error || undefined }, "switch");
     if (role === "down" && this.role !== "down") this.#downSince = performance.now();
     if (role !== "down") this.isStandby = role === "standby";
     this.role = role;
     this.error = error;
-    this.#tried.resolve();
+    this.#firstAttempt.resolve();
     this.#queue.advance();
   }
 
-  /** Says whether it was cut short by news. */
-  async #pause(milliseconds: number): Promise<boolean> {
-    const over = deferred<boolean>();
-    const timer = setTimeout(over.resolve, milliseconds, false);
-    this.#news.promise.then(() => over.resolve(true));
-    const hasNews = await over.promise;
+  /** Sleeps, and returns true if it was woken early. */
+  async #sleep(milliseconds: number): Promise<boolean> {
+    const ended = deferred<boolean>();
+    const timer = setTimeout(ended.resolve, milliseconds, false);
+    this.#wakeUp.promise.then(() => ended.resolve(true));
+    const wasWoken = await ended.promise;
     clearTimeout(timer);
-    if (!this.#stop.signal.aborted) this.#news = deferred();
-    return hasNews;
+    if (!this.#stop.signal.aborted) this.#wakeUp = deferred();
+    return wasWoken;
   }
 }

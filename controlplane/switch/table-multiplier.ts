@@ -1,88 +1,57 @@
+/**
+ * Coefficients and entries for `table-multiplier.p4`, which multiplies by adding logarithms. On a Tofino, the log and exp
+ * tables are match tables, and are filled here. On v1model they are registers, which log-exp-registers.ts fills.
+ */
 import type { Manifest } from "../../codegen/manifest.js";
+import { lookupFormat } from "../../codegen/tofino/multipliers.js";
 import { GaloisField } from "../../coding/galois.js";
 import { range } from "../../util/arrays.js";
-import { deferred } from "../../util/deferred.js";
-import { NetecError } from "../../util/errors.js";
-import type { ClientListeners } from "../p4runtime/client.js";
-import type { P4RuntimeClient, PacketIn } from "../p4runtime/index.js";
+import type { P4RuntimeClient, TableEntry } from "../p4runtime/index.js";
+import { type ParamsOf, type TableName, tableEntry } from "./table-entry.js";
+import type { TofinoManifest } from "./tofino.js";
 import { swapForWire } from "./wire-symbols.js";
 
-/** Half of BMv2's egress queue, so that the answers are not dropped there. */
-const BLOCKS_IN_FLIGHT = 32;
-const RETRY_MS = 250;
-const TRIES = 20;
-
-export type PacketIo = ClientListeners & Pick<P4RuntimeClient, "sendPacket">;
-
-/** A coefficient as `table-multiplier.p4` takes it. */
-export function tableParams(field: GaloisField, coefficient: number): Record<string, number> {
+/** A coefficient as the v1model control takes it. Zero has no logarithm, so it has a flag. */
+export function logarithmParams(
+  field: GaloisField,
+  coefficient: number,
+): Pick<ParamsOf<"senders", "admit_data">, "is_zero" | "logarithm"> {
   return coefficient === 0 ? { is_zero: 1, logarithm: 0 } : { is_zero: 0, logarithm: field.log(coefficient) };
 }
 
-function blockOf(field: GaloisField, block: number, entries: number): Buffer {
-  const width = field.bits / 8;
-  const bytes = Buffer.alloc(entries * 2 * width);
-  for (let entry = 0; entry < entries; entry++) {
-    const index = block * entries + entry;
-    const offset = bytes.writeUIntBE(index === 0 ? 0 : field.log(swapForWire(field, index)), entry * 2 * width, width);
-    bytes.writeUIntBE(swapForWire(field, field.exp(index)), offset, width);
-  }
-  return bytes;
+/** A field element's logarithm as the Tofino control holds it: shifted left, and with a special value for zero. */
+export function tofinoLogarithm(field: GaloisField, element: number): number {
+  const { shift, logOfZero } = lookupFormat(field.bits);
+  return element === 0 ? logOfZero : field.log(element) * 2 ** shift;
 }
 
-/** Sends one packet-out and waits for its packet-in. Neither is acknowledged, so it asks again after a silence. */
-async function exchange(
-  client: PacketIo,
-  isWrite: number,
-  block: number,
-  payload: Buffer,
-  answers: Map<string, (payload: Uint8Array) => void>,
-): Promise<Uint8Array> {
-  const answer = deferred<Uint8Array>();
-  answers.set(`${isWrite}/${block}`, answer.resolve);
-  for (let tries = 0; tries < TRIES; tries++) {
-    client.sendPacket(payload, { is_write: isWrite, block });
-    const silence = deferred();
-    const timer = setTimeout(silence.resolve, RETRY_MS);
-    const reply = await Promise.race([answer.promise, silence.promise]);
-    clearTimeout(timer);
-    if (reply) return reply;
-  }
-  throw new NetecError(
-    `the switch does not answer packet-out for block ${block} of the log/exp tables; is its CPU port the manifest's?`,
-  );
+/** Every entry of one symbol's pair of tables. Each key value has an entry, so nothing depends on a default action. */
+function lookupEntries(field: GaloisField, pair: number): TableEntry[] {
+  const { logSize, expSize, expMatch } = lookupFormat(field.bits);
+  const logEntries = range(logSize).map((symbol) => {
+    const logarithm = tofinoLogarithm(field, swapForWire(field, symbol));
+    return tableEntry(`log_${pair}`, { symbol }, `add_log_${pair}`, { logarithm });
+  });
+  const maxPower = expSize - 1;
+  const expEntries = range(expSize).map((power) => {
+    // A sum that includes the logarithm of zero saturates, and so finds the last entry.
+    const product = power === maxPower ? 0 : swapForWire(field, field.exp(power));
+    const match = { power: expMatch === "exact" ? power : { value: power, mask: maxPower } };
+    const entry = tableEntry(`exp_${pair}`, match, `set_product_${pair}`, { product });
+    return expMatch === "exact" ? entry : { ...entry, priority: 1 };
+  });
+  return [...logEntries, ...expEntries];
 }
 
-/** Writes the log and exp registers, then reads every entry back and compares it. */
-export async function installLogExpTables(client: PacketIo, manifest: Manifest): Promise<void> {
-  const field = GaloisField.of(manifest.symbolBits);
-  const { tableBlockEntries } = manifest;
-  const blocks = range((field.order + 1) / tableBlockEntries).map((block) => blockOf(field, block, tableBlockEntries));
-  const answers = new Map<string, (payload: Uint8Array) => void>();
-  const listener = ({ metadata, payload }: PacketIn): void =>
-    answers.get(`${metadata.is_write}/${metadata.block}`)?.(payload);
-
-  const forEachBlock = async (work: (block: number, wanted: Buffer) => Promise<unknown>): Promise<void> => {
-    // The workers share one generator, so that the first failure closes it and stops them all.
-    const queue = (function* () {
-      yield* blocks.entries();
-    })();
-    await Promise.all(
-      range(BLOCKS_IN_FLIGHT).map(async () => {
-        for (const [block, wanted] of queue) await work(block, wanted);
-      }),
-    );
-  };
-
-  client.on("packet", listener);
-  try {
-    await forEachBlock((block, wanted) => exchange(client, 1, block, wanted, answers));
-    await forEachBlock(async (block, wanted) => {
-      const found = await exchange(client, 0, block, Buffer.alloc(wanted.length), answers);
-      if (!wanted.equals(found))
-        throw new NetecError(`block ${block} of the log/exp tables reads back wrong from the switch`);
-    });
-  } finally {
-    client.off("packet", listener);
+/** Fills a Tofino's log and exp tables, after clearing whatever an interrupted attempt left in them. */
+export async function installLookupTables(
+  client: Pick<P4RuntimeClient, "readTable" | "insert" | "delete">,
+  { symbolBits }: Manifest,
+  { lookupPairs }: TofinoManifest,
+): Promise<void> {
+  for (const pair of range(lookupPairs)) {
+    const tables: TableName[] = [`log_${pair}`, `exp_${pair}`];
+    for (const table of tables) await client.delete(await client.readTable(table));
+    await client.insert(lookupEntries(GaloisField.of(symbolBits), pair));
   }
 }

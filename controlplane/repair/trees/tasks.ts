@@ -1,50 +1,56 @@
-/** Installs a tree: a task in each summing switch, to whose parent it is a sender like any other. */
-import { at } from "../../../util/arrays.js";
+/** Installs a repair tree: one task in each switch that sums. To its parent, a switch is a sender like any other. */
 import { messageOf, NetecError } from "../../../util/errors.js";
 import type { Reservation } from "../../switch/netec-switch.js";
-import type { Endpoint, TaskSpec } from "../../switch/task-entries.js";
+import type { ParentTask, PeerAddress, TaskId, TaskSender } from "../../switch/task-spec.js";
 
-/** One summing switch, by the ports that its streams use. */
+/** One switch that sums in a repair tree. `Sender` is whatever the caller identifies its sending hosts by. */
 export interface AggregationNode<Sender> {
   readonly name: string;
-  /** Its service address. */
-  readonly address: Omit<Endpoint, "port">;
+  /** The switch's service address, with the proxy's port if the task runs over TCP. */
+  readonly address: PeerAddress;
   readonly reservation: Reservation;
-  /** By which its sums leave, and its ACKs come in. */
+  /** The switch port by which its sums leave. */
   readonly outPort: number;
+  /** The switch port on which the ACKs for those sums come in. */
   readonly ackPort: number;
-  /** By which its sums enter the switch above. */
+  /** The port of the parent switch on which its sums arrive. The root's is not used. */
   readonly entryPort: number;
-  readonly senders: readonly (TaskSpec["senders"][number] & { readonly sender: Sender })[];
+  /** The hosts whose data this switch is the first to sum. */
+  readonly senders: readonly (TaskSender & { readonly sender: Sender })[];
+  /** The switches that send it their sums. */
   readonly below: readonly AggregationNode<Sender>[];
 }
 
-/** What a host puts in its packets. */
-export interface Part {
-  readonly task: number;
-  readonly epoch: number;
+/** What a sending host puts in its packets: the task in its first switch, and its index among that task's senders. */
+export interface Part extends TaskId {
   readonly index: number;
 }
 
+/** The root's task, which the receiver acknowledges, and the IDs for every sending host in the tree. */
+export interface InstalledTree<Sender> extends TaskId {
+  readonly parts: Map<Sender, Part>;
+}
+
 /**
- * A switch needs its parent's epoch, so this goes from the root down. Hosts start only once it is all in. If it fails,
- * every write has ended, and releasing the reservations undoes them.
+ * Installs `node` and every switch below it. A switch needs its parent's epoch, so this works from the root down. Start
+ * the hosts only after it returns. If it throws, no write is still in flight, and releasing the reservations undoes them.
  */
 export async function installTree<Sender>(
-  junction: AggregationNode<Sender>,
-  receiver: Omit<Endpoint, "port">,
-  parent?: TaskSpec["parent"],
-): Promise<{ task: number; epoch: number; parts: Map<Sender, Part> }> {
-  const { name, address, reservation, outPort, ackPort, senders, below } = junction;
+  node: AggregationNode<Sender>,
+  receiver: PeerAddress,
+  parent?: ParentTask,
+): Promise<InstalledTree<Sender>> {
+  const { name, address, reservation, outPort, ackPort, senders, below } = node;
   const { task } = reservation;
-  // What comes from below has been multiplied already.
-  const partial = below.map(({ address, entryPort }) => ({ ...address, port: entryPort, coefficient: 1 }));
-  const epoch = await reservation
-    .install({ receiver: { ...receiver, port: outPort }, ackPort, parent, senders: [...senders, ...partial] })
-    .catch((error) => Promise.reject(new NetecError(`${name} did not take the task: ${messageOf(error)}`)));
+  // A child's sums have been multiplied already.
+  const children = below.map((child) => ({ ...child.address, port: child.entryPort, coefficient: 1 }));
+  const peers = { senders: [...senders, ...children], receiver: { ...receiver, port: outPort }, ackPort, parent };
+  const epoch = await reservation.install(peers).catch((error) => {
+    throw new NetecError(`${name} did not take the task: ${messageOf(error)}`);
+  });
   const parts = new Map(senders.map(({ sender }, index) => [sender, { task, epoch, index }]));
   const outcomes = await Promise.allSettled(
-    below.map((_, index) => installTree(at(below, index), address, { task, epoch, sender: senders.length + index })),
+    below.map((child, index) => installTree(child, address, { task, epoch, sender: senders.length + index })),
   );
   for (const outcome of outcomes) {
     if (outcome.status === "rejected") throw outcome.reason;

@@ -6,24 +6,26 @@ import { messageOf, NetecError } from "../../../util/errors.js";
 import type { Log } from "../../../util/log.js";
 import type { ProgrammedSwitch } from "../../fabric/fabric.js";
 import type { Routes } from "../../fabric/routes.js";
-import { type Hop, layersOf } from "./rules.js";
-import { Depth, type MirrorSlot, type MirrorSlots } from "./slots.js";
+import { type Hop, layersOf, type MirroredPipeline } from "./rules.js";
+import { Depth, type Layers, type MirrorSlot, type MirrorSlots } from "./slots.js";
 import { planTree, whyNoMirrorTree } from "./tree.js";
 
+/** What mirrors need from the rest of the controller. */
 export interface MirrorContext {
   readonly routes: Routes;
-  /** Throws if the switch is not this controller's to write to. */
+  /** A switch's mirror slots. It throws if the switch is down, or this controller is not its primary. */
   placesOf(device: ProgrammedSwitch): MirrorSlots;
 }
 
+/** The mirroring of one replicated write, across all the switches of its tree. */
 export class Mirror {
   readonly id: string = randomUUID();
   readonly mode: MirrorMode;
   readonly hops: readonly Hop[];
-  /** Why it never began. */
+  /** Why the write is not mirrored, if the rules could not be installed. */
   notice: string = "";
-  /** The root's comes first. */
-  readonly #places: MirrorSlot[] = [];
+  /** One per switch of the tree, starting with the client's switch. */
+  readonly #slots: MirrorSlot[] = [];
   #isWithdrawn = false;
 
   constructor(mode: MirrorMode, hops: readonly Hop[]) {
@@ -31,18 +33,21 @@ export class Mirror {
     this.hops = hops;
   }
 
+  /** A mirror is draining when it no longer copies, but some of its rules are still installed. */
   get state(): "on" | "draining" | "off" {
-    if (this.#places.every(({ isGone }) => isGone)) return "off";
+    if (this.#slots.every(({ isGone }) => isGone)) return "off";
     return this.#isWithdrawn ? "draining" : "on";
   }
 
-  async install(context: MirrorContext, objection?: string): Promise<void> {
+  /** Installs the rules, or throws. `whyNot` is a reason that the caller has already found against mirroring. */
+  async install(context: MirrorContext, whyNot?: string): Promise<void> {
     const { mode, hops } = this;
-    const [client, replicas] = [at(hops, 0).from, hops.map(({ to }) => to)];
-    const obstacle = whyNoMirrorTree(client, replicas) ?? objection;
-    if (obstacle) throw new NetecError(obstacle);
+    const client = at(hops, 0).from;
+    const replicas = hops.map(({ to }) => to);
+    const whyUnsupported = whyNoMirrorTree(client, replicas) ?? whyNot;
+    if (whyUnsupported) throw new NetecError(whyUnsupported);
     const tree = planTree(context.routes, client, replicas);
-    const pipeline = { mode, hops, tree, tag: randomInt(1, 2 ** TAG_BITS) };
+    const pipeline: MirroredPipeline = { mode, hops, tree, tag: randomInt(1, 2 ** TAG_BITS) };
     for (const member of tree.switches) {
       const { device } = member;
       try {
@@ -50,36 +55,37 @@ export class Mirror {
         const { modes } = device.program.manifest.mirror ?? {};
         if (!modes) throw new NetecError("has a program that does not mirror; set features.mirrorPipelines");
         if (!modes.includes(mode)) throw new NetecError(`has a program with no ${mode} mode`);
-        const layers = (place: number) => layersOf(context.routes, pipeline, member, place);
-        this.#places.push(context.placesOf(device).take(layers, () => void this.remove(false)));
+        const layers = (slot: number): Layers => layersOf(context.routes, pipeline, member, slot);
+        this.#slots.push(context.placesOf(device).take(layers, () => void this.remove(false)));
       } catch (error) {
         throw new NetecError(`${device.name} ${messageOf(error)}`);
       }
     }
     // No copy may be made before every switch can deal with it.
     for (const depth of [Depth.ready, Depth.copying]) {
-      const refusals = await Promise.all(this.#places.map((place) => place.reach(depth).then(() => "", messageOf)));
+      const refusals = await Promise.all(this.#slots.map((slot) => slot.setDepth(depth).then(() => "", messageOf)));
       const failed = refusals.findIndex(Boolean);
       if (failed >= 0)
         throw new NetecError(`${at(tree.switches, failed).device.name} did not take the rules: ${refusals[failed]}`);
-      if (this.#isWithdrawn) throw new NetecError("a switch was lost while the rules went in");
+      if (this.#isWithdrawn) throw new NetecError("a switch was lost while the rules were being installed");
     }
   }
 
   /**
-   * Stops the copying. The guards stay unless the connections are closed: a predecessor that is behind its successor
-   * would otherwise hear only ACKs for data that it has not sent, and discard them for ever.
+   * Stops the copying, first at the client's switch. The guards stay unless the connections are closed: a predecessor
+   * that is behind its successor would otherwise get only ACKs for data that it has not sent, and discard them for ever.
    */
-  async remove(areClosed: boolean): Promise<void> {
+  async remove(areConnectionsClosed: boolean): Promise<void> {
     this.#isWithdrawn = true;
-    // A switch that does not answer is left to its link, which goes on trying.
-    const reach = (places: readonly MirrorSlot[], depth: number): Promise<unknown> =>
-      Promise.allSettled(places.map((place) => place.reach(depth)));
-    await reach(this.#places.slice(0, 1), Depth.guarding);
-    await reach(this.#places, areClosed ? Depth.gone : Depth.guarding);
+    // A switch that does not answer is left to its SwitchLink, which retries.
+    const setDepth = (slots: readonly MirrorSlot[], depth: number): Promise<unknown> =>
+      Promise.allSettled(slots.map((slot) => slot.setDepth(depth)));
+    await setDepth(this.#slots.slice(0, 1), Depth.guarding);
+    await setDepth(this.#slots, areConnectionsClosed ? Depth.gone : Depth.guarding);
   }
 }
 
+/** All of a controller's mirrors. */
 export class Mirrors {
   readonly #context: MirrorContext;
   readonly #log: Log;
@@ -90,11 +96,11 @@ export class Mirrors {
     this.#log = log;
   }
 
-  /** This does not fail: a pipeline that cannot be mirrored is off, with a notice, and works as a plain chain. */
-  async add(mode: MirrorMode, hops: readonly Hop[], objection?: string): Promise<Mirror> {
+  /** Never throws. If a write cannot be mirrored, its mirror is off and has a notice, and it runs as a plain chain. */
+  async add(mode: MirrorMode, hops: readonly Hop[], whyNot?: string): Promise<Mirror> {
     const mirror = new Mirror(mode, hops);
     try {
-      await mirror.install(this.#context, objection);
+      await mirror.install(this.#context, whyNot);
       this.#forgetFinished();
       this.#mirrors.set(mirror.id, mirror);
     } catch (error) {
@@ -109,13 +115,13 @@ export class Mirrors {
     return this.#mirrors.get(id);
   }
 
-  /** Those that hold a place in some switch. */
+  /** The mirrors that still hold a slot in some switch. */
   list(): Mirror[] {
     this.#forgetFinished();
     return [...this.#mirrors.values()];
   }
 
-  /** Leaves the guards for the next controller, since the writes go on. */
+  /** Stops all copying, but leaves the guards for the next controller, because the writes go on. */
   async close(): Promise<void> {
     await Promise.all(this.list().map((mirror) => mirror.remove(false)));
   }

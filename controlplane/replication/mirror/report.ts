@@ -1,4 +1,4 @@
-/** A tree as `netec plan mirror` prints it. The keys here are the command's JSON. */
+/** What `netec plan mirror` prints: the rules that each switch would hold for a write, and the link crossings saved. */
 
 import { columns } from "../../../codegen/report/text.js";
 import type { MirrorMode } from "../../../codegen/sizing/mirroring.js";
@@ -8,6 +8,7 @@ import { type Fabric, findHost, findReplicas } from "../../fabric/fabric.js";
 import { Routes } from "../../fabric/routes.js";
 import { type Crossings, type Port, planTree, type Tree, whyNoMirrorTree } from "./tree.js";
 
+/** The command's JSON output, so these keys must not change. */
 export interface MirrorReport {
   readonly mode: MirrorMode;
   readonly client: string;
@@ -19,17 +20,19 @@ export interface MirrorReport {
     readonly forward: readonly Port[];
     /** The copy that leaves by `port` is made to look like a segment `from` one replica `to` the next. */
     readonly rewrites: readonly (Port & { readonly from: string })[];
-    /** Hops whose sender, on `port`, is kept from sending the block again. */
+    /** Connections whose sender, on `port`, is kept from sending its successor the block a second time. */
     readonly guards: readonly (Port & { readonly from: string })[];
   }[];
   readonly links: Tree["links"];
   readonly saved: Crossings;
 }
 
+/** Plans the tree for a write from the host `writer` to the replicas in `chain`. It contacts no switch. */
 export function planMirror(fabric: Fabric, writer: string, chain: readonly string[], mode: MirrorMode): MirrorReport {
-  const [client, replicas] = [findHost(fabric, writer), findReplicas(fabric, chain, 2)];
-  const obstacle = whyNoMirrorTree(client, replicas);
-  if (obstacle) throw new InputError(`this write cannot be mirrored: ${obstacle}`);
+  const client = findHost(fabric, writer);
+  const replicas = findReplicas(fabric, chain, 2);
+  const whyUnsupported = whyNoMirrorTree(client, replicas);
+  if (whyUnsupported) throw new InputError(`this write cannot be mirrored: ${whyUnsupported}`);
   const { switches, links } = planTree(new Routes(fabric), client, replicas);
   const hops = replicas.slice(1).map((to, index) => ({ from: at(replicas, index), to }));
   return {
@@ -56,6 +59,7 @@ export function planMirror(fabric: Fabric, writer: string, chain: readonly strin
   };
 }
 
+/** The report as text. */
 export function describeMirror({ mode, client, replicas, switches, links, saved }: MirrorReport): string {
   const port = ({ port, to }: Port): string => `${port} (${to})`;
   const change = mode === "stock" ? "shifted into that stream" : "with reserved flag 1";
@@ -67,12 +71,15 @@ export function describeMirror({ mode, client, replicas, switches, links, saved 
       ({ port, from, to }) => `  ${from} → ${to}, in on port ${port}: withhold what is copied, and clamp the ACKs`,
     ),
   ]);
-  const share = (key: keyof Crossings): string =>
-    `${saved[key]}${links.chain[key] > 0 ? ` (${Math.round((100 * saved[key]) / links.chain[key])}%)` : ""}`;
+  const saving = (key: keyof Crossings): string => {
+    if (links.chain[key] === 0) return `${saved[key]}`;
+    const percent = Math.round((100 * saved[key]) / links.chain[key]);
+    return `${saved[key]} (${percent}%)`;
+  };
   const counts = [
     ["", "chain", mode, "saved"],
-    ["beyond the client's own", links.chain.all, links[mode].all, share("all")],
-    ["between switches", links.chain.betweenSwitches, links[mode].betweenSwitches, share("betweenSwitches")],
+    ["beyond the client's own", links.chain.all, links[mode].all, saving("all")],
+    ["between switches", links.chain.betweenSwitches, links[mode].betweenSwitches, saving("betweenSwitches")],
   ];
   return [
     `${[client, ...replicas].join(" → ")}, in ${mode} mode.`,

@@ -1,41 +1,25 @@
-/** One switch's places for mirrored pipelines. */
-import type { Manifest } from "../../../codegen/manifest.js";
+/** Tracks which mirrored pipelines one switch holds, and adds and removes their rules in a safe order. */
 import { NetecError } from "../../../util/errors.js";
-import type { Entity, P4RuntimeClient } from "../../p4runtime/index.js";
+import type { Entity } from "../../p4runtime/index.js";
 import { keyOf } from "../../switch/reconcile.js";
-import type { Layers } from "./rules.js";
 
-/** TCP retransmits at least every two minutes, so a connection that has been silent for this long is waiting for nothing. */
-export const SILENCE_MS = 300_000;
-const LOOK_MS = 30_000;
-export const TREE_TABLE = "mirror_trees";
-const GUARD_TABLE = "mirror_guards";
+/** TCP retransmits at least every two minutes, so a connection that has been idle for this long is waiting for nothing. */
+export const IDLE_TIMEOUT_MS = 300_000;
+const TRAFFIC_CHECK_MS = 30_000;
+
+/** One pipeline's rules in one switch. The layers are installed from first to last, and removed from last to first. */
+export type Layers = readonly [guards: readonly Entity[], copies: readonly Entity[], tree: readonly Entity[]];
 
 /** How many of a pipeline's layers a switch holds. */
 export const Depth = { gone: 0, guarding: 1, ready: 2, copying: 3 } as const;
 
-export function mirrorTablesOf({ mirror }: Manifest): string[] {
-  return mirror ? [TREE_TABLE, "mirror_copies", ...(mirror.modes.includes("stock") ? [GUARD_TABLE] : [])] : [];
-}
-
-/** The guards that an earlier controller left, by their pipeline. Its writes may still be running, and need them. */
-export async function readOrphans(
-  client: Pick<P4RuntimeClient, "readTable">,
-  manifest: Manifest,
-): Promise<Map<number, Entity[]>> {
-  const orphans = new Map<number, Entity[]>();
-  for (const entry of mirrorTablesOf(manifest).includes(GUARD_TABLE) ? await client.readTable(GUARD_TABLE) : []) {
-    const pipeline = Number(entry.params?.pipeline);
-    orphans.set(pipeline, [...(orphans.get(pipeline) ?? []), entry]);
-  }
-  return orphans;
-}
-
-export interface Tables {
-  /** What the switch should hold, for whoever reconciles it. */
+/** The access to a switch that MirrorSlots needs. */
+export interface MirrorTables {
+  /** What the switch should hold. It is restored from this after a reconnection. */
   readonly wanted: Set<readonly Entity[]>;
   insert(entities: readonly Entity[]): Promise<void>;
   deleteIfPresent(entities: readonly Entity[]): Promise<void>;
+  /** The packets counted for each slot. */
   readTraffic(): Promise<readonly { packets: bigint }[]>;
   now(): number;
 }
@@ -43,35 +27,41 @@ export interface Tables {
 /** One pipeline's share of one switch. */
 export interface MirrorSlot {
   readonly isGone: boolean;
-  /** Adds or removes layers. A removal that fails is tried again, and one that is complete frees the place. */
-  reach(depth: number): Promise<void>;
+  /** Adds or removes layers until `depth` are installed. A failed removal is retried, and depth 0 frees the slot. */
+  setDepth(depth: number): Promise<void>;
 }
 
-interface Held {
+interface SlotState {
   readonly layers: Layers;
-  /** Called when the place is about to go without having been asked to. */
+  /** Called when the slot is about to be freed although its holder has not asked for that. */
   readonly onLost: () => void;
-  /** The layers that may be in the switch, and those that should be. */
+  /** How many layers may be in the switch. */
   depth: number;
+  /** How many layers should be. */
   target: number;
+  /** The latest change of depth. Each waits for the one before. */
   work: Promise<void>;
+  /** The slot's packet count, and when it last changed. */
   traffic: { packets?: bigint; since: number };
 }
 
 const keysOf = (layers: Layers): string[] => layers.flat().map(keyOf);
 
+/** One switch's mirror slots. A program has `features.mirrorPipelines` of them, and each holds one pipeline. */
 export class MirrorSlots {
   readonly #capacity: number;
-  readonly #tables: Tables;
-  readonly #held = new Map<number, Held>();
+  readonly #tables: MirrorTables;
+  readonly #held = new Map<number, SlotState>();
+  /** The keys of all the slots' entities, by which to refuse a pipeline whose rules would collide with another's. */
   readonly #keys = new Set<string>();
-  #lookedAt: number;
+  #trafficCheckedAt: number;
 
-  constructor(capacity: number, tables: Tables, orphans: ReadonlyMap<number, readonly Entity[]>) {
+  /** `inheritedGuards` are an earlier controller's. They keep their slots until their connections are idle. */
+  constructor(capacity: number, tables: MirrorTables, inheritedGuards: ReadonlyMap<number, readonly Entity[]>) {
     this.#capacity = capacity;
     this.#tables = tables;
-    this.#lookedAt = tables.now();
-    for (const [pipeline, guards] of orphans) {
+    this.#trafficCheckedAt = tables.now();
+    for (const [pipeline, guards] of inheritedGuards) {
       this.#hold(pipeline, [guards, [], []], Depth.guarding, () => {});
       tables.wanted.add(guards);
     }
@@ -81,7 +71,7 @@ export class MirrorSlots {
     return this.#held.size;
   }
 
-  /** Nothing is written yet. The error's words follow the switch's name. */
+  /** Allocates a slot, and writes nothing yet. The caller puts the switch's name in front of an error's message. */
   take(layersFor: (pipeline: number) => Layers, onLost: () => void): MirrorSlot {
     if (this.#held.size >= this.#capacity)
       throw new NetecError(`has no room: its rule tables are full, with ${this.#capacity} of features.mirrorPipelines`);
@@ -96,38 +86,38 @@ export class MirrorSlots {
         return all.get(pipeline) !== held;
       },
       // A switch with no guards has nothing to keep once the copying has stopped.
-      reach: (depth) =>
-        this.#reach(pipeline, held, depth === Depth.guarding && layers[0].length === 0 ? Depth.gone : depth),
+      setDepth: (depth) =>
+        this.#setDepth(pipeline, held, depth === Depth.guarding && layers[0].length === 0 ? Depth.gone : depth),
     };
   }
 
-  /** Repeats removals that failed, and frees the places of pipelines that have fallen silent. */
-  async tend(): Promise<void> {
+  /** Retries removals that failed, and frees the slots of pipelines that have been idle for too long. */
+  async cleanUp(): Promise<void> {
     const now = this.#tables.now();
-    if (this.#held.size > 0 && now - this.#lookedAt >= LOOK_MS) {
-      this.#lookedAt = now;
+    if (this.#held.size > 0 && now - this.#trafficCheckedAt >= TRAFFIC_CHECK_MS) {
+      this.#trafficCheckedAt = now;
       const cells = await this.#tables.readTraffic();
       for (const [pipeline, held] of this.#held) {
         const packets = cells[pipeline]?.packets ?? 0n;
         if (packets !== held.traffic.packets) held.traffic = { packets, since: now };
-        if (now - held.traffic.since < SILENCE_MS) continue;
+        if (now - held.traffic.since < IDLE_TIMEOUT_MS) continue;
         held.onLost();
         held.target = Depth.gone;
       }
     }
-    const behind = [...this.#held].filter(([, { depth, target }]) => depth > target);
-    await Promise.allSettled(behind.map(([pipeline, held]) => this.#reach(pipeline, held, held.target)));
+    const unfinished = [...this.#held].filter(([, { depth, target }]) => depth > target);
+    await Promise.allSettled(unfinished.map(([pipeline, held]) => this.#setDepth(pipeline, held, held.target)));
   }
 
-  /** The switch has restarted, or is another controller's. */
-  lose(): void {
+  /** Forgets every slot and tells its holder, because the switch has restarted or another controller has taken it. */
+  loseAll(): void {
     const lost = [...this.#held.values()];
     this.#held.clear();
     for (const { onLost } of lost) onLost();
   }
 
-  #hold(pipeline: number, layers: Layers, depth: number, onLost: () => void): Held {
-    const held = {
+  #hold(pipeline: number, layers: Layers, depth: number, onLost: () => void): SlotState {
+    const held: SlotState = {
       layers,
       onLost,
       depth,
@@ -140,19 +130,20 @@ export class MirrorSlots {
     return held;
   }
 
-  #reach(pipeline: number, held: Held, target: number): Promise<void> {
-    // What has begun to go does not come back.
+  #setDepth(pipeline: number, held: SlotState, target: number): Promise<void> {
+    // Once a removal has begun, the target can only fall.
     held.target = held.depth > held.target ? Math.min(held.target, target) : target;
     const settled = held.work.then(() => this.#settle(pipeline, held));
     held.work = settled.catch(() => {});
     return settled;
   }
 
-  async #settle(pipeline: number, held: Held): Promise<void> {
+  /** Writes or deletes one layer at a time until the slot is at its target depth. */
+  async #settle(pipeline: number, held: SlotState): Promise<void> {
     const { wanted, insert, deleteIfPresent } = this.#tables;
     while (this.#held.get(pipeline) === held && held.depth !== held.target) {
       if (held.depth < held.target) {
-        // A write that fails may have taken effect in part.
+        // The depth rises before the write, because a write that fails may have taken effect in part.
         const layer = held.layers[held.depth++] ?? [];
         wanted.add(layer);
         await insert(layer);

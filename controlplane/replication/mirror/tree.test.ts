@@ -7,21 +7,22 @@ import { planTree } from "./tree.js";
 
 test("in any connected fabric the tree has no loop, reaches each replica once, and keeps the first one's route", () => {
   const random = seededRandom(1);
-  const below = (limit) => Math.floor(random() * limit);
+  const randomBelow = (limit) => Math.floor(random() * limit);
   for (let round = 0; round < 300; round++) {
-    const switches = range(1 + below(9)).map((index) => ({ name: `s${index}`, trunks: [] }));
+    const switches = range(1 + randomBelow(9)).map((index) => ({ name: `s${index}`, trunks: [] }));
     let ports = 100;
     const join = (a, b) => {
-      const [port, peerPort] = [ports++, ports++];
-      a.trunks.splice(below(a.trunks.length + 1), 0, { port, peer: b, peerPort });
-      b.trunks.splice(below(b.trunks.length + 1), 0, { port: peerPort, peer: a, peerPort: port });
+      const port = ports++;
+      const peerPort = ports++;
+      a.trunks.splice(randomBelow(a.trunks.length + 1), 0, { port, peer: b, peerPort });
+      b.trunks.splice(randomBelow(b.trunks.length + 1), 0, { port: peerPort, peer: a, peerPort: port });
     };
     for (const [index, device] of switches.entries())
-      for (let links = index && 1 + below(3); links > 0; links--) join(device, switches[below(index)]);
-    const [client, ...replicas] = range(3 + below(4)).map((port) => ({
+      for (let links = index && 1 + randomBelow(3); links > 0; links--) join(device, switches[randomBelow(index)]);
+    const [client, ...replicas] = range(3 + randomBelow(4)).map((port) => ({
       name: `h${port}`,
       port,
-      switch: switches[below(switches.length)],
+      switch: switches[randomBelow(switches.length)],
     }));
     const routes = new Routes({ switches, hosts: new Map() });
     const tree = planTree(routes, client, replicas);

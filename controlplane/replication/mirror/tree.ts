@@ -1,4 +1,4 @@
-/** The distribution tree of a mirrored write. */
+/** Plans the distribution tree of a mirrored write: the switches and links by which copies reach every replica. */
 import { at, sum } from "../../../util/arrays.js";
 import type { FabricHost, FabricSwitch } from "../../fabric/fabric.js";
 import type { Routes } from "../../fabric/routes.js";
@@ -9,11 +9,13 @@ export interface Port {
   readonly to: string;
 }
 
+/** A port by which the client's segments leave a switch. */
 export interface Branch extends Port {
-  /** If it leads straight to a replica: that one's place in the chain, from 0. */
+  /** If the port leads straight to a replica, that replica's index in the chain, from 0. */
   readonly replica?: number;
 }
 
+/** One switch of a tree, and the ports that the write uses on it. */
 export interface TreeSwitch {
   readonly device: FabricSwitch;
   readonly towardClient: Port;
@@ -23,29 +25,31 @@ export interface TreeSwitch {
   readonly branches: Branch[];
 }
 
-/** The links that a block crosses once it has reached the client's switch. */
+/** How many links a block crosses once it has reached the client's switch. */
 export interface Crossings {
   readonly all: number;
   readonly betweenSwitches: number;
 }
 
+/** A write's distribution tree. */
 export interface Tree {
   readonly client: FabricHost;
   readonly replicas: readonly FabricHost[];
-  /** Each comes after the one that feeds it. */
+  /** Each switch comes after the one that feeds it, so the client's is first. */
   readonly switches: readonly TreeSwitch[];
+  /** The cost of the write as a plain chain, and in each mode of mirroring. */
   readonly links: Readonly<Record<"chain" | "tcp-mr" | "stock", Crossings>>;
 }
 
-/** Why no tree can serve these hosts, if none can. The replicas are all different. */
+/** Why a write between these hosts cannot be mirrored, or nothing if it can. The replicas must all be different. */
 export function whyNoMirrorTree(client: FabricHost, replicas: readonly FabricHost[]): string | undefined {
   if (replicas.length < 2) return "one replica needs no copies";
   return replicas.includes(client) ? `${client.name} is both the client and a replica` : undefined;
 }
 
 /**
- * The first replica is reached by its ordinary route, since the client's segments must go on taking that. Each other is
- * joined where its own route leaves the tree for the last time, so that routes of equal length never make a loop.
+ * The first replica is reached by its ordinary route, since the client's segments must keep to that. Every other
+ * replica is attached where its own route last leaves the tree, so that routes of equal length never make a loop.
  */
 export function planTree(routes: Routes, client: FabricHost, replicas: readonly FabricHost[]): Tree {
   const members = new Map<FabricSwitch, TreeSwitch>();
@@ -72,18 +76,18 @@ export function planTree(routes: Routes, client: FabricHost, replicas: readonly 
   }
 
   const senders = [client, ...replicas];
-  const chain = sum(replicas.map((host, hop) => routes.between(at(senders, hop).switch, host.switch).length));
-  const tree = members.size - 1;
-  // A stock kernel still sends the block, as far as its own switch.
+  const chainTrunks = sum(replicas.map((host, hop) => routes.between(at(senders, hop).switch, host.switch).length));
+  const treeTrunks = members.size - 1;
+  // Every replica receives the block. With a stock kernel, all but the last also send it, as far as their own switch.
   const hostLinks = 2 * replicas.length - 1;
   return {
     client,
     replicas,
     switches: [...members.values()],
     links: {
-      chain: { all: chain + hostLinks, betweenSwitches: chain },
-      "tcp-mr": { all: tree + replicas.length, betweenSwitches: tree },
-      stock: { all: tree + hostLinks, betweenSwitches: tree },
+      chain: { all: chainTrunks + hostLinks, betweenSwitches: chainTrunks },
+      "tcp-mr": { all: treeTrunks + replicas.length, betweenSwitches: treeTrunks },
+      stock: { all: treeTrunks + hostLinks, betweenSwitches: treeTrunks },
     },
   };
 }

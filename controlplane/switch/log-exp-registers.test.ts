@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { EventEmitter } from "node:events";
 import { test } from "node:test";
-import { installLogExpTables } from "./table-multiplier.js";
+import { installLogExpTables } from "./log-exp-registers.js";
 
 const manifest = { symbolBits: 8, tableBlockEntries: 32 };
 
-/** A switch's registers, behind packet I/O that `meddle` may spoil. */
+/** A switch's registers, behind packet I/O. `meddle` may change a packet-out, or drop it by returning nothing. */
 function registers(meddle) {
   const io = Object.assign(new EventEmitter(), { blocks: [] });
   io.sendPacket = (payload, metadata) => {
