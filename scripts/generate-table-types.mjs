@@ -1,4 +1,5 @@
-// Writes the types of the switch's tables. The build runs this under tsx, because it imports source that is not compiled yet.
+// Writes the types of the switch's tables. The build runs this under tsx, because it imports source that is not
+// compiled yet.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { renderTableTypes } from "../codegen/emit/table-types.ts";
 

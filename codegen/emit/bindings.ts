@@ -1,4 +1,6 @@
-/** Renders the `bindings.ts` that `netec generate` writes for people who drive a program from their own control plane. */
+/**
+ * Renders the `bindings.ts` that `netec generate` writes for people who drive a program from their own control plane.
+ */
 import { createRequire } from "node:module";
 import type * as TsMorph from "ts-morph";
 import { manifestOf } from "../manifest.js";

@@ -26,7 +26,10 @@ import * as messages from "./messages.js";
 import { type FieldInfo, P4Info } from "./p4info.js";
 import { decodeFields, encodeValue, rejectUnknownFields, type Value } from "./values.js";
 
-/** Updates per Write call. A failed call reports on them all in one HTTP/2 header, and just times out if that is too large. */
+/**
+ * Updates per Write call. A failed call reports on them all in one HTTP/2 header, and just times out if that is too
+ * large.
+ */
 export const BATCH_UPDATES = 256;
 /** Enough to keep the switch busy while an answer and the next request are on their way. */
 const BATCHES_IN_FLIGHT = 4;
@@ -176,7 +179,10 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     this.#info = info;
   }
 
-  /** Fetches the running program's P4Info for use by this client, and returns its cookie. Returns nothing if none is loaded. */
+  /**
+   * Fetches the running program's P4Info for use by this client, and returns its cookie. Returns nothing if none is
+   * loaded.
+   */
   async getPipeline(): Promise<{ readonly cookie: bigint | undefined } | undefined> {
     const request = messages.GetPipelineRequest.encode({ ...this.#identity, responseType: messages.P4INFO_AND_COOKIE });
     const response = await this.#call("GetForwardingPipelineConfig", request, messages.GetPipelineResponse).catch(

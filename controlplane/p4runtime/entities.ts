@@ -1,10 +1,15 @@
-/** Converts table entries and multicast groups between names and P4Runtime messages, checking them against the P4Info. */
+/**
+ * Converts table entries and multicast groups between names and P4Runtime messages, checking them against the P4Info.
+ */
 import { InputError } from "../../util/errors.js";
 import type { EntityMessage, FieldMatchMessage, TableEntryMessage } from "./messages.js";
 import type { KeyInfo, P4Info, TableInfo } from "./p4info.js";
 import { decodeFields, decodeValue, encodeValue, rejectUnknownFields, type Value } from "./values.js";
 
-/** What one key must match. An exact or optional key takes a plain value. Omit any key but an exact one to match anything. */
+/**
+ * What one key must match. An exact or optional key takes a plain value. Omit any key but an exact one to match
+ * anything.
+ */
 export type Match =
   | Value
   | { readonly value: Value; readonly prefixLength: number }

@@ -38,7 +38,10 @@ export class P4RuntimeError extends NetecError {
   }
 }
 
-/** The device refused some updates. Of the first `attempted` updates, all but the `failures` took effect. The rest were not sent. */
+/**
+ * The device refused some updates. Of the first `attempted` updates, all but the `failures` took effect. The rest were
+ * not sent.
+ */
 export class WriteError extends P4RuntimeError {
   override name: string = "WriteError";
   readonly failures: readonly UpdateFailure[];
@@ -62,8 +65,8 @@ export function rpcError(what: string, error: ServiceError): P4RuntimeError {
 }
 
 /**
- * Finds which updates of a batch failed. The Write's own status is only UNKNOWN, and a trailer holds one status per update.
- * `firstIndex` is where the batch starts in `updates`.
+ * Finds which updates of a batch failed. The Write's own status is only UNKNOWN, and a trailer holds one status per
+ * update. `firstIndex` is where the batch starts in `updates`.
  */
 export function decodeFailures(error: ServiceError, updates: readonly Update[], firstIndex: number): UpdateFailure[] {
   const [trailer] = error.metadata?.get("grpc-status-details-bin") ?? [];

@@ -32,7 +32,10 @@ export interface PacketHeaderInfo extends Named {
   readonly fields: readonly FieldInfo[];
 }
 
-/** P4 objects of one kind, such as all the tables. A name may leave out its leading controls, as long as it stays unambiguous. */
+/**
+ * P4 objects of one kind, such as all the tables. A name may leave out its leading controls, as long as it stays
+ * unambiguous.
+ */
 export class Catalog<Item extends Named> {
   readonly all: readonly Item[];
   readonly #kind: string;

@@ -4,7 +4,9 @@ import type { TableEntry } from "../p4runtime/index.js";
 import { tableEntry } from "./table-entry.js";
 import type { AllocatedTask } from "./task-spec.js";
 
-/** One entry per destination. Copy 0 is the sum, for the receiver or the parent switch. Copy n + 1 is sender n's ACK. */
+/**
+ * One entry per destination. Copy 0 is the sum, for the receiver or the parent switch. Copy n + 1 is sender n's ACK.
+ */
 export function destinationEntries({ task, epoch, senders, receiver, parent }: AllocatedTask): TableEntry[] {
   return [receiver, ...senders].map(({ mac, socket }, copy) => {
     const match = { task, epoch, copy };

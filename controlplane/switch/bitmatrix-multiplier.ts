@@ -1,7 +1,7 @@
 /**
- * Coefficients for `bitmatrix-multiplier.p4`, which multiplies by treating a coefficient as a matrix of bits. On v1model
- * the matrix is given by its columns, in the sender's admission entry. On a Tofino it is given by its diagonals, in
- * tables of this control's own.
+ * Coefficients for `bitmatrix-multiplier.p4`, which multiplies by treating a coefficient as a matrix of bits. On
+ * v1model the matrix is given by its columns, in the sender's admission entry. On a Tofino it is given by its
+ * diagonals, in tables of this control's own.
  */
 import type { Manifest } from "../../codegen/manifest.js";
 import { maskName } from "../../codegen/tofino/bitmatrix-program.js";

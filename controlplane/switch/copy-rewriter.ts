@@ -1,4 +1,6 @@
-/** Entries for `copy-rewriter.p4`, which makes a copy of a client's segment look as if a replica's predecessor sent it. */
+/**
+ * Entries for `copy-rewriter.p4`, which makes a copy of a client's segment look as if a replica's predecessor sent it.
+ */
 import type { MirrorMode } from "../../codegen/sizing/mirroring.js";
 import { macToNumber } from "../../protocol/addresses.js";
 import type { TableEntry } from "../p4runtime/index.js";
@@ -17,8 +19,8 @@ export interface Rewrite {
 }
 
 /**
- * In `tcp-mr` mode a copy is only readdressed and marked. In `stock` mode its sequence numbers are also shifted into the
- * predecessor's stream, so a second entry watches the predecessor's own segments to learn where that stream starts.
+ * In `tcp-mr` mode a copy is only readdressed and marked. In `stock` mode its sequence numbers are also shifted into
+ * the predecessor's stream, so a second entry watches the predecessor's own segments to learn where that stream starts.
  */
 export function rewriteEntries(mode: MirrorMode, { copy, clientFlow, flow, state }: Rewrite): TableEntry[] {
   const copyMatch = { copy, ...flowFields(clientFlow) };

@@ -1,7 +1,8 @@
 /**
  * P4Runtime election IDs, chosen so that the controller with the highest priority is the primary, and among equals the
- * oldest. From the top, an ID holds the priority, a number that falls with the start time, and the priority again. An ID
- * that outbids another's is built from that one's upper bits, so only the lowest bits always show its owner's priority.
+ * oldest. From the top, an ID holds the priority, a number that falls with the start time, and the priority again. An
+ * ID that outbids another's is built from that one's upper bits, so only the lowest bits always show its owner's
+ * priority.
  */
 import { randomInt } from "node:crypto";
 

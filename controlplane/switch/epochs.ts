@@ -11,9 +11,9 @@ const EPOCHS_PER_RESERVATION = 1024;
 type Client = Pick<P4RuntimeClient, "readTable" | "write">;
 
 /**
- * Gives each task a greater epoch than every task before it, so that the switch can tell old packets and slots from new.
- * A limit stored in the switch preserves that order when the controller restarts, whatever its clock says. The clock
- * preserves it when the switch restarts, after which only packets still in flight carry the old epochs.
+ * Gives each task a greater epoch than every task before it, so that the switch can tell old packets and slots from
+ * new. A limit stored in the switch preserves that order when the controller restarts, whatever its clock says. The
+ * clock preserves it when the switch restarts, after which only packets still in flight carry the old epochs.
  */
 export class Epochs {
   #client: Client;
@@ -44,7 +44,9 @@ export class Epochs {
     return epoch;
   }
 
-  /** Switches to a new client. It returns false if the switch has restarted, or another controller has reserved epochs. */
+  /**
+   * Switches to a new client. It returns false if the switch has restarted, or another controller has reserved epochs.
+   */
   async reconnect(client: Client): Promise<boolean> {
     if (this.#limit === 0 || (await readEpochLimit(client)) !== this.#limit) return false;
     this.#client = client;

@@ -1,11 +1,13 @@
 /**
- * Parameters for `guard-finder.p4`. On a Tofino that control holds the predecessor guard's table, whose entries are those
- * of predecessor-guard.ts with the parameters below added.
+ * Parameters for `guard-finder.p4`. On a Tofino that control holds the predecessor guard's table, whose entries are
+ * those of predecessor-guard.ts with the parameters below added.
  */
 import type { ParamsOf } from "./table-entry.js";
 import { isInOtherPipe, recirculationPortBeside, type TofinoManifest } from "./tofino.js";
 
-/** The guard must compare ACKs with what the predecessor has sent, so they are taken to the pipe where its data enters. */
+/**
+ * The guard must compare ACKs with what the predecessor has sent, so they are taken to the pipe where its data enters.
+ */
 export function ackRecirculationParams(
   tofino: TofinoManifest,
   dataPort: number,

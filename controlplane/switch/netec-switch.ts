@@ -56,7 +56,9 @@ export interface Task {
   readonly task: number;
   readonly epoch: number;
   readonly slots: number;
-  /** Removes the entries, and only then frees the ID and the slots. A failed release is retried before the next task. */
+  /**
+   * Removes the entries, and only then frees the ID and the slots. A failed release is retried before the next task.
+   */
   release(): Promise<void>;
 }
 
@@ -79,7 +81,9 @@ interface AttachedState {
   readonly inheritedGuards: ReadonlyMap<number, readonly Entity[]>;
 }
 
-/** The control plane of one switch that runs a generated program. Call `attach` once, then `openTask` for each repair. */
+/**
+ * The control plane of one switch that runs a generated program. Call `attach` once, then `openTask` for each repair.
+ */
 export class NetecSwitch {
   readonly manifest: Manifest;
   readonly service: UdpAddress;
@@ -97,7 +101,9 @@ export class NetecSwitch {
   readonly #proxyPorts = new ProxyPorts();
   /** Releases that failed, and are tried again before the next task is opened. */
   readonly #unreleased = new Set<() => Promise<void>>();
-  /** Set once another controller or NetecSwitch has had the switch, which makes our IDs, slots and epochs out of date. */
+  /**
+   * Set once another controller or NetecSwitch has had the switch, which makes our IDs, slots and epochs out of date.
+   */
   #isSuperseded = false;
   readonly #supersede = (): void => {
     this.#isSuperseded = true;
@@ -135,7 +141,8 @@ export class NetecSwitch {
       await installLookupTables(client, manifest, manifest.tofino);
     }
     const epochs = manifest.tasks > 0 ? await Epochs.resume(client, (config.now ?? Date.now)()) : undefined;
-    // Reserving an epoch lets a later connection tell that no other controller has had the switch, and keep the mirrors.
+    // Reserving an epoch lets a later connection tell that no other controller has had the switch, and keep the
+    // mirrors.
     if (manifest.mirror) await epochs?.take();
     return new NetecSwitch(client, manifest, config, { epochs, cookie, fixed, inheritedGuards });
   }

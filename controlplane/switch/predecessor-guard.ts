@@ -1,6 +1,7 @@
 /**
- * Entries for `predecessor-guard.p4`. In `stock` mode a replica still sends the block to its successor, which already has
- * it from the mirror. The guard withholds those segments, and clamps the successor's ACKs to what the replica has sent.
+ * Entries for `predecessor-guard.p4`. In `stock` mode a replica still sends the block to its successor, which already
+ * has it from the mirror. The guard withholds those segments, and clamps the successor's ACKs to what the replica has
+ * sent.
  */
 import type { Manifest } from "../../codegen/manifest.js";
 import type { Entity, TableEntry } from "../p4runtime/index.js";
@@ -36,7 +37,9 @@ export function guardEntries(connection: GuardedConnection, tofino: TofinoManife
   ];
 }
 
-/** The guards that an earlier controller left, by pipeline. Its replicated writes may still be running, and need them. */
+/**
+ * The guards that an earlier controller left, by pipeline. Its replicated writes may still be running, and need them.
+ */
 export async function readInheritedGuards(client: TableReader, manifest: Manifest): Promise<Map<number, Entity[]>> {
   const guards = new Map<number, Entity[]>();
   if (!hasGuards(manifest)) return guards;

@@ -23,8 +23,9 @@ function contentOf(entity: Entity): string {
 }
 
 /**
- * Makes the given exact-match tables, and the multicast groups, hold exactly `wanted`. An entity that is already right is
- * not written, so traffic that depends on it flows throughout. Entries of `gateTables` are deleted before any others.
+ * Makes the given exact-match tables, and the multicast groups, hold exactly `wanted`. An entity that is already right
+ * is not written, so traffic that depends on it flows throughout. Entries of `gateTables` are deleted before any
+ * others.
  */
 export async function reconcile(
   client: Client,

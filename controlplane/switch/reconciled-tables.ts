@@ -7,7 +7,9 @@ import { TASK_GATE_TABLE, TASK_TABLES } from "./task-entries.js";
 /** An entry in one of these starts a task or a mirror, so it is deleted before the entries that it depends on. */
 export const GATE_TABLES: readonly TableName[] = [TASK_GATE_TABLE, "mirror_trees"];
 
-/** All of a program's writable tables, except `epochs` and a Tofino's log and exp tables, which outlive a controller. */
+/**
+ * All of a program's writable tables, except `epochs` and a Tofino's log and exp tables, which outlive a controller.
+ */
 export function reconciledTables(manifest: Manifest): string[] {
   const onlyIf = (isPresent: unknown, ...tables: TableName[]): TableName[] => (isPresent ? tables : []);
   const hasTasks = manifest.tasks > 0;

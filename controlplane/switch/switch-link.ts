@@ -46,7 +46,10 @@ export interface Claim extends QueueEntry {
   onLost(cause: string): void;
 }
 
-/** Keeps one switch connected and in the wanted state for as long as the controller runs, and queues requests for its slots. */
+/**
+ * Keeps one switch connected and in the wanted state for as long as the controller runs, and queues requests for its
+ * slots.
+ */
 export class SwitchLink {
   readonly name: string;
   role: Role = "down";
@@ -158,7 +161,8 @@ export class SwitchLink {
       } catch (error) {
         if (signal.aborted) break;
         if (this.role !== "down") retryMs = FIRST_RETRY_MS;
-        // The election ID is in use: by our own dead connection, or by another controller that bid for the same vacancy.
+        // The election ID is in use: by our own dead connection, or by another controller that bid for the same
+        // vacancy.
         if (!this.#client && error instanceof P4RuntimeError && error.code === "INVALID_ARGUMENT")
           this.#electionId = this.#attached ? outbid(this.#electionId, this.#electionId) : this.#options.electionId;
         this.#setRole("down", messageOf(error));
@@ -170,7 +174,10 @@ export class SwitchLink {
     }
   }
 
-  /** Follows the elections on one connection. It returns to reconnect with a higher ID, and throws if the connection fails. */
+  /**
+   * Follows the elections on one connection. It returns to reconnect with a higher ID, and throws if the connection
+   * fails.
+   */
   async #serve(client: P4RuntimeClient): Promise<void> {
     let disconnection: unknown;
     let isInCharge = false;

@@ -1,6 +1,6 @@
 /**
- * Coefficients and entries for `table-multiplier.p4`, which multiplies by adding logarithms. On a Tofino, the log and exp
- * tables are match tables, and are filled here. On v1model they are registers, which log-exp-registers.ts fills.
+ * Coefficients and entries for `table-multiplier.p4`, which multiplies by adding logarithms. On a Tofino, the log and
+ * exp tables are match tables, and are filled here. On v1model they are registers, which log-exp-registers.ts fills.
  */
 import type { Manifest } from "../../codegen/manifest.js";
 import { lookupFormat } from "../../codegen/tofino/multipliers.js";

@@ -21,8 +21,8 @@ export const TASK_TABLES: readonly TableName[] = ["senders", "receivers", "tasks
 export const TASK_GATE_TABLE: TableName = "tasks";
 
 /**
- * Everything that the switch holds for one task, which runs over TCP if `proxy` is given. The entries may take effect in
- * any order, because the hosts start only when all are installed.
+ * Everything that the switch holds for one task, which runs over TCP if `proxy` is given. The entries may take effect
+ * in any order, because the hosts start only when all are installed.
  */
 export function taskEntities(manifest: Manifest, task: AllocatedTask, proxy?: ProxyListener): Entity[] {
   const transportEntries = proxy

@@ -33,7 +33,8 @@ export interface InstalledTree<Sender> extends TaskId {
 
 /**
  * Installs `node` and every switch below it. A switch needs its parent's epoch, so this works from the root down. Start
- * the hosts only after it returns. If it throws, no write is still in flight, and releasing the reservations undoes them.
+ * the hosts only after it returns. If it throws, no write is still in flight, and releasing the reservations undoes
+ * them.
  */
 export async function installTree<Sender>(
   node: AggregationNode<Sender>,

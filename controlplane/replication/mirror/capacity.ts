@@ -1,13 +1,15 @@
 /**
- * Decides whether a write's tree is fast enough to mirror. Nothing slows the copies down for a slow branch, so mirroring
- * helps only if every branch keeps up with the client.
+ * Decides whether a write's tree is fast enough to mirror. Nothing slows the copies down for a slow branch, so
+ * mirroring helps only if every branch keeps up with the client.
  */
 import { formatRate } from "../../../util/units.js";
 import type { FabricHost, Hop } from "../../fabric/fabric.js";
 import type { Links } from "../../repair/trees/links.js";
 import type { Speeds } from "../placement/speeds.js";
 
-/** A branch with this fraction of the client's rate counts as keeping up, because measurements vary that much by chance. */
+/**
+ * A branch with this fraction of the client's rate counts as keeping up, because measurements vary that much by chance.
+ */
 const MIN_RATE_FRACTION = 0.7;
 
 interface Chain {

@@ -73,7 +73,8 @@ export class Mirror {
 
   /**
    * Stops the copying, first at the client's switch. The guards stay unless the connections are closed: a predecessor
-   * that is behind its successor would otherwise get only ACKs for data that it has not sent, and discard them for ever.
+   * that is behind its successor would otherwise get only ACKs for data that it has not sent, and discard them for
+   * ever.
    */
   async remove(areConnectionsClosed: boolean): Promise<void> {
     this.#isWithdrawn = true;

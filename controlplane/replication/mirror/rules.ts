@@ -27,7 +27,9 @@ export interface MirroredPipeline {
   readonly tag: number;
 }
 
-/** The rules for one switch of the pipeline's tree. `slot` is the index of the pipeline's mirror slot in that switch. */
+/**
+ * The rules for one switch of the pipeline's tree. `slot` is the index of the pipeline's mirror slot in that switch.
+ */
 export function layersOf(routes: Routes, pipeline: MirroredPipeline, member: TreeSwitch, slot: number): Layers {
   const { mode, hops, tag } = pipeline;
   const { device, towardClient, branches } = member;

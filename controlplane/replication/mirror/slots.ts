@@ -3,7 +3,9 @@ import { NetecError } from "../../../util/errors.js";
 import type { Entity } from "../../p4runtime/index.js";
 import { keyOf } from "../../switch/reconcile.js";
 
-/** TCP retransmits at least every two minutes, so a connection that has been idle for this long is waiting for nothing. */
+/**
+ * TCP retransmits at least every two minutes, so a connection that has been idle for this long is waiting for nothing.
+ */
 export const IDLE_TIMEOUT_MS = 300_000;
 const TRAFFIC_CHECK_MS = 30_000;
 
