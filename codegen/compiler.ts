@@ -1,3 +1,5 @@
+/** Compiles a generated program with p4c, for BMv2 or for a Tofino, and reads the result back for a control plane. */
+
 import { existsSync } from "node:fs";
 import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
@@ -11,19 +13,21 @@ import { chipOf } from "./tofino/chips.js";
 import { findExcess, formatComparison } from "./tofino/comparison.js";
 import { assemble, BROKEN_PARSER } from "./tofino/compiler.js";
 
-/** What a control plane loads into a switch. */
+/** A compiled program: everything that a control plane needs to load it into a switch and write its tables. */
 export interface CompiledProgram {
   readonly manifest: Manifest;
   /** A serialised `p4.config.v1.P4Info`. */
   readonly p4info: Uint8Array;
+  /** P4Runtime's `p4_device_config`: BMv2's JSON, or Stratum's `BfPipelineConfig` for a Tofino. */
   readonly deviceConfig: Uint8Array;
 }
 
 export interface CompileOptions {
+  /** Stops the compiler when it is aborted. */
   readonly signal?: AbortSignal;
 }
 
-/** Compiles `directory/netec.p4` for BMv2, and returns whatever the compiler warned of. */
+/** Compiles `directory/netec.p4` for BMv2, and returns the compiler's warnings. A failure leaves no output behind. */
 export async function runP4c(directory: string, { signal }: CompileOptions = {}): Promise<string> {
   const args = ["--std", "p4-16", "--p4runtime-files", P4INFO_FILE, "-o", BMV2_FILE, TOP_FILE];
   try {
@@ -34,46 +38,55 @@ export async function runP4c(directory: string, { signal }: CompileOptions = {})
   }
 }
 
+/** Reads the P4Info and the device config that a compiler wrote to a directory. */
 export async function readPipeline(
   directory: string,
-  deviceConfig: string = BMV2_FILE,
+  deviceConfigFile: string = BMV2_FILE,
 ): Promise<Omit<CompiledProgram, "manifest">> {
   const read = (file: string): Promise<Buffer> =>
     readFile(join(directory, file)).catch(() => {
       throw new NetecError(`cannot read ${join(directory, file)}; run netec generate with --compile`);
     });
-  return { p4info: await read(P4INFO_FILE), deviceConfig: await read(deviceConfig) };
+  return { p4info: await read(P4INFO_FILE), deviceConfig: await read(deviceConfigFile) };
 }
 
-/** Reads what `netec generate --compile` left in a directory. */
+/** Reads the program that `netec generate --compile` wrote to a directory. */
 export async function readCompiledProgram(directory: string): Promise<CompiledProgram> {
   const manifest = readManifest(join(directory, MANIFEST_FILE));
-  return { manifest, ...(await readPipeline(directory, manifest.tofino ? STRATUM_FILE : BMV2_FILE)) };
+  const pipeline = await readPipeline(directory, manifest.tofino ? STRATUM_FILE : BMV2_FILE);
+  return { manifest, ...pipeline };
 }
 
-/** Compiles a generated directory for the target in its manifest. */
+/** Compiles the program in a generated directory, with any edits made to its P4, for the target that its manifest names. */
 export async function compileProgram(
   directory: string,
   options: CompileOptions = {},
 ): Promise<CompiledProgram & { warnings: string }> {
   if (!existsSync(join(directory, TOP_FILE))) throw new InputError(`there is no ${TOP_FILE} in ${directory}`);
   const chip = chipOf(readManifest(join(directory, MANIFEST_FILE)).target);
-  if (chip && !(await assemble(directory, chip, options.signal)).isLoadable) throw new NetecError(BROKEN_PARSER);
+  if (chip) {
+    const { isLoadable } = await assemble(directory, chip, options.signal);
+    if (!isLoadable) throw new NetecError(BROKEN_PARSER);
+  }
   const warnings = chip ? "" : await runP4c(directory, options);
   return { ...(await readCompiledProgram(directory)), warnings };
 }
 
-export interface Outputs {
+/** Where `compilePlan` prints: results go to `say`, and progress and warnings to `warn`. */
+export interface CompileOutput {
   say(text: string): void;
   warn(text: string): void;
 }
 
-/** Compiles a plan that has just been generated, and on a Tofino holds the result to the plan's budget. */
+/**
+ * Compiles the program that has just been generated from `plan`. For a Tofino it also prints predicted and actual
+ * resource use, and fails, removing the device config, if the compiled program exceeds the profile's budget.
+ */
 export async function compilePlan(
   plan: SizingPlan,
   directory: string,
   signal: AbortSignal,
-  { say, warn }: Outputs,
+  { say, warn }: CompileOutput,
 ): Promise<void> {
   const chip = chipOf(plan.profile.target);
   if (!chip) {
@@ -89,8 +102,7 @@ export async function compilePlan(
     await rm(join(directory, STRATUM_FILE), { force: true });
     throw new NetecError(`the compiled program is over budget: ${excess}`);
   }
-  say(
-    `Assembled ${TOFINO_DIRECTORY}/pipe/${chip.name}.bin${isLoadable ? `, and packed it for Stratum as ${STRATUM_FILE}` : ""}.`,
-  );
+  const packed = isLoadable ? `, and packed it for Stratum as ${STRATUM_FILE}` : "";
+  say(`Assembled ${TOFINO_DIRECTORY}/pipe/${chip.name}.bin${packed}.`);
   if (!isLoadable) warn(`warning: ${BROKEN_PARSER}`);
 }

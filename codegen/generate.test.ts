@@ -19,7 +19,7 @@ for (const [profile, directory, payloadBytes] of [
   ["small", "v1model", 24],
   ["small-tofino", "tna", 16],
 ]) {
-  test(`the checked-in ${directory} program is what the templates give (npm run expected renews it)`, async () => {
+  test(`the checked-in ${directory} program matches the templates (npm run expected regenerates it)`, async () => {
     const files = await generate(profile, here(`expected/${profile}.yaml`));
     assert.deepEqual(
       readdirSync(here(`expected/${directory}`), { recursive: true }).sort(),
@@ -35,7 +35,7 @@ for (const [profile, directory, payloadBytes] of [
   });
 }
 
-test("the bindings build entries, and their types refuse a wrong one", async () => {
+test("the bindings build entries, and their types reject a misspelt parameter", async () => {
   await generate("typed", "tofino", ["coding.multiply=both"]);
   const { forward, manifest } = await import(pathToFileURL(join(root, "typed/bindings.ts")));
   assert.deepEqual(forward({ mac: 1n }, { port: 2 }), {
@@ -62,7 +62,7 @@ test("the bindings build entries, and their types refuse a wrong one", async () 
   assert.equal(execFileSync(here("../node_modules/.bin/tsc"), ["-p", join(root, "typed")], { encoding: "utf8" }), "");
 });
 
-test("generating again leaves nothing stale, and nothing of the user's is touched", async () => {
+test("generating again removes stale files, and leaves the user's files alone", async () => {
   await generate("again", "paper");
   for (const file of ["netec.bmv2.json", "include/mine.p4"]) writeFileSync(join(root, "again", file), "");
   await generate("again", "bmv2");
@@ -72,11 +72,11 @@ test("generating again leaves nothing stale, and nothing of the user's is touche
   assert.deepEqual(present, ["include/mine.p4"]);
 
   writeFileSync(join(root, "manifest.json"), '{"name": "mine"}');
-  await assert.rejects(generate(".", "bmv2"), /manifest.json is in the way/);
+  await assert.rejects(generate(".", "bmv2"), /manifest.json would be overwritten/);
   assert.equal(readFileSync(join(root, "manifest.json"), "utf8"), '{"name": "mine"}');
 });
 
-test("nothing is written for a misfit", async () => {
+test("nothing is written for a profile that does not fit", async () => {
   await assert.rejects(
     generate("none", "paper", ["workload.tasks=7"]),
     /short by .* it would fit with --set workload.tasks=6/,

@@ -10,7 +10,7 @@ import { CPU_PORT, FIRST_TASK_GROUP, FLOOD_GROUP } from "./sizing/tables.js";
 import { chipOf } from "./tofino/chips.js";
 import { bitmatrixTables } from "./tofino/multipliers.js";
 
-/** Log and exp entries in one packet to or from the controller. */
+/** On BMv2 the controller loads the log and exp tables by packet-out, with this many entries of each per packet. */
 export const TABLE_BLOCK_ENTRIES = 32;
 
 const count = integer(0, 2 ** 32 - 1);
@@ -20,14 +20,18 @@ const manifestSchema = z.object({
   target: z.string(),
   wireVersion: formatVersion(WIRE_VERSION),
   symbolBits,
+  /** Payload bytes per pass that the switch multiplies by log/exp tables. */
   tableBytes: count,
+  /** Payload bytes per pass that the switch multiplies by bitmatrix. */
   bitmatrixBytes: count,
+  /** Payload bytes per pass that the senders multiply, and the switch only adds. */
   xorBytes: count,
   passes: count,
   payloadBytes: count,
   mtu: count,
   maxSenders: count,
   tasks: count,
+  /** The size of the pool from which every task's ring of slots is allocated. */
   slots: count,
   slotsPerTask: count,
   servicePort: count,
@@ -35,14 +39,17 @@ const manifestSchema = z.object({
   floodGroup: count,
   firstTaskGroup: count,
   tableBlockEntries: count,
+  /** The names of the cells of the `events` counter, in index order. */
   events: z.array(z.string()).readonly(),
   mirror: z.object({ pipelines: count, modes: z.array(z.enum(MIRROR_MODES)).readonly(), firstGroup: count }).optional(),
+  /** Whether the program can send its sums on to a parent switch in an aggregation tree. */
   relays: z.boolean().optional(),
   tcpProxy: z.boolean().optional(),
   tofino: z
     .object({
       recirculationPort: count,
       frontPorts: z.tuple([count, count]).readonly(),
+      /** The number of `log_N` and `exp_N` pairs, which is one per symbol that is multiplied by table. */
       lookupPairs: count,
       bitmatrixTables: z
         .array(z.object({ table: z.string(), action: z.string(), diagonals: z.array(z.int()).readonly() }))
@@ -51,9 +58,10 @@ const manifestSchema = z.object({
     .optional(),
 });
 
-/** Every size that a control plane or a host needs to know about a generated program. */
+/** The contents of `manifest.json`: every size and constant that a control plane or a host needs to use a program. */
 export type Manifest = z.output<typeof manifestSchema>;
 
+/** Returns the manifest of the program that a plan generates. */
 export function manifestOf(plan: SizingPlan): Manifest {
   const { target, coding, packet } = plan.profile;
   const chip = chipOf(target);
@@ -94,6 +102,7 @@ export function manifestOf(plan: SizingPlan): Manifest {
   };
 }
 
+/** Reads and validates a `manifest.json`. */
 export function readManifest(path: string): Manifest {
   return check(manifestSchema, readDocument(path), path);
 }

@@ -1,38 +1,39 @@
 import type { Profile } from "../profile/schema.js";
 
-/** How a pass through the pipeline can end. Each adds one to its cell of the `events` counter. */
+/** The ways in which a pass through the pipeline can end. Each has a cell of the `events` counter, in this order. */
 const EVENTS = {
   forwarded: "an ordinary frame was forwarded",
   unroutable: "an ordinary frame had no forwarding entry",
   arp_reply: "an ARP request for the service address was answered",
   malformed: "a packet for the switch was not in the wire format",
   bad_checksum: "a packet for the switch had a wrong IPv4 or UDP checksum",
-  unauthorised: "no running task has this sender or receiver on this port",
-  out_of_bounds: "the slot lies outside the task's ring",
-  stale: "the slot has moved on to a later lap or task",
-  absorbed: "the last pass added to a sum that is still unfinished",
-  duplicate: "the last pass had counted this sender already, and the sum is unfinished",
-  recirculated: "the packet went round for its next pass",
-  result: "a finished sum left for the receiver",
+  unauthorised: "the packet matched no sender or receiver of a running task on its ingress port",
+  out_of_bounds: "the packet's slot lies outside its task's ring",
+  stale: "the slot has been reused for a later packet or task",
+  absorbed: "the packet was added to a sum that still lacks other senders",
+  duplicate: "the sender's packet had been added before, and the sum still lacks other senders",
+  recirculated: "the packet was recirculated for its next pass",
+  result: "a finished sum was sent to the receiver",
   ack: "an ACK was multicast to the senders",
   table_access: "the controller wrote or read a block of the log/exp tables",
 } as const;
 
-/** These follow the others, in a program that mirrors. */
+/** A program that mirrors has these events too, after the ones above. */
 const MIRROR_EVENTS = {
-  mirrored: "a client's segment was sent down its tree",
-  answered: "a segment that the successor had already was turned round as its ACK",
-  withheld: "a segment or an ACK that copies had made needless was dropped",
-  clamped: "an ACK was lowered to what the predecessor had sent",
+  mirrored: "a client's segment was multicast along its mirror tree",
+  answered: "the switch replied with an ACK to a segment that the successor already had",
+  withheld: "a segment or an ACK was dropped because mirrored copies had made it redundant",
+  clamped: "an ACK number was lowered to the end of what the predecessor had sent",
 } as const;
 
-/** And these come last, in a program with the TCP proxy. */
+/** A program with the TCP proxy has these events too, at the end. */
 const PROXY_EVENTS = {
-  proxied: "a TCP segment that is no record was passed on, or noted until the other senders' come",
-  reset: "a host reset its connection, and so its task",
-  misaligned: "a sender's segment was not the record for its place, which reset its task",
+  proxied: "a TCP segment other than a record was passed on, or noted until all senders have sent theirs",
+  reset: "a host reset its connection, which reset its task",
+  misaligned: "a sender's segment was not the record expected at its stream offset, which reset its task",
 } as const;
 
+/** Returns the name and description of each event that a profile's program counts, in index order. */
 export const eventsOf = ({ features }: Profile): Readonly<Record<string, string>> => ({
   ...EVENTS,
   ...(features.mirrorPipelines > 0 && MIRROR_EVENTS),

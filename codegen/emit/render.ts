@@ -1,3 +1,5 @@
+/** Chooses the Handlebars templates that a plan needs, and renders them to P4. */
+
 import { readFileSync } from "node:fs";
 import { posix } from "node:path";
 import Handlebars from "handlebars";
@@ -7,9 +9,11 @@ import { mirrorView } from "../tofino/mirror-view.js";
 import { tofinoView } from "../tofino/view.js";
 import { templateView } from "./template-view.js";
 
+/** The P4 file that is given to the compiler. It includes all the others. */
 export const TOP_FILE = "netec.p4";
 export const INCLUDE_DIRECTORY = "include";
 
+/** Maps each template to a test of whether a plan needs it. */
 type Includes = Record<string, (plan: SizingPlan) => boolean>;
 
 const always = (): boolean => true;
@@ -18,11 +22,11 @@ const mirrors = (plan: SizingPlan): boolean => plan.mirror !== undefined;
 const proxies = (plan: SizingPlan): boolean => plan.profile.features.tcpProxy;
 const parsesTcp = (plan: SizingPlan): boolean => mirrors(plan) || proxies(plan);
 const mirrorsOnly = (plan: SizingPlan): boolean => plan.tasks === 0;
-const byTable = (plan: SizingPlan): boolean => plan.tableBytes > 0;
-const byBitmatrix = (plan: SizingPlan): boolean => plan.bitmatrixBytes > 0;
+const multipliesByTable = (plan: SizingPlan): boolean => plan.tableBytes > 0;
+const multipliesByBitmatrix = (plan: SizingPlan): boolean => plan.bitmatrixBytes > 0;
 const COMMON: Includes = { "shared/sizes": always, "shared/tcp": parsesTcp, "shared/headers": always };
 
-/** The templates that the top file includes, in order, and whether a plan has a use for each. */
+/** The templates that the top file includes, in order, for each P4 architecture. */
 const INCLUDES: Record<"v1model" | "tna", Includes> = {
   v1model: {
     ...COMMON,
@@ -35,8 +39,8 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     "v1model/repair/validator": repairs,
     "v1model/repair/admission": repairs,
     "v1model/repair/progress-tracker": repairs,
-    "v1model/repair/table-multiplier": byTable,
-    "v1model/repair/bitmatrix-multiplier": byBitmatrix,
+    "v1model/repair/table-multiplier": multipliesByTable,
+    "v1model/repair/bitmatrix-multiplier": multipliesByBitmatrix,
     "v1model/repair/aggregator": repairs,
     "v1model/repair/next-step-selector": repairs,
     "v1model/repair/buffer-notifier": repairs,
@@ -71,8 +75,8 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     "tna/mirror/predecessor-guard": mirrorsOnly,
     "tna/repair/buffer-notifier": repairs,
     "tna/repair/progress-tracker": repairs,
-    "tna/repair/table-multiplier": byTable,
-    "tna/repair/bitmatrix-multiplier": byBitmatrix,
+    "tna/repair/table-multiplier": multipliesByTable,
+    "tna/repair/bitmatrix-multiplier": multipliesByBitmatrix,
     "tna/repair/aggregator": repairs,
     "tna/repair/next-step-selector": repairs,
     "tna/repair/dispatcher": repairs,
@@ -82,32 +86,35 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
   },
 };
 
-const fileOf = (template: string): string => `${INCLUDE_DIRECTORY}/${posix.basename(template)}.p4`;
+const includePathOf = (template: string): string => `${INCLUDE_DIRECTORY}/${posix.basename(template)}.p4`;
 
-/** Every P4 file that any profile can give. */
+/** Every P4 file that netec can generate, for any profile. */
 export const P4_FILES: readonly string[] = [
   TOP_FILE,
-  ...new Set(Object.values(INCLUDES).flatMap(Object.keys).map(fileOf)),
+  ...new Set(Object.values(INCLUDES).flatMap(Object.keys).map(includePathOf)),
 ];
 
+/** Returns a template's text, given a name such as `shared/sizes`. Tests supply their own, to remove a guard. */
 export type TemplateReader = (template: string) => string;
 
+/** Reads a template from `p4-templates/`. */
 export const readTemplate: TemplateReader = (template) =>
   readFileSync(new URL(`../../p4-templates/${template}.p4.hbs`, import.meta.url), "utf8");
 
-/** The P4 source of a plan, by relative path. No text of the user's reaches it, only numbers. */
+/** Renders a plan's P4 source, keyed by relative path. Nothing is escaped, since user input reaches it only as numbers. */
 export function renderP4(plan: SizingPlan, read: TemplateReader = readTemplate): Map<string, string> {
   const chip = chipOf(plan.profile.target);
   const architecture = chip ? "tna" : "v1model";
-  const includes = Object.entries(INCLUDES[architecture]).flatMap(([template, isUsed]) =>
-    isUsed(plan) ? template : [],
-  );
+  const includes = Object.entries(INCLUDES[architecture])
+    .filter(([, isNeeded]) => isNeeded(plan))
+    .map(([template]) => template);
+  const topTemplate = `${architecture}/${mirrorsOnly(plan) ? "mirror-only" : "netec"}`;
   const chipView = chip && (mirrorsOnly(plan) ? mirrorView(plan.profile, chip) : tofinoView(plan, chip));
-  const view = { ...templateView(plan), ...chipView, includes: includes.map(fileOf) };
+  const view = { ...templateView(plan), ...chipView, includes: includes.map(includePathOf) };
   const render = (template: string): string =>
     Handlebars.compile(read(template), { noEscape: true, strict: true })(view);
   return new Map([
-    [TOP_FILE, render(`${architecture}/${mirrorsOnly(plan) ? "mirror-only" : "netec"}`)],
-    ...includes.map((template): [string, string] => [fileOf(template), render(template)]),
+    [TOP_FILE, render(topTemplate)],
+    ...includes.map((template): [string, string] => [includePathOf(template), render(template)]),
   ]);
 }

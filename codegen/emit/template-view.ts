@@ -1,4 +1,4 @@
-/** Every number that the templates print, worked out from the plan. */
+/** Computes the values that the templates refer to, so that the templates hold P4 and no arithmetic. */
 
 import * as wire from "../../protocol/wire.js";
 import { range } from "../../util/arrays.js";
@@ -10,23 +10,24 @@ import { proxyView } from "../sizing/proxy.js";
 import { describeTables, senderBitmapBits } from "../sizing/tables.js";
 import { eventsOf } from "./events.js";
 
-/** BMv2 pays by the operation and not by the bit, so lanes are as wide as p4c lets a field be. */
+/** BMv2's cost is per operation and not per bit, so lanes are as wide as p4c allows a field to be. */
 const WIDE_LANE_BYTES = 256;
-/** Each symbol that is looked up rewrites its whole lane, so these are narrower. */
+/** Looking up one symbol rewrites its whole lane, so lanes that are multiplied by table are narrower. */
 const TABLE_LANE_BYTES = 32;
 
 /** A TCP header has 5 words, and up to 10 more of options. */
-const [TCP_WORDS, OPTION_WORDS] = [5, 10];
+const TCP_WORDS = 5;
+const OPTION_WORDS = 10;
 
-/** A header field that is multiplied and summed as a unit. */
+/** A lane is a header field of payload that is multiplied and summed as a unit. */
 interface Lane {
   readonly name: string;
   readonly bits: number;
 }
 
-/** The fewest lanes that hold the bytes, in at most two widths. */
-function cutIntoLanes(prefix: string, bytes: number, widest: number, symbolBits: number): Lane[] {
-  const count = Math.ceil(bytes / widest);
+/** Divides `bytes` of payload into the fewest lanes, as evenly as possible, so that there are at most two widths. */
+function cutIntoLanes(prefix: string, bytes: number, maxLaneBytes: number, symbolBits: number): Lane[] {
+  const count = Math.ceil(bytes / maxLaneBytes);
   const symbols = (bytes * 8) / symbolBits;
   return range(count).map((index) => ({
     name: `${prefix}_${index}`,
@@ -36,6 +37,7 @@ function cutIntoLanes(prefix: string, bytes: number, widest: number, symbolBits:
 
 const widthsOf = (lanes: readonly Lane[]): number[] => [...new Set(lanes.map((lane) => lane.bits))];
 
+/** Returns the P4 bit slice of each symbol in a lane, most significant first. */
 function symbolSlices(lane: Lane, symbolBits: number): { high: number; low: number }[] {
   return range(lane.bits / symbolBits).map((index) => {
     const high = lane.bits - 1 - index * symbolBits;
@@ -43,6 +45,7 @@ function symbolSlices(lane: Lane, symbolBits: number): { high: number; low: numb
   });
 }
 
+/** Returns the Handlebars context that all templates share. The TNA templates get more from `tofino/view.ts`. */
 export function templateView(plan: SizingPlan): Record<string, unknown> {
   const { symbolBits } = plan.profile.coding;
   const manifest = manifestOf(plan);
@@ -63,8 +66,9 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     next: `option_${word + 1}`,
     words: TCP_WORDS + word + 1,
   }));
-  // Every event keeps its index in every program, but p4c warns of a constant that is not used.
-  const occurs: Record<string, boolean> = {
+  // Every event keeps its index in every program, but p4c warns about unused constants, so only the events that can
+  // occur are declared. Those not listed here occur in any program that repairs.
+  const canOccur: Record<string, boolean> = {
     FORWARDED: true,
     UNROUTABLE: true,
     MALFORMED: true,
@@ -88,7 +92,7 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     parsesTcp: proxy || plan.mirror !== undefined,
     followsTcp: proxy || stock,
     ...(proxy && proxyView(plan.payloadBytes, senderBitmapBits(plan.profile))),
-    // Up to four blocks follow the option's first word.
+    // Up to four SACK blocks, of two words each, follow the option's first word.
     sackEdges: options.slice(1, 9),
     split: describeSplit(plan),
     senderBitmapBits: senderBitmapBits(plan.profile),
@@ -109,7 +113,7 @@ export function templateView(plan: SizingPlan): Record<string, unknown> {
     blockEntries: range(TABLE_BLOCK_ENTRIES),
     events: Object.entries(eventsOf(plan.profile))
       .map(([name, doc], index) => ({ name: name.toUpperCase(), doc, index }))
-      .filter(({ name }) => occurs[name] ?? repairs),
+      .filter(({ name }) => canOccur[name] ?? repairs),
     eventCount: manifest.events.length,
     tableSizes: describeTables(plan.profile, { ...plan, bitmatrixBytes: 0 }).map(({ name, size }) => ({
       name: name.toUpperCase(),

@@ -1,4 +1,4 @@
-# A small program with every part in it. Its output is checked in, so that a review shows what a change does to the P4.
+# A small program that uses both multipliers and recirculation. Its output is checked in, so that a review shows what a change does to the P4.
 version: 1
 coding: { symbolBits: 8, multiply: both, maxSenders: 4, tableBytes: 4, bitmatrixBytes: 8 }
 packet: { recirculations: 1 }

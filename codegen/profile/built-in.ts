@@ -3,7 +3,7 @@ import type { Profile } from "./schema.js";
 const features: Profile["features"] = { tcpProxy: false, mirrorPipelines: 0 };
 const unpinned = { tableBytes: "auto", bitmatrixBytes: "auto" } as const;
 
-/** BMv2 has no stages to run out of, so this budget is ample and the MTU binds. */
+/** BMv2 has no real stages, so this budget is generous, and the MTU is what limits the payload. */
 const bmv2: Profile = {
   target: "bmv2",
   budget: { stages: 32, sramPerStage: 8e6, actionsPerStage: 128, vliwWidth: 16, parsableBytes: 2048 },
@@ -13,7 +13,7 @@ const bmv2: Profile = {
   features,
 };
 
-/** Table 1 and section 5.3 of the NetEC paper, with as many tasks as its tables leave room for. */
+/** The setup in Table 1 and section 5.3 of the NetEC paper, with as many tasks as fit beside its log/exp tables. */
 const paper: Profile = {
   target: "bmv2",
   budget: { stages: 12, sramPerStage: 2e6, actionsPerStage: 128, vliwWidth: 16, parsableBytes: 512 },
@@ -23,7 +23,7 @@ const paper: Profile = {
   features,
 };
 
-/** A Tofino's registers cannot hold sixteen of the paper's 500 KB arrays, so these tasks run at 1 Gbit/s. */
+/** A Tofino's registers cannot hold sixteen of the paper's 500 KB slot arrays, so these tasks run at 1 Gbit/s. */
 const tofino: Profile = {
   ...paper,
   target: "tofino",
@@ -34,6 +34,7 @@ const tofino: Profile = {
 
 const tofino2: Profile = { ...tofino, target: "tofino2", budget: { ...tofino.budget, stages: 20 } };
 
+/** The profiles that `--profile` and `extends` accept by name. */
 export const BUILT_IN_PROFILES: ReadonlyMap<string, Profile> = new Map(
   Object.entries({ bmv2, paper, tofino, tofino2 }),
 );

@@ -14,7 +14,7 @@ function file(name, text) {
   return join(directory, name);
 }
 
-test("a version 1 profile with every key", () => {
+test("a version 1 profile with every key loads", () => {
   const path = file(
     "whole.yaml",
     `version: 1
@@ -44,13 +44,13 @@ test("--set overrides a file, which overrides what it extends", () => {
   assert.deepEqual([budget.stages, budget.vliwWidth, budget.sramPerStage], [8, 2, 2e6]);
 });
 
-test("a new method drops inherited pins, but not pins given with it", () => {
+test("changing coding.multiply resets inherited byte counts to auto, but keeps those set with it", () => {
   assert.equal(loadProfile("paper", ["coding.multiply=table"]).coding.bitmatrixBytes, "auto");
   assert.equal(loadProfile("paper", ["coding.tableBytes=8", "coding.multiply=table"]).coding.tableBytes, 8);
   assert.equal(loadProfile("paper", ["coding.multiply=both"]).coding.tableBytes, 160);
 });
 
-test("a mistake names the file, the key and the cure", () => {
+test("an error in a file names the file, the key and the fix", () => {
   for (const [text, message] of [
     ["budget: {stagse: 3}", 'unknown key "budget.stagse" (did you mean "stages"?)'],
     ["stages: 3", 'unknown key "stages" (did you mean "budget.stages"?)'],
@@ -58,7 +58,7 @@ test("a mistake names the file, the key and the cure", () => {
     ["budget: 3", "budget: expected keys with values, not 3"],
     ["workload: {rtt: 250}", "workload.rtt: no unit in 250; write 250us or 2ms"],
     ["version: 2\nnovelty: 1", "version: this release of netec reads version 1, not 2"],
-    ["extends: bad.yaml", 'extends: "bad.yaml" leads back to this file'],
+    ["extends: bad.yaml", 'extends: "bad.yaml" forms a cycle that leads back to this file'],
     [
       "extends: papre",
       'extends: "papre" is neither a file nor one of the profiles bmv2, paper, tofino, tofino2 (did you mean "paper"?)',
@@ -68,14 +68,17 @@ test("a mistake names the file, the key and the cure", () => {
       "coding: {multiply: sender, tableBytes: 2}",
       "coding.tableBytes is 2, but coding.multiply is sender; set either to auto",
     ],
-    ["features: {tcpProxy: true}\nworkload: {tasks: 0}", "features.tcpProxy is for repairs, and workload.tasks is 0"],
+    [
+      "features: {tcpProxy: true}\nworkload: {tasks: 0}",
+      "features.tcpProxy is only for repairs, but workload.tasks is 0",
+    ],
   ]) {
     const path = file("bad.yaml", text);
     assert.throws(() => loadProfile(path), { name: "InputError", message: `${path}: ${message}` });
   }
 });
 
-test("so does a mistake in --set", () => {
+test("an error in --set names the key and the fix", () => {
   for (const [setting, message] of [
     ["budget.stages", /write KEY=VALUE/],
     ["budget.stages=", /budget.stages: expected a whole number/],
@@ -88,7 +91,7 @@ test("so does a mistake in --set", () => {
   }
 });
 
-test("the JSON Schema requires nothing and knows the methods", () => {
+test("the JSON Schema requires no key, and lists the multiplication methods", () => {
   const schema = profileJsonSchema();
   assert.equal(schema.required, undefined);
   assert.equal(schema.additionalProperties, false);

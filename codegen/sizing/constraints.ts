@@ -1,37 +1,47 @@
+/** The constraints that can limit a payload or keep a profile from fitting, and the checks that find the violated ones. */
+
 import { MIN_RECORD_PAYLOAD, MIN_WINDOW_RECORDS, PROXY_PORTS } from "../../protocol/record-stream.js";
 import { DATA_OVERHEAD_BYTES } from "../../protocol/wire.js";
 import { type Profile, TARGET_STAGES } from "../profile/schema.js";
 import { bytesOf, type Costs, type Split } from "./costs.js";
-import { place } from "./placement.js";
+import { placeInStages } from "./placement.js";
 import { MAX_TASKS } from "./tables.js";
 
+/**
+ * How reports name each constraint. The keys are the values of `binding` and `constraint` in the JSON report.
+ * C1 to C3 are the NetEC paper's names.
+ */
 export const CONSTRAINTS = {
   mtu: "the MTU",
-  C1: "C1, SRAM for log/exp tables",
-  C2: "C2, actions for the bitmatrix",
-  C3: "C3, parsable bytes",
+  C1: "SRAM for log/exp tables (C1)",
+  C2: "actions for bitmatrix multiplication (C2)",
+  C3: "the bytes that the parser can extract (C3)",
   alus: "stateful ALUs",
-  taskIds: "multicast groups, one for each task and each mirrored pipeline",
-  tableSize: "SRAM in one stage, for a whole log or exp table",
-  sram: "SRAM for tables, trackers and slot arrays together",
-  stages: "stages, with each part placed after those it depends on",
-  chip: "the stages that the chip has",
-  mapRams: "the map RAMs that a stage's registers need",
-  stageSram: "SRAM in one stage, for tables that cannot leave it",
+  taskIds: "multicast groups (one per task and one per mirrored write)",
+  tableSize: "SRAM per stage, which must hold a whole log or exp table",
+  sram: "total SRAM for tables, progress trackers and slot arrays",
+  stages: "pipeline stages, given the dependencies between tables",
+  chip: "the number of stages on the chip",
+  mapRams: "map RAMs per stage, which registers need",
+  stageSram: "SRAM per stage, for the tables that must share one stage",
   phv: "PHV containers",
-  senders: "the senders that a stateful ALU's bitmap holds",
-  words: "whole 4 B words, which a Tofino sums",
-  segment: "the least payload for the TCP proxy, since Linux sends no smaller segments",
-  proxySlots: "slots for a TCP window of two records; raise workload.rtt",
-  proxyPorts: "the TCP proxy's ports, one for each task",
+  senders: "senders per task (one bit each in a stateful ALU's word)",
+  words: "alignment to the 4 B words that a Tofino adds",
+  segment: "the TCP proxy's min payload (Linux sends no smaller segments)",
+  proxySlots: "slots for the TCP proxy's min window of two records (raise workload.rtt for more)",
+  proxyPorts: "the TCP proxy's ports (one per task)",
   proxy:
     "the TCP proxy, which a Tofino cannot run: it multiplies and takes remainders of sequence numbers, " +
     "and egress needs registers that ingress writes",
-  pinned: "the split that the profile pins",
+  pinned: "the profile's own coding.tableBytes and coding.bitmatrixBytes",
 } as const;
 
 export type Constraint = keyof typeof CONSTRAINTS;
 
+/** The constraints whose shortfalls are measured in payload bytes per pass, and not in the resource that they name. */
+export const PER_PASS_CONSTRAINTS: readonly Constraint[] = ["C1", "C2", "C3", "alus", "phv", "words"];
+
+/** A violated constraint: the program needs more of something than is available. */
 export interface Shortfall {
   readonly constraint: Constraint;
   readonly needed: number;
@@ -39,15 +49,24 @@ export interface Shortfall {
   readonly unit: "bytes" | "stages" | "tasks" | "senders" | "slots" | "features";
 }
 
-export type Need = (constraint: Constraint, needed: number, available: number, unit?: Shortfall["unit"]) => void;
+/** Records a shortfall if `needed` exceeds `available`. The default unit is bytes. */
+export type CheckConstraint = (
+  constraint: Constraint,
+  needed: number,
+  available: number,
+  unit?: Shortfall["unit"],
+) => void;
 
-/** Starts a list with the constraints that hold on every target. `need` adds to it. */
+/**
+ * Checks the constraints that apply to every target. Returns the shortfalls that it `found`, and a function `need`
+ * with which the caller adds its own target's checks to the same list.
+ */
 export function commonShortfalls(
   { target, budget, packet, workload, features }: Profile,
   split: Split,
-): { found: Shortfall[]; need: Need } {
+): { found: Shortfall[]; need: CheckConstraint } {
   const found: Shortfall[] = [];
-  const need: Need = (constraint, needed, available, unit = "bytes") => {
+  const need: CheckConstraint = (constraint, needed, available, unit = "bytes") => {
     if (needed > available) found.push({ constraint, needed, available, unit });
   };
   need("mtu", DATA_OVERHEAD_BYTES + bytesOf(split) * (packet.recirculations + 1), packet.mtu);
@@ -62,7 +81,7 @@ export function commonShortfalls(
   return { found, need };
 }
 
-/** Every constraint of the paper's model that the split breaks. */
+/** Returns every constraint of the paper's model that a split violates. An empty list means that it fits. */
 export function shortfallsOf(costs: Costs, split: Split): Shortfall[] {
   const { budget, features, workload } = costs.profile;
   const { found, need } = commonShortfalls(costs.profile, split);
@@ -72,6 +91,6 @@ export function shortfallsOf(costs: Costs, split: Split): Shortfall[] {
   need("C2", split.bitmatrixBytes, costs.bitmatrixLimit(budget.stages));
   if (split.tableBytes > 0) need("tableSize", costs.lookupTableBytes, budget.sramPerStage);
   need("sram", costs.sram(split).total, budget.stages * budget.sramPerStage);
-  if (found.length === 0) need("stages", place(costs, split), budget.stages, "stages");
+  if (found.length === 0) need("stages", placeInStages(costs, split), budget.stages, "stages");
   return found;
 }

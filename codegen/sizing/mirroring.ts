@@ -1,32 +1,41 @@
 /** What mirroring adds to a program: its modes, tables and registers. */
 import { MAX_REPLICAS } from "../../protocol/chain-stream.js";
 import type { Profile } from "../profile/schema.js";
-import type { TableDescription } from "./tables.js";
+import type { TableDescription } from "./table-description.js";
 
+/** `stock` works with unmodified Linux hosts. `tcp-mr` does less in the switch, and needs TCP-MR's kernel patch. */
 export const MIRROR_MODES = ["stock", "tcp-mr"] as const;
 export type MirrorMode = (typeof MIRROR_MODES)[number];
 
-/** The connections between a pipeline's replicas. One switch may hold them all. */
+/**
+ * A pipeline is the chain of replicas of one write, and a hop is the TCP connection from one replica to the next.
+ * Every pipeline gets state for the max number of hops, since all its replicas may be on one switch.
+ */
 export const HOPS_PER_PIPELINE: number = MAX_REPLICAS - 1;
+/** A tag is a random number that tells a pipeline's register state from that of an earlier one in the same cells. */
 export const TAG_BITS = 32;
 
-/** The guard's six registers, and the rewriter's: three for each of two connections, an ACK number and a window. */
+/**
+ * Register state per hop. PredecessorGuard has six registers. CopyRewriter has three for each of two connections,
+ * plus an ACK number and a window.
+ */
 const HOP_STATE_BYTES = TAG_BITS / 8 + 15 + 2 * (TAG_BITS / 8 + 5) + 6;
 const COUNTER_BYTES = 16;
 
+/** Returns the mirroring modes that a profile's program supports. */
 export function mirrorModes({ target, workload, features }: Profile): MirrorMode[] {
   if (features.mirrorPipelines === 0) return [];
-  // On a Tofino, the sums leave `stock` neither stateful ALUs nor PHV containers.
+  // On a Tofino, repairs leave too few stateful ALUs and PHV containers for `stock`.
   return target === "bmv2" || workload.tasks === 0 ? [...MIRROR_MODES] : ["tcp-mr"];
 }
 
-/** Registers and counters, by the paper's model. */
+/** Returns the SRAM of mirroring's registers and counters, in the paper's model. */
 export function mirrorStateBytes({ features }: Profile): number {
   return features.mirrorPipelines * (HOPS_PER_PIPELINE * HOP_STATE_BYTES + COUNTER_BYTES);
 }
 
-/** `room` gives the size of a table that must hold so many entries. */
-export function mirrorTables(profile: Profile, room: (entries: number) => number): TableDescription[] {
+/** Lists mirroring's tables. `sizeFor` gives the size to declare for a table that must hold a number of entries. */
+export function mirrorTables(profile: Profile, sizeFor: (entries: number) => number): TableDescription[] {
   const modes = mirrorModes(profile);
   if (modes.length === 0) return [];
   const hasStock = modes.includes("stock");
@@ -39,8 +48,8 @@ export function mirrorTables(profile: Profile, room: (entries: number) => number
   const guard = { pipeline: 32, ...state };
   const guards: TableDescription = {
     name: "mirror_guards",
-    doc: "In stock mode, both directions of a replica's connection to its successor, on that replica's switch.",
-    size: room(2 * hops),
+    doc: "In stock mode, matches both directions of a replica's connection to its successor, on that replica's switch.",
+    size: sizeFor(2 * hops),
     keys: { port: 9, ...flow },
     actions: {
       guard_data: guard,
@@ -50,8 +59,8 @@ export function mirrorTables(profile: Profile, room: (entries: number) => number
   return [
     {
       name: "mirror_trees",
-      doc: "A client's connection to its first replica, and the multicast group that carries it down the tree.",
-      size: room(pipelines),
+      doc: "Maps a client's connection to its first replica to the multicast group that copies it along the tree.",
+      size: sizeFor(pipelines),
       keys: { port: 9, ...flow },
       actions: { distribute: { pipeline: 32, group: 16 } },
     },
@@ -59,7 +68,7 @@ export function mirrorTables(profile: Profile, room: (entries: number) => number
     {
       name: "mirror_copies",
       doc: "How copy n of a client's segment is rewritten for replica n. Copy 0 is a segment of that replica's predecessor.",
-      size: room(hasStock ? 2 * hops : hops),
+      size: sizeFor(hasStock ? 2 * hops : hops),
       keys: { copy: 16, ...flow },
       actions: { mark_copy: addresses, ...(hasStock && { shift_copy: { ...addresses, ...watch }, watch_hop: watch }) },
     },

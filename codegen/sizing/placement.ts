@@ -1,26 +1,31 @@
 import type { Usage } from "../tofino/resources.js";
 import { bytesOf, type Costs, type Split } from "./costs.js";
 
-/** What one stage holds. */
+/** What one pipeline stage holds. */
 export interface Stage {
   readonly matchTableBytes: number;
   readonly trackerBytes: number;
   readonly logTables: number;
   readonly expTables: number;
   readonly bitmatrixActions: number;
+  /** SRAM for slot arrays, which hold the partial sums. */
   readonly slotBytes: number;
+  /** The stage's total SRAM. */
   readonly sramBytes: number;
-  /** On a Tofino. */
+  /** The stage's hardware resources. Only a Tofino's stages have this. */
   readonly chip?: Usage;
 }
 
 /**
- * Fills stages in pipeline order, and returns how many the split needs. An exp table follows its log table, and a
- * symbol's sums follow both its product and the trackers. Lookup tables are whole; arrays divide between stages.
- * The caller has checked that a lookup table fits in a stage and that there are actions for the bitmatrix.
- * The search runs this many thousand times, so it builds a stage's record only for a caller that wants it.
+ * Places a split in the stages of the paper's model, in pipeline order, and returns how many stages it needs.
+ *
+ * An exp table must come after its log table, and a symbol's sums after both its product and the progress trackers.
+ * A lookup table must lie within one stage, but register arrays may span stages. The caller must have checked that a
+ * lookup table fits in a stage and that there are actions for the bitmatrix.
+ *
+ * A search calls this thousands of times, so a `Stage` is built only if the caller passes `onStage`.
  */
-export function place(costs: Costs, split: Split, record?: (stage: Stage) => void): number {
+export function placeInStages(costs: Costs, split: Split, onStage?: (stage: Stage) => void): number {
   const { sramPerStage, actionsPerStage, vliwWidth } = costs.profile.budget;
   const { symbolBytes, lookupTableBytes } = costs;
   const sram = costs.sram(split);
@@ -51,7 +56,7 @@ export function place(costs: Costs, split: Split, record?: (stage: Stage) => voi
     placed.logs += logTables;
     placed.exps += expTables;
     placed.slots += slotBytes;
-    record?.({
+    onStage?.({
       matchTableBytes,
       trackerBytes,
       logTables,

@@ -9,7 +9,7 @@ import { sizeProfile } from "./plan.js";
 
 const size = (name, ...settings) => sizeProfile(loadProfile(name, settings));
 
-test("the paper's figures", () => {
+test("the paper profile reproduces the paper's figures", () => {
   const plan = size("paper");
   assert.deepEqual([plan.fits, plan.limits.tableBytes, plan.limits.bitmatrixBytes], [true, 184, 614]);
   assert.deepEqual([plan.tableBytes, plan.bitmatrixBytes, plan.bytesPerPass, plan.payloadBytes], [160, 140, 300, 600]);
@@ -18,7 +18,7 @@ test("the paper's figures", () => {
   assert.equal(size("paper", "workload.rate=170MB/s").slotArrayBytes, 85_000);
 });
 
-test("the binding constraint is named", () => {
+test("the plan names the constraint that limits the payload", () => {
   for (const [binding, bytesPerPass, ...settings] of [
     ["mtu", 1452, "bmv2"],
     ["mtu", 363, "bmv2", "packet.recirculations=3"],
@@ -32,7 +32,7 @@ test("the binding constraint is named", () => {
   }
 });
 
-test("a misfit says by how much", () => {
+test("a plan that does not fit says by how much", () => {
   assert.deepEqual(size("paper", "budget.parsableBytes=256").shortfalls, [
     { constraint: "C3", needed: 300, available: 255, unit: "bytes" },
   ]);
@@ -79,7 +79,7 @@ function largestByBruteForce(profile) {
   return Math.max(0, ...splits.filter(fits).map(sum));
 }
 
-test("random profiles: the split is the largest, stages keep to the budget, and every remedy works", () => {
+test("random profiles: the split is the largest, stages stay within the budget, and every remedy works", () => {
   const random = seededRandom(7);
   const verdicts = new Set();
   for (const _ of range(200)) {

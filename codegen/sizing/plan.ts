@@ -9,43 +9,56 @@ import type { Stage } from "./placement.js";
 import { findRemedies, maxTasks } from "./remedies.js";
 import { MAX_TASKS } from "./tables.js";
 
-/** The one source of sizes for the report, the P4 and the manifest. If it does not fit, it shows the nearest miss. */
+/**
+ * The result of sizing a profile, from which the report, the P4 and the manifest all take their sizes.
+ * If `fits` is false, the figures describe the plan that comes closest to fitting.
+ */
 export interface SizingPlan extends Split {
   readonly fits: boolean;
-  /** What stops the payload from growing, or from fitting. */
+  /** The constraint that keeps the payload from being larger, or that keeps the profile from fitting. */
   readonly binding: Constraint;
   readonly bytesPerPass: number;
+  /** Passes through the pipeline per data packet. */
   readonly passes: number;
+  /** Shard data per packet, over all its passes. */
   readonly payloadBytes: number;
+  /** The number of repairs that can run concurrently. */
   readonly tasks: number;
-  /** The most tasks that fit with this split. */
+  /** The max number of tasks that would fit with this split. */
   readonly maxTasks: number;
-  /** 2 × rate × RTT for one task, before rounding up to whole slots. */
+  /** The buffer per task, 2 × rate × RTT, before rounding up to whole slots. */
   readonly slotArrayBytes: number;
   readonly slotsPerTask: number;
   readonly stagesUsed: number;
-  /** C1, C2 and C3, each taken alone, in bytes a pass. On a Tofino, the first two are the most that each method fits. */
+  /**
+   * The max bytes per pass under each of the paper's constraints C1, C2 and C3, taken alone.
+   * On a Tofino, the first two are the max that fits when only that method is used.
+   */
   readonly limits: { readonly tableBytes: number; readonly bitmatrixBytes: number; readonly parsableBytes: number };
   readonly sramBytes: SramUse;
-  /** If the program mirrors. Its SRAM is part of the match tables and trackers above. */
+  /** Present if the program mirrors. Its SRAM is already counted in the match tables and trackers of `sramBytes`. */
   readonly mirror?: { readonly pipelines: number; readonly modes: readonly MirrorMode[]; readonly sramBytes: number };
-  /** At the profile's rate. */
+  /** The traffic when tasks run at the profile's rate. */
   readonly load: {
-    /** In bytes per second: one sender's payload over all passes, and all that is recirculated. */
+    /** One sender's payload through the pipeline, counting every pass, in bytes per second. */
     readonly perSender: number;
+    /** All recirculated traffic when every task has the max number of senders, in bytes per second. */
     readonly recirculated: number;
-    /** The data packets that each sender must send, and the receiver take, for one task. */
+    /** The data packets per second that each sender must send, and the receiver must receive, per task. */
     readonly hostPacketsPerSecond: number;
   };
   readonly stages: readonly Stage[];
+  /** The violated constraints, which are none if the plan fits. */
   readonly shortfalls: readonly Shortfall[];
   /** Alternative lists of `--set` values, each of which makes the profile fit. */
   readonly remedies: readonly (readonly string[])[];
+  /** Caveats for the reader of the report. */
   readonly notes: readonly string[];
   readonly profile: Profile;
 }
 
-function mirrorShare(profile: Profile, split: Split): Pick<SizingPlan, "mirror"> {
+/** Returns the plan's `mirror` member. Its SRAM is the difference between the program with and without mirroring. */
+function mirrorSummary(profile: Profile, split: Split): Pick<SizingPlan, "mirror"> {
   const { mirrorPipelines: pipelines } = profile.features;
   if (pipelines === 0) return {};
   const sramWith = (mirrorPipelines: number): number =>
@@ -53,35 +66,36 @@ function mirrorShare(profile: Profile, split: Split): Pick<SizingPlan, "mirror">
   return { mirror: { pipelines, modes: mirrorModes(profile), sramBytes: sramWith(pipelines) - sramWith(0) } };
 }
 
+/** Finds the largest payload that fits a profile's budget. If none fits, the plan says why and suggests remedies. */
 export function sizeProfile(profile: Profile): SizingPlan {
   const model = modelOf(profile);
-  const { split, shortfalls } = model.choose();
+  const { split, shortfalls } = model.chooseSplit();
   const { workload, coding, packet } = profile;
   const repairs = workload.tasks > 0;
   const passes = repairs ? packet.recirculations + 1 : 1;
   const fits = shortfalls.length === 0;
   const bytesPerPass = bytesOf(split);
   const payloadBytes = bytesPerPass * passes;
-  const obstacles = fits ? model.beyond(split)?.shortfalls : shortfalls;
+  const limiting = fits ? model.nextLarger(split)?.shortfalls : shortfalls;
   const stages = model.stages(split, shortfalls);
   const packetRate = repairs ? (workload.rate / payloadBytes) * coding.maxSenders * workload.tasks : 0;
   const recirculated = Math.round(packetRate * packet.recirculations * (payloadBytes + DATA_OVERHEAD_BYTES));
+  const splitFitsIn = (changed: Profile): boolean => modelOf(changed).shortfalls(split).length === 0;
   return {
     fits,
-    binding: obstacles?.[0]?.constraint ?? "pinned",
+    binding: limiting?.[0]?.constraint ?? "pinned",
     bytesPerPass,
     ...split,
     passes,
     payloadBytes,
     tasks: workload.tasks,
-    maxTasks:
-      fits && repairs ? maxTasks(profile, MAX_TASKS, (more) => modelOf(more).shortfalls(split).length === 0) : 0,
+    maxTasks: fits && repairs ? maxTasks(profile, MAX_TASKS, splitFitsIn) : 0,
     slotArrayBytes: repairs ? Math.ceil(tidy(2 * workload.rate * workload.rtt)) : 0,
     slotsPerTask: ringSlots(workload.rate, workload.rtt, payloadBytes),
     stagesUsed: stages.length,
     limits: model.limits(),
     sramBytes: model.sram(split),
-    ...mirrorShare(profile, split),
+    ...mirrorSummary(profile, split),
     load: {
       perSender: repairs ? workload.rate * passes : 0,
       recirculated,

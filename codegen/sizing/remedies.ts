@@ -1,3 +1,5 @@
+/** Finds changes to the settings that would make a profile fit, by sizing it again with each change. */
+
 import { applyLayer } from "../profile/profile.js";
 import {
   MAX_ACTIONS_PER_STAGE,
@@ -10,23 +12,25 @@ import {
 import { MAX_TOFINO_SENDERS } from "../tofino/chips.js";
 import { modelOf } from "./models.js";
 
-/** A numeric setting, and the value at which it is least in the way. */
-interface Knob {
+/** A numeric profile setting that a remedy may change. */
+interface Tunable {
   readonly section: "budget" | "coding" | "packet" | "workload" | "features";
   readonly key: string;
+  /** The value at which a profile is most likely to fit. */
   readonly easiest: number;
-  /** Advice is rounded to this, and printed with this unit. */
+  /** A suggested value is a multiple of `step`, and is printed as that multiple followed by `unit`. */
   readonly step?: number;
   readonly unit?: string;
 }
 
-/** Bisection sizes a profile a few hundred times, so each search takes only a sample of the payloads. */
+/** Finding remedies sizes a profile a few hundred times, so each sizing tries only this many payload sizes. */
 const SIZES_TRIED = 64;
 
-const TASKS: Knob = { section: "workload", key: "tasks", easiest: 1 };
+const TASKS: Tunable = { section: "workload", key: "tasks", easiest: 1 };
 
-function knobsFor({ target, coding, workload }: Profile): Knob[] {
-  const onTofino: Knob[] = [
+/** Lists the settings to try, in the order in which a combined remedy restores them to their original values. */
+function tunablesFor({ target, coding, workload }: Profile): Tunable[] {
+  const onTofino: Tunable[] = [
     { section: "packet", key: "recirculations", easiest: 0 },
     { section: "coding", key: "maxSenders", easiest: Math.min(coding.maxSenders, MAX_TOFINO_SENDERS) },
   ];
@@ -38,25 +42,27 @@ function knobsFor({ target, coding, workload }: Profile): Knob[] {
     { section: "budget", key: "actionsPerStage", easiest: MAX_ACTIONS_PER_STAGE },
     { section: "budget", key: "sramPerStage", easiest: MAX_SRAM_PER_STAGE, step: 1000, unit: "KB" },
     { section: "budget", key: "stages", easiest: TARGET_STAGES[target] },
-    // A program keeps doing at least one of the things that it was asked for.
+    // A remedy never leaves a program that neither repairs nor mirrors.
     { section: "features", key: "mirrorPipelines", easiest: workload.tasks > 0 ? 0 : 1 },
     ...(workload.tasks > 0 ? [TASKS] : []),
   ];
 }
 
-const read = (profile: Profile, knob: Knob): number =>
-  (profile[knob.section] as Record<string, unknown>)[knob.key] as number;
-const turn = (profile: Profile, knob: Knob, value: number): Profile =>
-  applyLayer(profile, { [knob.section]: { [knob.key]: value } });
-const fits = (profile: Profile): boolean => modelOf(profile).choose(SIZES_TRIED).shortfalls.length === 0;
+const currentValue = (profile: Profile, tunable: Tunable): number =>
+  (profile[tunable.section] as Record<string, unknown>)[tunable.key] as number;
+const withValue = (profile: Profile, tunable: Tunable, value: number): Profile =>
+  applyLayer(profile, { [tunable.section]: { [tunable.key]: value } });
+const fits = (profile: Profile): boolean => modelOf(profile).chooseSplit(SIZES_TRIED).shortfalls.length === 0;
 
-function setting({ section, key, step = 1, unit = "" }: Knob, value: number): string {
+/** Formats a value as `KEY=VALUE` for `--set`, with k changed to M where that is exact. */
+function formatSetting({ section, key, step = 1, unit = "" }: Tunable, value: number): string {
   const amount = value / step;
   const isRound = unit !== "" && amount % 1000 === 0;
-  return `${section}.${key}=${isRound ? `${amount / 1000}M${unit.slice(1)}` : `${amount}${unit}`}`;
+  const text = isRound ? `${amount / 1000}M${unit.slice(1)}` : `${amount}${unit}`;
+  return `${section}.${key}=${text}`;
 }
 
-/** Bisects from a value that works toward one that does not, for the last that works. */
+/** Binary search between an integer that works and one that does not. Returns the working value closest to `bad`. */
 export function lastWorking(good: number, bad: number, works: (value: number) => boolean): number {
   while (Math.abs(good - bad) > 1) {
     const middle = Math.floor((good + bad) / 2);
@@ -66,48 +72,52 @@ export function lastWorking(good: number, bad: number, works: (value: number) =>
   return good;
 }
 
-/** The value nearest to `wanted` that fits, given that the knob's easiest value does. */
-function nearestFitting(profile: Profile, knob: Knob, wanted: number): number {
-  const step = knob.step ?? 1;
-  const bad = (wanted < knob.easiest ? Math.floor : Math.ceil)(wanted / step);
-  return step * lastWorking(knob.easiest / step, bad, (steps) => fits(turn(profile, knob, steps * step)));
+/** Returns the value nearest to `wanted` that fits, given that the setting's easiest value does. */
+function nearestFitting(profile: Profile, tunable: Tunable, wanted: number): number {
+  const step = tunable.step ?? 1;
+  const bad = wanted < tunable.easiest ? Math.floor(wanted / step) : Math.ceil(wanted / step);
+  return step * lastWorking(tunable.easiest / step, bad, (steps) => fits(withValue(profile, tunable, steps * step)));
 }
 
-/** Eases every setting, then takes back in turn as much of each as still fits. */
-function combinedRemedy(profile: Profile, knobs: readonly Knob[]): string[][] {
-  let eased = knobs.reduce((current, knob) => turn(current, knob, knob.easiest), profile);
+/**
+ * Finds a remedy that changes several settings, for when no single change is enough. It gives every setting its easiest
+ * value, and then moves each in turn as far back toward its original value as still fits.
+ */
+function combinedRemedy(profile: Profile, tunables: readonly Tunable[]): string[][] {
+  let eased = tunables.reduce((current, tunable) => withValue(current, tunable, tunable.easiest), profile);
   if (!fits(eased)) return [];
   const settings: string[] = [];
-  for (const knob of knobs) {
-    const wanted = read(profile, knob);
-    const value = fits(turn(eased, knob, wanted)) ? wanted : nearestFitting(eased, knob, wanted);
-    eased = turn(eased, knob, value);
-    if (value !== wanted) settings.push(setting(knob, value));
+  for (const tunable of tunables) {
+    const wanted = currentValue(profile, tunable);
+    const value = fits(withValue(eased, tunable, wanted)) ? wanted : nearestFitting(eased, tunable, wanted);
+    eased = withValue(eased, tunable, value);
+    if (value !== wanted) settings.push(formatSetting(tunable, value));
   }
   return [settings];
 }
 
-/** Alternative lists of `--set` values for a profile that does not fit. Each has been sized, and fits. */
+/** Returns alternative lists of `--set` values for a profile that does not fit. Each list has been checked to fit. */
 export function findRemedies(profile: Profile): string[][] {
-  const knobs = knobsFor(profile);
-  const remedies = knobs
-    .filter((knob) => fits(turn(profile, knob, knob.easiest)))
-    .map((knob) => [setting(knob, nearestFitting(profile, knob, read(profile, knob)))])
+  const tunables = tunablesFor(profile);
+  const remedies = tunables
+    .filter((tunable) => fits(withValue(profile, tunable, tunable.easiest)))
+    .map((tunable) => [formatSetting(tunable, nearestFitting(profile, tunable, currentValue(profile, tunable)))])
     .reverse();
-  const pins = (["tableBytes", "bitmatrixBytes"] as const).filter((pin) => profile.coding[pin] !== "auto");
-  if (pins.length > 0 && fits(applyLayer(profile, { coding: { tableBytes: "auto", bitmatrixBytes: "auto" } }))) {
-    remedies.push(pins.map((pin) => `coding.${pin}=auto`));
+  const fixedSizes = (["tableBytes", "bitmatrixBytes"] as const).filter((key) => profile.coding[key] !== "auto");
+  if (fixedSizes.length > 0 && fits(applyLayer(profile, { coding: { tableBytes: "auto", bitmatrixBytes: "auto" } }))) {
+    remedies.push(fixedSizes.map((key) => `coding.${key}=auto`));
   }
   if (profile.coding.multiply !== "sender" && fits(applyLayer(profile, { coding: { multiply: "sender" } }))) {
     remedies.push(["coding.multiply=sender"]);
   }
-  if (remedies.length === 0) remedies.push(...combinedRemedy(profile, knobs));
+  if (remedies.length === 0) remedies.push(...combinedRemedy(profile, tunables));
   if (remedies.length > 0 || !profile.features.tcpProxy) return remedies;
-  const plain = applyLayer(profile, { features: { tcpProxy: false } });
-  return (fits(plain) ? [[]] : findRemedies(plain)).map((more) => ["features.tcpProxy=false", ...more]);
+  const withoutProxy = applyLayer(profile, { features: { tcpProxy: false } });
+  const furtherChanges = fits(withoutProxy) ? [[]] : findRemedies(withoutProxy);
+  return furtherChanges.map((settings) => ["features.tcpProxy=false", ...settings]);
 }
 
-/** The most tasks for which `works` holds, searching up from a count for which it does. */
+/** Returns the max number of tasks, up to `ceiling`, for which `works` holds. It must hold for the profile's own number. */
 export function maxTasks(profile: Profile, ceiling: number, works: (profile: Profile) => boolean): number {
-  return lastWorking(profile.workload.tasks, ceiling + 1, (tasks) => works(turn(profile, TASKS, tasks)));
+  return lastWorking(profile.workload.tasks, ceiling + 1, (tasks) => works(withValue(profile, TASKS, tasks)));
 }

@@ -1,86 +1,102 @@
+/** Searches the paper's model for the largest payload that fits, and for its split between tables and bitmatrix. */
+
 import { DATA_OVERHEAD_BYTES } from "../../protocol/wire.js";
 import { range } from "../../util/arrays.js";
 import type { Profile } from "../profile/schema.js";
 import { type Shortfall, shortfallsOf } from "./constraints.js";
 import type { Costs, Split } from "./costs.js";
 
-/** Table shares tried for each payload. More tables than the least help only where the last stages are crowded. */
-const TABLE_SHARES = 9;
+/**
+ * How many values of `tableBytes` are tried per payload size. Using more than the min helps only when the last stages
+ * are crowded.
+ */
+const TABLE_SIZES_TRIED = 9;
 
-export interface Attempt {
+/** A split that has been checked against the constraints. It fits if it has no shortfalls. */
+export interface Candidate {
   readonly split: Split;
   readonly shortfalls: readonly Shortfall[];
 }
 
-/** The least and most bytes that the profile's method and pins allow a method. */
-export function allowance(
+/**
+ * Returns the range of bytes per pass that the profile's `coding` settings allow one method to multiply.
+ * `unit` is the smallest amount that the target can multiply.
+ */
+export function allowedBytes(
   { coding }: Profile,
   method: "table" | "bitmatrix",
   unit: number,
-): [least: number, most: number] {
-  const pinned = coding[`${method}Bytes`];
-  if (pinned !== "auto") return [pinned, pinned];
-  if (coding.multiply === "auto") return [0, Number.POSITIVE_INFINITY];
-  return coding.multiply === method || coding.multiply === "both" ? [unit, Number.POSITIVE_INFINITY] : [0, 0];
+): { min: number; max: number } {
+  const fixed = coding[`${method}Bytes`];
+  if (fixed !== "auto") return { min: fixed, max: fixed };
+  if (coding.multiply === "auto") return { min: 0, max: Number.POSITIVE_INFINITY };
+  if (coding.multiply === method || coding.multiply === "both") return { min: unit, max: Number.POSITIVE_INFINITY };
+  return { min: 0, max: 0 };
 }
 
-/** The allowed ways to divide a pass of this size, with the fewest tables first. */
+/** Lists allowed splits of a pass of this size, starting with the one that has the fewest tables. */
 function splitsOf(costs: Costs, bytes: number): Split[] {
   if (costs.profile.coding.multiply === "sender") return [{ tableBytes: 0, bitmatrixBytes: 0, xorBytes: bytes }];
-  const [leastTable, mostTable] = allowance(costs.profile, "table", costs.symbolBytes);
-  const [leastBitmatrix, mostBitmatrix] = allowance(costs.profile, "bitmatrix", costs.symbolBytes);
-  const lowest = Math.max(leastTable, bytes - mostBitmatrix);
-  const highest = Math.min(mostTable, bytes - leastBitmatrix);
+  const table = allowedBytes(costs.profile, "table", costs.symbolBytes);
+  const bitmatrix = allowedBytes(costs.profile, "bitmatrix", costs.symbolBytes);
+  const lowest = Math.max(table.min, bytes - bitmatrix.max);
+  const highest = Math.min(table.max, bytes - bitmatrix.min);
   if (lowest > highest) return [];
   const clamp = (tableBytes: number): number => Math.max(lowest, Math.min(highest, tableBytes));
-  // The last stage is left for adding the last products.
+  // The bitmatrix cannot use the last stage, which is needed to add the last products to their sums.
   const from = clamp(bytes - costs.bitmatrixLimit(costs.profile.budget.stages - 1));
   const symbols = Math.max(0, clamp(costs.tableLimit) - from) / costs.symbolBytes;
-  const shares = range(TABLE_SHARES).map(
-    (step) => from + costs.symbolBytes * Math.ceil((symbols * step) / (TABLE_SHARES - 1)),
+  const tableSizes = range(TABLE_SIZES_TRIED).map(
+    (step) => from + costs.symbolBytes * Math.ceil((symbols * step) / (TABLE_SIZES_TRIED - 1)),
   );
-  return [...new Set(shares)].map((tableBytes) => ({ tableBytes, bitmatrixBytes: bytes - tableBytes, xorBytes: 0 }));
+  return [...new Set(tableSizes)].map((tableBytes) => ({
+    tableBytes,
+    bitmatrixBytes: bytes - tableBytes,
+    xorBytes: 0,
+  }));
 }
 
-/** The best split of a pass of this size; if none fits, the one with the fewest tables. */
-export function attempt(costs: Costs, bytes: number): Attempt | undefined {
-  const attempts: Attempt[] = [];
+/**
+ * Returns the best split of a pass of this size: the one that fits with the fewest tables, or for `multiply: both` the
+ * most even one. If none fits, it returns the one with the fewest tables, and undefined if the profile allows none.
+ */
+export function bestSplitOfSize(costs: Costs, bytes: number): Candidate | undefined {
+  const candidates: Candidate[] = [];
   for (const split of splitsOf(costs, bytes)) {
     const shortfalls = shortfallsOf(costs, split);
-    attempts.push({ split, shortfalls });
-    // More tables can cure only a lack of stages.
+    candidates.push({ split, shortfalls });
+    // More tables can help only when stages are what is lacking.
     if (shortfalls.some((shortfall) => shortfall.constraint !== "stages")) break;
     if (shortfalls.length === 0 && costs.profile.coding.multiply !== "both") break;
   }
-  const unevenness = ({ split }: Attempt): number => Math.abs(split.tableBytes - split.bitmatrixBytes);
-  const fitting = attempts.filter(({ shortfalls }) => shortfalls.length === 0);
-  return fitting.sort((a, b) => unevenness(a) - unevenness(b))[0] ?? attempts[0];
+  const unevenness = ({ split }: Candidate): number => Math.abs(split.tableBytes - split.bitmatrixBytes);
+  const fitting = candidates.filter(({ shortfalls }) => shortfalls.length === 0);
+  return fitting.sort((a, b) => unevenness(a) - unevenness(b))[0] ?? candidates[0];
 }
 
-export function distanceFromFitting({ shortfalls }: Attempt): number {
+/** Ranks candidates that do not fit, lowest first. Each shortfall counts 1, plus the fraction that is missing. */
+export function distanceFromFitting({ shortfalls }: Candidate): number {
   return shortfalls.reduce((distance, { needed, available }) => distance + 2 - available / needed, 0);
 }
 
 /**
- * The split with the largest payload that fits, or else the one that comes nearest to fitting.
- * A search that is limited to so many `sizes` may miss a fit, but never claims a false one.
+ * Returns the split with the largest payload that fits, or else the one that comes closest to fitting.
+ * A search that is limited by `maxSizesTried` may miss a fit, but any fit that it reports is real.
  */
-export function chooseSplit(costs: Costs, sizes: number = Number.POSITIVE_INFINITY): Attempt {
+export function chooseSplit(costs: Costs, maxSizesTried: number = Number.POSITIVE_INFINITY): Candidate {
   const { budget, packet } = costs.profile;
   const { symbolBytes } = costs;
-  const smallest = Math.max(
-    symbolBytes,
-    allowance(costs.profile, "table", costs.symbolBytes)[0] +
-      allowance(costs.profile, "bitmatrix", costs.symbolBytes)[0],
-  );
-  const room = Math.min(budget.parsableBytes - 1, (packet.mtu - DATA_OVERHEAD_BYTES) / costs.passes);
-  const step = symbolBytes * Math.max(1, Math.ceil((room - smallest) / symbolBytes / sizes));
-  // Smaller passes need more slots, hence more trackers, so the smallest is not always the nearest to fitting.
-  let nearest = attempt(costs, smallest) as Attempt;
-  for (let bytes = symbolBytes * Math.floor(room / symbolBytes); bytes > smallest; bytes -= step) {
-    const candidate = attempt(costs, bytes);
+  const minTableBytes = allowedBytes(costs.profile, "table", symbolBytes).min;
+  const minBitmatrixBytes = allowedBytes(costs.profile, "bitmatrix", symbolBytes).min;
+  const smallest = Math.max(symbolBytes, minTableBytes + minBitmatrixBytes);
+  const largest = Math.min(budget.parsableBytes - 1, (packet.mtu - DATA_OVERHEAD_BYTES) / costs.passes);
+  const step = symbolBytes * Math.max(1, Math.ceil((largest - smallest) / symbolBytes / maxSizesTried));
+  // Smaller passes need more slots, hence more trackers, so the smallest is not always the closest to fitting.
+  let closest = bestSplitOfSize(costs, smallest) as Candidate;
+  for (let bytes = symbolBytes * Math.floor(largest / symbolBytes); bytes > smallest; bytes -= step) {
+    const candidate = bestSplitOfSize(costs, bytes);
     if (candidate?.shortfalls.length === 0) return candidate;
-    if (candidate && distanceFromFitting(candidate) < distanceFromFitting(nearest)) nearest = candidate;
+    if (candidate && distanceFromFitting(candidate) < distanceFromFitting(closest)) closest = candidate;
   }
-  return nearest;
+  return closest;
 }

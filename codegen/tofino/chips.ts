@@ -1,17 +1,31 @@
-/** What a Tofino has, as p4c's back end for it knows it. */
+/** The properties of each Tofino generation, according to p4c's Tofino back end. */
 import type { SymbolBits } from "../../coding/galois.js";
 
 export type ChipName = "tofino" | "tofino2";
 
-/** What the compiler finds PHV containers for, in words. These were found by compiling, and are not the chip's own figures. */
+/**
+ * How much payload the compiler can reliably allocate PHV containers for, in 32-bit words.
+ * These limits were found by compiling programs, and are not the chip's own figures.
+ */
 export interface PhvLimits {
-  /** In the whole payload, over all passes, and the same beside a bitmatrix. */
-  readonly packet: readonly [plain: number, withBitmatrix: number];
+  /** The max words per packet, over all its passes. */
+  readonly packet: { readonly withoutBitmatrix: number; readonly withBitmatrix: number };
+  /** The max words per pass. */
   readonly pass: number;
-  /** By symbol width: the scratch words that one word of bitmatrix has, and the most such words alone and beside tables. */
-  readonly bitmatrix: Readonly<Record<SymbolBits, { scratch: number; alone: number; besideTables: number }>>;
+  /** The limits on bitmatrix multiplication, for each symbol width. */
+  readonly bitmatrix: Readonly<Record<SymbolBits, BitmatrixLimits>>;
 }
 
+interface BitmatrixLimits {
+  /** The scratch words given to each payload word. */
+  readonly scratch: number;
+  /** The max payload words per pass, in a program with no log/exp tables. */
+  readonly alone: number;
+  /** The max payload words per pass, in a program that also has log/exp tables. */
+  readonly besideTables: number;
+}
+
+/** One generation of Tofino. */
 export interface Chip {
   readonly name: ChipName;
   readonly title: string;
@@ -19,9 +33,9 @@ export interface Chip {
   /** The value of `__TARGET_TOFINO__`. */
   readonly generation: number;
   readonly stages: number;
-  /** Within each pipe. */
+  /** The recirculation port's number within each pipe. */
   readonly recirculationPort: number;
-  /** The first and last port within a pipe that can lead to a host. */
+  /** The first and last port within a pipe that a host can be connected to. */
   readonly frontPorts: readonly [number, number];
   readonly phv: PhvLimits;
 }
@@ -36,7 +50,7 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     recirculationPort: 68,
     frontPorts: [0, 67],
     phv: {
-      packet: [64, 48],
+      packet: { withoutBitmatrix: 64, withBitmatrix: 48 },
       pass: 32,
       bitmatrix: { 8: { scratch: 7, alone: 6, besideTables: 4 }, 16: { scratch: 15, alone: 2, besideTables: 1 } },
     },
@@ -50,21 +64,23 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     recirculationPort: 6,
     frontPorts: [8, 71],
     phv: {
-      packet: [96, 64],
+      packet: { withoutBitmatrix: 96, withBitmatrix: 64 },
       pass: 64,
       bitmatrix: { 8: { scratch: 5, alone: 6, besideTables: 2 }, 16: { scratch: 11, alone: 2, besideTables: 1 } },
     },
   },
 };
 
+/** Returns the chip that a profile's target names, or undefined for BMv2. */
 export const chipOf = (target: string): Chip | undefined =>
   Object.hasOwn(CHIPS, target) ? CHIPS[target as ChipName] : undefined;
 
 export const PIPES = 4;
-/** A device port is its pipe's number, then seven bits for the port within it. */
+/** A device port is its pipe's number followed by seven bits for the port within it. */
 export const PORTS_PER_PIPE = 128;
+/** SRAM is allocated in blocks of this size. */
 export const BLOCK_BYTES: number = 16 * 1024;
-/** A stateful ALU adds one of these. */
+/** A stateful ALU adds one word of payload per pass. */
 export const WORD_BYTES = 4;
 /** A stateful ALU holds a cell's bitmap of senders in one word. */
 export const MAX_TOFINO_SENDERS = 32;

@@ -1,4 +1,4 @@
-/** Drives p4c's Tofino back end and its assembler, and reads what they really used. */
+/** Runs p4c's Tofino back end and its assembler, and reads the resources that they allocated. */
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
@@ -16,6 +16,7 @@ import type { Usage } from "./resources.js";
 const PIPELINE = "pipe";
 const SCHEMA_FILE = `${TOFINO_DIRECTORY}/bfrt.json`;
 
+/** The protobuf message that Stratum takes as a Tofino's device config. */
 export const BfPipelineConfig = message({
   p4Name: [1, string],
   bfruntimeInfo: [2, bytes],
@@ -27,9 +28,10 @@ export const BfPipelineConfig = message({
   ],
 });
 
+/** The message for a p4c build with a known bug: it drops every `select` from a parser, and reports no error. */
 export const BROKEN_PARSER: string =
   "this p4c-barefoot leaves the select statements out of parsers, so its binary would not work, and " +
-  `${STRATUM_FILE} has not been written; the fault is mended by https://github.com/p4lang/p4c/pull/5753`;
+  `${STRATUM_FILE} has not been written; the bug is fixed by https://github.com/p4lang/p4c/pull/5753`;
 
 const list = z.array(z.unknown());
 const resourcesSchema = z.object({
@@ -48,13 +50,13 @@ const resourcesSchema = z.object({
   }),
 });
 
+/** Reads the compiler's `resources.json`, up to the last stage that holds a table. */
 async function readUsage(path: string): Promise<Usage[]> {
-  const report = resourcesSchema.safeParse(
-    await readFile(path, "utf8")
-      .then(JSON.parse)
-      .catch(() => undefined),
-  );
-  if (!report.success) throw new NetecError(`cannot read the compiler's report of resources, ${path}`);
+  const json: unknown = await readFile(path, "utf8")
+    .then(JSON.parse)
+    .catch(() => undefined);
+  const report = resourcesSchema.safeParse(json);
+  if (!report.success) throw new NetecError(`cannot read the compiler's resource report, ${path}`);
   const stages = report.data.resources.mau.mau_stages.map((stage) => ({
     sramBlocks: stage.rams.srams.length,
     tcamBlocks: stage.tcams.tcams.length,
@@ -65,14 +67,18 @@ async function readUsage(path: string): Promise<Usage[]> {
   return stages.slice(0, stages.findLastIndex(({ logicalTables }) => logicalTables > 0) + 1);
 }
 
+/** The outcome of compiling and assembling a program. */
 export interface Assembly {
-  /** For each stage. */
+  /** The resources used in each stage. */
   readonly usage: readonly Usage[];
-  /** Whether there is a device config. */
+  /** Whether the device config was written. It is not if the compiler has the bug that drops `select` statements. */
   readonly isLoadable: boolean;
 }
 
-/** Compiles and assembles `directory/netec.p4`. The compiler alone accepts programs that need more stages than there are. */
+/**
+ * Compiles and assembles `directory/netec.p4`, and packs the result for Stratum. Only assembling shows that a program
+ * fits, since the compiler alone accepts programs that need more stages than the chip has.
+ */
 export async function assemble(directory: string, chip: Chip, signal?: AbortSignal): Promise<Assembly> {
   requireTool("bfas");
   const options = { cwd: directory, signal };
@@ -91,7 +97,7 @@ export async function assemble(directory: string, chip: Chip, signal?: AbortSign
       // The program sets only the metadata that it goes on to read, which the compiler cannot always see.
       "--Wdisable=uninitialized-out-param",
       "--Wdisable=uninitialized-use",
-      // Stratum knows a counter only as P4Runtime's own, and not as a vendor's extern.
+      // Stratum supports counters only as standard P4Runtime counters, and not as vendor externs.
       "--p4runtime-files",
       P4INFO_FILE,
       "--p4runtime-force-std-externs",
@@ -105,11 +111,13 @@ export async function assemble(directory: string, chip: Chip, signal?: AbortSign
     options,
   );
   await runTool("bfas", ["-o", output, `${output}/netec.bfa`], options);
-  const [context, binary] = [await read(`${output}/context.json`), await read(`${output}/${chip.name}.bin`)];
+  const context = await read(`${output}/context.json`);
+  const binary = await read(`${output}/${chip.name}.bin`);
   const usage = await readUsage(join(directory, output, "logs", "resources.json"));
 
-  // A sound parser matches on the EtherType of IPv4.
-  const isLoadable = /^ +0x(\*\*)*0800(\*\*)*:$/m.test(String(await read(`${output}/netec.bfa`)));
+  // A correctly compiled parser has a match on the EtherType of IPv4.
+  const assembly = String(await read(`${output}/netec.bfa`));
+  const isLoadable = /^ +0x(\*\*)*0800(\*\*)*:$/m.test(assembly);
   const profiles = [{ profileName: PIPELINE, context, binary, pipeScope: range(PIPES) }];
   const config = BfPipelineConfig.encode({ p4Name: "netec", bfruntimeInfo: await read(SCHEMA_FILE), profiles });
   if (isLoadable) await writeFile(join(directory, STRATUM_FILE), config);

@@ -1,25 +1,39 @@
 /**
- * Gives every table a stage. The compiler is then told to keep to it, so this is both the prediction and the plan.
+ * Assigns every table of a Tofino repair program to a stage. The generated P4 pins each table there with `@stage`, so
+ * the layout is both a prediction and an instruction to the compiler.
  *
- * Sums come last and a stage has only four ALUs, so the layout is made from the last stage backwards: a word's sum first,
- * then each of its symbols' exp tables in some earlier stage, with the log table just before. Two tables of a stage
- * cannot write the same word.
+ * Sums come last and a stage has only four stateful ALUs, so the layout is built from the last stage backwards. A word's
+ * sum is placed first. Then each of its symbols gets an exp table in some earlier stage, and a log table in the stage
+ * just before that. Two tables in one stage cannot write the same word.
  */
 import { at, range } from "../../util/arrays.js";
 import type { Profile } from "../profile/schema.js";
 import type { Split } from "../sizing/costs.js";
 import { BLOCK_BYTES, type Chip, WORD_BYTES } from "./chips.js";
-import { add, type FixedTable, type Load, type Loads, loadsOf, NOTHING, RESOURCES, STAGE } from "./resources.js";
+import {
+  addFootprints,
+  EMPTY_FOOTPRINT,
+  type FixedTable,
+  type Footprint,
+  type Footprints,
+  footprintsOf,
+  RESOURCES,
+  STAGE_CAPACITY,
+} from "./resources.js";
 
-/** Look-ups, the dispatch with the epoch, the lap with the bitmap, and the verdict each wait for the one before. */
+/**
+ * Four stages come before any sum, each depending on the one before: the lookups, the dispatch and epoch check,
+ * the lap and arrival checks, and the verdict.
+ */
 export const FIRST_SUM_STAGE = 4;
-/** After those, one stage picks the next step and one counts it. */
+/** After those four, one stage chooses the packet's next step and one counts the event. */
 export const MIN_STAGES = 6;
 export const FIRST_BITMATRIX_STAGE = 1;
-/** The compiler now and then takes a block more than predicted, which must not break a budget. */
+/** The compiler sometimes takes a block more than predicted, so this many per stage are kept out of a budget. */
 const SPARE_BLOCKS = 2;
 
-const EARLY: Partial<Record<FixedTable, number>> = {
+/** The tables whose stage follows from their dependencies alone. */
+const EARLY_TABLE_STAGES: Partial<Record<FixedTable, number>> = {
   service_address: 0,
   forms: 0,
   epochs: 0,
@@ -37,122 +51,151 @@ const EARLY: Partial<Record<FixedTable, number>> = {
   verdict: 3,
 };
 
+/** The log and exp tables that multiply one symbol. */
 export interface Lookup {
   readonly word: number;
-  /** The symbol's place in the word, from the top. */
+  /** The symbol's index in its word, counting from the most significant. */
   readonly position: number;
-  /** Lookups of one chain take turns with the same variables. */
+  /** Lookups in the same chain lie in different stages, and reuse the same PHV variables. */
   readonly chain: number;
-  /** Of the exp table. */
+  /** The stage of the exp table. The log table is in the stage before. */
   readonly stage: number;
 }
 
+/** Where every table of a program goes. */
 export interface Layout {
-  readonly loads: Loads;
-  readonly stages: readonly Load[];
-  readonly at: Readonly<Record<FixedTable, number>>;
+  readonly footprints: Footprints;
+  /** The resources used in each stage. */
+  readonly stages: readonly Footprint[];
+  readonly stageOf: Readonly<Record<FixedTable, number>>;
   readonly lookups: readonly Lookup[];
-  /** Each word's stage. The words by table come first. */
+  /** The stage of each word's sum. The words that are multiplied by table come first. */
   readonly sums: readonly number[];
 }
 
-export function stageBudget({ budget }: Profile): Load {
+/** Returns the resources that the profile's budget allows per stage. */
+export function stageBudget({ budget }: Profile): Footprint {
   const blocks = Math.floor(budget.sramPerStage / BLOCK_BYTES);
-  return { ...STAGE, sramBlocks: blocks >= STAGE.sramBlocks ? STAGE.sramBlocks : blocks - SPARE_BLOCKS };
+  return {
+    ...STAGE_CAPACITY,
+    sramBlocks: blocks >= STAGE_CAPACITY.sramBlocks ? STAGE_CAPACITY.sramBlocks : blocks - SPARE_BLOCKS,
+  };
 }
 
-/** What does not depend on where the sums and lookups go. */
-export function fixedStages(loads: Loads, count: number): { stages: Load[]; at: Partial<Record<FixedTable, number>> } {
+/** Starts a layout of `count` stages, with the tables whose stage does not depend on where the sums and lookups go. */
+export function fixedStages(
+  footprints: Footprints,
+  count: number,
+): { stages: Footprint[]; stageOf: Partial<Record<FixedTable, number>> } {
   // Whether a frame is forwarded depends on whether it was mirrored.
-  const mirroring = loads.fixed.mirror_trees.logicalTables > 0 && { forwarding: 2, flooding: 2 };
-  const places = { ...EARLY, mirror_trees: 1, ...mirroring, next_step: count - 2, counting: count - 1 };
-  const stages = range(count).map(() => NOTHING);
-  for (const [name, stage] of Object.entries(places))
-    stages[stage] = add(at(stages, stage), loads.fixed[name as FixedTable]);
-  for (const [step, load] of loads.bitmatrix.entries())
-    stages[FIRST_BITMATRIX_STAGE + step] = add(at(stages, FIRST_BITMATRIX_STAGE + step), load);
-  return { stages, at: places };
+  const mirroring = footprints.fixed.mirror_trees.logicalTables > 0 && { forwarding: 2, flooding: 2 };
+  const stageOf = { ...EARLY_TABLE_STAGES, mirror_trees: 1, ...mirroring, next_step: count - 2, counting: count - 1 };
+  const stages = range(count).map(() => EMPTY_FOOTPRINT);
+  for (const [name, stage] of Object.entries(stageOf))
+    stages[stage] = addFootprints(at(stages, stage), footprints.fixed[name as FixedTable]);
+  for (const [step, footprint] of footprints.bitmatrix.entries())
+    stages[FIRST_BITMATRIX_STAGE + step] = addFootprints(at(stages, FIRST_BITMATRIX_STAGE + step), footprint);
+  return { stages, stageOf };
 }
 
-function tryLayout(profile: Profile, split: Split, loads: Loads, count: number, chains: number): Layout | undefined {
+/** Tries to place every table in `count` stages, with at most `chains` exp tables per stage. */
+function tryLayout(
+  profile: Profile,
+  split: Split,
+  footprints: Footprints,
+  count: number,
+  chains: number,
+): Layout | undefined {
   const budget = stageBudget(profile);
-  const { stages, at: places } = fixedStages(loads, count);
-  const isWithin = (load: Load): boolean =>
-    // The stateful ALUs of a stage share one index.
-    RESOURCES.every((key) => load[key] + (key === "directLookups" ? Math.min(1, load.statefulAlus) : 0) <= budget[key]);
-  const hasRoom = (stage: number, load: Load): boolean => isWithin(add(at(stages, stage), load));
-  const take = (stage: number, load: Load): boolean => {
-    if (!hasRoom(stage, load)) return false;
-    stages[stage] = add(at(stages, stage), load);
+  const { stages, stageOf } = fixedStages(footprints, count);
+  const isWithinBudget = (footprint: Footprint): boolean => {
+    // All the stateful ALUs of a stage share one index, which takes one direct lookup.
+    const indexLookups = Math.min(1, footprint.statefulAlus);
+    return RESOURCES.every((key) => footprint[key] + (key === "directLookups" ? indexLookups : 0) <= budget[key]);
+  };
+  const hasRoom = (stage: number, footprint: Footprint): boolean =>
+    isWithinBudget(addFootprints(at(stages, stage), footprint));
+  const tryPlace = (stage: number, footprint: Footprint): boolean => {
+    if (!hasRoom(stage, footprint)) return false;
+    stages[stage] = addFootprints(at(stages, stage), footprint);
     return true;
   };
-  if (!stages.every(isWithin)) return undefined;
+  if (!stages.every(isWithinBudget)) return undefined;
 
-  const [tableWords, otherWords] = [
-    split.tableBytes / WORD_BYTES,
-    (split.bitmatrixBytes + split.xorBytes) / WORD_BYTES,
-  ];
-  // A bitmatrix's words are ready last, so they get the last ALUs.
+  const tableWords = split.tableBytes / WORD_BYTES;
+  const otherWords = (split.bitmatrixBytes + split.xorBytes) / WORD_BYTES;
+  // Words that are multiplied by bitmatrix are ready last, so they get the ALUs of the last stages.
   const unsummed = [...range(otherWords).map((word) => tableWords + word), ...range(tableWords)];
-  const open: { word: number; symbols: number }[] = [];
+  // The words whose sums are placed, each with the number of its symbols that still need a lookup.
+  const pending: { word: number; symbols: number }[] = [];
   const lookups: Lookup[] = [];
   const sums: number[] = [];
   for (let stage = count - 1; stage >= 2; stage--) {
-    open.sort((a, b) => b.symbols - a.symbols);
-    for (const [chain, word] of open
-      .filter(({ symbols }) => symbols > 0)
-      .slice(0, chains)
-      .entries()) {
-      if (!hasRoom(stage - 1, loads.log) || !take(stage, loads.exp)) break;
-      take(stage - 1, loads.log);
+    pending.sort((a, b) => b.symbols - a.symbols);
+    const nextWords = pending.filter(({ symbols }) => symbols > 0).slice(0, chains);
+    for (const [chain, word] of nextWords.entries()) {
+      if (!hasRoom(stage - 1, footprints.log) || !tryPlace(stage, footprints.exp)) break;
+      tryPlace(stage - 1, footprints.log);
       lookups.push({ word: word.word, position: --word.symbols, chain, stage });
     }
     for (let word = unsummed[0]; word !== undefined && stage >= FIRST_SUM_STAGE; word = unsummed[0]) {
-      const isReady = word < tableWords || stage >= FIRST_BITMATRIX_STAGE + loads.bitmatrix.length;
-      if (!isReady || !take(stage, loads.sum)) break;
+      const isReady = word < tableWords || stage >= FIRST_BITMATRIX_STAGE + footprints.bitmatrix.length;
+      if (!isReady || !tryPlace(stage, footprints.sum)) break;
       sums[unsummed.shift() as number] = stage;
-      if (word < tableWords) open.push({ word, symbols: 32 / profile.coding.symbolBits });
+      if (word < tableWords) pending.push({ word, symbols: 32 / profile.coding.symbolBits });
     }
   }
-  if (unsummed.length > 0 || open.some(({ symbols }) => symbols > 0)) return undefined;
+  if (unsummed.length > 0 || pending.some(({ symbols }) => symbols > 0)) return undefined;
 
-  // These go wherever there is room: egress at any stage, and an ACK's three steps in their order.
-  const firstFree = (name: FixedTable, from: number): number | undefined => {
-    places[name] = range(count).find((stage) => stage >= from && take(stage, loads.fixed[name]));
-    return places[name];
+  // The remaining tables go wherever there is room: the three that lower an ACK's window in order, and egress anywhere.
+  const placeInFirstFree = (name: FixedTable, from: number): number | undefined => {
+    stageOf[name] = range(count).find((stage) => stage >= from && tryPlace(stage, footprints.fixed[name]));
+    return stageOf[name];
   };
-  let after: number | undefined = EARLY.frontier_check;
-  for (const name of ["usage", "freedom", "lowering"] as const)
-    after = after === undefined ? undefined : firstFree(name, after + 1);
-  if (after === undefined || firstFree("destinations", 0) === undefined || firstFree("mirror_copies", 0) === undefined)
-    return undefined;
-  return { loads, stages, at: places as Layout["at"], lookups, sums };
+  let previous = EARLY_TABLE_STAGES.frontier_check as number;
+  for (const name of ["usage", "freedom", "lowering"] as const) {
+    const stage = placeInFirstFree(name, previous + 1);
+    if (stage === undefined) return undefined;
+    previous = stage;
+  }
+  for (const name of ["destinations", "mirror_copies"] as const) {
+    if (placeInFirstFree(name, 0) === undefined) return undefined;
+  }
+  return { footprints, stages, stageOf: stageOf as Layout["stageOf"], lookups, sums };
 }
 
-export const minStages = ({ bitmatrix }: Loads): number =>
+/** Returns the number of stages that the dependencies between tables need, however much room each stage has. */
+export const minStages = ({ bitmatrix }: Footprints): number =>
   Math.max(MIN_STAGES, FIRST_BITMATRIX_STAGE + bitmatrix.length + 1);
 
-/** A layout in exactly so many stages. Fewer chains leave the sums more room, and more get through the symbols sooner. */
-export function layOutIn(profile: Profile, split: Split, loads: Loads, count: number): Layout | undefined {
-  if (count < minStages(loads)) return undefined;
-  const most = split.tableBytes === 0 ? 1 : profile.coding.symbolBits === 8 ? 7 : 2;
-  for (let chains = 1; chains <= most; chains++) {
-    const layout = tryLayout(profile, split, loads, count, chains);
+function maxChains({ coding }: Profile, split: Split): number {
+  if (split.tableBytes === 0) return 1;
+  return coding.symbolBits === 8 ? 7 : 2;
+}
+
+/**
+ * Returns a layout in exactly `count` stages, if one is found. It tries each number of lookup chains: fewer chains leave
+ * more room for the sums, and more chains multiply the symbols in fewer stages.
+ */
+export function layOutIn(profile: Profile, split: Split, footprints: Footprints, count: number): Layout | undefined {
+  if (count < minStages(footprints)) return undefined;
+  for (let chains = 1; chains <= maxChains(profile, split); chains++) {
+    const layout = tryLayout(profile, split, footprints, count, chains);
     if (layout) return layout;
   }
   return undefined;
 }
 
-/** The layout in the fewest stages, up to a limit. */
+/** Returns the layout with the fewest stages, or undefined if there is none within `maxStages`. */
 export function layOut(
   profile: Profile,
   chip: Chip,
   split: Split,
-  limit: number = profile.budget.stages,
+  maxStages: number = profile.budget.stages,
 ): Layout | undefined {
-  const loads = loadsOf(profile, chip, split);
-  for (let count = minStages(loads); count <= limit; count++) {
-    const layout = layOutIn(profile, split, loads, count);
+  const footprints = footprintsOf(profile, chip, split);
+  for (let count = minStages(footprints); count <= maxStages; count++) {
+    const layout = layOutIn(profile, split, footprints, count);
     if (layout) return layout;
   }
   return undefined;

@@ -10,7 +10,7 @@ import { layOut } from "./layout.js";
 
 const size = (name, ...settings) => sizeProfile(loadProfile(name, settings));
 
-test("every layout keeps to the chip, the budget, and the order of its tables", () => {
+test("every layout respects the chip's limits, the budget and the dependencies between tables", () => {
   const random = seededRandom(1);
   const pick = (...choices) => choices[Math.floor(random() * choices.length)];
   let fitting = 0;
@@ -57,7 +57,7 @@ test("every layout keeps to the chip, the budget, and the order of its tables", 
   assert.equal(fitting, 12);
 });
 
-test("what a Tofino cannot do is named, with a cure", () => {
+test("what a Tofino cannot do is reported, with a remedy", () => {
   for (const [binding, remedy, ...settings] of [
     ["senders", "coding.maxSenders=32", "coding.maxSenders=33"],
     ["words", "coding.tableBytes=auto", "coding.multiply=table", "coding.tableBytes=6"],
@@ -96,13 +96,13 @@ test("the smallest budget gives the payload, and one stage or one step of SRAM l
   }
   assert.throws(
     () => smallestBudget(loadProfile("tofino"), 1000),
-    /no budget gives 16 tasks 1000 B a packet: 12 whole stages give 1\d\d B/,
+    /no budget gives 16 tasks 1000 B per packet: with 12 full stages the max is 1\d\d B/,
   );
 });
 
-test("the HTML report stands alone, for a fit and for a misfit", () => {
+test("the HTML report is self-contained, whether or not the profile fits", () => {
   for (const [plan, expected] of [
-    [size("tofino", "coding.multiply=sender"), [/Bound by stateful ALUs/, /74\.9% of a link/]],
+    [size("tofino", "coding.multiply=sender"), [/limited by stateful ALUs/, /74\.9% of a link/]],
     [size("paper", "workload.tasks=7"), [/Does not fit/, /--set workload.tasks=6/]],
   ]) {
     const page = formatHtmlReport(plan);

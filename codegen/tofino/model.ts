@@ -1,12 +1,12 @@
-/** Sizing for a real Tofino: a split fits if it has a layout, and the compiler can be expected to find it containers. */
+/** Sizes a repair program for a Tofino. */
 import { range, sum } from "../../util/arrays.js";
 import { formatRate } from "../../util/units.js";
 import type { Profile } from "../profile/schema.js";
 import { commonShortfalls, type Shortfall } from "../sizing/constraints.js";
 import { bytesOf, type Split, type SramUse, withTotal } from "../sizing/costs.js";
-import type { Model } from "../sizing/models.js";
 import type { Stage } from "../sizing/placement.js";
-import { type Attempt, allowance, distanceFromFitting } from "../sizing/split.js";
+import { allowedBytes, type Candidate, distanceFromFitting } from "../sizing/split.js";
+import type { TargetModel } from "../sizing/target-model.js";
 import { BLOCK_BYTES, type Chip, MAX_TOFINO_SENDERS, WORD_BYTES } from "./chips.js";
 import {
   FIRST_BITMATRIX_STAGE,
@@ -19,19 +19,28 @@ import {
   stageBudget,
 } from "./layout.js";
 import { bitmatrixSteps } from "./multipliers.js";
-import { type FixedTable, type Load, loadsOf, REGISTER_BLOCKS, STAGE } from "./resources.js";
+import { type FixedTable, type Footprint, footprintsOf, MAX_REGISTER_BLOCKS, STAGE_CAPACITY } from "./resources.js";
 
+/** The tables whose SRAM is reported as progress trackers. */
 const TRACKERS: readonly FixedTable[] = ["frontier_check", "epoch_check", "lap_check", "arrival_check"];
-/** How far past the budget a layout is looked for, to say how many stages are lacking. */
-const FURTHEST_STAGE = 64;
+/** To report how many stages are lacking, a layout is searched for beyond the budget, up to this many stages. */
+const MAX_STAGES_SEARCHED = 64;
+/** The capacity of one recirculation port, in bytes per second. */
 const RECIRCULATION_RATE = 100e9 / 8;
 
-const blockBytes = (loads: readonly Load[]): number => BLOCK_BYTES * sum(loads.map(({ sramBlocks }) => sramBlocks));
+const blockBytes = (footprints: readonly Footprint[]): number =>
+  BLOCK_BYTES * sum(footprints.map(({ sramBlocks }) => sramBlocks));
 
-export const confirmationNote = ({ title }: Chip): string =>
-  `This predicts p4c's back end for ${title}, and generate --compile confirms it. Nothing has run on the chip itself.`;
+/** Of candidates that are equally close, this returns the first. */
+const closestToFitting = (misses: readonly Candidate[]): Candidate | undefined =>
+  [...misses].sort((a, b) => distanceFromFitting(a) - distanceFromFitting(b))[0];
 
-export class TofinoModel implements Model {
+/** Returns the caveat that ends every Tofino report. */
+export const predictionNote = ({ title }: Chip): string =>
+  `These figures predict what p4c will allocate on ${title}; netec generate --compile checks them. Nothing has run on the chip itself.`;
+
+/** On a Tofino, a split fits if its tables have a layout and its payload is within the known limits on PHV containers. */
+export class TofinoModel implements TargetModel {
   readonly #profile: Profile;
   readonly #chip: Chip;
 
@@ -41,31 +50,35 @@ export class TofinoModel implements Model {
   }
 
   notes(recirculated: number): string[] {
-    const crowded = `At full load, more goes round than a recirculation port of ${formatRate(RECIRCULATION_RATE)} carries: spread the receivers over the pipes.`;
-    return [...(recirculated > RECIRCULATION_RATE ? [crowded] : []), confirmationNote(this.#chip)];
+    const overload =
+      `At full load, recirculated traffic exceeds the ${formatRate(RECIRCULATION_RATE)} of one recirculation port. ` +
+      "Spread the receivers over several pipes.";
+    return [...(recirculated > RECIRCULATION_RATE ? [overload] : []), predictionNote(this.#chip)];
   }
 
-  choose(): Attempt {
-    const misses: Attempt[] = [];
+  chooseSplit(): Candidate {
+    const misses: Candidate[] = [];
     for (let words = this.#chip.phv.pass; words > 0; words--) {
-      const attempt = this.#attempt(words * WORD_BYTES, false);
-      if (attempt?.shortfalls.length === 0) return attempt;
-      if (attempt) misses.push(attempt);
+      const candidate = this.#bestSplitOfSize(words * WORD_BYTES, false);
+      if (candidate?.shortfalls.length === 0) return candidate;
+      if (candidate) misses.push(candidate);
     }
-    // Pins that are no whole words, or too large, match none of those sizes.
-    const least = (method: "table" | "bitmatrix"): number => allowance(this.#profile, method, WORD_BYTES)[0];
-    const { split } = misses.reverse().sort((a, b) => distanceFromFitting(a) - distanceFromFitting(b))[0] ?? {
-      split: { tableBytes: least("table"), bitmatrixBytes: least("bitmatrix"), xorBytes: 0 },
+    // If the profile fixes sizes that are too large, or are not whole words, the loop has found no candidate at all.
+    const smallestAllowed: Split = {
+      tableBytes: allowedBytes(this.#profile, "table", WORD_BYTES).min,
+      bitmatrixBytes: allowedBytes(this.#profile, "bitmatrix", WORD_BYTES).min,
+      xorBytes: 0,
     };
+    const split = closestToFitting(misses.reverse())?.split ?? smallestAllowed;
     return { split, shortfalls: this.shortfalls(split) };
   }
 
-  beyond(split: Split): Attempt | undefined {
-    return this.#attempt(bytesOf(split) + WORD_BYTES, true);
+  nextLarger(split: Split): Candidate | undefined {
+    return this.#bestSplitOfSize(bytesOf(split) + WORD_BYTES, true);
   }
 
-  /** Unless `isExact`, a lack of stages is only noted, and not measured. */
-  shortfalls(split: Split, isExact: boolean = true): Shortfall[] {
+  /** Counting the missing stages is slow. Without `countMissingStages`, any lack of stages is reported as one stage. */
+  shortfalls(split: Split, countMissingStages: boolean = true): Shortfall[] {
     const profile = this.#profile;
     const { budget, coding, packet } = profile;
     const { phv } = this.#chip;
@@ -75,43 +88,42 @@ export class TofinoModel implements Model {
     for (const part of [split.tableBytes, split.bitmatrixBytes])
       need("words", WORD_BYTES * Math.ceil(part / WORD_BYTES), part);
     need("senders", coding.maxSenders, MAX_TOFINO_SENDERS, "senders");
-    need("alus", bytes, WORD_BYTES * STAGE.statefulAlus * Math.max(0, budget.stages - FIRST_SUM_STAGE));
+    need("alus", bytes, WORD_BYTES * STAGE_CAPACITY.statefulAlus * Math.max(0, budget.stages - FIRST_SUM_STAGE));
     need("phv", split.bitmatrixBytes, WORD_BYTES * (split.tableBytes > 0 ? bitmatrix.besideTables : bitmatrix.alone));
-    need(
-      "phv",
-      bytes,
-      WORD_BYTES *
-        Math.min(phv.pass, Math.floor(phv.packet[split.bitmatrixBytes > 0 ? 1 : 0] / (packet.recirculations + 1))),
-    );
+    const maxPacketWords = split.bitmatrixBytes > 0 ? phv.packet.withBitmatrix : phv.packet.withoutBitmatrix;
+    const maxPassWords = Math.min(phv.pass, Math.floor(maxPacketWords / (packet.recirculations + 1)));
+    need("phv", bytes, WORD_BYTES * maxPassWords);
 
-    const loads = loadsOf(profile, this.#chip, split);
-    need("stages", minStages(loads), budget.stages, "stages");
-    const { stages } = fixedStages(loads, Math.max(budget.stages, minStages(loads)));
-    const single = [...stages, loads.sum, ...(split.tableBytes > 0 ? [loads.log] : [])];
-    const most = (key: keyof Load, among: readonly Load[]): number =>
-      BLOCK_BYTES * Math.max(...among.map((load) => load[key]));
-    need("mapRams", most("mapRams", stages), BLOCK_BYTES * STAGE.mapRams);
+    const footprints = footprintsOf(profile, this.#chip, split);
+    need("stages", minStages(footprints), budget.stages, "stages");
+    const { stages } = fixedStages(footprints, Math.max(budget.stages, minStages(footprints)));
+    // Each of these must fit in a single stage.
+    const indivisible = [...stages, footprints.sum, ...(split.tableBytes > 0 ? [footprints.log] : [])];
+    const maxBytes = (key: keyof Footprint, among: readonly Footprint[]): number =>
+      BLOCK_BYTES * Math.max(...among.map((footprint) => footprint[key]));
+    need("mapRams", maxBytes("mapRams", stages), BLOCK_BYTES * STAGE_CAPACITY.mapRams);
     if (!found.some(({ constraint }) => constraint === "mapRams"))
-      need("mapRams", most("mapRams", [loads.fixed.epoch_check]), BLOCK_BYTES * (REGISTER_BLOCKS + 1));
-    need("stageSram", most("sramBlocks", single), BLOCK_BYTES * Math.max(0, stageBudget(profile).sramBlocks));
-    if (
-      found.length > 0 ||
-      range(budget.stages).some((fewer) => layOutIn(profile, split, loads, budget.stages - fewer))
-    )
-      return found;
-    const needed = isExact ? layOut(profile, this.#chip, split, FURTHEST_STAGE)?.stages.length : undefined;
+      need("mapRams", maxBytes("mapRams", [footprints.fixed.epoch_check]), BLOCK_BYTES * (MAX_REGISTER_BLOCKS + 1));
+    need("stageSram", maxBytes("sramBlocks", indivisible), BLOCK_BYTES * Math.max(0, stageBudget(profile).sramBlocks));
+    if (found.length > 0) return found;
+
+    const hasLayout = range(budget.stages).some((fewer) => layOutIn(profile, split, footprints, budget.stages - fewer));
+    if (hasLayout) return found;
+    const needed = countMissingStages
+      ? layOut(profile, this.#chip, split, MAX_STAGES_SEARCHED)?.stages.length
+      : undefined;
     need("stages", needed ?? budget.stages + 1, budget.stages, "stages");
     return found;
   }
 
   stages(split: Split, shortfalls: readonly Shortfall[]): Stage[] {
     const isLaidOut = shortfalls.every(({ constraint }) => constraint === "stages");
-    const layout = isLaidOut ? layOut(this.#profile, this.#chip, split, FURTHEST_STAGE) : undefined;
-    return layout?.stages.map((_, stage) => this.#describe(layout, split, stage)) ?? [];
+    const layout = isLaidOut ? layOut(this.#profile, this.#chip, split, MAX_STAGES_SEARCHED) : undefined;
+    return layout?.stages.map((_, stage) => this.#describeStage(layout, split, stage)) ?? [];
   }
 
   sram(split: Split): SramUse {
-    const { fixed, bitmatrix, log, exp, sum: sums } = loadsOf(this.#profile, this.#chip, split);
+    const { fixed, bitmatrix, log, exp, sum: sums } = footprintsOf(this.#profile, this.#chip, split);
     const trackers = blockBytes(TRACKERS.map((name) => fixed[name]));
     const matchTables = blockBytes([...Object.values(fixed), ...bitmatrix]) - trackers;
     const logExpTables = ((8 * split.tableBytes) / this.#profile.coding.symbolBits) * blockBytes([log, exp]);
@@ -119,54 +131,63 @@ export class TofinoModel implements Model {
     return withTotal({ matchTables, trackers, logExpTables, slotArrays });
   }
 
-  limits(): ReturnType<Model["limits"]> {
+  limits(): ReturnType<TargetModel["limits"]> {
     const { coding, budget } = this.#profile;
-    const alone = (multiply: "table" | "bitmatrix"): number => {
+    const maxBytesBy = (multiply: "table" | "bitmatrix"): number => {
       const profile: Profile = {
         ...this.#profile,
         coding: { ...coding, multiply, tableBytes: "auto", bitmatrixBytes: "auto" },
       };
-      const { split, shortfalls } = new TofinoModel(profile, this.#chip).choose();
+      const { split, shortfalls } = new TofinoModel(profile, this.#chip).chooseSplit();
       return shortfalls.length === 0 ? bytesOf(split) : 0;
     };
-    return { tableBytes: alone("table"), bitmatrixBytes: alone("bitmatrix"), parsableBytes: budget.parsableBytes - 1 };
+    return {
+      tableBytes: maxBytesBy("table"),
+      bitmatrixBytes: maxBytesBy("bitmatrix"),
+      parsableBytes: budget.parsableBytes - 1,
+    };
   }
 
-  /** The split of this size with the least bitmatrix that fits, since containers are scarcer than SRAM, or else the nearest miss. */
-  #attempt(bytes: number, isExact: boolean): Attempt | undefined {
-    const [leastTable, mostTable] = allowance(this.#profile, "table", WORD_BYTES);
-    const [leastBitmatrix, mostBitmatrix] = allowance(this.#profile, "bitmatrix", WORD_BYTES);
-    const roomy = WORD_BYTES * this.#chip.phv.bitmatrix[this.#profile.coding.symbolBits].alone;
-    const splits: Split[] =
-      this.#profile.coding.multiply === "sender"
-        ? [{ tableBytes: 0, bitmatrixBytes: 0, xorBytes: bytes }]
-        : range(bytes / WORD_BYTES + 1)
-            .map((words) => ({
-              tableBytes: WORD_BYTES * words,
-              bitmatrixBytes: bytes - WORD_BYTES * words,
-              xorBytes: 0,
-            }))
-            .filter(({ tableBytes }) => tableBytes >= leastTable && tableBytes <= mostTable)
-            .filter(({ bitmatrixBytes }) => bitmatrixBytes >= leastBitmatrix && bitmatrixBytes <= mostBitmatrix)
-            .filter(({ bitmatrixBytes }, index, all) => bitmatrixBytes <= roomy || index === all.length - 1);
-    const misses: Attempt[] = [];
-    for (const split of splits.reverse()) {
-      const attempt = { split, shortfalls: this.shortfalls(split, isExact) };
-      if (attempt.shortfalls.length === 0) return attempt;
-      misses.push(attempt);
+  /** Lists the allowed splits of a pass of this size, starting with the one that has the fewest bytes by bitmatrix. */
+  #splitsOfSize(bytes: number): Split[] {
+    const { multiply, symbolBits } = this.#profile.coding;
+    if (multiply === "sender") return [{ tableBytes: 0, bitmatrixBytes: 0, xorBytes: bytes }];
+    const table = allowedBytes(this.#profile, "table", WORD_BYTES);
+    const bitmatrix = allowedBytes(this.#profile, "bitmatrix", WORD_BYTES);
+    const allowed = range(bytes / WORD_BYTES + 1)
+      .map((words) => ({ tableBytes: bytes - WORD_BYTES * words, bitmatrixBytes: WORD_BYTES * words, xorBytes: 0 }))
+      .filter(({ tableBytes }) => tableBytes >= table.min && tableBytes <= table.max)
+      .filter(({ bitmatrixBytes }) => bitmatrixBytes >= bitmatrix.min && bitmatrixBytes <= bitmatrix.max);
+    // Splits beyond the PHV limit cannot fit. The first is kept anyway, so that its shortfall can be reported.
+    const phvLimit = WORD_BYTES * this.#chip.phv.bitmatrix[symbolBits].alone;
+    return allowed.filter(({ bitmatrixBytes }, index) => index === 0 || bitmatrixBytes <= phvLimit);
+  }
+
+  /**
+   * Returns the split of this size that fits with the fewest bytes by bitmatrix, since PHV containers are scarcer than
+   * SRAM. If none fits, it returns the one that comes closest.
+   */
+  #bestSplitOfSize(bytes: number, countMissingStages: boolean): Candidate | undefined {
+    const misses: Candidate[] = [];
+    for (const split of this.#splitsOfSize(bytes)) {
+      const candidate = { split, shortfalls: this.shortfalls(split, countMissingStages) };
+      if (candidate.shortfalls.length === 0) return candidate;
+      misses.push(candidate);
     }
-    return misses.sort((a, b) => distanceFromFitting(a) - distanceFromFitting(b))[0];
+    return closestToFitting(misses);
   }
 
-  #describe({ loads, stages, at, lookups, sums }: Layout, split: Split, stage: number): Stage {
-    const { hashedLookups: _, directLookups: __, ...chip } = stages[stage] as Load;
-    const count = (places: readonly number[]): number => places.filter((place) => place === stage).length;
+  #describeStage({ footprints, stages, stageOf, lookups, sums }: Layout, split: Split, stage: number): Stage {
+    const { hashedLookups: _, directLookups: __, ...chip } = stages[stage] as Footprint;
+    const count = (tableStages: readonly number[]): number => tableStages.filter((other) => other === stage).length;
     const logTables = count(lookups.map((lookup) => lookup.stage - 1));
     const expTables = count(lookups.map((lookup) => lookup.stage));
-    const trackerBytes = blockBytes(TRACKERS.filter((name) => at[name] === stage).map((name) => loads.fixed[name]));
-    const slotBytes = count(sums) * blockBytes([loads.sum]);
+    const trackerBytes = blockBytes(
+      TRACKERS.filter((name) => stageOf[name] === stage).map((name) => footprints.fixed[name]),
+    );
+    const slotBytes = count(sums) * blockBytes([footprints.sum]);
     const sramBytes = BLOCK_BYTES * chip.sramBlocks;
-    const lookupBytes = logTables * blockBytes([loads.log]) + expTables * blockBytes([loads.exp]);
+    const lookupBytes = logTables * blockBytes([footprints.log]) + expTables * blockBytes([footprints.exp]);
     const step = bitmatrixSteps(this.#chip, this.#profile.coding.symbolBits)[stage - FIRST_BITMATRIX_STAGE];
     return {
       matchTableBytes: sramBytes - trackerBytes - slotBytes - lookupBytes,

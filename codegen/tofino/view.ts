@@ -1,18 +1,19 @@
-/** What the TNA templates print, beyond what all templates do. */
+/** Computes the values that the TNA templates of a repair program refer to, beyond those that all templates share. */
 import { range } from "../../util/arrays.js";
 import type { SizingPlan } from "../sizing/plan.js";
-import { maskName, masksOf, type Operation, WORD } from "./bitmatrix-program.js";
+import { maskName, masksOf, type Operation, PAYLOAD_WORD } from "./bitmatrix-program.js";
 import { type Chip, WORD_BYTES } from "./chips.js";
 import { FIRST_BITMATRIX_STAGE, type Layout, layOut } from "./layout.js";
 import { bitmatrixSteps, lookupFormat } from "./multipliers.js";
 
-/** Tofino 2 carries a header that no stage reads in one piece of at most 64 B. */
+/** Payload that waits for another pass is held in headers that no stage reads, which Tofino 2 limits to 64 B each. */
 const HELD_WORDS = 16;
-/** Two variables for each of these, and the coefficient, fit in a PHV group on both chips. */
+/** On both chips, one PHV group holds two variables for each of this many lookup chains, plus the coefficient. */
 const CHAINS_PER_GROUP = 4;
 
 const wordName = (word: number): string => `word_${word}`;
 
+/** Divides the payload into headers: `chunk` for the current pass, and those that hold earlier and later passes' parts. */
 function passesView({ passes, bytesPerPass }: SizingPlan): object {
   const words = bytesPerPass / WORD_BYTES;
   const pieces = range(Math.ceil(words / HELD_WORDS)).map((piece) => Math.min(HELD_WORDS, words - piece * HELD_WORDS));
@@ -36,6 +37,7 @@ function passesView({ passes, bytesPerPass }: SizingPlan): object {
   };
 }
 
+/** Gives each log and exp table its symbol, variables and stage. */
 function lookupsView({ profile, tableBytes }: SizingPlan, layout: Layout): object {
   const { symbolBits } = profile.coding;
   const { shift, logOfZero, ...format } = lookupFormat(symbolBits);
@@ -43,7 +45,8 @@ function lookupsView({ profile, tableBytes }: SizingPlan, layout: Layout): objec
     .map(({ word, position, chain, stage }) => ({
       index: (word * 32) / symbolBits + position,
       field: `${wordName(word)}[${31 - position * symbolBits}:${32 - (position + 1) * symbolBits}]`,
-      // With one variable, a stage's log table would have to follow its exp table, and then wait for that one's word.
+      // A chain alternates between two variables. With only one, a stage's log table would have to follow the exp table
+      // of that stage, and would then also depend on the word which that exp table writes.
       power: `power_${2 * chain + (stage % 2)}`,
       coefficient: `logarithm_${Math.floor(chain / CHAINS_PER_GROUP)}`,
       logStage: stage - 1,
@@ -67,11 +70,12 @@ function lookupsView({ profile, tableBytes }: SizingPlan, layout: Layout): objec
   };
 }
 
+/** Spells out each bitmatrix step as P4 assignments, for every word that is multiplied by bitmatrix. */
 function bitmatrixView({ profile, tableBytes, bitmatrixBytes }: SizingPlan, chip: Chip): object {
   const { symbolBits } = profile.coding;
   const words = range(bitmatrixBytes / WORD_BYTES).map((word) => tableBytes / WORD_BYTES + word);
   const name = (word: number, scratch: number): string =>
-    scratch === WORD ? `chunk.${wordName(word)}` : `scratch_${word}_${scratch}`;
+    scratch === PAYLOAD_WORD ? `chunk.${wordName(word)}` : `scratch_${word}_${scratch}`;
   const operand = (word: number, operation: Operation): { operator: string; right: string | number } => {
     if ("xor" in operation) return { operator: "^", right: name(word, operation.xor) };
     if ("mask" in operation) return { operator: "&", right: maskName(operation.mask) };
@@ -96,12 +100,13 @@ function bitmatrixView({ profile, tableBytes, bitmatrixBytes }: SizingPlan, chip
   };
 }
 
+/** Returns the Handlebars context that is added to the shared one. `at` maps each table to its stage. */
 export function tofinoView(plan: SizingPlan, chip: Chip): object {
   const layout = layOut(plan.profile, chip, plan) as Layout;
   const { maxSenders } = plan.profile.coding;
   return {
     chip,
-    at: layout.at,
+    at: layout.stageOf,
     lastStage: layout.stages.length - 1,
     verdictSize: maxSenders + 2,
     ...passesView(plan),
