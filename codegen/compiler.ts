@@ -57,7 +57,9 @@ export async function readCompiledProgram(directory: string): Promise<CompiledPr
   return { manifest, ...pipeline };
 }
 
-/** Compiles the program in a generated directory, with any edits made to its P4, for the target that its manifest names. */
+/**
+ * Compiles the program in a generated directory, with any edits made to its P4, for the target that its manifest names.
+ */
 export async function compileProgram(
   directory: string,
   options: CompileOptions = {},

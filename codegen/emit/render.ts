@@ -101,7 +101,9 @@ export type TemplateReader = (template: string) => string;
 export const readTemplate: TemplateReader = (template) =>
   readFileSync(new URL(`../../p4-templates/${template}.p4.hbs`, import.meta.url), "utf8");
 
-/** Renders a plan's P4 source, keyed by relative path. Nothing is escaped, since user input reaches it only as numbers. */
+/**
+ * Renders a plan's P4 source, keyed by relative path. Nothing is escaped, since user input reaches it only as numbers.
+ */
 export function renderP4(plan: SizingPlan, read: TemplateReader = readTemplate): Map<string, string> {
   const chip = chipOf(plan.profile.target);
   const architecture = chip ? "tna" : "v1model";

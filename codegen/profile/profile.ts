@@ -42,7 +42,9 @@ function resolveProfile(name: string, children: readonly string[]): Profile {
   return applyLayer(resolveProfile(layer.extends ?? DEFAULT_PROFILE, [...children, path]), layer);
 }
 
-/** Parses `--set KEY=VALUE` settings into a single layer. Their order matters only if a key is repeated: the last wins. */
+/**
+ * Parses `--set KEY=VALUE` settings into a single layer. Their order matters only if a key is repeated: the last wins.
+ */
 export function parseSettings(settings: readonly string[]): ProfileLayer {
   const merged: ProfileLayer = {};
   for (const setting of settings) {

@@ -110,7 +110,10 @@ export type Profile = { target: z.output<typeof target> } & {
   [Section in keyof typeof sections]: z.output<(typeof sections)[Section]>;
 };
 
-/** The schema of one layer, which is a file or the `--set` values. Every setting is optional, and a section may be empty. */
+/**
+ * The schema of one layer, which is a file or the `--set` values. Every setting is optional, and a section may be
+ * empty.
+ */
 export const profileLayer = z.strictObject({
   $schema: z.string().optional(),
   version: described(formatVersion(1), "The version of this format.").optional(),

@@ -1,4 +1,6 @@
-/** The constraints that can limit a payload or keep a profile from fitting, and the checks that find the violated ones. */
+/**
+ * The constraints that can limit a payload or keep a profile from fitting, and the checks that find the violated ones.
+ */
 
 import { MIN_RECORD_PAYLOAD, MIN_WINDOW_RECORDS, PROXY_PORTS } from "../../protocol/record-stream.js";
 import { DATA_OVERHEAD_BYTES } from "../../protocol/wire.js";

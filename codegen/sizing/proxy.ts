@@ -37,7 +37,9 @@ function connectionFields(bitmapBits: number): ConnectionField[] {
 
 const bitsOf = (fields: readonly { bits: number }[]): number => sum(fields.map(({ bits }) => bits));
 
-/** Returns the SRAM of the proxy's registers, in the paper's model. `bitmapBits` is the width of a bitmap of senders. */
+/**
+ * Returns the SRAM of the proxy's registers, in the paper's model. `bitmapBits` is the width of a bitmap of senders.
+ */
 export function proxyStateBytes({ features, workload, coding }: Profile, bitmapBits: number): number {
   const perTask = Math.ceil(bitsOf(connectionFields(bitmapBits)) / 8) + 4 * coding.maxSenders;
   return features.tcpProxy ? workload.tasks * perTask : 0;

@@ -117,7 +117,9 @@ export function findRemedies(profile: Profile): string[][] {
   return furtherChanges.map((settings) => ["features.tcpProxy=false", ...settings]);
 }
 
-/** Returns the max number of tasks, up to `ceiling`, for which `works` holds. It must hold for the profile's own number. */
+/**
+ * Returns the max number of tasks, up to `ceiling`, for which `works` holds. It must hold for the profile's own number.
+ */
 export function maxTasks(profile: Profile, ceiling: number, works: (profile: Profile) => boolean): number {
   return lastWorking(profile.workload.tasks, ceiling + 1, (tasks) => works(withValue(profile, TASKS, tasks)));
 }

@@ -1,7 +1,9 @@
 /** Field names and their widths in bits. */
 export type Widths = Readonly<Record<string, number>>;
 
-/** A P4 table that the control plane writes. Sizing, the P4's size constants and the bindings are all derived from it. */
+/**
+ * A P4 table that the control plane writes. Sizing, the P4's size constants and the bindings are all derived from it.
+ */
 export interface TableDescription {
   readonly name: string;
   /** What the table is for. It becomes a doc comment in the generated bindings. */

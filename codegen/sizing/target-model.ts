@@ -14,7 +14,9 @@ export interface ResourceModel {
   sram(split: Split): SramUse;
 }
 
-/** A resource model that can also search for the best split. There is one for the paper's switch, and one for Tofino. */
+/**
+ * A resource model that can also search for the best split. There is one for the paper's switch, and one for Tofino.
+ */
 export interface TargetModel extends ResourceModel {
   /**
    * Returns the split with the largest payload that fits, or else the one that comes closest to fitting.

@@ -2,9 +2,9 @@
  * Assigns every table of a Tofino repair program to a stage. The generated P4 pins each table there with `@stage`, so
  * the layout is both a prediction and an instruction to the compiler.
  *
- * Sums come last and a stage has only four stateful ALUs, so the layout is built from the last stage backwards. A word's
- * sum is placed first. Then each of its symbols gets an exp table in some earlier stage, and a log table in the stage
- * just before that. Two tables in one stage cannot write the same word.
+ * Sums come last and a stage has only four stateful ALUs, so the layout is built from the last stage backwards.
+ * A word's sum is placed first. Then each of its symbols gets an exp table in some earlier stage, and a log table in
+ * the stage just before that. Two tables in one stage cannot write the same word.
  */
 import { at, range } from "../../util/arrays.js";
 import type { Profile } from "../profile/schema.js";
@@ -174,8 +174,8 @@ function maxChains({ coding }: Profile, split: Split): number {
 }
 
 /**
- * Returns a layout in exactly `count` stages, if one is found. It tries each number of lookup chains: fewer chains leave
- * more room for the sums, and more chains multiply the symbols in fewer stages.
+ * Returns a layout in exactly `count` stages, if one is found. It tries each number of lookup chains: fewer chains
+ * leave more room for the sums, and more chains multiply the symbols in fewer stages.
  */
 export function layOutIn(profile: Profile, split: Split, footprints: Footprints, count: number): Layout | undefined {
   if (count < minStages(footprints)) return undefined;

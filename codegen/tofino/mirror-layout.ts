@@ -1,4 +1,6 @@
-/** Sizes a Tofino program that only mirrors. The dependencies between its tables never vary, so each has a fixed stage. */
+/**
+ * Sizes a Tofino program that only mirrors. The dependencies between its tables never vary, so each has a fixed stage.
+ */
 import { at, range, sum } from "../../util/arrays.js";
 import type { Profile } from "../profile/schema.js";
 import { commonShortfalls } from "../sizing/constraints.js";

@@ -39,7 +39,9 @@ const closestToFitting = (misses: readonly Candidate[]): Candidate | undefined =
 export const predictionNote = ({ title }: Chip): string =>
   `These figures predict what p4c will allocate on ${title}; netec generate --compile checks them. Nothing has run on the chip itself.`;
 
-/** On a Tofino, a split fits if its tables have a layout and its payload is within the known limits on PHV containers. */
+/**
+ * On a Tofino, a split fits if its tables have a layout and its payload is within the known limits on PHV containers.
+ */
 export class TofinoModel implements TargetModel {
   readonly #profile: Profile;
   readonly #chip: Chip;

@@ -13,7 +13,9 @@ const CHAINS_PER_GROUP = 4;
 
 const wordName = (word: number): string => `word_${word}`;
 
-/** Divides the payload into headers: `chunk` for the current pass, and those that hold earlier and later passes' parts. */
+/**
+ * Divides the payload into headers: `chunk` for the current pass, and those that hold earlier and later passes' parts.
+ */
 function passesView({ passes, bytesPerPass }: SizingPlan): object {
   const words = bytesPerPass / WORD_BYTES;
   const pieces = range(Math.ceil(words / HELD_WORDS)).map((piece) => Math.min(HELD_WORDS, words - piece * HELD_WORDS));

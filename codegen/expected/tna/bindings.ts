@@ -95,7 +95,7 @@ export interface Entry<Match, Params> {
   params: Params;
 }
 
-/** Where ordinary frames go, by destination MAC address. */
+/** Forwards ordinary frames by destination MAC address. */
 export type ForwardingMatch = {
   /** bit<48> */
   mac: number | bigint;
@@ -112,7 +112,7 @@ export function forward(match: ForwardingMatch, params: ForwardParams): Entry<Fo
   return { table: "forwarding", match, action: "forward", params };
 }
 
-/** The address at which the switch takes NetEC packets and answers ARP. */
+/** The IP address at which the switch receives NetEC packets and answers ARP. */
 export type ServiceAddressMatch = {
   /** bit<32> */
   ip: number;
@@ -129,7 +129,7 @@ export function serve(match: ServiceAddressMatch, params: ServeParams): Entry<Se
   return { table: "service_address", match, action: "serve", params };
 }
 
-/** The limit below which epochs have been given out. It must only ever rise. */
+/** An upper bound on all the epochs that have been allocated. It must never decrease. */
 export type EpochsMatch = {
   /** bit<8> */
   version: number;
@@ -146,7 +146,7 @@ export function reserveEpochs(match: EpochsMatch, params: ReserveEpochsParams): 
   return { table: "epochs", match, action: "reserve_epochs", params };
 }
 
-/** Each task's ring of slots, and the bitmap of a finished sum. */
+/** Each task's ring of slots, and the bitmap of senders that a finished sum has. */
 export type TasksMatch = {
   /** bit<16> */
   task: number;
@@ -173,7 +173,7 @@ export function runTask(match: TasksMatch, params: RunTaskParams): Entry<TasksMa
   return { table: "tasks", match, action: "run_task", params };
 }
 
-/** Who may add to a task's slots, and with which coefficient. */
+/** The hosts that may add to a task's slots, and the coefficient of each. */
 export type SendersMatch = {
   /** bit<9> */
   port: number;
@@ -202,7 +202,7 @@ export function admitData(match: SendersMatch, params: AdmitDataParams): Entry<S
   return { table: "senders", match, action: "admit_data", params };
 }
 
-/** Who may acknowledge a task's results, and the multicast group of its senders. */
+/** The host that may acknowledge a task's results, and the multicast group of the task's senders. */
 export type ReceiversMatch = {
   /** bit<9> */
   port: number;
@@ -225,7 +225,7 @@ export function admitAck(match: ReceiversMatch, params: AdmitAckParams): Entry<R
   return { table: "receivers", match, action: "admit_ack", params };
 }
 
-/** The address of each packet that the switch makes: copy 0 is the result, copy n + 1 the ACK to sender n. */
+/** The destination of each packet that the switch sends: copy 0 is the result, copy n + 1 the ACK to sender n. */
 export type DestinationsMatch = {
   /** bit<16> */
   task: number;
@@ -250,7 +250,7 @@ export function addressTo(match: DestinationsMatch, params: AddressToParams): En
   return { table: "destinations", match, action: "address_to", params };
 }
 
-/** The masks of some diagonals of a sender's bit matrix. */
+/** The masks for the diagonals of a sender's bit matrix that one stage applies. */
 export type Bitmatrix1Match = {
   /** bit<16> */
   task: number;
@@ -281,7 +281,7 @@ export function multiply1(match: Bitmatrix1Match, params: Multiply1Params): Entr
   return { table: "bitmatrix_1", match, action: "multiply_1", params };
 }
 
-/** The masks of some diagonals of a sender's bit matrix. */
+/** The masks for the diagonals of a sender's bit matrix that one stage applies. */
 export type Bitmatrix3Match = {
   /** bit<16> */
   task: number;
@@ -304,7 +304,7 @@ export function multiply3(match: Bitmatrix3Match, params: Multiply3Params): Entr
   return { table: "bitmatrix_3", match, action: "multiply_3", params };
 }
 
-/** The masks of some diagonals of a sender's bit matrix. */
+/** The masks for the diagonals of a sender's bit matrix that one stage applies. */
 export type Bitmatrix4Match = {
   /** bit<16> */
   task: number;
@@ -325,7 +325,7 @@ export function multiply4(match: Bitmatrix4Match, params: Multiply4Params): Entr
   return { table: "bitmatrix_4", match, action: "multiply_4", params };
 }
 
-/** The masks of some diagonals of a sender's bit matrix. */
+/** The masks for the diagonals of a sender's bit matrix that one stage applies. */
 export type Bitmatrix5Match = {
   /** bit<16> */
   task: number;

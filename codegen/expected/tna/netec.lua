@@ -4,7 +4,7 @@
 local netec = Proto("netec", "NetEC")
 local kinds = { [1] = "data", [2] = "result", [3] = "ack" }
 
--- Each field's length in bytes, its name, and the field.
+-- Each row holds a field's length in bytes, its name and its ProtoField.
 local common = {
     { 1, "version", ProtoField.uint8("netec.version", "version", base.DEC, nil, nil, "of this format") },
     { 1, "kind", ProtoField.uint8("netec.kind", "kind", base.DEC, kinds, nil, "data, result or ACK") },
@@ -61,7 +61,7 @@ end
 
 DissectorTable.get("udp.port"):add(20037, netec)
 
--- Decoding on the host sends the same packets between any ports.
+-- A repair that is decoded on a host uses the same format on arbitrary ports, so also detect it by content.
 netec:register_heuristic("udp", function(bytes, info, tree)
     if not is_netec(bytes) then return false end
     netec.dissector(bytes, info, tree)

@@ -47,7 +47,7 @@ export interface Entry<Match, Params> {
   params: Params;
 }
 
-/** Where ordinary frames go, by destination MAC address. */
+/** Forwards ordinary frames by destination MAC address. */
 export type ForwardingMatch = {
   /** bit<48> */
   mac: number | bigint;
@@ -64,7 +64,7 @@ export function forward(match: ForwardingMatch, params: ForwardParams): Entry<Fo
   return { table: "forwarding", match, action: "forward", params };
 }
 
-/** The address at which the switch takes NetEC packets and answers ARP. */
+/** The IP address at which the switch receives NetEC packets and answers ARP. */
 export type ServiceAddressMatch = {
   /** bit<32> */
   ip: number;
@@ -81,7 +81,7 @@ export function serve(match: ServiceAddressMatch, params: ServeParams): Entry<Se
   return { table: "service_address", match, action: "serve", params };
 }
 
-/** The limit below which epochs have been given out. It must only ever rise. */
+/** An upper bound on all the epochs that have been allocated. It must never decrease. */
 export type EpochsMatch = {
   /** bit<8> */
   version: number;
@@ -98,7 +98,7 @@ export function reserveEpochs(match: EpochsMatch, params: ReserveEpochsParams): 
   return { table: "epochs", match, action: "reserve_epochs", params };
 }
 
-/** Each task's ring of slots, and the bitmap of a finished sum. */
+/** Each task's ring of slots, and the bitmap of senders that a finished sum has. */
 export type TasksMatch = {
   /** bit<16> */
   task: number;
@@ -123,7 +123,7 @@ export function runTask(match: TasksMatch, params: RunTaskParams): Entry<TasksMa
   return { table: "tasks", match, action: "run_task", params };
 }
 
-/** Who may add to a task's slots, and with which coefficient. */
+/** The hosts that may add to a task's slots, and the coefficient of each. */
 export type SendersMatch = {
   /** bit<9> */
   port: number;
@@ -168,7 +168,7 @@ export function admitData(match: SendersMatch, params: AdmitDataParams): Entry<S
   return { table: "senders", match, action: "admit_data", params };
 }
 
-/** Who may acknowledge a task's results, and the multicast group of its senders. */
+/** The host that may acknowledge a task's results, and the multicast group of the task's senders. */
 export type ReceiversMatch = {
   /** bit<9> */
   port: number;
@@ -191,7 +191,7 @@ export function admitAck(match: ReceiversMatch, params: AdmitAckParams): Entry<R
   return { table: "receivers", match, action: "admit_ack", params };
 }
 
-/** The address of each packet that the switch makes: copy 0 is the result, copy n + 1 the ACK to sender n. */
+/** The destination of each packet that the switch sends: copy 0 is the result, copy n + 1 the ACK to sender n. */
 export type DestinationsMatch = {
   /** bit<16> */
   task: number;
@@ -236,7 +236,7 @@ export function relayTo(match: DestinationsMatch, params: RelayToParams): Entry<
   return { table: "destinations", match, action: "relay_to", params };
 }
 
-/** In a tree, the task of the switch above whose ACKs are for one of this switch's. */
+/** In an aggregation tree, maps the ACKs of a task on the parent switch to the task on this switch. */
 export type ParentsMatch = {
   /** bit<9> */
   port: number;

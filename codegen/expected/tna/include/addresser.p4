@@ -1,4 +1,5 @@
-// All of egress. It makes a result, or one copy of an ACK, into a packet from the service address to its host.
+// The egress pipeline. It fills in the addresses and checksums of a result, or of one multicast copy of an ACK, so that
+// the packet goes from the service address to a host.
 
 parser NetecEgressParser(packet_in packet, out egress_headers_t hdr, out egress_metadata_t meta,
                          out egress_intrinsic_metadata_t intrinsic) {
@@ -65,7 +66,7 @@ control NetecEgress(inout egress_headers_t hdr, inout egress_metadata_t meta,
         if (hdr.netec.isValid()) {
             destinations.apply();
         } else if (hdr.shim.step == STEP_FLOOD && intrinsic.egress_port == hdr.shim.origin_port) {
-            // A flooded frame does not go back where it came from.
+            // Do not flood a frame back out of its ingress port.
             pruning.apply();
         }
     }

@@ -1,5 +1,5 @@
-// Looks a packet's task and host up, and finds a data packet's cell. The dispatcher draws the conclusion.
-// Every pass comes through here, so a packet that is between passes when its task ends goes no further.
+// Looks up a packet's task and host, and computes a data packet's cell. The `dispatch` table then admits or drops the
+// packet. Every pass is checked, so a packet is dropped if its task ends while it is being recirculated.
 
 control Admission(in headers_t hdr, inout metadata_t meta) {
     action reserve_epochs(epoch_t limit) {
@@ -9,8 +9,9 @@ control Admission(in headers_t hdr, inout metadata_t meta) {
         meta.low_room = limit[31:0] |-| hdr.netec.epoch[31:0];
     }
 
-    // The limit lives exactly as long as the epochs in the cells do. A controller that restarts reads it and carries
-    // on from there, so it never takes an epoch that a cell may still hold.
+    // Holds an upper bound on all the epochs in use. It is kept in the switch so that it lasts exactly as long as the
+    // epochs in the cells. A restarted controller reads it and continues from there, so it never reuses an epoch that a
+    // cell may still hold.
     @stage(0)
     table epochs {
         key = { hdr.netec.version: exact @name("version"); }
@@ -19,7 +20,7 @@ control Admission(in headers_t hdr, inout metadata_t meta) {
         size = EPOCHS_SIZE;
     }
 
-    // The task's cells are those of its receiver's pipe, to which `recirculation_port` leads.
+    // A task uses the registers of its receiver's pipe, and `recirculation_port` leads to that pipe.
     action run_task(bit<32> first_slot, bit<32> slot_count, bit<32> all_senders, PortId_t result_port,
                     PortId_t recirculation_port) {
         meta.has_task = 1;

@@ -1,4 +1,5 @@
-// Keeps the partial sums, a word in each stateful ALU. Whatever the update, the word leaves holding its cell's sum.
+// Stores the partial sums, with one stateful ALU per 32-bit word. Each word of the packet overwrites its cell's sum, is
+// added to it, or leaves it unchanged. In every case the word then holds the cell's sum.
 
 control Aggregator(inout chunk_h chunk, in metadata_t meta) {
     Register<bit<32>, bit<32>>(CELLS) sums_0;

@@ -1,7 +1,8 @@
-// Multiplies whole words by the coefficient's bit matrix, a diagonal at a time.
+// Multiplies whole words by the coefficient's bit matrix, one diagonal at a time.
 //
-// Each diagonal is the word shifted by some distance, under a mask that the controller works out from the coefficient.
-// The product is their XOR. An ALU does one operation a stage, so the shifts, masks and XORs run as an assembly line.
+// Each diagonal contributes the word shifted by some distance and ANDed with a mask, which the controller computes from
+// the coefficient. The product is the XOR of those terms. An ALU does one operation per stage, so the shifts, masks and
+// XORs of different diagonals overlap across the stages.
 
 control BitmatrixMultiplier(in netec_h netec, inout chunk_h chunk) {
     bit<32> scratch_1_0;

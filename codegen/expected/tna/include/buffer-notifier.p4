@@ -1,14 +1,17 @@
-// Explicit buffer size notification (EBSN): each ACK's window is lowered to the free buffer.
-// A ring has 2I slots, of which max(0, I - used) are offered. The window is worked out afresh for every ACK, repeated
-// ones too, so no single ACK has to arrive for a closed window to reopen.
+// Flow control by explicit buffer size notification (EBSN): lowers each ACK's window to the number of free slots.
+//
+// A ring has 2I slots, where I is the number of packets in flight at the task's rate. Senders are offered max(0, I -
+// used) of them. The window is recomputed for every ACK, including repeated ones, so a closed window reopens even if
+// some ACKs are lost.
 
 struct frontier_t {
-    // One more than the greatest packet number that has reached a slot.
+    // One more than the highest packet number that has reached a slot.
     bit<32> seq;
-    // Part of the epoch is enough here: a mistake would only close a window.
+    // The low 32 bits of the epoch are enough here, since a false match could only close a window.
     bit<32> epoch;
 }
 
+// Tracks how far each task's senders have got. Data packets advance the frontier, and ACKs read it.
 control FrontierKeeper(in headers_t hdr, inout metadata_t meta) {
     Register<frontier_t, bit<16>>(TASKS) frontiers;
 
@@ -54,6 +57,7 @@ control FrontierKeeper(in headers_t hdr, inout metadata_t meta) {
     }
 }
 
+// Computes an ACK's window in three tables, since each step depends on the one before.
 control BufferNotifier(inout headers_t hdr, in metadata_t meta) {
     bit<32> free;
 

@@ -1,4 +1,5 @@
-// Tells packets for the switch from ordinary traffic. Only the address counts, so any UDP port stays free for hosts.
+// Separates packets for the switch from ordinary traffic. It matches only the destination IP address, so hosts remain
+// free to use any UDP port.
 
 control Classifier(inout metadata_t meta) {
     action serve(bit<48> mac) {

@@ -1,4 +1,5 @@
-// All of ingress. The first stage looks everything up at once, and one table then sends the packet down its path.
+// The ingress pipeline. The first stage does all the lookups in parallel, and the `dispatch` table then chooses the
+// packet's path from their results.
 
 control NetecIngress(inout headers_t hdr, inout metadata_t meta,
                      in ingress_intrinsic_metadata_t intrinsic,
@@ -26,7 +27,7 @@ control NetecIngress(inout headers_t hdr, inout metadata_t meta,
 
     action pass_on() { }
 
-    // So that hosts need no static entry for the service address.
+    // Answers ARP for the service address, so that hosts need no static entry.
     action answer_arp() {
         hdr.ethernet.destination = hdr.arp.sender_mac;
         hdr.ethernet.source = meta.service_mac;
@@ -40,7 +41,8 @@ control NetecIngress(inout headers_t hdr, inout metadata_t meta,
         meta.event = EVENT_ARP_REPLY;
     }
 
-    // Each pipe has registers of its own, so the packet starts again, untouched, in its task's pipe.
+    // Each pipe has its own registers, so a packet that arrived in another pipe is recirculated, unchanged, to its
+    // task's pipe.
     action change_pipe() {
         hdr.shim.step = STEP_GO_ROUND;
         manager.ucast_egress_port = meta.recirculation_port;
@@ -82,13 +84,13 @@ control NetecIngress(inout headers_t hdr, inout metadata_t meta,
             (_, FORM_OTHER, _, _, _, _, _, _, _, _, _, _): discard(EVENT_MALFORMED);
             (_, FORM_DAMAGED, _, _, _, _, _, _, _, _, _, _): discard(EVENT_BAD_CHECKSUM);
             (_, FORM_ARP_REQUEST, _, _, _, _, _, _, _, _, _, _): answer_arp();
-            // The epoch has the limit's high part, and is below it only if its low part is.
+            // The epoch must be below the limit. If their upper 16 bits are equal, the lower 32 bits decide.
             (_, _, 0, 0, _, _, _, _, _, _, _, _): discard(EVENT_UNAUTHORISED);
             (_, FORM_ACK, 0, _, _, 1, 1, 1, _, _, _, _): take_ack();
             (_, FORM_DATA, 0, _, _, 1, 1, _, 1, 0, _, _): discard(EVENT_OUT_OF_BOUNDS);
             (_, FORM_DATA, 0, _, _, 1, 1, _, 1, _, 1, 0): change_pipe();
             (_, FORM_DATA, 0, _, _, 1, 1, _, 1, _, _, _): take_data();
-            // Otherwise the high parts decide.
+            // Otherwise the upper 16 bits decide.
             (_, _, _, _, 0, _, _, _, _, _, _, _): discard(EVENT_UNAUTHORISED);
             (_, FORM_ACK, _, _, _, 1, 1, 1, _, _, _, _): take_ack();
             (_, FORM_DATA, _, _, _, 1, 1, _, 1, 0, _, _): discard(EVENT_OUT_OF_BOUNDS);

@@ -1,4 +1,4 @@
-// The packet as egress holds it.
+// The headers and metadata of egress.
 
 struct egress_headers_t {
     shim_h shim;
@@ -9,8 +9,8 @@ struct egress_headers_t {
 }
 
 struct egress_metadata_t {
-    // The sum of what follows the UDP header.
+    // The one's-complement sum of the UDP payload, which ingress computed.
     bit<16> body_sum;
-    // The checksum takes the length twice, and the deparser can read a field only once.
+    // A copy of the UDP length. The checksum covers it twice, and the deparser can read a field only once.
     bit<16> pseudo_length;
 }

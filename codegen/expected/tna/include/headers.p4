@@ -68,7 +68,7 @@ header ack_h {
     bit<32> recent; // bit i is set if packet latest - 1 - i has arrived
 }
 
-// The payload of one pass, cut into lanes that are multiplied and summed as units.
+// A chunk is the payload of one pass. Its fields are called lanes, and each is multiplied and summed as a unit.
 header chunk_h {
     bit<32> word_0;
     bit<32> word_1;

@@ -1,18 +1,19 @@
-// The packet as ingress holds it, and what the controls tell one another about it.
+// The headers and metadata of ingress.
 
 // Each pipe has a port of this number that leads back to its own ingress.
 const PortId_t RECIRCULATION_PORT = 68;
 const PortId_t PORT_WITHIN_PIPE = 0x7f;
 
-// What becomes of a packet after ingress.
+// A step says what happens to a packet after ingress. STEP_GO_ROUND is recirculation.
 typedef bit<8> step_t;
 const step_t STEP_FORWARD = 1;
 const step_t STEP_FLOOD = 2;
 const step_t STEP_ADDRESS = 3;
 const step_t STEP_GO_ROUND = 4;
 
-// Goes in front of every packet inside the switch: to egress, and round a recirculation port. It never leaves.
-// The parser copies the port with a whole container's worth of its neighbours, which must land in the padding alone.
+// An internal header that carries metadata to egress and through recirculation. It never leaves the switch. The pragma
+// is needed because the parser copies the ingress port as a whole PHV container, and the neighbouring bits must land in
+// the padding only.
 @pa_container_size("ingress", "hdr.shim.origin_port", 16)
 header shim_h {
     step_t step;
@@ -26,7 +27,7 @@ header shim_h {
     bit<32> offset;
 }
 
-// Payload that waits for another pass. Tofino 2 carries at most 64 B in one piece.
+// Holds payload that belongs to another pass. Tofino 2 limits such a header to 64 B.
 header held_2_h {
     bit<32> word_0;
     bit<32> word_1;
@@ -41,13 +42,13 @@ struct headers_t {
     netec_h netec;
     ack_h ack;
     data_h data;
-    // The parser puts this pass's part of the payload in `chunk`, and the parts around it where no stage looks.
+    // The parser puts this pass's part of the payload in `chunk`, and the other parts in headers that no stage reads.
     held_2_h earlier_0_0;
     chunk_h chunk;
     held_2_h later_0_0;
 }
 
-// What the validator makes of a packet.
+// The validator's classification of a packet. BROKEN is a parser error, and DAMAGED is a wrong checksum.
 typedef bit<8> form_t;
 const form_t FORM_BROKEN = 0;
 const form_t FORM_OTHER = 1;
@@ -66,23 +67,24 @@ const update_t UPDATE_STALE = 3;
 struct metadata_t {
     event_t event;
     bit<32> target_ip;
-    // The epoch's upper 16 bits, as a stateful ALU takes them.
+    // The epoch's upper 16 bits, widened to 32 for a stateful ALU.
     bit<32> epoch_high;
     bool is_ipv4_damaged;
     // The complement of the sum of the UDP datagram and the IPv4 addresses.
     bit<16> udp_residual;
 
-    // What the first stage finds. Its tables run side by side, so no two of them write the same field.
+    // The results of the first stage's lookups. Its tables run in parallel, so no two of them write the same field.
     bit<1> is_for_switch;
     bit<48> service_mac;
     form_t form;
-    // The epoch limit against the packet's epoch, in parts that an ALU can take.
+    // The comparison of the packet's epoch with the limit, split into upper and lower bits that fit an ALU. A `room` is
+    // the limit minus the epoch, or zero if that would be negative.
     bit<1> has_limit;
     bit<16> high_room;
     bit<16> high_difference;
     bit<32> low_room;
 
-    // The task.
+    // The task's parameters, from its table entries.
     bit<1> has_task;
     bit<32> cell;
     // Zero if the slot lies outside the ring.
@@ -98,14 +100,14 @@ struct metadata_t {
     bit<1> is_sender;
     bit<1> is_in_other_pipe;
     bit<32> sender_bit;
-    // An ALU reaches only its own group of containers, so each group has a copy.
+    // The logarithm of the coefficient. An ALU can read only its own group of PHV containers, so each group has a copy.
     power_t logarithm_0;
 
     bit<32> frontier;
     update_t update;
-    // The senders that the cell lacks, this packet counted.
+    // The senders that the cell still lacks after this packet.
     bit<32> missing;
-    // Which checksum the deparser takes.
+    // These select the checksum that the deparser computes.
     bool is_result;
     bool is_ack;
 }

@@ -1,4 +1,4 @@
-// Decides what becomes of a data packet after a pass.
+// Decides what happens to a data packet after a pass: it is recirculated, sent to the receiver as a result, or dropped.
 
 control NextStepSelector(inout headers_t hdr, inout metadata_t meta,
                          inout ingress_intrinsic_metadata_for_deparser_t deparser,
@@ -41,11 +41,12 @@ control NextStepSelector(inout headers_t hdr, inout metadata_t meta,
         actions = { discard; send_result; go_round; }
         const entries = {
             (UPDATE_STALE, _, _, _): discard(EVENT_STALE);
-            // A repeat gets a result too, which heals a loss on the way to the receiver.
+            // A duplicate also produces the result, which is how a result that was lost on its way to the receiver is
+            // resent.
             (_, LAST_PASS, 0, 0): send_result();
             (UPDATE_NONE, LAST_PASS, _, _): discard(EVENT_DUPLICATE);
             (_, LAST_PASS, _, _): discard(EVENT_ABSORBED);
-            // A repeat goes round too, since the original may have been lost between passes.
+            // A duplicate is recirculated too, since the original may have been lost between passes.
             (_, _, 0, 0): go_round(0);
             (_, _, _, _): go_round(1);
         }

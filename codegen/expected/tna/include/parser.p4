@@ -1,7 +1,8 @@
-// Parses as far as a packet looks like NetEC. Whatever is not parsed goes out again as it came.
-// Only the parser and the deparser can take a checksum over a whole payload.
+// Parses a packet for as long as it looks like NetEC. The unparsed rest is sent on unchanged.
+// Only the parser and the deparser can compute a checksum over a whole payload.
 
-// Without this the compiler mirrors every packet to a session that should be 0, but whose container it reuses.
+// Without this annotation, the compiler mirrors every packet to a session ID that should be 0, but whose PHV container
+// it reuses for other fields.
 @disable_reserved_i2e_drop_implementation
 parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                    out ingress_intrinsic_metadata_t intrinsic, out ingress_intrinsic_metadata_for_tm_t manager) {
@@ -11,7 +12,8 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
     state start {
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
-        // Metadata starts undefined, the traffic manager's too. The rest is read only after one of these has been set.
+        // Metadata starts undefined, including the traffic manager's. The fields that are not initialised here are read
+        // only after one of these has been set.
         meta.is_for_switch = 0;
         meta.has_limit = 0;
         meta.has_task = 0;
@@ -26,7 +28,7 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
         }
     }
 
-    // This is a data packet that was checked when it first arrived.
+    // A recirculated data packet, whose checksums were verified when it first arrived.
     state parse_shim {
         packet.extract(hdr.shim);
         packet.extract(hdr.ethernet);
@@ -93,7 +95,7 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
     state parse_udp {
         packet.extract(hdr.udp);
         udp_checksum.subtract({ hdr.udp.source, hdr.udp.destination, hdr.udp.length, hdr.udp.checksum });
-        // This also takes in all that later states extract.
+        // The residual also covers everything that later states extract.
         udp_checksum.subtract_all_and_deposit(meta.udp_residual);
         transition select(hdr.udp.destination) {
             SERVICE_PORT: parse_netec;
@@ -128,7 +130,7 @@ control NetecDeparser(packet_out packet, inout headers_t hdr, in metadata_t meta
     Checksum() ack_checksum;
 
     apply {
-        // These cover what follows the UDP header. Egress adds the rest, once it knows the addresses.
+        // These checksums cover only the UDP payload. Egress adds the headers, once it knows the addresses.
         if (meta.is_result) {
             hdr.udp.checksum = result_checksum.update({
                 hdr.netec.version, hdr.netec.kind, hdr.netec.task, hdr.netec.epoch, hdr.netec.sender, hdr.netec.seq, hdr.data.slot,

@@ -1,9 +1,12 @@
-// Knows which packet each cell is summing and whose share it has, and so decides what a data packet does to the sum.
-// Each pass of a slot has its own cell, because a packet can be dropped or overtaken between passes.
-// Nothing is ever cleared: a finished sum stays until a later lap or task takes its place.
+// Tracks which packet each cell is summing and which senders it has added. From that it decides whether a data packet
+// starts a new sum, is added to the current one, is a duplicate, or is stale.
 //
-// A stateful ALU makes two comparisons of 32 bits, so the stamp is taken in steps. Only a running task's packets come
-// here and a ring has one task at a time, so an epoch that differs from the cell's is a later one.
+// Each pass of a slot has its own cell, because a packet can be dropped or overtaken between passes. Cells are never
+// cleared: a finished sum stays until a later lap or task overwrites it.
+//
+// A stateful ALU can make only two 32-bit comparisons, so the epoch and the packet number are compared in separate
+// stages. Only a running task's packets get here, and a ring has one task at a time, so an epoch that differs from the
+// cell's must be a later one.
 
 struct cell_epoch_t {
     bit<32> low;
@@ -21,9 +24,9 @@ control ProgressTracker(in headers_t hdr, inout metadata_t meta) {
     Register<cell_arrivals_t, bit<32>>(CELLS) arrivals;
 
     bit<8> is_new_task;
-    // How far the packet is behind the cell's lap.
+    // How far the packet's number is behind the cell's latest. It is nonzero only for a stale packet.
     bit<32> lag;
-    // The senders that the cell had for this very packet number.
+    // The senders that the cell had already added for this packet number.
     bit<32> arrived;
 
     RegisterAction<cell_epoch_t, bit<32>, bit<8>>(epochs_held) take_epoch = {
@@ -76,7 +79,7 @@ control ProgressTracker(in headers_t hdr, inout metadata_t meta) {
 
     action check_epoch() {
         is_new_task = take_epoch.execute(meta.cell);
-        // From here on, this is the senders other than the packet's own.
+        // From here on, all_senders excludes the packet's own sender.
         meta.all_senders = meta.all_senders ^ meta.sender_bit;
     }
 
@@ -140,14 +143,14 @@ control ProgressTracker(in headers_t hdr, inout metadata_t meta) {
         const entries = {
             // The first packet of a later lap or task.
             (0, 0, _): decide(UPDATE_OVERWRITE);
-            // A repeat, which may still fetch the result.
+            // A duplicate, which may still read the result.
             (0, 0x1 &&& 0x1, 0): decide(UPDATE_NONE);
             (0, 0x2 &&& 0x2, 1): decide(UPDATE_NONE);
             (0, 0x4 &&& 0x4, 2): decide(UPDATE_NONE);
-            // Another sender's share of this sum.
+            // A sender that this sum still lacks.
             (0, _, _): decide(UPDATE_ADD);
         }
-        // An earlier lap.
+        // A stale packet, from an earlier lap.
         const default_action = decide(UPDATE_STALE);
         size = 5;
     }

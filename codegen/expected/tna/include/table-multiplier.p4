@@ -1,9 +1,12 @@
 // Multiplies symbol by symbol: c * x = exp(log c + log x).
 //
-// A packet meets a table once, so every symbol has its own pair, which the controller fills. The exp table runs on to
-// twice the field's order, which is the wrap. Logarithms sit at the top of their variables, with one bit to spare for the
-// carry. Zero's is all ones, so that any sum with it saturates, and finds the zero in the last exp entry.
-// Symbols take turns with a few `power` variables, so that each stage has some log and some exp tables.
+// A pass can apply a table only once, so every symbol has its own log and exp table, which the controller fills. The
+// exp table covers twice the field's order, so the sum of two logarithms needs no modulo.
+//
+// A logarithm is stored in the top bits of its variable, with one bit spare for the carry. The logarithm of zero is all
+// ones, so any sum with it saturates and selects the last exp entry, which holds zero.
+//
+// The symbols share a few `power` variables in turn, so that each stage holds some log tables and some exp tables.
 
 control TableMultiplier(inout chunk_h chunk, in metadata_t meta) {
     power_t power_0;

@@ -1,9 +1,11 @@
-// Finds whole, undamaged NetEC packets. A result gets a new checksum, which would hide damage from hosts.
+// Classifies a packet by whether it is a complete NetEC packet with correct checksums. The switch must check them,
+// because a result gets a new checksum, which would hide any corruption from the hosts.
 
 control Validator(in headers_t hdr, inout metadata_t meta, in ingress_intrinsic_metadata_from_parser_t parsed) {
     const bit<16> DATA_LENGTH = IPV4_BYTES + UDP_BYTES + DATA_BYTES;
     const bit<16> ACK_LENGTH = IPV4_BYTES + UDP_BYTES + ACK_BYTES;
-    // The parser cannot add the pseudo-header's protocol and length, so those are what a sound packet leaves over.
+    // The parser cannot add the pseudo-header's protocol and length to the checksum, so an intact packet leaves their
+    // sum as its residual.
     const bit<16> DATA_RESIDUAL = (bit<16>) PROTOCOL_UDP + UDP_BYTES + DATA_BYTES;
     const bit<16> ACK_RESIDUAL = (bit<16>) PROTOCOL_UDP + UDP_BYTES + ACK_BYTES;
 
@@ -28,7 +30,7 @@ control Validator(in headers_t hdr, inout metadata_t meta, in ingress_intrinsic_
         }
         actions = { find; }
         const entries = {
-            // It was checked when it first arrived, and its payload may have changed since.
+            // A recirculated packet was checked when it first arrived, and its payload may have changed since.
             (0, STEP_GO_ROUND, _, _, _, _, _, _, _, _, _): find(FORM_DATA);
             (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, false, DATA_RESIDUAL, _, _): find(FORM_DATA);
             (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, _, _, _, _): find(FORM_DAMAGED);
@@ -37,7 +39,7 @@ control Validator(in headers_t hdr, inout metadata_t meta, in ingress_intrinsic_
             (0, _, true, _, _, _, _, _, _, ARP_FOR_IPV4, ARP_REQUEST): find(FORM_ARP_REQUEST);
             (0, _, _, _, _, _, _, _, _, _, _): find(FORM_OTHER);
         }
-        // The frame ended inside a header, and cannot be put together again.
+        // The frame was cut off inside a header, so the deparser cannot reassemble it.
         const default_action = find(FORM_BROKEN);
         size = 7;
     }

@@ -1,4 +1,5 @@
-// Makes a result, or one copy of an ACK, into a packet from the service address to its host, or in a tree to another switch.
+// Fills in the addresses and checksums of a result, or of one multicast copy of an ACK. The packet goes from the
+// service address to a host or, in an aggregation tree, to another switch.
 
 control Addresser(inout headers_t hdr, in metadata_t meta, inout standard_metadata_t standard) {
     const bit<8> INITIAL_TTL = 64;
@@ -18,7 +19,7 @@ control Addresser(inout headers_t hdr, in metadata_t meta, inout standard_metada
         hdr.netec.sender = 0;
     }
 
-    // To the switch above, a finished sum is one sender's share.
+    // Sends a finished sum to the parent switch, which treats it as one sender's data packet.
     action relay_to(bit<48> mac, bit<32> ip, bit<16> task, epoch_t epoch, bit<16> sender) {
         address_to(mac, ip, SERVICE_PORT);
         hdr.netec.kind = KIND_DATA;

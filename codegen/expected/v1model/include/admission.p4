@@ -1,5 +1,5 @@
-// Admits a running task's own senders and receiver, each on its own port, and finds a data packet's cell.
-// Every pass comes through here, so a packet that is between passes when its task ends goes no further.
+// Admits only the senders and the receiver of a running task, each on its own ingress port, and computes a data
+// packet's cell. Every pass is checked, so a packet is dropped if its task ends while it is being recirculated.
 
 control Admission(inout headers_t hdr, inout metadata_t meta) {
     epoch_t epoch_limit = 0;
@@ -10,8 +10,9 @@ control Admission(inout headers_t hdr, inout metadata_t meta) {
         epoch_limit = limit;
     }
 
-    // The limit lives exactly as long as the stamps in the slots do. A controller that restarts reads it and carries
-    // on from there, so it never takes an epoch that a slot may still hold.
+    // Holds an upper bound on all the epochs in use. It is kept in the switch so that it lasts exactly as long as the
+    // stamps in the slots. A restarted controller reads it and continues from there, so it never reuses an epoch that a
+    // slot may still hold.
     table epochs {
         key = { hdr.netec.version: exact @name("version"); }
         actions = { reserve_epochs; @defaultonly NoAction; }
@@ -91,8 +92,9 @@ control Admission(inout headers_t hdr, inout metadata_t meta) {
         size = RECEIVERS_SIZE;
     }
 
-    // In a tree, the switch above takes this one for a sender, and sends it the ACKs of its own task. The task here has
-    // no receiver, or an ACK for another of that switch's tasks could pass for one of its own.
+    // In an aggregation tree, the parent switch treats this switch as a sender, and sends it ACKs that name the
+    // parent's task. This action relabels them with the local task. The local task has no entry in `receivers`, since
+    // an ACK for another of the parent's tasks could otherwise be mistaken for one of its own.
     action adopt_ack(bit<16> task, epoch_t epoch, bit<16> group) {
         is_adopted = true;
         meta.ack_group = group;

@@ -1,4 +1,5 @@
-// Keeps the partial sums. Whatever the update, each lane of the packet leaves holding its cell's sum.
+// Stores the partial sums. Each lane of the packet overwrites its cell's sum, is added to it, or leaves it unchanged.
+// In every case the lane then holds the cell's sum.
 
 control SumLane32(inout bit<32> lane, in bit<32> cell, in update_t update) {
     register<bit<32>>(CELLS) sums;

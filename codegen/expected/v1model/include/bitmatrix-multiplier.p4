@@ -1,4 +1,4 @@
-// Multiplies whole lanes by the coefficient's bit matrix, a column at a time.
+// Multiplies whole lanes by the coefficient's bit matrix, one column at a time.
 //
 // Column j is the product for a symbol with only bit j set. Masking leaves bit j of every symbol as a 0 or a 1, so one
 // integer multiplication puts the column wherever that bit was set, and no symbol carries into its neighbour.

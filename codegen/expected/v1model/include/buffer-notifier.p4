@@ -1,9 +1,13 @@
-// Explicit buffer size notification (EBSN): multicasts each ACK with its window lowered to the free buffer.
-// A ring has 2I slots, of which max(0, I - used) are offered. The window is worked out afresh for every ACK, repeated
-// ones too, so no single ACK has to arrive for a closed window to reopen.
+// Flow control by explicit buffer size notification (EBSN): lowers each ACK's window to the number of free slots, and
+// multicasts the ACK to the senders.
+//
+// A ring has 2I slots, where I is the number of packets in flight at the task's rate. Senders are offered max(0, I -
+// used) of them. The window is recomputed for every ACK, including repeated ones, so a closed window reopens even if
+// some ACKs are lost.
 
 control BufferNotifier(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
-    // For each task, the stamp after the greatest that has reached a slot. An earlier task's is below all of ours.
+    // A task's frontier is one more than the highest stamp that has reached any of its slots. A frontier left by an
+    // earlier task is lower than all of the current task's stamps, so it needs no clearing.
     register<stamp_t>(TASKS) frontiers;
 
     apply {
@@ -16,8 +20,9 @@ control BufferNotifier(inout headers_t hdr, inout metadata_t meta, inout standar
             if (frontier > meta.stamp) {
                 used = (bit<32>) (frontier - meta.stamp);
             }
-            // The rings of a tree are equally long, so the fullest on the way has the least free. Slots that another
-            // branch has opened up there are free for this one to fill.
+            // All the rings of an aggregation tree have the same length, so the fullest one on the path to the root has
+            // the fewest free slots. Slots that another branch has already opened there are free for this branch to
+            // fill.
             if (used < meta.used_above) {
                 used = meta.used_above;
             }

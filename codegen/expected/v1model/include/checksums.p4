@@ -1,8 +1,8 @@
-// The Internet checksums of a NetEC packet, taken with its checksum fields as they stand: both are zero for a sound
-// packet, and are the values to send once those fields are cleared.
+// Computes the IPv4 and UDP checksums of a NetEC packet, including the current values of its checksum fields. For an
+// intact packet both results are zero. If the fields are cleared first, the results are the checksums to send.
 //
-// verify_checksum and update_checksum will not do. They do not know that UDP sends a checksum of 0 as 0xffff, so one
-// payload in 65,536 would be refused however often it was sent.
+// verify_checksum and update_checksum cannot be used. They do not know that UDP sends a checksum of 0 as 0xffff, so one
+// payload in 65,536 would be rejected however often it was retransmitted.
 
 control Checksums(in headers_t hdr, out bit<16> ipv4_sum, out bit<16> udp_sum) {
     apply {

@@ -1,6 +1,6 @@
-// What the controls tell one another about a packet. It all starts as zero.
+// The per-packet metadata that the controls pass to one another. Every field starts as zero.
 
-// The control that takes the packet next.
+// A step says which control handles the packet next.
 typedef bit<8> step_t;
 const step_t STEP_DROP = 0;
 const step_t STEP_FORWARD = 1;
@@ -20,6 +20,7 @@ const update_t UPDATE_NONE = 0;
 const update_t UPDATE_OVERWRITE = 1;
 const update_t UPDATE_ADD = 2;
 
+// The field list of the metadata that survives recirculation.
 const bit<8> BETWEEN_PASSES = 1;
 
 struct metadata_t {
@@ -34,12 +35,12 @@ struct metadata_t {
     // Set by any pass whose cell still lacks a sender.
     @field_list(BETWEEN_PASSES) bit<1> unfinished;
 
-    // The task.
+    // The task's parameters, from its table entries.
     bit<32> slot_count;
     senders_t all_senders;
     bit<9> result_port;
     bit<16> ack_group;
-    // The most slots that the switches above have open.
+    // In an aggregation tree, the max number of slots in use at any switch further up the path to the root.
     bit<32> used_above;
 
     // The sender, and its coefficient.

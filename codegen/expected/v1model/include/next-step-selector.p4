@@ -1,4 +1,4 @@
-// Decides what becomes of a data packet after a pass.
+// Decides what happens to a data packet after a pass: it is recirculated, sent to the receiver as a result, or dropped.
 
 control NextStepSelector(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     apply {
@@ -8,14 +8,15 @@ control NextStepSelector(inout headers_t hdr, inout metadata_t meta, inout stand
         hdr.chunk_1 = summed;
 
         if (meta.pass < PASSES - 1) {
-            // A repeat goes round too, since the original may have been lost between passes.
-            // It waits in its own sender's queue, which spreads the load.
+            // A duplicate is recirculated too, since the original may have been lost between passes. The packet waits
+            // in the queue of its own sender's port, which spreads the load.
             meta.pass = meta.pass + 1;
             standard.egress_spec = meta.origin_port;
             meta.step = STEP_RECIRCULATE;
             meta.event = EVENT_RECIRCULATED;
         } else if (meta.unfinished == 0) {
-            // A repeat gets here too, which heals a loss on the way to the receiver.
+            // A duplicate also produces the result, which is how a result that was lost on its way to the receiver is
+            // resent.
             hdr.netec.kind = KIND_RESULT;
             standard.egress_spec = meta.result_port;
             meta.step = STEP_ADDRESS;

@@ -1,4 +1,4 @@
-// Parses as far as a packet looks like NetEC. Whatever is not parsed goes out again as it came.
+// Parses a packet for as long as it looks like NetEC. The unparsed rest is sent on unchanged.
 
 parser NetecParser(packet_in packet, out headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     state start {

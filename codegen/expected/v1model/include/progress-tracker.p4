@@ -1,6 +1,8 @@
-// Knows which packet each cell is summing and whose share it has, and so decides what a data packet does to the sum.
-// Each pass of a slot has its own cell, because a packet can be dropped or overtaken between passes.
-// Nothing is ever cleared: a finished sum stays until a greater stamp takes its place.
+// Tracks which packet each cell is summing and which senders it has added. From that it decides whether a data packet
+// starts a new sum, is added to the current one, is a duplicate, or is stale.
+//
+// Each pass of a slot has its own cell, because a packet can be dropped or overtaken between passes. Cells are never
+// cleared: a finished sum stays until a packet with a greater stamp overwrites it.
 
 control ProgressTracker(inout metadata_t meta) {
     register<stamp_t>(CELLS) stamps;
@@ -44,11 +46,11 @@ control ProgressTracker(inout metadata_t meta) {
         actions = { refuse_stale; claim_cell; count_sender; read_only; }
         const entries = {
             (false, true, false): claim_cell();    // the first packet of a later lap or task
-            (false, true, true): claim_cell();     // the same, from a sender of the old sum
-            (false, false, false): count_sender(); // another sender's share of this sum
-            (false, false, true): read_only();     // a repeat, which may still fetch the result
+            (false, true, true): claim_cell();     // the same, from a sender that the old sum had
+            (false, false, false): count_sender(); // a sender that this sum still lacks
+            (false, false, true): read_only();     // a duplicate, which may still read the result
         }
-        const default_action = refuse_stale();     // an earlier lap
+        const default_action = refuse_stale();     // a stale packet, from an earlier lap
     }
 
     apply {

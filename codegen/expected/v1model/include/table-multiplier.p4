@@ -1,7 +1,8 @@
 // Multiplies symbol by symbol: c * x = exp(log c + log x).
 //
-// BMv2 cannot apply a table twice but can read a register many times, so one pair of registers stands for the copies
-// that the plan charges for. P4Runtime cannot reach registers there, so the controller loads them by packet-out.
+// BMv2 cannot apply a table twice but can read a register many times, so one pair of registers stands in for the
+// per-symbol tables that the sizing plan counts. P4Runtime cannot access BMv2's registers, so the controller loads them
+// by packet-out.
 
 control TableMultiplier(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     register<symbol_t>(FIELD_SIZE) logs;
@@ -14,9 +15,9 @@ control TableMultiplier(inout headers_t hdr, inout metadata_t meta, inout standa
         symbol_t entry;
         logs.read(entry, (bit<32>) symbol);
         bit<32> power = (bit<32>) entry + (bit<32>) meta.logarithm;
-        // Adding the carry back in wraps at FIELD_SIZE - 1. The last exp entry is 1, like the first.
+        // Adding the carry back in reduces the sum modulo FIELD_SIZE - 1. The last exp entry is 1, like the first.
         exps.read(entry, (power + (power >> 8)) & (FIELD_SIZE - 1));
-        // Zero has no logarithm. Only for a zero symbol does the negation leave the upper bits clear.
+        // Zero has no logarithm, so its product is masked to zero. Negation sets the upper bits for any other symbol.
         bit<32> symbol_mask = (0 - (bit<32>) symbol) >> 16;
         symbol = entry & (symbol_t) (symbol_mask & coefficient_mask);
     }

@@ -1,4 +1,5 @@
-// Lets through only whole, undamaged NetEC packets. A result gets a new checksum, which would hide damage from hosts.
+// Passes only complete NetEC packets with correct checksums. The switch must check them, because a result gets a new
+// checksum, which would hide any corruption from the hosts.
 
 control Validator(in headers_t hdr, inout metadata_t meta, in standard_metadata_t standard) {
     Checksums() checksums;
@@ -14,7 +15,7 @@ control Validator(in headers_t hdr, inout metadata_t meta, in standard_metadata_
             udp_length = UDP_BYTES + ACK_BYTES;
         }
         if (meta.pass != 0) {
-            // It was checked on its first pass, and its payload has changed since.
+            // A recirculated packet was checked on its first pass, and its payload has changed since.
             meta.step = STEP_ADMIT;
         } else if ((hdr.data.isValid() || hdr.ack.isValid())
                 && (hdr.ipv4.fragment & IPV4_FRAGMENT_MASK) == 0
