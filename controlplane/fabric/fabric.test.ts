@@ -4,7 +4,7 @@ import { parse } from "yaml";
 import { buildFabric } from "./fabric.js";
 import { Routes } from "./routes.js";
 
-/** Version 1 as released, with every key. Three switches make a ring. */
+/** A fabric file in format version 1 as released. Its three switches form a ring. */
 const FILE = `
 version: 1
 switches:
@@ -70,23 +70,31 @@ test("unicast takes the shortest path, and broadcast leaves one link of a ring o
   assert.deepEqual([hops.length, port], [2, 21]);
 });
 
-test("a mistake is named with its key", async () => {
+test("the error for a mistake names its key", async () => {
   for (const [from, to, message] of [
     ["version: 1", "version: 2", /version: this release of netec reads version 1/],
     ["deviceId", "deviceID", /unknown key "switches.1.deviceID" \(did you mean "deviceId"/],
     ["{ ip: 192.0.2.251", "{ ipp: 192.0.2.251", /"switches.0.service.ipp" \(did you mean "ip"/],
     ["name: one", "name: 010", /hosts.0.name: expected text, not the number 10/],
     ["ip: 192.0.2.1,", "ip: 192.0.2.1/24,", /hosts.0.ip: .*leave the prefix length out/],
-    ["ip: 192.0.2.2,", "ip: 192.0.2.251,", /hosts.1.ip: 192.0.2.251 is also at switches.0.service.ip/],
-    ["02:00:00:00:00:01", "02:00:00:00:00:FB", /hosts.0.mac: 02:00:00:00:00:fb is also at switches.1/],
+    [
+      "ip: 192.0.2.2,",
+      "ip: 192.0.2.251,",
+      /hosts.1.ip: 192.0.2.251 is used twice; it is also at switches.0.service.ip/,
+    ],
+    [
+      "02:00:00:00:00:01",
+      "02:00:00:00:00:FB",
+      /hosts.0.mac: 02:00:00:00:00:fb is used twice; it is also at switches.1/,
+    ],
     ["02:00:00:00:00:01", "01:00:00:00:00:01", /multicast/],
     ["address: 127.0.0.1", "address: 127.0.1", /switches.0.address: expected HOST/],
     ["from: one", "from: onne", /links.0.from: there is no host or switch "onne" \(did you mean "one"/],
     ["to: a:1,", "to: a,", /links.0.to: give the switch's port/],
     ["to: a:1,", "to: a:510,", /links.0: a link cannot be on port 510/],
-    ["to: a:1,", "to: a:10,", /links.3.from: port 10 of a is also at links.0.to/],
+    ["to: a:1,", "to: a:10,", /links.3.from: port 10 of a is used twice; it is also at links.0.to/],
     ["to: a:1,", "to: three,", /links.0: a link joins a switch/],
-    ["to: two", "to: one", /the link of one, which can have only one, is also at links.0.from/],
+    ["to: two", "to: one", /links.1: one has a link already, at links.0, and can have only one/],
     ["  - { from: three, to: c:3 }\n", "", /hosts.2: no link leads to three/],
     [/ {2}- \{ from: b:20.*/s, "", /no path leads from a to c/],
     ["10Gbit/s", "10G", /links.0.rate: .*bits or bytes/],
@@ -96,6 +104,7 @@ test("a mistake is named with its key", async () => {
   }
 });
 
+/** A programmed switch between two ordinary ones. */
 const MIXED = `
 version: 1
 switches:
@@ -137,8 +146,8 @@ test("a switch is ordinary only with a name alone, and only a programmed one nee
     ],
     ["name: rack }", "name: rack, deviceId: 0 }", /switches.0.address: this key is missing/],
     [", mac: 02:00:00:00:00:02", "", /hosts.1.mac: this key is missing \(the switch p4 needs it/],
-    ["one, to: rack", 'one, to: "rack:1"', /port 1 of rack is also at links.0.to/],
-    ["name: other", "name: rack", /switches.2.name: the name rack is also at switches.0.name/],
+    ["one, to: rack", 'one, to: "rack:1"', /port 1 of rack is used twice; it is also at links.0.to/],
+    ["name: other", "name: rack", /switches.2: the name rack is used twice; it is also at switches.0$/],
   ]) {
     await assert.rejects(build(MIXED.replace(from, to)), { name: "InputError", message });
   }

@@ -1,4 +1,3 @@
-import type { SwitchConfig } from "../switch/netec-switch.js";
 import {
   type Fabric,
   type FabricHost,
@@ -9,12 +8,24 @@ import {
   type Trunk,
 } from "./fabric.js";
 
-/** For each other switch, the trunk by which it sends toward `root` on a shortest path. */
-function treeToward(root: FabricSwitch): Map<FabricSwitch, Trunk> {
+/** What one programmed switch needs in order to forward ordinary frames. */
+export interface ForwardingConfig {
+  readonly service: ProgrammedSwitch["service"];
+  /** The egress port for every host, and for the service address of every other programmed switch. */
+  readonly hosts: readonly { readonly ip: string; readonly mac: string; readonly port: number }[];
+  /** The ports to which broadcasts go. */
+  readonly floodPorts: readonly number[];
+}
+
+/** For every switch but the root, the trunk on which it sends toward the root. */
+type ShortestPathTree = ReadonlyMap<FabricSwitch, Trunk>;
+
+function shortestPathTree(root: FabricSwitch): ShortestPathTree {
   const tree = new Map<FabricSwitch, Trunk>();
+  // Iterating over a Set also visits what is added meanwhile, so this is a breadth-first search.
   const reached = new Set([root]);
-  for (const near of reached) {
-    for (const { peer, peerPort } of near.trunks) {
+  for (const device of reached) {
+    for (const { peer, peerPort } of device.trunks) {
       if (reached.has(peer)) continue;
       reached.add(peer);
       tree.set(peer, peer.trunks.find(({ port }) => port === peerPort) as Trunk);
@@ -23,10 +34,11 @@ function treeToward(root: FabricSwitch): Map<FabricSwitch, Trunk> {
   return tree;
 }
 
-/** Frames take the fewest links to their destination, and broadcasts follow one spanning tree. */
+/** The paths through a fabric. Unicast frames take the fewest links, and broadcasts follow one spanning tree. */
 export class Routes {
   readonly #fabric: Fabric;
-  readonly #trees = new Map<FabricSwitch, ReadonlyMap<FabricSwitch, Trunk>>();
+  /** By root. Each is computed when it is first needed. */
+  readonly #trees = new Map<FabricSwitch, ShortestPathTree>();
 
   constructor(fabric: Fabric) {
     this.#fabric = fabric;
@@ -50,30 +62,45 @@ export class Routes {
     return trunks;
   }
 
-  configOf(device: ProgrammedSwitch): SwitchConfig {
+  /** The first trunk on the path from one switch to another, or nothing if they are the same switch. */
+  next(from: FabricSwitch, target: FabricSwitch): Trunk | undefined {
+    return from === target ? undefined : this.#treeToward(target).get(from);
+  }
+
+  /** The forwarding entries and flood ports that make a switch follow these paths. */
+  configOf(device: ProgrammedSwitch): ForwardingConfig {
     const hosts = [...this.#fabric.hosts.values()];
-    const others = this.#fabric.switches.filter(isProgrammed).filter((other) => other !== device);
-    const spanning = this.#toward(this.#fabric.switches[0] as FabricSwitch);
+    const hostEntries = hosts.map((host) => ({
+      ip: host.ip,
+      mac: host.mac,
+      port: this.next(device, host.switch)?.port ?? host.port,
+    }));
+    const otherSwitches = this.#fabric.switches.filter(isProgrammed).filter((other) => other !== device);
+    const switchEntries = otherSwitches.map((other) => ({
+      ...other.service,
+      port: (this.next(device, other) as Trunk).port,
+    }));
+    const hostPorts = hosts.filter((host) => host.switch === device).map(({ port }) => port);
     return {
       service: device.service,
-      hosts: [
-        ...hosts.map(({ ip, mac, port, switch: home }) => ({ ip, mac, port: this.next(device, home)?.port ?? port })),
-        ...others.map((other) => ({ ...other.service, port: (this.next(device, other) as Trunk).port })),
-      ],
-      floodPorts: [
-        ...hosts.filter((host) => host.switch === device).map(({ port }) => port),
-        ...[...spanning].flatMap(([child, up]) => (child === device ? up.port : up.peer === device ? up.peerPort : [])),
-      ],
+      hosts: [...hostEntries, ...switchEntries],
+      floodPorts: [...hostPorts, ...this.#spanningTreePorts(device)],
     };
   }
 
-  next(from: FabricSwitch, target: FabricSwitch): Trunk | undefined {
-    return from === target ? undefined : this.#toward(target).get(from);
+  /** A switch's ports toward its parent and its children in the spanning tree, whose root is the first switch. */
+  #spanningTreePorts(device: FabricSwitch): number[] {
+    const ports: number[] = [];
+    for (const [child, uplink] of this.#treeToward(this.#fabric.switches[0] as FabricSwitch)) {
+      if (child === device) ports.push(uplink.port);
+      else if (uplink.peer === device) ports.push(uplink.peerPort);
+    }
+    return ports;
   }
 
-  #toward(target: FabricSwitch): ReadonlyMap<FabricSwitch, Trunk> {
-    const tree = this.#trees.get(target) ?? treeToward(target);
-    this.#trees.set(target, tree);
+  #treeToward(root: FabricSwitch): ShortestPathTree {
+    const tree = this.#trees.get(root) ?? shortestPathTree(root);
+    this.#trees.set(root, tree);
     return tree;
   }
 }

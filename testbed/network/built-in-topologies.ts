@@ -1,13 +1,16 @@
+/** The topologies that `--topology` accepts by name. docs/topologies.md describes them. */
 import { range } from "../../util/arrays.js";
-import type { TopologyDocument } from "./topology.js";
+import type { LinkDocument, TopologyDocument } from "./topology-schema.js";
 
-const links = (...pairs: readonly string[]): TopologyDocument["links"] =>
-  pairs.map((pair) => {
-    const [from, to] = pair.split("-");
-    return { from, to };
-  });
+/** Expands `FROM-TO` to a link. */
+function link(pair: string): LinkDocument {
+  const [from = "", to = ""] = pair.split("-");
+  return { from, to };
+}
 
-/** Figure 1 of the TCP-MR paper: a core switch, and two racks each under a switch of the middle tier. d4 and d5 are added. */
+const links = (...pairs: readonly string[]): LinkDocument[] => pairs.map(link);
+
+/** Figure 1 of the TCP-MR paper: a core switch, and two racks each under a switch of the middle tier. d4 and d5 are not in the paper. */
 const threeTier: TopologyDocument = {
   version: 1,
   switches: ["sa", "sb", "sc", "sd", "se"],
@@ -37,35 +40,38 @@ const fourRouters: TopologyDocument = {
     "pr1-sr2": 80,
     "sr2-sr3": 50,
     "sr3-pr2": 80,
-  }).flatMap(([pair, units]) => links(pair).map((link) => ({ ...link, rate: `${100 * units}kbit/s` }))),
+  }).map(([pair, units]) => ({ ...link(pair), rate: `${100 * units}kbit/s` })),
   repair: { receiver: "nc", survivors: ["pr1", "pr2", "pr3"], code: "rs-3-1" },
 };
 
-const [LEAVES, SPINES, RACK] = [range(4).map((leaf) => `leaf${leaf}`), ["spine0", "spine1"], 4];
-const RACKED = range(LEAVES.length * RACK).map((host) => `h${host}`);
+const LEAVES = range(4).map((leaf) => `leaf${leaf}`);
+const SPINES = ["spine0", "spine1"];
+const HOSTS_PER_LEAF = 4;
+const LEAF_HOSTS = range(LEAVES.length * HOSTS_PER_LEAF).map((host) => `h${host}`);
 
 const leafSpine: TopologyDocument = {
   version: 1,
   switches: [...LEAVES, ...SPINES],
-  hosts: RACKED,
+  hosts: LEAF_HOSTS,
   links: links(
-    ...RACKED.map((host, index) => `${host}-${LEAVES[Math.floor(index / RACK)]}`),
+    ...LEAF_HOSTS.map((host, index) => `${host}-${LEAVES[Math.floor(index / HOSTS_PER_LEAF)]}`),
     ...LEAVES.flatMap((leaf) => SPINES.map((spine) => `${leaf}-${spine}`)),
   ),
-  repair: { receiver: "h0", survivors: RACKED.slice(1), code: "hdfs-rs-10-4" },
+  repair: { receiver: "h0", survivors: LEAF_HOSTS.slice(1), code: "hdfs-rs-10-4" },
 };
 
-const [NEAR, FAR] = [range(4).map((host) => `a${host + 1}`), range(5).map((host) => `b${host + 1}`)];
+const RACK_A = range(4).map((host) => `a${host + 1}`);
+const RACK_B = range(5).map((host) => `b${host + 1}`);
 
-/** The SMARTH paper's cluster of nine, with its throttle of 50 Mbit/s in 216. */
+/** The SMARTH paper's cluster of nine storage nodes. The paper limits cross-rack traffic to 50 of its 216 Mbit/s. */
 const twoRacks: TopologyDocument = {
   version: 1,
   switches: ["ra", "rb"],
-  hosts: ["client", ...NEAR, ...FAR],
-  links: links("client-ra", ...NEAR.map((host) => `${host}-ra`), ...FAR.map((host) => `${host}-rb`), "ra-rb"),
+  hosts: ["client", ...RACK_A, ...RACK_B],
+  links: links("client-ra", ...RACK_A.map((host) => `${host}-ra`), ...RACK_B.map((host) => `${host}-rb`), "ra-rb"),
   linkRate: "20Mbit/s",
   crossRackShare: "25%",
-  write: { client: "client", replicas: [...NEAR, ...FAR], blockSize: "512KiB" },
+  write: { client: "client", replicas: [...RACK_A, ...RACK_B], blockSize: "512KiB" },
 };
 
 export const BUILT_IN_TOPOLOGIES: ReadonlyMap<string, TopologyDocument> = new Map([

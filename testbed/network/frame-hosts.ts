@@ -1,36 +1,43 @@
 import type { DatagramListener, DatagramSocket } from "../../agent/transport/udp/datagram.js";
 import type { Attachment } from "../../controlplane/switch/task-entries.js";
 import type { FrameListener } from "../../embedded-switch/running-switch.js";
-import { decodeFrame, encodeFrame } from "./frames.js";
+import { decodeFrame, encodeFrame, type Station } from "./frames.js";
 import type { Host } from "./network.js";
 
 const FIRST_UDP_PORT = 32_768;
 
-/** Hosts with no kernel under them: their datagrams are framed here, and handed to a switch's ports. */
+/** Identifies a socket by everything that a frame must match in order to reach it. */
+function socketKey(switchPort: number, { mac, ip, udpPort }: Station): string {
+  return `${switchPort} ${mac} ${ip} ${udpPort}`;
+}
+
+/** Simulated hosts that use no kernel network stack. Their datagrams are framed here, and handed to a switch's ports. */
 export class FrameHosts {
   readonly hosts: readonly Host[];
+  /** MAC addresses by IP address, in place of ARP. */
   readonly #macs: ReadonlyMap<string, string>;
   readonly #listeners = new Map<string, DatagramListener>();
   readonly #send: FrameListener;
-  #opened = 0;
+  #socketsOpened = 0;
 
   constructor(attachments: readonly Attachment[], services: readonly Omit<Attachment, "port">[], send: FrameListener) {
     this.#macs = new Map([...services, ...attachments].map(({ ip, mac }) => [ip, mac]));
     this.#send = send;
-    this.hosts = attachments.map((host) => ({ ...host, openSocket: async () => this.#open(host) }));
+    this.hosts = attachments.map((host) => ({ ...host, openSocket: async () => this.#openSocket(host) }));
   }
 
-  /** Takes a frame that has left the switch. */
+  /** Delivers a frame that has left the switch by `port`. It is dropped if it is invalid or matches no socket. */
   receive(port: number, bytes: Buffer): void {
     const frame = decodeFrame(bytes);
-    if (frame)
-      this.#listeners.get(`${port} ${frame.to.mac} ${frame.to.ip} ${frame.to.udpPort}`)?.(frame.payload, frame.from);
+    if (!frame) return;
+    const listener = this.#listeners.get(socketKey(port, frame.to));
+    listener?.(frame.payload, frame.from);
   }
 
-  #open({ port, mac, ip }: Attachment): DatagramSocket {
-    const udpPort = FIRST_UDP_PORT + (this.#opened++ % FIRST_UDP_PORT);
+  #openSocket({ port, mac, ip }: Attachment): DatagramSocket {
+    const udpPort = FIRST_UDP_PORT + (this.#socketsOpened++ % FIRST_UDP_PORT);
     const from = { mac, ip, udpPort };
-    const key = `${port} ${mac} ${ip} ${udpPort}`;
+    const key = socketKey(port, from);
     return {
       udpPort,
       send: (payload, to) => {

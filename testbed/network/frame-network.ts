@@ -5,36 +5,54 @@ import { FrameHosts } from "./frame-hosts.js";
 import type { Wire } from "./link.js";
 import { attachmentAt, type Host, type Layout, serviceOf, trunkPort } from "./network.js";
 
-/** Hosts and trunks that hand frames to the switches' ports. Each trunk has its wires, from its first switch and back. `connect` must wait until the switches have programs. */
+export interface FrameNetwork {
+  readonly hosts: readonly Host[];
+  /** Connects to the switches' ports. Call it only once the switches have their programs. */
+  connect(): Promise<void>;
+}
+
+/**
+ * Builds a network inside this process, which needs no privileges: hosts and trunks hand frames straight to the switches'
+ * ports. `trunkWires` has two wires per trunk, from its first switch and back. `tap` sees every frame that a host sends
+ * and every frame that leaves a switch.
+ */
 export function frameNetwork(
-  { homes, trunks }: Layout,
+  layout: Layout,
   switches: readonly RunningSwitch[],
   teardown: Teardown,
-  wires: readonly (readonly [Wire, Wire])[],
+  trunkWires: readonly (readonly [Wire, Wire])[],
   tap?: (frame: Buffer) => void,
-): { hosts: readonly Host[]; connect(): Promise<void> } {
-  const ports: Ports[] = [];
-  const network = new FrameHosts(
-    homes.map((_, index) => attachmentAt(index + 1)),
-    switches.map((_, index) => serviceOf(index)),
-    (port, frame) => {
-      tap?.(frame);
-      ports[at(homes, port - 1)]?.send(port, frame);
-    },
-  );
-  const leave = (device: number, port: number, frame: Buffer): void => {
+): FrameNetwork {
+  const switchPorts: Ports[] = [];
+  const onFrameFromHost = (port: number, frame: Buffer): void => {
     tap?.(frame);
-    const ends = trunks[port - trunkPort(0)];
-    const side = ends?.indexOf(device) ?? -1;
-    if (ends && side >= 0)
-      at(at(wires, port - trunkPort(0)), side).carry(frame.length, () => ports[at(ends, 1 - side)]?.send(port, frame));
-    else if (homes[port - 1] === device) network.receive(port, frame);
+    switchPorts[at(layout.homes, port - 1)]?.send(port, frame);
+  };
+  const frameHosts = new FrameHosts(
+    layout.homes.map((_, host) => attachmentAt(host + 1)),
+    switches.map((_, device) => serviceOf(device)),
+    onFrameFromHost,
+  );
+  const onFrameFromSwitch = (device: number, port: number, frame: Buffer): void => {
+    tap?.(frame);
+    const trunk = port - trunkPort(0);
+    const ends = layout.trunks[trunk];
+    if (ends?.includes(device)) {
+      const direction = ends.indexOf(device);
+      const peer = at(ends, 1 - direction);
+      const wire = at(at(trunkWires, trunk), direction);
+      wire.carry(frame.length, () => switchPorts[peer]?.send(port, frame));
+    } else if (layout.homes[port - 1] === device) {
+      frameHosts.receive(port, frame);
+    }
   };
   return {
-    hosts: network.hosts,
+    hosts: frameHosts.hosts,
     async connect() {
-      for (const [device, running] of switches.entries())
-        ports.push(teardown.keep(await running.connectPorts((port, frame) => leave(device, port, frame))));
+      for (const [device, running] of switches.entries()) {
+        const ports = await running.connectPorts((port, frame) => onFrameFromSwitch(device, port, frame));
+        switchPorts.push(teardown.keep(ports));
+      }
     },
   };
 }

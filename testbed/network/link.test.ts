@@ -30,7 +30,7 @@ test("a rate spaces frames out, and a full queue drops them", async () => {
   assert.equal(bytes, 256_000);
 });
 
-test("faults come at about their chances", async () => {
+test("faults occur at about their probabilities", async () => {
   const about = (count, wanted) => assert.ok(Math.abs(count - wanted) < wanted / 5, `${count} is not about ${wanted}`);
   about(10_000 - (await cross({ loss: 0.05 }, 10_000, 0.1)).arrivals.length, 500);
   about((await cross({ duplicate: 0.05 }, 10_000, 0.1)).arrivals.length - 10_000, 500);

@@ -1,3 +1,4 @@
+/** A network made of Linux network namespaces and veth pairs, in which hosts use the kernel's UDP and TCP. */
 import { fromUdpSocket } from "../../agent/transport/udp/datagram.js";
 import { adoptUdpSocket } from "../../agent/transport/udp/system-socket.js";
 import type { Manifest } from "../../codegen/manifest.js";
@@ -7,128 +8,142 @@ import type { Teardown } from "../../util/teardown.js";
 import { requireTool } from "../../util/tools.js";
 import { socketDirectory } from "../scratch.js";
 import { type Bmv2, startBmv2 } from "../switches/bmv2.js";
-import { Cables, raise } from "./cables.js";
+import { type CableEnd, Cables, setInterfaceUp } from "./cables.js";
 import { Namespace } from "./namespace.js";
 import {
   type CableSettings,
-  cableOf,
+  cableWithDefaults,
   type Host,
   type Layout,
+  oneSwitchLayout,
   PREFIX_LENGTH,
   programmedCount,
   switchCount,
   trunkPort,
 } from "./network.js";
 
+/** The name of every host's interface, in the host's own namespace. */
 export const HOST_INTERFACE = "eth0";
+
+/** The name of the interface at the switch's end of a host's link. */
 export const switchInterface = (port: number): string => `port${port}`;
 
 export interface WiringOptions extends Pick<Manifest, "mtu"> {
   readonly hosts: readonly Attachment[];
   /** The default is one switch. */
   readonly layout?: Layout;
-  /** For whatever the layout does not say of a link. */
+  /** The defaults for whatever the layout does not say about a link. */
   readonly cables?: CableSettings;
 }
 
+/** The bytes that have arrived at interfaces, by the kernel's count. */
+export interface ByteCounts {
+  readonly all: number;
+  readonly betweenSwitches: number;
+}
+
+/** The namespaces and links of a network, without its programmed switches. */
 export interface Wiring {
   readonly hosts: readonly Host[];
-  /** All the switches share it. */
+  /** The one namespace that all the switches share. */
   readonly switchSide: Namespace;
+  /** The namespace of each host. */
   readonly hostSides: readonly Namespace[];
-  /** For each programmed switch, by port. */
+  /** For each programmed switch, the names of its interfaces by port number. */
   readonly interfaces: readonly ReadonlyMap<number, string>[];
-  /** What has arrived over all links, and over those between switches, by the kernel's count. */
-  countBytes(): Promise<{ all: number; betweenSwitches: number }>;
+  countBytes(): Promise<ByteCounts>;
 }
 
-async function addBridge(side: Namespace, name: string, ports: Iterable<string>): Promise<void> {
-  await side.run("ip", ["link", "add", name, "type", "bridge", "mcast_snooping", 0]);
-  for (const port of ports) await side.run("ip", ["link", "set", port, "master", name]);
-  await raise({ side, name, keepsOffloads: true });
+async function addBridge(namespace: Namespace, name: string, interfaces: Iterable<string>): Promise<void> {
+  await namespace.run("ip", ["link", "add", name, "type", "bridge", "mcast_snooping", 0]);
+  for (const member of interfaces) await namespace.run("ip", ["link", "set", member, "master", name]);
+  await setInterfaceUp({ side: namespace, name, keepsOffloads: true });
 }
 
-/** Each host in a namespace of its own, and veth pairs for the links. The machine's own network is untouched. */
-export async function wireNamespaces(
-  { hosts, mtu, cables: usual = {}, ...options }: WiringOptions,
-  teardown: Teardown,
-): Promise<Wiring> {
-  const { layout = { homes: hosts.map(() => 0), trunks: [] } } = options;
-  const switchSide = teardown.keep(new Namespace());
-  const hostSides = hosts.map(() => teardown.keep(new Namespace()));
+function hostInNamespace(attachment: Attachment, namespace: Namespace): Host {
+  return {
+    ...attachment,
+    tcp: namespace,
+    openSocket: async () => fromUdpSocket(await namespace.openSocket(attachment.ip)),
+    openBatchSocket: async () => adoptUdpSocket(await namespace.openSocket(attachment.ip)),
+  };
+}
+
+async function countReceivedBytes(namespaces: readonly Namespace[]): Promise<ByteCounts> {
+  const counts = (await Promise.all(namespaces.map((namespace) => namespace.receivedBytes()))).flat();
+  const total = (pattern: RegExp): number =>
+    sum(counts.filter(({ name }) => pattern.test(name)).map(({ bytes }) => bytes));
+  return { all: total(/^(eth|port|trunk)/), betweenSwitches: total(/^trunk/) };
+}
+
+/** Puts each host in a namespace of its own, and creates the links and bridges. The machine's own network is untouched. */
+export async function wireNamespaces(options: WiringOptions, teardown: Teardown): Promise<Wiring> {
+  const { hosts, mtu, cables: defaults, layout = oneSwitchLayout(hosts.length) } = options;
+  const switchNamespace = teardown.keep(new Namespace());
+  const hostNamespaces = hosts.map(() => teardown.keep(new Namespace()));
   const cables = new Cables(mtu, teardown);
   const interfaces = range(switchCount(layout)).map(() => new Map<number, string>());
-  const keepsOffloads = programmedCount(layout) === 0;
-  const end = (device: number, port: number, name: string) => {
-    at(interfaces, device).set(port, name);
-    return { side: switchSide, name, keepsOffloads };
-  };
+  const programmed = programmedCount(layout);
+  const keepsOffloads = programmed === 0;
 
-  await Promise.all([
-    ...hosts.map(async ({ port, ip, mac }, index) => {
-      const side = at(hostSides, index);
-      const far = end(at(layout.homes, index), port, switchInterface(port));
-      const remote = hosts.filter((_, other) => layout.homes[other] !== layout.homes[index]).map(({ ip }) => ip);
-      await cables.lay(
-        { side, name: HOST_INTERFACE, mac, keepsOffloads },
-        far,
-        cableOf(layout.hostCables?.[index], usual),
-        remote,
-      );
-      await side.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
-      await side.run("ip", ["link", "set", "lo", "up"]);
-    }),
-    ...layout.trunks.map(([a, b], index) => {
-      const port = trunkPort(index);
-      return cables.lay(
-        end(a, port, `trunk${index}a`),
-        end(b, port, `trunk${index}b`),
-        cableOf(layout.trunkCables?.[index], usual),
-      );
-    }),
-  ]);
-  for (const [number, ports] of interfaces.splice(programmedCount(layout)).entries())
-    await addBridge(switchSide, `bridge${number}`, ports.values());
+  const addSwitchEnd = (device: number, port: number, name: string): CableEnd => {
+    at(interfaces, device).set(port, name);
+    return { side: switchNamespace, name, keepsOffloads };
+  };
+  const connectHost = async ({ port, ip, mac }: Attachment, host: number): Promise<void> => {
+    const namespace = at(hostNamespaces, host);
+    const device = at(layout.homes, host);
+    const hostEnd: CableEnd = { side: namespace, name: HOST_INTERFACE, mac, keepsOffloads };
+    const switchEnd = addSwitchEnd(device, port, switchInterface(port));
+    const otherRackIps = hosts.filter((_, other) => layout.homes[other] !== device).map((other) => other.ip);
+    await cables.lay(hostEnd, switchEnd, cableWithDefaults(layout.hostCables?.[host], defaults), otherRackIps);
+    await namespace.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
+    await namespace.run("ip", ["link", "set", "lo", "up"]);
+  };
+  const connectTrunk = ([from, to]: readonly [number, number], trunk: number): Promise<void> =>
+    cables.lay(
+      addSwitchEnd(from, trunkPort(trunk), `trunk${trunk}a`),
+      addSwitchEnd(to, trunkPort(trunk), `trunk${trunk}b`),
+      cableWithDefaults(layout.trunkCables?.[trunk], defaults),
+    );
+
+  await Promise.all([...hosts.map(connectHost), ...layout.trunks.map(connectTrunk)]);
+  for (const [bridge, members] of interfaces.slice(programmed).entries())
+    await addBridge(switchNamespace, `bridge${bridge}`, members.values());
   return {
-    switchSide,
-    hostSides,
-    interfaces,
-    hosts: hosts.map((host, index) => {
-      const side = at(hostSides, index);
-      return {
-        ...host,
-        tcp: side,
-        openSocket: async () => fromUdpSocket(await side.openSocket(host.ip)),
-        openBatchSocket: async () => adoptUdpSocket(await side.openSocket(host.ip)),
-      };
-    }),
-    async countBytes() {
-      const counts = (await Promise.all([switchSide, ...hostSides].map((side) => side.receivedBytes()))).flat();
-      const total = (pattern: RegExp): number =>
-        sum(counts.filter(({ name }) => pattern.test(name)).map(({ bytes }) => bytes));
-      return { all: total(/^(eth|port|trunk)/), betweenSwitches: total(/^trunk/) };
-    },
+    switchSide: switchNamespace,
+    hostSides: hostNamespaces,
+    interfaces: interfaces.slice(0, programmed),
+    hosts: hosts.map((attachment, host) => hostInNamespace(attachment, at(hostNamespaces, host))),
+    countBytes: () => countReceivedBytes([switchNamespace, ...hostNamespaces]),
   };
 }
 
 export interface NamespaceNetwork extends Wiring {
   readonly switches: readonly Bmv2[];
-  /** Starts another BMv2 in a switch's place, once that has ended. */
+  /** Starts a new BMv2 with the interfaces and address of a switch whose process has ended. */
   restart(device?: number): Promise<Bmv2>;
 }
 
-/** The namespaces, with BMv2 for each switch. */
+/** Wires the namespaces, and starts a BMv2 for each programmed switch. */
 export async function namespaceNetwork(
   options: WiringOptions & { cpuPort: number },
   teardown: Teardown,
 ): Promise<NamespaceNetwork> {
   const wiring = await wireNamespaces(options, teardown);
   const prefix = [requireTool("nsenter"), ...(await wiring.switchSide.entry())];
-  const places: { interfaces: ReadonlyMap<number, string>; directory: string }[] = [];
-  for (const interfaces of wiring.interfaces) places.push({ interfaces, directory: await socketDirectory(teardown) });
-  const restart = async (device: number = 0): Promise<Bmv2> =>
-    teardown.keep(await startBmv2({ cpuPort: options.cpuPort, prefix, ...at(places, device) }));
+  const directories: string[] = [];
+  for (const _ of wiring.interfaces) directories.push(await socketDirectory(teardown));
+  const startSwitch = async (device: number = 0): Promise<Bmv2> => {
+    const bmv2 = await startBmv2({
+      cpuPort: options.cpuPort,
+      prefix,
+      interfaces: at(wiring.interfaces, device),
+      directory: at(directories, device),
+    });
+    return teardown.keep(bmv2);
+  };
   const switches: Bmv2[] = [];
-  for (const device of places.keys()) switches.push(await restart(device));
-  return { ...wiring, switches, restart };
+  for (const device of wiring.interfaces.keys()) switches.push(await startSwitch(device));
+  return { ...wiring, switches, restart: startSwitch };
 }

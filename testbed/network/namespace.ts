@@ -9,8 +9,11 @@ import { messageOf, NetecError } from "../../util/errors.js";
 import { runTool } from "../../util/run-tool.js";
 import { findTool, requireTool, type ToolName } from "../../util/tools.js";
 
-/** Node cannot enter a namespace, but a socket stays in the one where it was made: this makes them, and passes them out. */
-const KEEPER = `
+/**
+ * The script of a helper process that runs inside a namespace. Node cannot enter a namespace, but a socket stays in the one
+ * where it was opened. So the helper opens sockets on request, and passes them to this process over IPC.
+ */
+const HELPER_SCRIPT = `
 const [dgram, net] = [require("node:dgram"), require("node:net")];
 process.on("message", ({ id, kind, ip, from, to }) => {
   const pass = () => process.send({ id }, socket, () => socket.close?.());
@@ -24,97 +27,104 @@ process.on("disconnect", () => process.exit());
 process.send({ id: 0 });
 `;
 
-const NEEDED: readonly ToolName[] = ["unshare", "nsenter", "ip", "ethtool"];
+const REQUIRED_TOOLS: readonly ToolName[] = ["unshare", "nsenter", "ip", "ethtool"];
 
-/** Why this process cannot make network namespaces, if it cannot. */
+/** Returns the reason why this process cannot create network namespaces, or nothing if it can. */
 export async function whyNoNamespaces(): Promise<string | undefined> {
   if (process.platform !== "linux") return "they need Linux";
   if (process.getuid?.() !== 0) return "they need root";
-  const missing = NEEDED.filter((tool) => !findTool(tool));
+  const missing = REQUIRED_TOOLS.filter((tool) => !findTool(tool));
   if (missing.length > 0) return `PATH lacks ${missing.join(", ")}`;
   const probe = ["--net", requireTool("ip"), "link", "add", "probe", "type", "veth", "peer", "name", "peer"];
   return runTool("unshare", probe).then(() => undefined, messageOf);
 }
 
-/** A network namespace with no name. It lasts only as long as its keeper, which ends with this process at the latest. */
+/**
+ * An anonymous Linux network namespace, in which this process can open sockets and run tools. It lasts only as long as its
+ * helper process, which ends with this process at the latest, so nothing is ever left behind.
+ */
 export class Namespace implements TcpStack {
-  readonly #keeper: ChildProcess;
+  readonly #helper: ChildProcess;
   readonly #closed: Promise<void>;
-  /** By the request's number. The keeper's own start is the first. */
-  readonly #waiting = new Map<number, Deferred<unknown>>();
-  #requests = 0;
-  /** Until this resolves, the keeper may still be in our own namespace. */
-  readonly #ready: Promise<unknown> = this.#answer(0);
+  /** The requests that await the helper's reply, by ID. The helper sends ID 0 once it has started. */
+  readonly #pending = new Map<number, Deferred<unknown>>();
+  #lastRequestId = 0;
+  /** Until this resolves, the helper may still be in this process's namespace. */
+  readonly #ready: Promise<unknown> = this.#awaitReply(0);
 
   constructor() {
-    this.#keeper = spawn(requireTool("unshare"), ["--net", process.execPath, "-e", KEEPER], {
+    this.#helper = spawn(requireTool("unshare"), ["--net", process.execPath, "-e", HELPER_SCRIPT], {
       stdio: ["ignore", "ignore", "ignore", "ipc"],
       env: {},
       detached: true,
     });
-    this.#keeper.on("message", ({ id, code }: { id: number; code?: string }, handle) => {
-      if (code) this.#waiting.get(id)?.reject(Object.assign(new Error(code), { code }));
-      else this.#waiting.get(id)?.resolve(handle);
-      this.#waiting.delete(id);
+    this.#helper.on("message", ({ id, code }: { id: number; code?: string }, handle) => {
+      if (code) this.#pending.get(id)?.reject(Object.assign(new Error(code), { code }));
+      else this.#pending.get(id)?.resolve(handle);
+      this.#pending.delete(id);
     });
-    this.#keeper.on("error", () => {});
+    this.#helper.on("error", () => {});
     this.#closed = new Promise((resolve) => {
-      this.#keeper.on("close", () => {
-        for (const waiter of this.#waiting.values()) waiter.reject(new NetecError("a network namespace has gone"));
+      this.#helper.on("close", () => {
+        for (const waiter of this.#pending.values())
+          waiter.reject(new NetecError("a network namespace's helper process has ended"));
         resolve();
       });
     });
   }
 
-  /** A process inside the namespace, by which tools can name it. */
+  /** The ID of a process inside the namespace, by which tools can refer to the namespace. */
   async pid(): Promise<string> {
     await this.#ready;
-    return String(this.#keeper.pid);
+    return String(this.#helper.pid);
   }
 
-  /** The arguments that make `nsenter` run a command inside. */
+  /** The arguments that make `nsenter` run a command inside the namespace. */
   async entry(): Promise<string[]> {
     return [`--net=/proc/${await this.pid()}/ns/net`];
   }
 
-  /** Returns what the tool printed. */
+  /** Runs a tool inside the namespace, and returns its standard output. */
   async run(tool: ToolName, command: readonly (string | number)[]): Promise<string> {
-    return (await runTool("nsenter", [...(await this.entry()), requireTool(tool), ...command.map(String)])).stdout;
+    const nsenterCommand = [...(await this.entry()), requireTool(tool), ...command.map(String)];
+    const { stdout } = await runTool("nsenter", nsenterCommand);
+    return stdout;
   }
 
+  /** Opens a UDP socket on an ephemeral port. */
   openSocket(ip: string): Promise<Socket> {
-    return this.#ask({ kind: "udp", ip });
+    return this.#request({ kind: "udp", ip });
   }
 
   listen(ip: string): Promise<Server> {
-    return this.#ask({ kind: "listen", ip });
+    return this.#request({ kind: "listen", ip });
   }
 
   connect(from: TcpAddress, to: TcpAddress): Promise<Duplex> {
-    return this.#ask({ kind: "connect", from, to: { ip: to.ip, port: to.port } });
+    return this.#request({ kind: "connect", from, to: { ip: to.ip, port: to.port } });
   }
 
-  /** For each interface. */
+  /** The bytes that each interface has received, by the kernel's count. */
   async receivedBytes(): Promise<{ name: string; bytes: number }[]> {
     const table = await readFile(`/proc/${await this.pid()}/net/dev`, "utf8");
     return [...table.matchAll(/(\w+):\s*(\d+)/g)].map(([, name = "", bytes]) => ({ name, bytes: Number(bytes) }));
   }
 
   close(): Promise<void> {
-    this.#keeper.kill("SIGKILL");
+    this.#helper.kill("SIGKILL");
     return this.#closed;
   }
 
-  async #ask<Handle>(request: object): Promise<Handle> {
-    if (!this.#keeper.connected) throw new NetecError("a network namespace has gone");
-    const id = ++this.#requests;
-    this.#keeper.send({ ...request, id });
-    return (await this.#answer(id)) as Handle;
+  async #request<Handle>(request: object): Promise<Handle> {
+    if (!this.#helper.connected) throw new NetecError("a network namespace's helper process has ended");
+    const id = ++this.#lastRequestId;
+    this.#helper.send({ ...request, id });
+    return (await this.#awaitReply(id)) as Handle;
   }
 
-  #answer(id: number): Promise<unknown> {
-    const answer = deferred<unknown>();
-    this.#waiting.set(id, answer);
-    return answer.promise;
+  #awaitReply(id: number): Promise<unknown> {
+    const reply = deferred<unknown>();
+    this.#pending.set(id, reply);
+    return reply.promise;
   }
 }

@@ -1,5 +1,7 @@
-/** The testbed's addresses, which are from the range for benchmarks (RFC 2544) and exist only inside it. */
-
+/**
+ * The layout of a testbed's network, and the addresses and port numbers that the testbed gives it. The IP addresses are
+ * from the range for benchmarks (RFC 2544), and exist only inside the testbed.
+ */
 import type { TcpStack } from "../../agent/transport/tcp/stack.js";
 import type { BatchSocket } from "../../agent/transport/udp/batch-socket.js";
 import type { DatagramSocket } from "../../agent/transport/udp/datagram.js";
@@ -9,82 +11,115 @@ import type { Attachment } from "../../controlplane/switch/task-entries.js";
 import type { RunningSwitch } from "../../embedded-switch/running-switch.js";
 import { range } from "../../util/arrays.js";
 
-export interface Host extends Attachment {
-  /** Only a host in a namespace has one. */
-  readonly tcp?: TcpStack;
-  openSocket(): Promise<DatagramSocket>;
-  /** The socket that an agent would open on a real host. Only a host in a namespace has one. */
-  openBatchSocket?(): Promise<BatchSocket>;
-}
+/** These two limits are as many ports as a Tofino's pipes have room for. */
+export const MAX_HOSTS = 191;
+export const MAX_TRUNKS = 64;
+export const MAX_SWITCHES = 32;
+/** The range of rates that a fabric file accepts, in bytes per second. */
+export const MIN_LINK_RATE = 125;
+const MAX_LINK_RATE = 1.25e12;
 
-/** Rates are in bytes a second: from a host or from a trunk's first switch, and back. The loss is in each direction. */
-export interface CableSettings {
-  readonly rate?: number;
-  readonly returnRate?: number;
-  readonly loss?: number;
-  /** For a host: a limit on its traffic with the hosts of other switches, each way. */
-  readonly crossRackRate?: number;
-}
+/** The prefix length of the one subnet that all hosts share. */
+export const PREFIX_LENGTH = 24;
+const FIRST_TRUNK_PORT = 300;
+/** On a Tofino, hosts are spread over this many pipes, and trunks use the next one. */
+const HOST_PIPES = 3;
 
-/** Switches are numbered from 0. Host n is on port n + 1 of its switch. */
-export interface Layout {
-  /** Each host's switch. */
-  readonly homes: readonly number[];
-  readonly trunks: readonly (readonly [number, number])[];
-  readonly names?: { readonly switches: readonly string[]; readonly hosts: readonly string[] };
-  /** For each host's link, and for each trunk. */
-  readonly hostCables?: readonly CableSettings[];
-  readonly trunkCables?: readonly CableSettings[];
-  /** Switches whose program repairs nothing. */
-  readonly forwardOnly?: readonly number[];
-  /** The last so many switches are ordinary ones: Linux bridges, which only a testbed in namespaces has. */
-  readonly bridges?: number;
-}
-
-/** That program's settings, and the end of its directory's name. */
+/** The profile settings of the program for switches that repair nothing. */
 export const FORWARDING_SETTINGS: readonly string[] = [
   "workload.tasks=0",
   "features.tcpProxy=false",
   "features.mirrorPipelines=16",
 ];
+/** The last part of that program's directory in a fabric document. */
 export const FORWARDING_PROGRAM = "forwarding-program";
 
-/** What a link's own settings leave open is as usual. */
-export const cableOf = (own: CableSettings = {}, usual: CableSettings = {}): CableSettings => ({
-  rate: own.rate ?? usual.rate,
-  returnRate: own.returnRate ?? usual.rate,
-  loss: own.loss ?? usual.loss,
-  crossRackRate: own.crossRackRate,
-});
+/** A host of a running testbed, with the means to open sockets on it. */
+export interface Host extends Attachment {
+  /** Only a host in a network namespace has TCP. */
+  readonly tcp?: TcpStack;
+  openSocket(): Promise<DatagramSocket>;
+  /** Opens the socket that an agent would open on a real host. Only a host in a network namespace can. */
+  openBatchSocket?(): Promise<BatchSocket>;
+}
 
-export const PREFIX_LENGTH = 24;
-const FIRST_TRUNK_PORT = 300;
-/** As many as a Tofino's pipes have room for. */
-export const [MAX_HOSTS, MAX_TRUNKS] = [191, 64];
-export const MAX_SWITCHES = 32;
+/** The rates and loss of one link. Rates are in bytes per second. */
+export interface CableSettings {
+  /** The rate from the host, or from a trunk's first switch. */
+  readonly rate?: number;
+  /** The rate in the other direction. */
+  readonly returnRate?: number;
+  /** The probability that a frame is lost, in each direction. */
+  readonly loss?: number;
+  /** For a host's link: a limit on its traffic with the hosts of other switches, in each direction. */
+  readonly crossRackRate?: number;
+}
 
+/** How a testbed is wired. Switches and hosts are numbered from 0, and host n is on port n + 1 of its switch. */
+export interface Layout {
+  /** For each host, the number of its switch. */
+  readonly homes: readonly number[];
+  /** For each link between switches, the numbers of the two switches. */
+  readonly trunks: readonly (readonly [number, number])[];
+  /** The defaults are `s0` and `node0` upward. */
+  readonly names?: { readonly switches: readonly string[]; readonly hosts: readonly string[] };
+  /** The settings of each host's link, and of each trunk. */
+  readonly hostCables?: readonly CableSettings[];
+  readonly trunkCables?: readonly CableSettings[];
+  /** The switches whose program repairs nothing. */
+  readonly forwardOnly?: readonly number[];
+  /** How many of the last switches are ordinary ones. They are Linux bridges, so they need network namespaces. */
+  readonly bridges?: number;
+}
+
+/** The layout with every host on one switch. */
+export const oneSwitchLayout = (hostCount: number): Layout => ({ homes: range(hostCount).map(() => 0), trunks: [] });
+
+export const switchCount = ({ homes, trunks }: Layout): number => Math.max(...homes, ...trunks.flat()) + 1;
+
+/** How many of the switches run a P4 program. They come before the bridges. */
+export const programmedCount = (layout: Layout): number => switchCount(layout) - (layout.bridges ?? 0);
+
+/** Fills in what a link's own settings leave out. The default `rate` applies to both directions. */
+export function cableWithDefaults(own: CableSettings = {}, defaults: CableSettings = {}): CableSettings {
+  return {
+    rate: own.rate ?? defaults.rate,
+    returnRate: own.returnRate ?? defaults.rate,
+    loss: own.loss ?? defaults.loss,
+    crossRackRate: own.crossRackRate,
+  };
+}
+
+/** The IP and MAC addresses of the host on a port. Both end in the port's number. */
 export function attachmentAt(port: number): Attachment {
   return { port, ip: `198.18.0.${port}`, mac: `02:00:00:00:00:${port.toString(16).padStart(2, "0")}` };
 }
 
+/** A switch's service address. These count down from the top of the subnet, clear of the hosts' addresses. */
 export function serviceOf(device: number): { ip: string; mac: string } {
   const { ip, mac } = attachmentAt(254 - device);
   return { ip, mac };
 }
 
+/** The service address of the first switch. */
 export const SERVICE: { ip: string; mac: string } = serviceOf(0);
+
+/** The name of a host in a layout that gives no names. */
 export const hostName = (host: number): string => `node${host}`;
-/** A trunk has the same port number at both ends. */
+
+/** A trunk's port number, which is the same at both ends. */
 export const trunkPort = (trunk: number): number => FIRST_TRUNK_PORT + trunk;
 
-/** A Tofino's device port for a testbed's port. Hosts are spread over three pipes, and trunks have the fourth. */
+/** Translates a testbed's port number to the one that the switch uses. They differ only on a Tofino. */
 export function devicePort({ tofino }: Pick<Manifest, "tofino">, port: number): number {
   if (!tofino) return port;
-  const [pipe, place] = port < FIRST_TRUNK_PORT ? [port % 3, Math.floor(port / 3)] : [3, port - FIRST_TRUNK_PORT];
-  return pipe * PORTS_PER_PIPE + tofino.frontPorts[0] + place;
+  const isHostPort = port < FIRST_TRUNK_PORT;
+  const pipe = isHostPort ? port % HOST_PIPES : HOST_PIPES;
+  const indexInPipe = isHostPort ? Math.floor(port / HOST_PIPES) : port - FIRST_TRUNK_PORT;
+  return pipe * PORTS_PER_PIPE + tofino.frontPorts[0] + indexInPipe;
 }
 
-/** A switch whose ports have the testbed's numbers. */
+/** Wraps a switch so that frames are sent and received by the testbed's port numbers, whatever its target. */
 export function withTestbedPorts(running: RunningSwitch, manifest: Pick<Manifest, "tofino">): RunningSwitch {
   if (!manifest.tofino) return running;
   const ports = [...range(MAX_HOSTS + 1), ...range(MAX_TRUNKS).map(trunkPort)];
@@ -98,61 +133,64 @@ export function withTestbedPorts(running: RunningSwitch, manifest: Pick<Manifest
   };
 }
 
-export const switchCount = ({ homes, trunks }: Layout): number => Math.max(...homes, ...trunks.flat()) + 1;
-
-export const programmedCount = (layout: Layout): number => switchCount(layout) - (layout.bridges ?? 0);
-
+/** What it takes to turn a layout into a fabric. */
 export interface FabricParts {
   readonly layout: Layout;
-  /** Each programmed switch's P4Runtime address, and each host's agent's. */
+  /** The P4Runtime address of each programmed switch. */
   readonly switches: readonly string[];
+  /** The address of each host's agent. */
   readonly agents: readonly string[];
+  /** The directory of the compiled program. */
   readonly program: string;
-  /** The program's, if it may be for a Tofino. */
+  /** The program's manifest. It is needed if the program may be for a Tofino, whose port numbers differ. */
   readonly manifest?: Manifest;
-  /** Bytes a second. */
+  /** Bytes per second, for links that have no rate in the layout. */
   readonly rate?: number;
 }
 
-/** The contents of a fabric file for a testbed. */
+/** Writes a rate as a fabric file does, clamped to the range that a file accepts. */
+function rateText(rate: number | undefined): string | undefined {
+  return rate ? `${Math.min(MAX_LINK_RATE, Math.max(MIN_LINK_RATE, rate))}B/s` : undefined;
+}
+
+/** Fills in a layout's addresses and port numbers, and returns the result as the contents of a fabric file. */
 export function fabricDocument({ layout, switches, agents, program, manifest, rate }: FabricParts): object {
-  const switchName = (device: number): string => layout.names?.switches[device] ?? `s${device}`;
-  const nameOf = (host: number): string => layout.names?.hosts[host] ?? hostName(host);
-  const end = (device: number, port: number): string => `${switchName(device)}:${devicePort(manifest ?? {}, port)}`;
-  const spell = (rate?: number): string | undefined =>
-    rate ? `${Math.min(1.25e12, Math.max(125, rate))}B/s` : undefined;
-  const figures = (own?: CableSettings): object => {
-    const cable = cableOf(own, { rate });
-    return { rate: spell(cable.rate), returnRate: spell(cable.returnRate), crossRackRate: spell(cable.crossRackRate) };
+  const nameOfSwitch = (device: number): string => layout.names?.switches[device] ?? `s${device}`;
+  const nameOfHost = (host: number): string => layout.names?.hosts[host] ?? hostName(host);
+  const switchEnd = (device: number, port: number): string =>
+    `${nameOfSwitch(device)}:${devicePort(manifest ?? {}, port)}`;
+  const link = (from: string, to: string, settings?: CableSettings): object => {
+    const cable = cableWithDefaults(settings, { rate });
+    return {
+      from,
+      to,
+      rate: rateText(cable.rate),
+      returnRate: rateText(cable.returnRate),
+      crossRackRate: rateText(cable.crossRackRate),
+    };
   };
-  const programOf = (device: number): string =>
-    layout.forwardOnly?.includes(device) ? `${program}/${FORWARDING_PROGRAM}` : program;
+
+  const programmedSwitches = switches.map((address, device) => ({
+    name: nameOfSwitch(device),
+    address,
+    program: layout.forwardOnly?.includes(device) ? `${program}/${FORWARDING_PROGRAM}` : program,
+    service: serviceOf(device),
+  }));
+  const bridges = range(layout.bridges ?? 0).map((bridge) => ({ name: nameOfSwitch(switches.length + bridge) }));
+  const hosts = agents.map((agent, host) => {
+    const { ip, mac } = attachmentAt(host + 1);
+    return { name: nameOfHost(host), ip, mac, agent };
+  });
+  const hostLinks = layout.homes.map((device, host) =>
+    link(nameOfHost(host), switchEnd(device, host + 1), layout.hostCables?.[host]),
+  );
+  const trunks = layout.trunks.map(([from, to], trunk) =>
+    link(switchEnd(from, trunkPort(trunk)), switchEnd(to, trunkPort(trunk)), layout.trunkCables?.[trunk]),
+  );
   return {
     version: 1,
-    switches: [
-      ...switches.map((address, index) => ({
-        name: switchName(index),
-        address,
-        program: programOf(index),
-        service: serviceOf(index),
-      })),
-      ...range(layout.bridges ?? 0).map((bridge) => ({ name: switchName(switches.length + bridge) })),
-    ],
-    hosts: agents.map((agent, index) => {
-      const { ip, mac } = attachmentAt(index + 1);
-      return { name: nameOf(index), ip, mac, agent };
-    }),
-    links: [
-      ...layout.homes.map((home, index) => ({
-        from: nameOf(index),
-        to: end(home, index + 1),
-        ...figures(layout.hostCables?.[index]),
-      })),
-      ...layout.trunks.map(([a, b], index) => ({
-        from: end(a, trunkPort(index)),
-        to: end(b, trunkPort(index)),
-        ...figures(layout.trunkCables?.[index]),
-      })),
-    ],
+    switches: [...programmedSwitches, ...bridges],
+    hosts,
+    links: [...hostLinks, ...trunks],
   };
 }

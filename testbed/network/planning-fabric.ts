@@ -1,4 +1,4 @@
-/** Fabrics to plan on, for which no switch, compiled program or agent need exist. */
+/** Builds fabrics for `netec plan`, for which no switch, compiled program or agent need exist. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { CompiledProgram } from "../../codegen/compiler.js";
@@ -12,99 +12,133 @@ import type { Code } from "../../coding/codes.js";
 import { checkShardIndex } from "../../coding/repair-plan.js";
 import { buildFabric, type Fabric, findHost, loadFabric } from "../../controlplane/fabric/fabric.js";
 import type { Holder, TreeRequest } from "../../controlplane/repair/trees/planner.js";
-import { at } from "../../util/arrays.js";
+import { at, range } from "../../util/arrays.js";
 import { InputError } from "../../util/errors.js";
 import { exampleCode } from "../demos/jobs.js";
 import { fatTree } from "./fat-tree.js";
 import { FORWARDING_PROGRAM, FORWARDING_SETTINGS, fabricDocument } from "./network.js";
-import { loadTopology, type Topology } from "./topology.js";
+import { loadTopology, type RepairRoles, type Topology } from "./topology.js";
 
-const FAT_TREE = { mostPorts: 48, rate: 100e9 / 8, code: "hdfs-rs-10-4" };
+const FAT_TREE_MAX_PORTS = 48;
+/** 100 Gbit/s, in bytes per second. */
+const FAT_TREE_LINK_RATE = 100e9 / 8;
+const FAT_TREE_DEFAULT_CODE = "hdfs-rs-10-4";
 
-const uncompiled = (manifest: Manifest): CompiledProgram => ({
-  manifest,
-  p4info: new Uint8Array(),
-  deviceConfig: new Uint8Array(),
-});
-const sized = (settings: readonly string[]): CompiledProgram =>
-  uncompiled(manifestOf(sizeProfile(loadProfile(undefined, settings))));
+/** Planning reads only a program's manifest, so the compiler's output can be empty. */
+function programFromManifest(manifest: Manifest): CompiledProgram {
+  return { manifest, p4info: new Uint8Array(), deviceConfig: new Uint8Array() };
+}
 
-/** Stands in for a program that can sum the code. BMv2's range of ports takes in a Tofino's. */
-export const programFor = (code?: Code): CompiledProgram =>
-  sized([`coding.symbolBits=${code?.field.bits ?? 8}`, `coding.maxSenders=${MAX_SENDERS}`]);
+function programFromSettings(settings: readonly string[]): CompiledProgram {
+  return programFromManifest(manifestOf(sizeProfile(loadProfile(undefined, settings))));
+}
 
-/** A switch whose program has not been generated counts as able to sum. */
+/** A placeholder for a program that can aggregate the code's shards. It is for BMv2, whose ports include a Tofino's. */
+export function programFor(code?: Code): CompiledProgram {
+  return programFromSettings([`coding.symbolBits=${code?.field.bits ?? 8}`, `coding.maxSenders=${MAX_SENDERS}`]);
+}
+
+/** Loads a fabric file for planning. A switch whose program has not been generated is assumed to be able to aggregate. */
 export function fabricOfFile(path: string, code?: Code): Promise<Fabric> {
   return loadFabric(path, async (directory) => {
     const file = join(directory, MANIFEST_FILE);
-    return existsSync(file) ? uncompiled(readManifest(file)) : programFor(code);
+    return existsSync(file) ? programFromManifest(readManifest(file)) : programFor(code);
   });
 }
 
-/** With the addresses and ports that the testbed would give it. */
-export function fabricOfTopology(layout: Topology, code?: Code): Promise<Fabric> {
-  const switches = layout.names.switches.map((name) => `unix:${name}`);
-  const document = fabricDocument({ layout, switches, agents: layout.homes.map(() => "none"), program: "." });
-  return buildFabric(document, layout.source, async (directory) =>
-    directory.endsWith(FORWARDING_PROGRAM) ? sized(FORWARDING_SETTINGS) : programFor(code),
+/** Turns a topology into a fabric for planning, with the addresses and ports that the testbed would give it. */
+export function fabricOfTopology(topology: Topology, code?: Code): Promise<Fabric> {
+  const document = fabricDocument({
+    layout: topology,
+    switches: topology.names.switches.map((name) => `unix:${name}`),
+    agents: topology.homes.map(() => "none"),
+    program: ".",
+  });
+  return buildFabric(document, topology.source, async (directory) =>
+    directory.endsWith(FORWARDING_PROGRAM) ? programFromSettings(FORWARDING_SETTINGS) : programFor(code),
   );
 }
 
-export interface RepairQuestion {
+/** The arguments of `netec plan repair`. */
+export interface PlanRepairOptions {
+  /** A built-in topology, a topology file, or `fat-tree-PORTS`. */
   readonly topology?: string;
+  /** A fabric file, to use instead of a topology. */
   readonly fabric?: string;
   readonly code?: string;
   readonly lost?: number;
-  /** For each shard. Without them, the topology's own. */
+  /** The host of each shard, or `none`. By default the topology's roles decide. */
   readonly hosts?: readonly string[];
 }
 
-/** A plan has no shards to work a code out from, but all built-in codes of one shape have the same tree. */
-const codeToPlan = (name: string): Code => exampleCode(loadCodeChoice(name), 8);
-
-/** The fabric, the code, and who receives and who holds the survivors if nobody says otherwise. */
-async function settingOf({
-  topology: name = "four-routers",
-  fabric: file,
-  code: given,
-}: RepairQuestion): Promise<{ fabric: Fabric; code: Code; own?: Topology["repair"] }> {
-  if (file !== undefined) {
-    if (given === undefined) throw new InputError("--fabric also needs --code and the shards' hosts");
-    const code = codeToPlan(given);
-    return { code, fabric: await fabricOfFile(file, code) };
-  }
-  const ports = Number(/^fat-tree-(\d{1,9})$/.exec(name)?.[1]);
-  if (Number.isNaN(ports)) {
-    const topology = loadTopology(name);
-    const named = given ?? topology.repair.code;
-    const code = codeToPlan(named ?? "auto");
-    return { code, fabric: await fabricOfTopology(topology, code), own: topology.repair };
-  }
-  if (ports < 4 || ports > FAT_TREE.mostPorts || ports % 2 !== 0)
-    throw new InputError(
-      `a fat tree's switches have an even number of ports from 4 to ${FAT_TREE.mostPorts}, not ${ports}`,
-    );
-  const code = codeToPlan(given ?? FAT_TREE.code);
-  // One shard to a rack.
-  const racks = (ports * ports) / 2;
-  const survivors = Array.from({ length: racks - 1 }, (_, rack) => `h${((rack + 1) * ports) / 2}`);
-  return { code, fabric: fatTree(ports, FAT_TREE.rate, programFor(code)), own: { receiver: "h0", survivors } };
+interface Scenario {
+  readonly fabric: Fabric;
+  readonly code: Code;
+  /** Where the shards are if the user does not say. A fabric file has no such default. */
+  readonly defaultRoles?: RepairRoles;
 }
 
+/** A plan has no shards from which to identify an `auto` code, but all built-in codes of one shape have the same tree. */
+const codeToPlan = (name: string): Code => exampleCode(loadCodeChoice(name), 8);
+
+async function fabricFileScenario(path: string, codeName: string | undefined): Promise<Scenario> {
+  if (codeName === undefined) throw new InputError("--fabric also needs --code and the shards' hosts");
+  const code = codeToPlan(codeName);
+  return { code, fabric: await fabricOfFile(path, code) };
+}
+
+async function topologyScenario(nameOrFile: string, codeName: string | undefined): Promise<Scenario> {
+  const topology = loadTopology(nameOrFile);
+  const code = codeToPlan(codeName ?? topology.repair.code ?? "auto");
+  return { code, fabric: await fabricOfTopology(topology, code), defaultRoles: topology.repair };
+}
+
+/** A fat tree with one shard per rack, on the rack's first host. */
+function fatTreeScenario(ports: number, codeName: string = FAT_TREE_DEFAULT_CODE): Scenario {
+  if (ports < 4 || ports > FAT_TREE_MAX_PORTS || ports % 2 !== 0)
+    throw new InputError(
+      `a fat tree's switches have an even number of ports from 4 to ${FAT_TREE_MAX_PORTS}, not ${ports}`,
+    );
+  const code = codeToPlan(codeName);
+  const hostsPerRack = ports / 2;
+  const racks = (ports * ports) / 2;
+  const firstHosts = range(racks).map((rack) => `h${rack * hostsPerRack}`);
+  return {
+    code,
+    fabric: fatTree(ports, FAT_TREE_LINK_RATE, programFor(code)),
+    defaultRoles: { receiver: at(firstHosts, 0), survivors: firstHosts.slice(1) },
+  };
+}
+
+async function loadScenario({ topology = "four-routers", fabric, code }: PlanRepairOptions): Promise<Scenario> {
+  if (fabric !== undefined) return fabricFileScenario(fabric, code);
+  const fatTreePorts = /^fat-tree-(\d{1,9})$/.exec(topology)?.[1];
+  if (fatTreePorts !== undefined) return fatTreeScenario(Number(fatTreePorts), code);
+  return topologyScenario(topology, code);
+}
+
+/** The host of each shard: the receiver for the lost one, and the survivors' hosts in turn for the others. */
+function hostsByRole(code: Code, lost: number, { receiver, survivors }: RepairRoles): string[] {
+  return code.rows.map((_, shard) => {
+    if (shard === lost) return receiver;
+    const survivor = shard < lost ? shard : shard - 1;
+    return at(survivors, survivor % survivors.length);
+  });
+}
+
+/** Turns the arguments of `netec plan repair` into a fabric and a request for the tree planner. */
 export async function repairToPlan(
-  question: RepairQuestion,
+  options: PlanRepairOptions,
 ): Promise<[Fabric, Pick<TreeRequest<Holder>, "code" | "lost" | "survivors">]> {
-  const { lost = 0, hosts = [] } = question;
-  const { fabric, code, own } = await settingOf(question);
+  const { lost = 0, hosts = [] } = options;
+  const { fabric, code, defaultRoles } = await loadScenario(options);
   checkShardIndex(code, lost);
-  const placed = (shard: number, { receiver, survivors }: Topology["repair"]): string =>
-    shard === lost ? receiver : at(survivors, (shard < lost ? shard : shard - 1) % survivors.length);
-  const names = own && hosts.length === 0 ? code.rows.map((_, shard) => placed(shard, own)) : hosts;
+  const names = defaultRoles && hosts.length === 0 ? hostsByRole(code, lost, defaultRoles) : hosts;
   if (names.length !== code.rows.length)
     throw new InputError(
       `${code.name} has ${code.rows.length} shards, but ${names.length} hosts are given; give them all in order, with none for any that is not to be read`,
     );
-  // As `netec repair` takes them, a host may be followed by a path.
+  // `netec repair` takes HOST:PATH, so the same arguments are accepted here and the path is ignored.
   const holders = names.flatMap((name, shard) =>
     /^none$/i.test(name) ? [] : { shard, host: findHost(fabric, name.replace(/:.*/s, "")) },
   );
