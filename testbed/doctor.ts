@@ -1,3 +1,4 @@
+/** `netec doctor`: finds out which optional tools and fast paths this machine has. */
 import { findUdpPath, type UdpPath } from "../agent/transport/udp/system-socket.js";
 import { whySimdIsUnavailable } from "../coding/simd/engines.js";
 import { messageOf } from "../util/errors.js";
@@ -9,6 +10,7 @@ import { SWITCHES } from "./switches/switches.js";
 const P4_TOOLS = SWITCHES.bmv2.tools;
 const TIMEOUT_MS = 10_000;
 
+/** What an external tool is for, where to get it, and whether it is installed. */
 export interface ToolReport {
   readonly name: string;
   readonly purpose: string;
@@ -21,16 +23,17 @@ export interface ToolReport {
 
 export interface Diagnosis {
   readonly tools: readonly ToolReport[];
-  /** Whether p4c and BMv2 are both there, and run. */
+  /** Whether p4c and BMv2 are both installed, and run. */
   readonly bmv2Ready: boolean;
-  /** Whether the Tofino compiler and its assembler are both there. */
+  /** Whether the Tofino compiler and its assembler are both installed. */
   readonly tofinoReady: boolean;
   readonly whyNoNamespaces?: string;
   readonly udp: UdpPath;
-  /** What multiplies and fingerprints shards, and for `scalar` why it is not SIMD. */
+  /** Which implementation multiplies and fingerprints shards. For `scalar`, `reason` says why SIMD is unavailable. */
   readonly coding: { readonly path: "simd" | "scalar"; readonly reason?: string };
 }
 
+/** Looks for a tool on PATH. p4c and BMv2 are also run, to learn their versions and that they work. */
 async function examine(name: ToolName): Promise<ToolReport> {
   const report = { name, ...TOOLS[name], path: findTool(name) };
   if (!report.path || !P4_TOOLS.includes(name)) return report;
@@ -42,6 +45,7 @@ async function examine(name: ToolName): Promise<ToolReport> {
   }
 }
 
+/** Examines the machine, without changing it. */
 export async function diagnose(): Promise<Diagnosis> {
   const tools = await Promise.all((Object.keys(TOOLS) as ToolName[]).map(examine));
   const bmv2Ready = P4_TOOLS.every((name) => tools.some((tool) => tool.name === name && tool.path && !tool.problem));

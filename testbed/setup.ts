@@ -1,46 +1,61 @@
+/** Decides which switch a testbed runs and how hosts reach it, from the user's flags and what the machine has. */
 import { InputError, NetecError } from "../util/errors.js";
 import { requireTool } from "../util/tools.js";
 import { whyNoNamespaces } from "./network/namespace.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches/switches.js";
 
-/** BMv2 is reached through namespaces or its gRPC data plane, and the embedded switch directly or through namespaces. */
+/**
+ * How frames get between hosts and switches. `namespaces` is veth pairs between network namespaces, and works with either
+ * switch. `grpc` is BMv2's gRPC data plane. `direct` is function calls to the embedded switch.
+ */
 export type Links = "namespaces" | "grpc" | "direct";
 
+/** The kind of switch that a testbed runs, and how its hosts are linked to it. */
 export interface Setup {
   readonly switch: SwitchName;
   readonly links: Links;
 }
 
-/** Only the embedded switch runs a Tofino's program. */
-export function switchFor(target: string, name: SwitchName | "auto" = "auto"): SwitchName | "auto" {
-  if (target === "bmv2") return name;
-  if (name === "bmv2") throw new InputError(`BMv2 cannot run a program for ${target}; leave --switch out`);
+/** Narrows the user's choice of switch to what can run a program for `target`. Only the embedded one runs a Tofino's. */
+export function switchForTarget(target: string, requested: SwitchName | "auto" = "auto"): SwitchName | "auto" {
+  if (target === "bmv2") return requested;
+  if (requested === "bmv2") throw new InputError(`BMv2 cannot run a program for ${target}; leave --switch out`);
   return "embedded";
 }
 
-/** The kernel's TCP needs namespaces, whichever the switch. */
-export async function chooseKernelSetup(name: SwitchName | "auto"): Promise<Setup> {
-  const chosen = name !== "auto" ? name : missingTools("bmv2").length > 0 ? "embedded" : "bmv2";
-  const obstacle = await whyNoNamespaces();
-  if (obstacle) throw new NetecError(`this uses the kernel's TCP, in network namespaces, and ${obstacle}`);
-  for (const tool of chosen === "bmv2" ? SWITCHES.bmv2.tools : (["socat"] as const)) requireTool(tool);
-  return { switch: chosen, links: "namespaces" };
+const isBmv2Installed = (): boolean => missingTools("bmv2").length === 0;
+
+function requireBmv2(): void {
+  for (const tool of SWITCHES.bmv2.tools) requireTool(tool);
 }
 
-/** BMv2 if it is installed, and namespaces if they can be had, unless the caller insists on something. */
+/** Chooses a setup in which hosts have the kernel's TCP. That needs network namespaces, with either switch. */
+export async function chooseKernelSetup(requested: SwitchName | "auto"): Promise<Setup> {
+  const usesBmv2 = requested === "auto" ? isBmv2Installed() : requested === "bmv2";
+  const whyUnsupported = await whyNoNamespaces();
+  if (whyUnsupported) throw new NetecError(`this uses the kernel's TCP, in network namespaces, and ${whyUnsupported}`);
+  if (usesBmv2) requireBmv2();
+  else requireTool("socat");
+  return { switch: usesBmv2 ? "bmv2" : "embedded", links: "namespaces" };
+}
+
+/**
+ * Chooses a setup for UDP. What the caller leaves as `auto` becomes BMv2 if it is installed, and namespaces if they are
+ * available. `needsTap` makes it prefer gRPC to namespaces, where a capture may miss frames.
+ */
 export async function chooseSetup(
-  name: SwitchName | "auto",
+  requested: SwitchName | "auto",
   links: "namespaces" | "grpc" | "auto",
   needsTap: boolean,
 ): Promise<Setup> {
-  if (name === "embedded" && links !== "auto")
+  if (requested === "embedded" && links !== "auto")
     throw new InputError(`--links ${links} is for BMv2, not the embedded switch`);
-  if (name === "embedded" || (name === "auto" && links === "auto" && missingTools("bmv2").length > 0)) {
+  if (requested === "embedded" || (requested === "auto" && links === "auto" && !isBmv2Installed()))
     return { switch: "embedded", links: "direct" };
-  }
-  for (const tool of SWITCHES.bmv2.tools) requireTool(tool);
+  requireBmv2();
   if (links === "grpc" || (needsTap && links === "auto")) return { switch: "bmv2", links: "grpc" };
-  const obstacle = await whyNoNamespaces();
-  if (obstacle && links === "namespaces") throw new NetecError(`cannot use network namespaces: ${obstacle}`);
-  return { switch: "bmv2", links: obstacle ? "grpc" : "namespaces" };
+  const whyUnsupported = await whyNoNamespaces();
+  if (whyUnsupported && links === "namespaces")
+    throw new NetecError(`cannot use network namespaces: ${whyUnsupported}`);
+  return { switch: "bmv2", links: whyUnsupported ? "grpc" : "namespaces" };
 }

@@ -7,7 +7,10 @@ import { at } from "../../util/arrays.js";
 import { NetecError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 
-/** Makes `out/replica-N` of every block's replica N, as it lies on its host's disk. */
+/**
+ * Concatenates replica N of every block into `out/replica-N`, for each N. It reads the hosts' directories directly, and
+ * checks each result against the file's SHA-256.
+ */
 export async function joinReplicas(
   { blocks, sha256 }: BlockList,
   rootOf: (host: string) => string,

@@ -7,19 +7,23 @@ import { FORWARDING_SETTINGS, type Layout } from "../network/network.js";
 import { SWITCHES, type SwitchName } from "../switches/switches.js";
 import type { TestbedOptions } from "../testbed.js";
 
-/** The plan's program, and another if some of the layout's switches only forward. */
+/** Generates and compiles the plan's program, and also the forwarding program if the layout has switches that need it. */
 export async function compilePrograms(
   plan: SizingPlan,
-  on: SwitchName,
+  switchName: SwitchName,
   layout: Layout | undefined,
   signal: AbortSignal | undefined,
 ): Promise<Pick<TestbedOptions, "program" | "forwardingProgram">> {
-  const compile = async (plan: SizingPlan): Promise<CompiledProgram> => ({
-    manifest: manifestOf(plan),
-    ...(await SWITCHES[on].compile(renderProgram(plan), signal)),
-  });
-  const forwarding = layout?.forwardOnly?.length
+  const compile = async (sized: SizingPlan): Promise<CompiledProgram> => {
+    const manifest = manifestOf(sized);
+    const pipeline = await SWITCHES[switchName].compile(renderProgram(sized), signal);
+    return { manifest, ...pipeline };
+  };
+  const forwardingPlan = layout?.forwardOnly?.length
     ? sizeProfile(applyLayer(plan.profile, parseSettings(FORWARDING_SETTINGS)))
     : undefined;
-  return { program: await compile(plan), forwardingProgram: forwarding && (await compile(forwarding)) };
+  return {
+    program: await compile(plan),
+    forwardingProgram: forwardingPlan && (await compile(forwardingPlan)),
+  };
 }

@@ -1,26 +1,26 @@
-/** Scrubs a directory of shards with the real controller and one agent. No switch takes part in a scrub. */
+/** `netec demo scrub`: scrubs a directory of shards with the real controller and one agent. No switch takes part in a scrub. */
 import { realpath } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { startAgent } from "../../agent/agent.js";
 import { ControllerClient } from "../../client/client.js";
 import { type ScrubOptions, type ScrubReport, scrub, undecidedReport } from "../../client/scrub.js";
 import { codeFields } from "../../client/stripe-order.js";
-import { loadCodeChoice } from "../../coding/code-names.js";
+import { type CodeChoice, loadCodeChoice } from "../../coding/code-names.js";
 import { startController } from "../../controlplane/api/controller.js";
 import { buildFabric } from "../../controlplane/fabric/fabric.js";
 import { range } from "../../util/arrays.js";
 import { InputError } from "../../util/errors.js";
-import { openLog } from "../../util/log.js";
 import { type Teardown, withTeardown } from "../../util/teardown.js";
+import { localDaemonOptions } from "../local-daemon.js";
 import { socketDirectory } from "../scratch.js";
 import { checkNumbering, commonDirectory, type Notify, surveyDirectory } from "./stripe-directory.js";
 
 const HOST = "local";
 
+/** Starts an agent that serves `root`, and a controller whose fabric has only that host. */
 async function startOneHost(root: string, teardown: Teardown): Promise<ControllerClient> {
   const sockets = await socketDirectory(teardown);
-  const daemon = (name: string) => ({ listen: { path: join(sockets, name) }, security: {}, log: openLog("silent") });
-  teardown.keep(await startAgent({ ...daemon("agent"), root }));
+  teardown.keep(await startAgent({ ...localDaemonOptions(sockets, "agent"), root }));
   const document = {
     version: 1,
     switches: [{ name: "loopback" }],
@@ -28,10 +28,18 @@ async function startOneHost(root: string, teardown: Teardown): Promise<Controlle
     links: [{ from: HOST, to: "loopback" }],
   };
   const fabric = await buildFabric(document, "the demo");
-  const { address } = teardown.keep(await startController({ ...daemon("controller"), fabric }));
+  const { address } = teardown.keep(await startController({ ...localDaemonOptions(sockets, "controller"), fabric }));
   return teardown.keep(new ControllerClient(address, {}));
 }
 
+/** The number of shards in the stripe: from the code or its shape if the user gave one, or else from the files' names. */
+function countShards(choice: CodeChoice, fileNumbers: readonly number[]): number {
+  if (choice.code) return choice.code.rows.length;
+  if (choice.shape) return choice.shape.k + choice.shape.r;
+  return 1 + Math.max(...fileNumbers);
+}
+
+/** Checks whether the shards in a directory agree with each other under a code, and leaves nothing running. */
 export function runDemoScrub(
   directory: string,
   code: string,
@@ -42,18 +50,18 @@ export function runDemoScrub(
     const choice = loadCodeChoice(code);
     const found = await surveyDirectory(directory, [], notify);
     if (found.files.length === 0) throw new InputError(`${directory} has no shard files, such as shard-0`);
-    const shape = choice.code ? undefined : choice.shape;
-    const shardCount = choice.code?.rows.length ?? (shape && shape.k + shape.r) ?? 1 + Math.max(...found.numbers);
+    const shardCount = countShards(choice, found.numbers);
     const misnumbered = checkNumbering(found, shardCount, []);
     if (misnumbered) return undecidedReport(choice.code?.name ?? "auto", misnumbered);
     if (found.numbers.includes(shardCount)) notify(`warning: ${code} has no place for ${found.nameOf(shardCount)}`);
 
-    const real = await realpath(directory);
+    const realDirectory = await realpath(directory);
     const paths = range(shardCount).map(
-      (shard) => found.files.find((file) => file.shard === shard)?.path ?? join(real, found.nameOf(shard)),
+      (shard) => found.files.find((file) => file.shard === shard)?.path ?? join(realDirectory, found.nameOf(shard)),
     );
     const root = commonDirectory(paths);
     const shards = paths.map((path, shard) => ({ shard, host: HOST, path: relative(root, path) }));
-    return scrub(await startOneHost(root, teardown), { ...codeFields(code, choice), shards, shardCount }, options);
+    const controller = await startOneHost(root, teardown);
+    return scrub(controller, { ...codeFields(code, choice), shards, shardCount }, options);
   });
 }

@@ -10,7 +10,7 @@ import { socketDirectory } from "../scratch.js";
 import { connectPorts } from "./grpc-ports.js";
 import { spawnWatched } from "./watched-process.js";
 
-const START_MS = 20_000;
+const START_TIMEOUT_MS = 20_000;
 
 export interface Bmv2Options {
   readonly cpuPort: number;
@@ -18,10 +18,11 @@ export interface Bmv2Options {
   readonly interfaces?: ReadonlyMap<number, string>;
   /** A command to run the switch under, such as one that enters a namespace. */
   readonly prefix?: readonly string[];
-  /** For its sockets. The default is a new one. */
+  /** The directory for the switch's Unix sockets. The default is a new one. */
   readonly directory?: string;
 }
 
+/** A running `simple_switch_grpc` process. */
 export interface Bmv2 extends RunningSwitch {
   readonly pid: number;
 }
@@ -31,8 +32,9 @@ export function startBmv2({ cpuPort, interfaces, prefix = [], ...options }: Bmv2
   return bringUp(async (teardown) => {
     const tool = requireTool("simple_switch_grpc");
     const directory = options.directory ?? (await socketDirectory(teardown));
-    const [control, dataplane] = [join(directory, "control"), join(directory, "dataplane")];
-    await rm(control, { force: true });
+    const controlSocket = join(directory, "control");
+    const dataplaneSocket = join(directory, "dataplane");
+    await rm(controlSocket, { force: true });
     const command = [
       ...prefix,
       tool,
@@ -42,38 +44,40 @@ export function startBmv2({ cpuPort, interfaces, prefix = [], ...options }: Bmv2
       ...[...(interfaces ?? [])].flatMap(([port, name]) => ["-i", `${port}@${name}`]),
       "--",
       "--grpc-server-addr",
-      `unix:${control}`,
+      `unix:${controlSocket}`,
       "--cpu-port",
       String(cpuPort),
-      ...(interfaces ? [] : ["--dp-grpc-server-addr", `unix:${dataplane}`]),
+      ...(interfaces ? [] : ["--dp-grpc-server-addr", `unix:${dataplaneSocket}`]),
     ];
     const child = spawnWatched(command, directory);
-    let lastWords = "";
+    let lastOutputLine = "";
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding("utf8").on("data", (text: string) => {
-        lastWords = text.trim().split("\n").at(-1) || lastWords;
+        lastOutputLine = text.trim().split("\n").at(-1) || lastOutputLine;
       });
     }
-    const death = new AbortController();
-    const die = (cause: unknown): void =>
-      death.abort(new NetecError(`simple_switch_grpc ended (${cause}); it last said: ${lastWords}`));
-    child.on("error", (error) => die(messageOf(error)));
-    const closed = new Promise<void>((resolve) => child.on("close", (code, signal) => resolve(die(code ?? signal))));
+    const exit = new AbortController();
+    const onExit = (cause: unknown): void =>
+      exit.abort(new NetecError(`simple_switch_grpc ended (${cause}); its last output was: ${lastOutputLine}`));
+    child.on("error", (error) => onExit(messageOf(error)));
+    const closed = new Promise<void>((resolve) => child.on("close", (code, signal) => resolve(onExit(code ?? signal))));
     teardown.add(() => {
       child.kill("SIGKILL");
       return closed;
     });
 
-    for (const deadline = performance.now() + START_MS; !existsSync(control); await sleep(5)) {
-      death.signal.throwIfAborted();
+    const deadline = performance.now() + START_TIMEOUT_MS;
+    while (!existsSync(controlSocket)) {
+      exit.signal.throwIfAborted();
       if (performance.now() > deadline)
-        throw new NetecError(`simple_switch_grpc did not start within ${START_MS / 1000} s`);
+        throw new NetecError(`simple_switch_grpc did not start within ${START_TIMEOUT_MS / 1000} s`);
+      await sleep(5);
     }
     return {
       pid: child.pid as number,
-      p4runtimeAddress: `unix:${control}`,
-      connectPorts: (receive) => connectPorts(`unix:${dataplane}`, receive),
-      died: death.signal,
+      p4runtimeAddress: `unix:${controlSocket}`,
+      connectPorts: (receive) => connectPorts(`unix:${dataplaneSocket}`, receive),
+      died: exit.signal,
       close: () => teardown.close(),
     };
   });

@@ -5,11 +5,11 @@ import { RpcChannel } from "../../protocol/rpc/channel.js";
 const METHOD = "/p4.bm.DataplaneInterface/PacketStream";
 /** The request and the response have the same fields. The device ID is left at 0. */
 const Frame = message({ port: [3, uint32], packet: [4, bytes] });
-const CONNECT_MS = 20_000;
+const CONNECT_TIMEOUT_MS = 20_000;
 
 /** Connects to BMv2's gRPC data plane, which needs no privileges. BMv2 refuses the stream until it has a program. */
 export async function connectPorts(address: string, receive: FrameListener): Promise<Ports> {
-  const channel = new RpcChannel(address, CONNECT_MS);
+  const channel = new RpcChannel(address, CONNECT_TIMEOUT_MS);
   await channel.ready().catch((error) => {
     channel.close();
     throw error;
@@ -18,7 +18,7 @@ export async function connectPorts(address: string, receive: FrameListener): Pro
   stream.on("data", ({ port = 0, packet = [] }: { port?: number; packet?: Uint8Array | [] }) =>
     receive(port, Buffer.from(packet)),
   );
-  // A broken stream is a dead link; the launcher reports the switch's death.
+  // A broken stream acts as a dead link. If the switch has died, `startBmv2` reports that.
   stream.on("error", () => {});
   return {
     send: (port, packet) => void stream.write({ port, packet }),

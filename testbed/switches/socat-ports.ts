@@ -1,4 +1,7 @@
-/** Frames of veth pairs, for the embedded switch and for captures. Node has no raw sockets, so a socat for each port makes datagrams of its frames. */
+/**
+ * Sends and receives raw frames on veth interfaces, for the embedded switch and for captures. Node has no raw sockets, so
+ * one socat process per interface relays its frames as UDP datagrams over loopback.
+ */
 import type { Socket } from "node:dgram";
 import type { RunningSwitch } from "../../embedded-switch/running-switch.js";
 import { deferred } from "../../util/deferred.js";
@@ -12,12 +15,12 @@ const LOOPBACK = "127.0.0.1";
 const BUFFER_BYTES = 4 * 2 ** 20;
 const MAX_FRAME_BYTES = 16_384;
 
-/** Returns the UDP port to which the interface's frames are to be sent. */
-async function startRelay(side: Namespace, name: string, socket: Socket, teardown: Teardown): Promise<number> {
+/** Starts a socat between an interface and `socket`. Returns the UDP port on which it takes frames to transmit. */
+async function startRelay(namespace: Namespace, name: string, socket: Socket, teardown: Teardown): Promise<number> {
   const relay = spawnWatched(
     [
       requireTool("nsenter"),
-      ...(await side.entry()),
+      ...(await namespace.entry()),
       requireTool("socat"),
       "-d",
       "-d",
@@ -33,44 +36,44 @@ async function startRelay(side: Namespace, name: string, socket: Socket, teardow
     relay.kill("SIGKILL");
     return closed;
   });
-  let said = "";
+  let recentLog = "";
   relay.stderr.setEncoding("utf8").on("data", (text: string) => {
-    said = (said + text).slice(-2000);
-    const port = /connected from local address \S+ [\d.]+:(\d+)/.exec(said)?.[1];
+    recentLog = (recentLog + text).slice(-2000);
+    const port = /connected from local address \S+ [\d.]+:(\d+)/.exec(recentLog)?.[1];
     if (port) started.resolve(Number(port));
   });
-  closed.then(() => started.reject(new NetecError(`socat ended: ${said.trim().split("\n").at(-1)}`)));
+  closed.then(() => started.reject(new NetecError(`socat ended: ${recentLog.trim().split("\n").at(-1)}`)));
   return started.promise;
 }
 
-/** Passes on what arrives at an interface, and returns the socket by which to send there. */
+/** Calls `receive` with each frame that arrives at an interface. Returns a socket whose datagrams leave by it as frames. */
 export async function relayFrames(
-  side: Namespace,
+  namespace: Namespace,
   name: string,
   receive: (frame: Buffer) => void,
   teardown: Teardown,
 ): Promise<Socket> {
-  await side.run("ip", ["link", "set", "lo", "up"]);
-  const socket = teardown.keep(await side.openSocket(LOOPBACK));
+  await namespace.run("ip", ["link", "set", "lo", "up"]);
+  const socket = teardown.keep(await namespace.openSocket(LOOPBACK));
   socket.setRecvBufferSize(BUFFER_BYTES);
   // A frame that cannot be passed on is lost, as on a wire.
   socket.on("error", () => {}).on("message", receive);
-  const relay = await startRelay(side, name, socket, teardown);
-  await new Promise<void>((resolve) => socket.connect(relay, LOOPBACK, resolve));
+  const relayPort = await startRelay(namespace, name, socket, teardown);
+  await new Promise<void>((resolve) => socket.connect(relayPort, LOOPBACK, resolve));
   return socket;
 }
 
-/** Call it once the switch has a program. */
+/** Connects a switch's ports to network interfaces. Call it only once the switch has a program. */
 export async function attachToInterfaces(
   running: RunningSwitch,
-  side: Namespace,
+  namespace: Namespace,
   interfaces: ReadonlyMap<number, string>,
   teardown: Teardown,
 ): Promise<void> {
-  const exits = new Map<number, Socket>();
-  const ports = teardown.keep(await running.connectPorts((port, frame) => exits.get(port)?.send(frame)));
+  const socketsByPort = new Map<number, Socket>();
+  const ports = teardown.keep(await running.connectPorts((port, frame) => socketsByPort.get(port)?.send(frame)));
   for (const [port, name] of interfaces) {
-    exits.set(port, await relayFrames(side, name, (frame) => ports.send(port, frame), teardown));
-    teardown.add(() => exits.delete(port));
+    socketsByPort.set(port, await relayFrames(namespace, name, (frame) => ports.send(port, frame), teardown));
+    teardown.add(() => socketsByPort.delete(port));
   }
 }

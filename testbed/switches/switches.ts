@@ -14,12 +14,14 @@ import { startBmv2 } from "./bmv2.js";
 export type SwitchName = "bmv2" | "embedded";
 
 interface SwitchKind {
+  /** The external tools that it needs. */
   readonly tools: readonly ToolName[];
-  /** Compiles `netec.p4` among the files, which are given by relative path. */
+  /** Compiles a program. `files` maps relative paths to contents, and its top file is `netec.p4`. */
   compile(files: ReadonlyMap<string, string>, signal?: AbortSignal): Promise<Pipeline & { warnings: string }>;
   start(options: { cpuPort: number }): Promise<RunningSwitch>;
 }
 
+/** How to compile a program for each kind of switch, and how to start one. */
 export const SWITCHES: Readonly<Record<SwitchName, SwitchKind>> = {
   bmv2: {
     tools: ["p4c-bm2-ss", "simple_switch_grpc"],
@@ -27,7 +29,9 @@ export const SWITCHES: Readonly<Record<SwitchName, SwitchKind>> = {
       withTeardown(async (teardown) => {
         const directory = await scratchDirectory(teardown);
         await writeProgram(directory, files);
-        return { warnings: await runP4c(directory, { signal }), ...(await readPipeline(directory)) };
+        const warnings = await runP4c(directory, { signal });
+        const pipeline = await readPipeline(directory);
+        return { warnings, ...pipeline };
       }),
     start: startBmv2,
   },
@@ -38,6 +42,7 @@ export const SWITCHES: Readonly<Record<SwitchName, SwitchKind>> = {
   },
 };
 
+/** The tools that a kind of switch needs and that are not on PATH. */
 export function missingTools(name: SwitchName): ToolName[] {
   return SWITCHES[name].tools.filter((tool) => !findTool(tool));
 }

@@ -1,65 +1,84 @@
-/** Chooses a block's hosts: SMARTH's Algorithm 1, for a client that has each host in one pipeline at most. */
+/**
+ * Chooses the hosts for a block's replicas. This is Algorithm 1 of the SMARTH paper, for a client that uses each host in at
+ * most one pipeline at a time.
+ */
 import { pick, type Random } from "../../../util/random.js";
 import { gradeOf } from "./ranking.js";
 
+/** A host that could take a replica. */
 export interface Candidate {
+  /** Any value that is equal for the hosts of one rack. */
   readonly rack: unknown;
-  /** From the client. */
+  /** The rate that is expected from the client to this host. */
   readonly rate: number;
+  /** The number of links between the client's switch and this host's. */
   readonly distance: number;
+  /** Whether the host is in another of the client's pipelines. */
   readonly isBusy: boolean;
-  /** It had the block before. */
+  /** Whether the host was chosen for this block before, and is to stay. */
   readonly isKept: boolean;
 }
 
-/** One of the fastest, so many as there can be pipelines. Among equals the nearest, and among those any. */
-function chooseFirst<Host extends Candidate>(hosts: readonly Host[], replicas: number, random: Random): Host {
-  const best = Math.max(...hosts.map(({ rate }) => rate));
-  const ranked = hosts
-    .map((host) => ({ host, grade: gradeOf(host.rate, best), lot: random() }))
-    .sort((a, b) => a.grade - b.grade || a.host.distance - b.host.distance || a.lot - b.lot)
-    .map(({ host }) => host);
-  const fastestFree = ranked.find(({ isBusy }) => !isBusy) as Host;
-  const top = ranked
-    .slice(0, Math.floor(hosts.length / replicas))
-    .filter(({ isBusy, rate }) => !isBusy && rate >= fastestFree.rate / 2);
-  return top.length > 0 ? pick(random, top) : fastestFree;
-}
-
+/** Counts the hosts in each rack. */
 export function countRacks(hosts: readonly Pick<Candidate, "rack">[]): Map<unknown, number> {
-  const racks = new Map<unknown, number>();
-  for (const { rack } of hosts) racks.set(rack, (racks.get(rack) ?? 0) + 1);
-  return racks;
-}
-
-/** If possible, those with a free host beside them for the third. */
-function secondsAmong<Host extends Candidate>(remote: Host[]): Host[] {
-  const racks = countRacks(remote);
-  const paired = remote.filter(({ rack }) => racks.get(rack) !== 1);
-  return paired.length > 0 ? paired : remote;
-}
-
-/** How many more pipelines these hosts allow, each in two racks. */
-function pipelinesIn(hosts: readonly Candidate[], replicas: number): number {
-  return Math.min(Math.floor(hosts.length / replicas), hosts.length - Math.max(0, ...countRacks(hosts).values()));
-}
-
-/** In the second's rack, unless that has no host free, or one from the first's leaves room for more pipelines. */
-function thirdsFor<Host extends Candidate>(chosen: readonly Host[], free: readonly Host[], replicas: number): Host[] {
-  const [atFirst = [], atSecond = []] = chosen.map(({ rack }) => free.filter((host) => host.rack === rack));
-  const roomAfter = ([taken]: readonly Host[]): number =>
-    taken
-      ? pipelinesIn(
-          free.filter((host) => host !== taken),
-          replicas,
-        )
-      : -1;
-  return roomAfter(atFirst) > roomAfter(atSecond) ? atFirst : atSecond;
+  const hostsPerRack = new Map<unknown, number>();
+  for (const { rack } of hosts) hostsPerRack.set(rack, (hostsPerRack.get(rack) ?? 0) + 1);
+  return hostsPerRack;
 }
 
 /**
- * `hosts` are at least `replicas`, with those that are kept in their old order. Nothing is chosen if that takes a busy
- * one: the replicas share a rack only if all the hosts do.
+ * Picks the first replica's host at random among the n fastest, where n is the number of pipelines that there can be.
+ * Hosts of about equal speed are ranked by distance, and then at random. A host is left out if it is busy, or less than
+ * half as fast as the fastest free one.
+ */
+function chooseFirst<Host extends Candidate>(hosts: readonly Host[], replicas: number, random: Random): Host {
+  const bestRate = Math.max(...hosts.map(({ rate }) => rate));
+  const ranked = hosts
+    .map((host) => ({ host, grade: gradeOf(host.rate, bestRate), tieBreaker: random() }))
+    .sort((a, b) => a.grade - b.grade || a.host.distance - b.host.distance || a.tieBreaker - b.tieBreaker)
+    .map(({ host }) => host);
+  const fastestFree = ranked.find(({ isBusy }) => !isBusy) as Host;
+  const maxPipelines = Math.floor(hosts.length / replicas);
+  const shortlist = ranked.slice(0, maxPipelines).filter(({ isBusy, rate }) => !isBusy && rate >= fastestFree.rate / 2);
+  return shortlist.length > 0 ? pick(random, shortlist) : fastestFree;
+}
+
+/** Among the free hosts of other racks, prefers those whose rack has another free host for the third replica. */
+function candidatesForSecondRack<Host extends Candidate>(freeInOtherRacks: Host[]): Host[] {
+  const hostsPerRack = countRacks(freeInOtherRacks);
+  const withNeighbour = freeInOtherRacks.filter(({ rack }) => hostsPerRack.get(rack) !== 1);
+  return withNeighbour.length > 0 ? withNeighbour : freeInOtherRacks;
+}
+
+/** How many pipelines can be made of these hosts, if each pipeline must span two racks. */
+function countPossiblePipelines(hosts: readonly Candidate[], replicas: number): number {
+  const largestRack = Math.max(0, ...countRacks(hosts).values());
+  return Math.min(Math.floor(hosts.length / replicas), hosts.length - largestRack);
+}
+
+/**
+ * The third replica goes in the second's rack. It goes in the first's instead if the second's has no free host, or if that
+ * leaves room for more pipelines.
+ */
+function candidatesForThird<Host extends Candidate>(
+  chosen: readonly Host[],
+  free: readonly Host[],
+  replicas: number,
+): Host[] {
+  const inFirstRack = free.filter(({ rack }) => rack === chosen[0]?.rack);
+  const inSecondRack = free.filter(({ rack }) => rack === chosen[1]?.rack);
+  const pipelinesAfterTakingOne = ([taken]: readonly Host[]): number => {
+    if (!taken) return -1;
+    const remaining = free.filter((host) => host !== taken);
+    return countPossiblePipelines(remaining, replicas);
+  };
+  return pipelinesAfterTakingOne(inFirstRack) > pipelinesAfterTakingOne(inSecondRack) ? inFirstRack : inSecondRack;
+}
+
+/**
+ * Chooses `replicas` of the hosts. There must be at least that many, and the kept ones must be in their earlier order.
+ * All the replicas share a rack only if all the hosts do. If a valid choice would need a busy host, the result is empty,
+ * and the block has to wait.
  */
 export function chooseReplicas<Host extends Candidate>(
   hosts: readonly Host[],
@@ -67,19 +86,22 @@ export function chooseReplicas<Host extends Candidate>(
   random: Random,
 ): Host[] {
   const chosen = hosts.filter(({ isKept }) => isKept).slice(0, replicas);
-  if (chosen.some(({ isBusy }) => isBusy) || hosts.filter(({ isBusy }) => !isBusy).length < replicas) return [];
+  const freeCount = hosts.filter(({ isBusy }) => !isBusy).length;
+  if (chosen.some(({ isBusy }) => isBusy) || freeCount < replicas) return [];
   if (chosen.length === 0) chosen.push(chooseFirst(hosts, replicas, random));
-  const isRemote = ({ rack }: Host): boolean => rack !== chosen[0]?.rack;
+
+  const isInOtherRack = ({ rack }: Host): boolean => rack !== chosen[0]?.rack;
   while (chosen.length < replicas) {
     const free = hosts.filter((host) => !host.isBusy && !chosen.includes(host));
-    const needsRemote = !chosen.some(isRemote) && hosts.some(isRemote);
-    const wanted = needsRemote
-      ? secondsAmong(free.filter(isRemote))
-      : chosen.length === 2
-        ? thirdsFor(chosen, free, replicas)
-        : [];
-    if (needsRemote && wanted.length === 0) return [];
-    chosen.push(pick(random, wanted.length > 0 ? wanted : free));
+    const needsSecondRack = !chosen.some(isInOtherRack) && hosts.some(isInOtherRack);
+    let preferred: Host[] = [];
+    if (needsSecondRack) {
+      preferred = candidatesForSecondRack(free.filter(isInOtherRack));
+      if (preferred.length === 0) return [];
+    } else if (chosen.length === 2) {
+      preferred = candidatesForThird(chosen, free, replicas);
+    }
+    chosen.push(pick(random, preferred.length > 0 ? preferred : free));
   }
   return chosen;
 }

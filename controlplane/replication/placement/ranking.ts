@@ -1,7 +1,12 @@
-/** Speeds within this ratio of the best count as equal to it, and so on down, since measurements differ as much by chance. */
-const ALIKE = 1.25;
+/** Each grade spans this ratio of speeds, since two measurements of one host can differ as much by chance. */
+const GRADE_RATIO = 1.25;
 
-/** 0 for the fastest, and more for slower ones. A rate that is 0 or infinite is unknown. */
-export function gradeOf(rate: number, best: number): number {
-  return rate === best ? 0 : Math.min(Number.MAX_SAFE_INTEGER, Math.floor(Math.log(best / rate) / Math.log(ALIKE)));
+/**
+ * Sorts a rate into a grade, so that hosts of about the same speed rank as equals. Grade 0 is within `GRADE_RATIO` of the
+ * best rate, and higher grades are slower. A rate of 0 or infinity means that the speed is unknown.
+ */
+export function gradeOf(rate: number, bestRate: number): number {
+  if (rate === bestRate) return 0;
+  const grade = Math.floor(Math.log(bestRate / rate) / Math.log(GRADE_RATIO));
+  return Math.min(Number.MAX_SAFE_INTEGER, grade);
 }

@@ -1,21 +1,25 @@
 import { countRacks } from "./choose.js";
 
-/** After so many failures in a rack, the rack may be cut off; and after so many, one rack is better than trying it again. */
-const DOUBTFUL = 2;
-const HOPELESS = 4;
+/** If this many live hosts of a rack have failed, the rack may be cut off. It is avoided if two other racks are left. */
+const SUSPECT_RACK_FAILURES = 2;
+/** With this many, even putting all the replicas in one other rack is better than trying the rack again. */
+const BAD_RACK_FAILURES = 4;
 
-/** Those of the live hosts that a block may go to, given which have failed its client. */
+/**
+ * Narrows the live hosts to those that a block may be placed on, given which of them have failed for this client. It
+ * applies the strictest rule that leaves enough hosts for the replicas, and returns all live hosts if no rule does.
+ */
 export function trustedAmong<Host extends { readonly rack: unknown; readonly hasFailed: boolean }>(
   live: readonly Host[],
   replicas: number,
 ): readonly Host[] {
-  const failures = countRacks(live.filter(({ hasFailed }) => hasFailed));
-  const inRacksBelow = (limit: number): Host[] =>
-    live.filter(({ rack, hasFailed }) => !hasFailed && (failures.get(rack) ?? 0) < limit);
-  const undoubted = inRacksBelow(DOUBTFUL);
-  const choices = [
-    countRacks(undoubted).size > 1 ? undoubted : [],
-    ...[HOPELESS, Number.POSITIVE_INFINITY].map(inRacksBelow),
-  ];
-  return choices.find((hosts) => hosts.length >= replicas) ?? live;
+  const failuresPerRack = countRacks(live.filter(({ hasFailed }) => hasFailed));
+  const failuresInRackOf = ({ rack }: Host): number => failuresPerRack.get(rack) ?? 0;
+  const notFailed = live.filter(({ hasFailed }) => !hasFailed);
+
+  const outsideSuspectRacks = notFailed.filter((host) => failuresInRackOf(host) < SUSPECT_RACK_FAILURES);
+  if (outsideSuspectRacks.length >= replicas && countRacks(outsideSuspectRacks).size > 1) return outsideSuspectRacks;
+  const outsideBadRacks = notFailed.filter((host) => failuresInRackOf(host) < BAD_RACK_FAILURES);
+  if (outsideBadRacks.length >= replicas) return outsideBadRacks;
+  return notFailed.length >= replicas ? notFailed : live;
 }
