@@ -26,7 +26,7 @@ const SHARDS = encode(CODE, BYTES);
  */
 function leafSpine(changes = {}) {
   const layout = buildTopology({ ...BUILT_IN_TOPOLOGIES.get("leaf-spine"), ...changes }, "leaf-spine");
-  return { ...layout, names: { ...layout.names, hosts: layout.homes.map((_, host) => hostName(host)) } };
+  return { ...layout, names: { ...layout.names, hosts: layout.hostSwitches.map((_, host) => hostName(host)) } };
 }
 
 const switchesThatSummed = async (controller) =>
@@ -47,7 +47,7 @@ test("[bmv2] on leaf-spine each uplink carries one stream", { skip }, () =>
     { hosts: 16, layout: leafSpine(), cables: { rate: 5e5 } },
     async ({ controller, wiring }, roots) => {
       await assertRebuilds(controller, roots);
-      const trunks = (await wiring.switchSide.receivedBytes()).filter(({ name }) => name.startsWith("trunk"));
+      const trunks = (await wiring.switchNamespace.receivedBytes()).filter(({ name }) => name.startsWith("trunk"));
       const streams = trunks
         .map(({ name, bytes }) => [name, Math.round(bytes / BYTES)])
         .filter(([, count]) => count > 0);
@@ -175,7 +175,7 @@ test("[embedded] a sender's window never exceeds the free slots of the fullest r
   };
   const layout = leafSpine();
   // node4's own rack is slow, so the other racks fill the rings above it.
-  const hostCables = layout.homes.map((home) => (home === 1 ? { rate: 3e5 } : {}));
+  const hostCables = layout.hostSwitches.map((home) => (home === 1 ? { rate: 3e5 } : {}));
   return withService(
     { switch: "embedded", links: "direct" },
     { hosts: 16, layout: { ...layout, hostCables }, tap },
@@ -242,11 +242,11 @@ test("[bmv2] faults in a tree", { skip }, (t) =>
         await repairWithFault((spine) => {
           // The second rack's link to the spine that is in use, which is switch 4 or 5.
           const devices = ["a", "b"].map((end) => `trunk${spine - 2}${end}`).join();
-          return network.switchSide.run("nft", [
+          return network.switchNamespace.run("nft", [
             `table netdev cut { chain out { type filter hook egress devices = { ${devices} } priority 0; drop; }; }`,
           ]);
         });
-        await network.switchSide.run("nft", ["flush", "ruleset"]);
+        await network.switchNamespace.run("nft", ["flush", "ruleset"]);
       });
 
       await t.test("a spine dies", () => repairWithFault((spine) => network.switches[spine].close()));

@@ -43,7 +43,7 @@ async function transfer({
   const bytes = Math.max(...shards.map((shard) => shard.length));
   const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes, bytes, stallMs }, clock };
   const written = [];
-  const delivery = { leastBytes: 1, backlogBytes: 2 * payloadBytes };
+  const delivery = { minPieceBytes: 1, backlogBytes: 2 * payloadBytes };
   for (const [index, shard] of shards.entries())
     new Sender({ ...common, index, socket: socket(index), to: address(99), source: [shard] });
   const streams = shards.map((_, index) => ({ from: address(index), scaler: new Scaler(field, index + 2) }));

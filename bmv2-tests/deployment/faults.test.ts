@@ -85,7 +85,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
     await t.test("a corrupt survivor is caught by the checksum", async () => {
       const stripe = stripeOn(0, 1, 2, 3);
       const sha256 = sha256Of(stripe.original);
-      stripe.spoil(1);
+      stripe.corrupt(1);
       assert.match((await repair(deployment.client, stripe.request({ sha256, absent: [3] }))).error, /SHA-256/);
       assert.equal(stripe.outcome(), "absent");
       assert.match(
@@ -141,7 +141,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
         // The first controller restarts, and is now the standby.
         const again = await deployment.startController("controller");
         await again.daemon.logged({ role: "standby" });
-        const { code, lost, shards } = stripe.order();
+        const { code, lost, shards } = stripe.spec();
         const run = await netec([
           "repair",
           "--controller",
@@ -191,7 +191,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
       async () => {
         await deployment.throttle(0, 30_000);
         const stripe = stripeOn(0, 1, 2, 3);
-        const { code, lost, shards } = stripe.order();
+        const { code, lost, shards } = stripe.spec();
         const run = netec([
           "repair",
           "--controller",

@@ -34,7 +34,7 @@ test("[bmv2] a file is written and read back although a replica's host fails in 
     const run = async (...args) =>
       netec([...args, "--overwrite", "--controller", deployment.controller.address], {}, [
         "nsenter",
-        ...(await network.hostSides[0].entry()),
+        ...(await network.hostNamespaces[0].nsenterArguments()),
       ]);
     const partialBytesOn = (host) =>
       Math.max(
@@ -50,7 +50,7 @@ test("[bmv2] a file is written and read back although a replica's host fails in 
      */
     const pipeline = async () => {
       const peers = await Promise.all(
-        network.hostSides.map(async (side) => {
+        network.hostNamespaces.map(async (side) => {
           const table = readFileSync(`/proc/${await side.pid()}/net/tcp`, "utf8");
           return [...table.matchAll(/ (\w\w)0012C6:\w+ 01 /g)].map(([, peer]) => Number.parseInt(peer, 16) - 1);
         }),
@@ -84,7 +84,7 @@ test("[bmv2] a file is written and read back although a replica's host fails in 
         for (const [index, { replicas }] of blocks.entries()) {
           const holders = replicas.map((replica) => hosts.indexOf(replica.split(":")[0]));
           assert.equal(new Set(holders.filter((host) => host !== victim)).size, 3, replicas.join());
-          assert.equal(new Set(holders.map((host) => layout.homes[host])).size, 2, replicas.join());
+          assert.equal(new Set(holders.map((host) => layout.hostSwitches[host])).size, 2, replicas.join());
           for (const host of holders)
             assert.ok(
               readFileSync(join(roots[host], replicas[0].split(":")[1])).equals(

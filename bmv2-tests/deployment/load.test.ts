@@ -49,7 +49,7 @@ test("[bmv2] 64 repairs of mixed codes are in the switch at once, and all are ex
     // Slow links keep the first repair from finishing before the last has started.
     await Promise.all(range(14).map((host) => deployment.throttle(host, 500)));
     // Even ARP takes seconds on these links, which would make a TCP connection fail, so the repairs use UDP.
-    const repairSpecs = stripes.map((stripe) => stripe.order({ length: stripe.original.length, transport: "udp" }));
+    const repairSpecs = stripes.map((stripe) => stripe.spec({ length: stripe.original.length, transport: "udp" }));
     const run = runFile(deployment, repairSpecs, "--parallel", 100);
     await until("64 tasks", async () => (await deployment.taskEntities()).filter(({ group }) => group).length === 64);
     await Promise.all(range(14).map((host) => deployment.throttle(host, 1e8)));
@@ -75,7 +75,7 @@ test("[bmv2] 1,000 repairs in a row leave no entry, group, slot or file handle b
     await repair(client, stripes[0].request());
     const before = handles();
 
-    const repairs = range(1000).map((n) => stripes[n % 4].order({ suffix: `.${n}` }));
+    const repairs = range(1000).map((n) => stripes[n % 4].spec({ suffix: `.${n}` }));
     const { status, stdout, stderr } = await runFile(deployment, repairs, "--parallel", 1);
     assert.equal(status, 0, stderr);
     assert.deepEqual(

@@ -18,7 +18,7 @@ for (const transport of ["tcp", "udp"]) {
       Deployment.run({ ...onBridge(5), rate: 2e6 }, async ({ client, roots, agents, network }) => {
         const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
         assert.equal((await repair(client, stripe.request({ transport }))).via, "chain");
-        const arrivals = await Promise.all(network.hostSides.map((side) => side.receivedBytes()));
+        const arrivals = await Promise.all(network.hostNamespaces.map((side) => side.receivedBytes()));
         const streams = arrivals.map((counts) => Math.round(counts.find(({ name }) => name === "eth0").bytes / 2e6));
         assert.deepEqual([stripe.outcome(), streams], ["exact", [1, 0, 1, 1, 0]]);
 
@@ -34,7 +34,7 @@ test("[bmv2] a programmed switch sums for racks of ordinary ones, and a chain ta
   skip,
 }, () => {
   const layout = {
-    homes: [1, 2, 2, 0, 1],
+    hostSwitches: [1, 2, 2, 0, 1],
     trunks: [
       [0, 1],
       [0, 2],

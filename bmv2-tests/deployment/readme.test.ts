@@ -59,7 +59,7 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
     const runLine = async (line, [namespace, name]) => {
       const cwd = join(homes, name);
       const shell = ["env", `PATH=${bin}:${process.env.PATH}`, "/bin/sh", "-c", `exec ${line.replace(/&$/, "")}`];
-      const command = [...(await namespace.entry()), ...shell];
+      const command = [...(await namespace.nsenterArguments()), ...shell];
       if (!line.endsWith("&")) printed += (await runTool("nsenter", command, { cwd })).stdout;
       else {
         const daemon = teardown.keep(new Daemon(["nsenter", ...command], cwd));

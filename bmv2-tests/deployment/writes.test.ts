@@ -40,7 +40,7 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
           ...flags,
         ],
         {},
-        ["nsenter", ...(await network.hostSides[0].entry())],
+        ["nsenter", ...(await network.hostNamespaces[0].nsenterArguments())],
       );
     const writeWithFault = async (path, injectFault) => {
       const running = write(path);

@@ -51,7 +51,7 @@ test("if the fabric file gives no rates, one host's measured speed is assumed fo
   assert.equal(whyOverloaded("a1 b1 b2"), undefined);
   report("b5", 25);
   assert.match(whyOverloaded("a1 b1 b2"), /^25 Mbit\/s is expected to b1/);
-  assert.equal(speeds.from(host("a2"))(host("b5")), Infinity);
+  assert.equal(speeds.expectedFrom(host("a2"))(host("b5")), Infinity);
 });
 
 test("repairs and other clients take their share of the tree, and the client's own pipelines do not", async () => {

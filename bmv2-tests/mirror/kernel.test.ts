@@ -35,7 +35,7 @@ function startNearWrap(side, before) {
   ];
   side.connect = async (from, to) => {
     const address = `TCP4:${to.ip}:${to.port},${options.join()},bind=${from.ip}:${from.port}`;
-    const child = spawn("nsenter", [...(await side.entry()), "socat", "-b65536", "-", address], {
+    const child = spawn("nsenter", [...(await side.nsenterArguments()), "socat", "-b65536", "-", address], {
       stdio: ["pipe", "pipe", "inherit"],
     });
     return Duplex.from({ readable: child.stdout, writable: child.stdin }).on("close", () => child.kill());
@@ -102,7 +102,7 @@ for (const [tag, on, profile, skip] of [
       });
 
       await t.test("every hop's sequence numbers wrap", { skip: withoutTool("socat") }, async () => {
-        const senders = wiring.hostSides.slice(0, 3);
+        const senders = wiring.hostNamespaces.slice(0, 3);
         const watches = await Promise.all(senders.map(watchWrap));
         for (const [index, side] of senders.entries()) startNearWrap(side, 200_000 * (index + 1));
         const before = await counterTotal(controller, "answered");
@@ -116,7 +116,7 @@ for (const [tag, on, profile, skip] of [
   test(`[${tag}] replicas are identical at 1% loss on every link`, { skip }, async () =>
     withWriter(on, { program: await program(), cables: { loss: 0.01 } }, async ({ write, wiring }) => {
       for (const count of on === "bmv2" ? [2, 3, 4, 5] : [3]) assertMirrored(await write(0.6 * MB, count));
-      const [names, values] = readFileSync(`/proc/${await wiring.hostSides[0].pid()}/net/snmp`, "utf8")
+      const [names, values] = readFileSync(`/proc/${await wiring.hostNamespaces[0].pid()}/net/snmp`, "utf8")
         .match(/^Tcp: .*/gm)
         .map((line) => line.split(" "));
       assert.ok(values[names.indexOf("RetransSegs")] > 0, "the links lost nothing");

@@ -90,7 +90,7 @@ for (const [on, skip] of [
   test(`[${on}] repairs over TCP`, { skip }, (t) =>
     service(on, {}, async (testbed, roots) => {
       const { controller, wiring, agents } = testbed;
-      const { hostSides, switchSide } = wiring;
+      const { hostNamespaces, switchNamespace } = wiring;
       const shards = encode(CODE, 300_001);
 
       await t.test("by every route, of any length, and as a read", async () => {
@@ -118,7 +118,7 @@ for (const [on, skip] of [
         await t.test(`a ${what} from the switch is lost`, async () => {
           const rule = `tcp flags & (syn | fin | ack) == ${flags} limit rate 1/hour burst 1 packets counter drop`;
           assert.deepEqual(
-            await countMatches(hostSides[host], rule, () => assertRebuilds(testbed, roots, shards)),
+            await countMatches(hostNamespaces[host], rule, () => assertRebuilds(testbed, roots, shards)),
             [1],
           );
         });
@@ -132,19 +132,19 @@ for (const [on, skip] of [
         ]) {
           // The sending kernel would notice a drop, so the frame is redirected to an unused address instead.
           const rule = `tcp flags & (syn | fin | ack) == ${flags} limit rate 1/hour burst 1 packets counter ether daddr set 02:00:00:00:aa:aa ip daddr set 198.18.0.200`;
-          await hostSides[host].run("nft", [
+          await hostNamespaces[host].run("nft", [
             `table netdev probe { chain out { type filter hook egress device eth0 priority 0; ${rule}; }; }`,
           ]);
           await assertRebuilds(testbed, roots, shards);
-          assert.match(await hostSides[host].run("nft", ["list", "ruleset"]), /counter packets 1 /);
-          await hostSides[host].run("nft", ["flush", "ruleset"]);
+          assert.match(await hostNamespaces[host].run("nft", ["list", "ruleset"]), /counter packets 1 /);
+          await hostNamespaces[host].run("nft", ["flush", "ruleset"]);
         }
       });
 
       await t.test("the receiver's sequence numbers wrap", async (t) => {
         wrapAfter(t, 100_000);
         const rule = "tcp sequence > 4294000000 counter; tcp sequence < 1000000 counter";
-        const counts = await countMatches(hostSides[0], rule, () => assertRebuilds(testbed, roots, shards));
+        const counts = await countMatches(hostNamespaces[0], rule, () => assertRebuilds(testbed, roots, shards));
         assert.ok(
           counts.every((count) => count > 50),
           `${counts}`,
@@ -157,13 +157,13 @@ for (const [on, skip] of [
           encode(CODE, 3_000_000),
           (socket, records) => socket.end(Buffer.concat(records)),
           async (socket, expected) => {
-            const closed = async () => /counter packets [1-9]/.test(await hostSides[1].run("nft", ["list", "ruleset"]));
-            await countMatches(hostSides[1], "tcp window 0 counter", async () => {
+            const closed = async () => /counter packets [1-9]/.test(await hostNamespaces[1].run("nft", ["list", "ruleset"]));
+            await countMatches(hostNamespaces[1], "tcp window 0 counter", async () => {
               await until("the window to close", closed);
               await sleep(500);
             });
             const lost = "tcp window != 0 limit rate 1/hour burst 3 packets counter drop";
-            await countMatches(hostSides[1], lost, async () => assert.ok((await buffer(socket)).equals(expected)));
+            await countMatches(hostNamespaces[1], lost, async () => assert.ok((await buffer(socket)).equals(expected)));
           },
         ),
       );
@@ -204,7 +204,7 @@ for (const [on, skip] of [
         const stripe = new PlacedStripe(roots, { code: CODE, shards });
         const python = async (host, script, ...args) => {
           const command = [
-            ...(await hostSides[host].entry()),
+            ...(await hostNamespaces[host].nsenterArguments()),
             "python3",
             fileURLToPath(new URL(script, import.meta.url)),
             ...args,
@@ -239,9 +239,9 @@ for (const [on, skip] of [
       });
 
       await t.test("one sender is throttled, and the others slow down to its rate", async () => {
-        await shape({ side: hostSides[2], name: "eth0" }, 250_000, 1500);
+        await shape({ namespace: hostNamespaces[2], name: "eth0" }, 250_000, 1500);
         const sent = async () =>
-          (await switchSide.receivedBytes())
+          (await switchNamespace.receivedBytes())
             .filter(({ name }) => /^port[234]$/.test(name))
             .sort((a, b) => a.name.localeCompare(b.name));
         const before = await sent();
@@ -271,7 +271,7 @@ for (const [on, skip] of [
     { skip },
     () =>
       service(on, { stallMs: 3000 }, async ({ controller, wiring }, roots) => {
-        await wiring.hostSides[1].run("nft", [
+        await wiring.hostNamespaces[1].run("nft", [
           "table ip deaf { chain in { type filter hook input priority 0; drop; }; }",
         ]);
         const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
@@ -282,7 +282,7 @@ for (const [on, skip] of [
 
   test(`[${on}] a repair falls back to a chain if the senders' MTU is too small for a record`, { skip }, () =>
     service(on, {}, async ({ controller, wiring }, roots) => {
-      for (const side of wiring.hostSides.slice(1)) await side.run("ip", ["link", "set", "eth0", "mtu", 1400]);
+      for (const side of wiring.hostNamespaces.slice(1)) await side.run("ip", ["link", "set", "eth0", "mtu", 1400]);
       const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
       const { via, setbacks } = await repair(controller, stripe.request({ transport: "tcp" }));
       assert.deepEqual([via, stripe.outcome()], ["chain", "exact"]);

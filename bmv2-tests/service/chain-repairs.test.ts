@@ -112,7 +112,7 @@ for (const transport of TRANSPORTS) {
       await withFabric({}, async (controller, placeStripe, { agents }) => {
         const blamed = ({ via, setbacks }) => [via, ...setbacks.flatMap(({ shard }) => shard ?? [])];
         const damaged = placeStripe();
-        damaged.spoil(shard);
+        damaged.corrupt(shard);
         assert.deepEqual(blamed(await repair(controller, damaged.request({ via: "chain", transport }))), [
           "chain",
           shard,
@@ -211,7 +211,7 @@ test("each sender gets its share of the max rate, which is the request's or, for
     const rebuild = (changes) => repair(controller, stripe.request({ overwrite: true, ...changes }));
     assert.deepEqual(await ratesOf(rebuild({ via: "chain" })), [9e6, 0, 0]);
     assert.deepEqual(await ratesOf(rebuild({ via: "host" })), [3e6, 3e6, 3e6]);
-    const { code, shards } = stripe.order();
+    const { code, shards } = stripe.spec();
     const flags = ["--controller", address, "--overwrite", "--sha256", sha256Of(SHARDS[0]), "--max-rate", "96Mbit/s"];
     const command = netec(["repair", ...flags, "--code", code, "--lost", 0, ...shards]);
     assert.deepEqual(await ratesOf(command), [12e6, 0, 0]);

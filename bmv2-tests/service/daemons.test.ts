@@ -297,6 +297,6 @@ test("a peer that hangs does not stop a command or a daemon from exiting", () =>
     await until("both", () => agent.log.filter(({ msg }) => msg === "controller connected").length >= 2);
     frozen.child.kill("SIGSTOP");
     const { status, stdout } = await netec(["status", "--controller", `${frozen.address},${alive.address}`]);
-    assert.deepEqual([status, stdout.split("\n")[0]], [0, `The controller at ${alive.address} is in charge.`]);
+    assert.deepEqual([status, stdout.split("\n")[0]], [0, `The controller at ${alive.address} is active.`]);
     assert.equal(await agent.close("SIGTERM"), 0);
   }));

@@ -71,7 +71,7 @@ test("one controller ends up with every switch, whatever happens to the election
       mirrors: { tend() {}, lose() {} },
     }));
     const switches = [await startMockSwitch(teardown), await startMockSwitch(teardown)];
-    const layout = { homes: [0], trunks: [[0, 1]] };
+    const layout = { hostSwitches: [0], trunks: [[0, 1]] };
     const document = fabricDocument({
       layout,
       program: ".",

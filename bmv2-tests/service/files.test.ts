@@ -216,7 +216,7 @@ test("a second file in the same directory leaves the first intact", () =>
     assert.equal((await run("write", other, "--block-size", BLOCK, ...flags)).status, 0);
     const { status, stderr } = await read();
     assert.equal(status, 0, stderr);
-    assert.doesNotMatch(stderr, /passed over/);
+    assert.doesNotMatch(stderr, /was skipped/);
   }));
 
 test("a block list that cannot be saved is printed", () => {

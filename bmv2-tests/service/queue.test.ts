@@ -117,7 +117,7 @@ onEachSwitch("degraded reads", (_, { t, setup }) =>
     });
 
     await t.test("deliver no byte of a damaged survivor", async () => {
-      stripe.spoil(0);
+      stripe.corrupt(0);
       const { chunks, data } = await read(controller, stripe.request(), 0);
       assert.ok(data.equals(stripe.original));
       assert.deepEqual(
@@ -136,7 +136,7 @@ onEachSwitch("degraded reads", (_, { t, setup }) =>
 
 onEachSwitch("three switches in a ring", (_, { setup }) => {
   const layout = {
-    homes: [0, 1, 1, 2, 0, 2],
+    hostSwitches: [0, 1, 1, 2, 0, 2],
     trunks: [
       [0, 1],
       [1, 2],

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { SwitchLink } from "../../controlplane/switch/switch-link.js";
+import { peersOf } from "../../controlplane/switch/task-spec.js";
 import { parseAddress } from "../../protocol/addresses.js";
 import { dialSettings } from "../../protocol/rpc/security.js";
 import { SERVICE } from "../../testbed/network/network.js";
@@ -19,9 +20,9 @@ function linkTo(port, program) {
   const address = { host: "127.0.0.1", port };
   return new SwitchLink({
     device: { name: "s", address, deviceId: 0n, program },
-    dialling: dialSettings(address, {}),
+    dialSettings: dialSettings(address, {}),
     electionId: 100n,
-    leads: () => false,
+    isFabricPrimary: () => false,
     config: { service: SERVICE, hosts: [1, 2, 3].map(host) },
     timeoutMs: 600_000,
     log: openLog("silent"),
@@ -53,7 +54,7 @@ onEachSwitch("a broken P4Runtime connection", (on, { t }) =>
     const { p4runtimeAddress: address } = teardown.keep(await SWITCHES[on].start({ cpuPort: 510 }));
     const cable = await cableTo(address, teardown);
     const link = teardown.keep(linkTo(cable.port, program));
-    await link.tried;
+    await link.firstAttempt;
     // While the cable is out, this one is the primary.
     const other = teardown.keep(await P4RuntimeClient.connect({ address }));
     await other.getPipeline();
@@ -61,7 +62,7 @@ onEachSwitch("a broken P4Runtime connection", (on, { t }) =>
     const open = async (job) => {
       const claim = { job, owner: "", signal: new AbortController().signal, slots: 4, onLost: () => lost.push(job) };
       const reservation = await link.reserve(claim);
-      await reservation.install({ senders: [{ ...host(1), coefficient: 7 }], receiver: host(2) });
+      await reservation.install(peersOf({ senders: [{ ...host(1), coefficient: 7 }], receiver: host(2) }));
       return reservation;
     };
     const state = async () => {

@@ -41,24 +41,24 @@ onEachSwitch("faulty survivors", (_, { t, setup }) =>
       "two spares locate the damaged shard, whether it is used or spare, and the repair goes on",
       async () => {
         for (const shard of [1, 3, 5])
-          assert.deepEqual(blamed(await run((stripe) => stripe.spoil(shard))), ["done", shard]);
+          assert.deepEqual(blamed(await run((stripe) => stripe.corrupt(shard))), ["done", shard]);
         assert.deepEqual(blamed(await run((stripe) => truncateSync(stripe.file(2), 100))), ["done", 2]);
       },
     );
 
     await t.test("one spare detects damage, and with a checksum also locates it", async () => {
-      assert.match((await run((stripe) => stripe.spoil(2), { absent: [5] })).error, /too few spares to tell/);
+      assert.match((await run((stripe) => stripe.corrupt(2), { absent: [5] })).error, /too few spares to tell/);
       for (const shard of [1, 2, 3])
-        assert.deepEqual(blamed(await run((stripe) => stripe.spoil(shard), { absent: [5], sha256 })), ["done", shard]);
+        assert.deepEqual(blamed(await run((stripe) => stripe.corrupt(shard), { absent: [5], sha256 })), ["done", shard]);
     });
 
     await t.test("a checksum catches what no spare can", async () => {
       assert.match(
-        (await run((stripe) => stripe.spoil(2), { absent: [4, 5], sha256 })).error,
+        (await run((stripe) => stripe.corrupt(2), { absent: [4, 5], sha256 })).error,
         /SHA-256.*no spare can show/,
       );
       assert.match((await run(() => {}, { sha256: "0".repeat(64) })).error, /although the survivors agree/);
-      const twice = (stripe) => [1, 4].map((shard) => stripe.spoil(shard));
+      const twice = (stripe) => [1, 4].map((shard) => stripe.corrupt(shard));
       assert.match((await run(twice, { absent: [5], sha256 })).error, /SHA-256.*do not agree/);
     });
 

@@ -11,7 +11,7 @@ import { GaloisField, Scaler } from "../../coding/galois.js";
 import { P4Info } from "../../controlplane/p4runtime/index.js";
 import { type AggregationNode, installTree, type Part } from "../../controlplane/repair/trees/tasks.js";
 import { NetecSwitch, type Reservation } from "../../controlplane/switch/netec-switch.js";
-import type { Attachment } from "../../controlplane/switch/task-entries.js";
+import type { Attachment } from "../../controlplane/switch/task-spec.js";
 import type { Program } from "../../embedded-switch/compiler/compile.js";
 import { loadImage } from "../../embedded-switch/image.js";
 import { decodePacket, Kind as PacketKind } from "../../protocol/wire.js";
@@ -193,7 +193,10 @@ class Schedule {
     const sockets = await Promise.all(
       this.#network.hosts.map(async (host) => inBatches(await host.openSocket(), random, clock)),
     );
-    const endpoint = (index: number) => ({ ...at(this.#hosts, index), udpPort: at(sockets, index).udpPort });
+    const endpoint = (index: number) => {
+      const { port, mac, ip } = at(this.#hosts, index);
+      return { port, mac, socket: { ip, port: at(sockets, index).udpPort } };
+    };
     const reservations: Reservation[] = [];
     const aggregationNodeAt = (device: number, level: number): AggregationNode<number>[] => {
       const senders = terms.flatMap(([coefficient], sender) =>
@@ -207,7 +210,8 @@ class Schedule {
       const reservation = at(devices, device).reserve(slots) as Reservation;
       reservations.push(reservation);
       const port = device === 0 ? endpoint(MAX_SENDERS).port : trunkPort(device);
-      const address = { ...serviceOf(device), ...at(devices, device).service };
+      const { ip, udpPort } = at(devices, device).service;
+      const address = { mac: serviceOf(device).mac, socket: { ip, port: udpPort } };
       return [
         { name: `s${device}`, address, reservation, outPort: port, ackPort: port, entryPort: port, senders, below },
       ];

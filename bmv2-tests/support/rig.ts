@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { NetecSwitch, type Task } from "../../controlplane/switch/netec-switch.js";
-import type { Endpoint } from "../../controlplane/switch/task-entries.js";
+import type { Endpoint } from "../../controlplane/switch/task-spec.js";
 import type { Ports, RunningSwitch } from "../../embedded-switch/running-switch.js";
 import { type AckPacket, decodePacket, encodePacket, Kind, type Packet, SERVICE_PORT } from "../../protocol/wire.js";
 import { decodeFrame, encodeFrame, type Station } from "../../testbed/network/frames.js";

@@ -103,7 +103,7 @@ export class PlacedStripe {
    * Describes the repair as an entry in a file of repairs does. The `absent` shards are left out, and `suffix` is
    * appended to the lost shard's name.
    */
-  order({ absent = [], suffix = "", ...changes }: Partial<Order> & { absent?: number[]; suffix?: string } = {}): Order {
+  spec({ absent = [], suffix = "", ...changes }: Partial<Order> & { absent?: number[]; suffix?: string } = {}): Order {
     const { code, lost, hosts } = this.#options;
     const locationOf = (host: number, shard: number): string =>
       absent.includes(shard) ? "none" : `${hostName(host)}:${this.#name}/shard-${shard}${shard === lost ? suffix : ""}`;
@@ -111,8 +111,8 @@ export class PlacedStripe {
   }
 
   /** Builds the API request for the repair. */
-  request(changes: Parameters<PlacedStripe["order"]>[0] = {}): StartRepairRequest {
-    return requestOf(this.order(changes));
+  request(changes: Parameters<PlacedStripe["spec"]>[0] = {}): StartRepairRequest {
+    return requestOf(this.spec(changes));
   }
 
   /** Compares the file at the lost shard's path with the original. */
@@ -123,7 +123,7 @@ export class PlacedStripe {
   }
 
   /** Flips one bit in the middle of a shard's file. */
-  spoil(shard: number): void {
+  corrupt(shard: number): void {
     const bytes = readFileSync(this.file(shard));
     writeFileSync(this.file(shard), bytes.with(bytes.length >> 1, at(bytes, bytes.length >> 1) ^ 1));
   }

@@ -135,7 +135,7 @@ const TITLES = [
 const PREFACE = `# The Tofino sweep
 
 \`npm run sweep -- --out docs/tofino-sweep.md\` writes this page, and [Tofino](tofino.md#how-good-the-sizing-is) explains it.
-Stages and blocks are predicted / actual.
+Each row compares the sizer with the Tofino compiler for one profile. Stages and SRAM blocks are given as predicted / actual, and the error is that of the SRAM prediction. The last column says how many more bytes per pass would still have assembled.
 `;
 if (values.out)
   writeFileSync(

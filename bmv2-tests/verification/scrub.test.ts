@@ -74,14 +74,14 @@ test("a scrub moves only a fingerprint of each shard, and locates half as many a
       deliver.call(this, command);
     });
     const stripe = place();
-    const { shards } = stripe.order();
+    const { shards } = stripe.spec();
     const sound = await run("--code", CODE, ...shards);
-    assert.deepEqual([sound.status, sound.stdout], [0, "The stripe: sound under klauspost-4-4\n"]);
+    assert.deepEqual([sound.status, sound.stdout], [0, "The stripe: intact under klauspost-4-4\n"]);
     assert.deepEqual(
       commands.filter((kind) => kind !== "stat"),
       shards.map(() => "fingerprint"),
     );
-    for (const shard of [2, 7]) stripe.spoil(shard);
+    for (const shard of [2, 7]) stripe.corrupt(shard);
     const { status, stdout } = await run("--code", CODE, "--json", ...shards);
     assert.deepEqual([status, JSON.parse(stdout).damaged, JSON.parse(stdout).certain], [1, [2, 7], true]);
   }));
@@ -89,19 +89,19 @@ test("a scrub moves only a fingerprint of each shard, and locates half as many a
 test("a file of stripes is scrubbed with progress, and --repair leaves each as it was written", () =>
   withCluster(async ({ place, run }) => {
     const stripes = range(5).map(place);
-    stripes[1].spoil(3);
+    stripes[1].corrupt(3);
     rmSync(stripes[2].file(0));
     truncateSync(stripes[2].file(5), 0);
     writeFileSync(stripes[4].file(6), Buffer.alloc(100_000));
     const file = join(temporaryDirectory(), "stripes.json");
-    const entries = stripes.map((stripe) => ({ code: CODE, shards: stripe.order().shards }));
+    const entries = stripes.map((stripe) => ({ code: CODE, shards: stripe.spec().shards }));
     writeFileSync(file, JSON.stringify({ version: 1, stripes: entries }));
 
     const found = await run("--file", file, "--parallel", 1);
     assert.equal(found.status, 1);
     assert.match(
       found.stdout,
-      /^stripes.1: shard 3 is damaged .*stripes.2: shards 0 and 5 are .*\n2 of 5 stripes are sound.\n$/s,
+      /^stripes.1: shard 3 is damaged .*stripes.2: shards 0 and 5 are .*\n2 of 5 stripes are intact.\n$/s,
     );
     assert.match(found.stderr, /stripes \[#{30}\] 100% of 5\n$/);
     const repaired = await run("--file", file, "--repair", "--json");
@@ -126,21 +126,21 @@ test("the wrong code, too few shards or a silent agent leaves a stripe undecided
       assert.deepEqual([status, report.sound, report.damaged, report.repairs], [1, false, [], []]);
       assert.match(report.undecided, why);
     };
-    await undecided("hdfs-rs-4-4", stripe.order(), /do agree under klauspost-4-4/);
+    await undecided("hdfs-rs-4-4", stripe.spec(), /do agree under klauspost-4-4/);
     await undecided(
       CODE,
-      stripe.order({ absent: [0, 1, 2, 3] }),
+      stripe.spec({ absent: [0, 1, 2, 3] }),
       /too few shards are left to check shards 4, 5, 6 and 7/,
     );
     await agents.node3.close();
-    await undecided(CODE, stripe.order(), /^shard 3 on node3: its agent does not answer/);
+    await undecided(CODE, stripe.spec(), /^shard 3 on node3: its agent does not answer/);
   }));
 
 test("the manual's file of stripes is checked whole before anything is read", () =>
   withCluster(async ({ run }) => {
     const file = join(temporaryDirectory(), "stripes.yaml");
     for (const [from, to, status, message] of [
-      ["", "", 1, /0 of 2 stripes are sound/],
+      ["", "", 1, /0 of 2 stripes are intact/],
       ["node4:b", "nod4:b", 2, /stripes.1: the fabric has no agent "nod4" \(did you mean "node4"/],
       [", node5:a/blk_4", "", 2, /stripes.0: hdfs-rs-3-2 has 5 shards, but 4 are given/],
       ["version: 1", "version: 2", 2, /reads version 1/],

@@ -9,7 +9,9 @@ import { InputError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 import { type Fabric, type FabricHost, findHost } from "../fabric/fabric.js";
 import type { RepairContext } from "../repair/job.js";
-import { throughSwitches } from "../repair/switch-route.js";
+import type { RouteJob } from "../repair/routes/route.js";
+import { switchRoute } from "../repair/routes/switch.js";
+import { at } from "../../util/arrays.js";
 import { checkPort, codeChoiceOf } from "./requests.js";
 
 /** The most `OpenProxy` calls that may be open at once. */
@@ -54,37 +56,35 @@ export function serveProxy(
     const receiver = findHost(fabric, request.receiver);
     const offered = readSenders(fabric, request);
     // This throws if the offered shards cannot rebuild the lost one.
-    planRepair(
-      code,
-      request.lost,
-      offered.map(({ shard }) => shard),
-    );
+    const offeredShards = offered.map(({ shard }) => shard);
+    planRepair(code, request.lost, offeredShards);
 
     const taskLost = deferred<never>();
-    const job = {
-      id: "proxy",
+    const job: RouteJob = {
+      context,
+      request: { id: "proxy", via: "switch", owner: request.owner, urgent: false, signal },
       code,
       lost: { shard: request.lost, host: receiver },
-      owner: request.owner,
-      urgent: false,
-      signal,
-    };
-    const route = await throughSwitches(
-      context,
-      { ...job, via: "switch", transport: "tcp" },
-      offered,
-      Number.POSITIVE_INFINITY,
+      transport: "tcp",
+      bytes: Number.POSITIVE_INFINITY,
       teardown,
-      ({ message }) => taskLost.reject(new Refusal("ABORTED", message)),
-    );
-    const { terms } = route;
-    const sockets = terms.map(({ host, tcpPort }) => ({ ip: host.ip, udpPort: tcpPort }));
-    const { to, from } = await route.connect({ senders: sockets, receiver: { ip: receiver.ip, udpPort: 0 } });
+      fail: ({ message }) => taskLost.reject(new Refusal("ABORTED", message)),
+    };
+    const turn = await switchRoute.waitForTurn(job, offered);
+    const plan = turn.plan();
+    const reservation = await plan.reserve();
+    const connections = await reservation.connect({
+      senders: plan.terms.map(({ host, tcpPort }) => ({ ip: host.ip, port: tcpPort })),
+      receiver: { ip: receiver.ip, port: 0 },
+    });
+
+    const proxy = at(connections.receiver.from, 0);
+    const factorOf = (index: number): number => at(connections.senders, index).to.coefficient ?? 1;
     onOpen({
-      ip: from[0]?.ip,
-      port: from[0]?.udpPort,
-      payloadBytes: route.payloadBytes,
-      senders: terms.map(({ shard }, index) => ({ shard, factor: to[index]?.peer.factor?.coefficient ?? 1 })),
+      ip: proxy.ip,
+      port: proxy.port,
+      payloadBytes: plan.payloadBytes,
+      senders: plan.terms.map(({ shard }, index) => ({ shard, factor: factorOf(index) })),
     });
     return unlessAborted(taskLost.promise, signal);
   });

@@ -9,8 +9,6 @@ import { type ProxyListener, proxyAdmissionEntries } from "./proxy-admission.js"
 import type { TableName } from "./table-entry.js";
 import type { AllocatedTask } from "./task-spec.js";
 
-export type { Attachment, Endpoint } from "./task-spec.js";
-
 /** The tables for tasks that every program has, unless it only mirrors. */
 export const TASK_TABLES: readonly TableName[] = ["senders", "receivers", "tasks", "destinations"];
 

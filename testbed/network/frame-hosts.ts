@@ -1,5 +1,5 @@
 import type { DatagramListener, DatagramSocket } from "../../agent/transport/udp/datagram.js";
-import type { Attachment } from "../../controlplane/switch/task-entries.js";
+import type { Attachment } from "../../controlplane/switch/task-spec.js";
 import type { FrameListener } from "../../embedded-switch/running-switch.js";
 import { decodeFrame, encodeFrame, type Station } from "./frames.js";
 import type { Host } from "./network.js";

@@ -2,7 +2,7 @@
 import { fromUdpSocket } from "../../agent/transport/udp/datagram.js";
 import { adoptUdpSocket } from "../../agent/transport/udp/system-socket.js";
 import type { Manifest } from "../../codegen/manifest.js";
-import type { Attachment } from "../../controlplane/switch/task-entries.js";
+import type { Attachment } from "../../controlplane/switch/task-spec.js";
 import { at, range, sum } from "../../util/arrays.js";
 import type { Teardown } from "../../util/teardown.js";
 import { requireTool } from "../../util/tools.js";

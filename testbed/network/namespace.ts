@@ -3,7 +3,8 @@ import type { Socket } from "node:dgram";
 import { readFile } from "node:fs/promises";
 import type { Server } from "node:net";
 import type { Duplex } from "node:stream";
-import type { TcpAddress, TcpStack } from "../../agent/transport/tcp/stack.js";
+import type { SocketAddress } from "../../protocol/addresses.js";
+import type { TcpStack } from "../../agent/transport/tcp/stack.js";
 import { type Deferred, deferred } from "../../util/deferred.js";
 import { messageOf, NetecError } from "../../util/errors.js";
 import { runTool } from "../../util/run-tool.js";
@@ -100,7 +101,7 @@ export class Namespace implements TcpStack {
     return this.#request({ kind: "listen", ip });
   }
 
-  connect(from: TcpAddress, to: TcpAddress): Promise<Duplex> {
+  connect(from: SocketAddress, to: SocketAddress): Promise<Duplex> {
     return this.#request({ kind: "connect", from, to: { ip: to.ip, port: to.port } });
   }
 

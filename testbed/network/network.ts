@@ -7,7 +7,7 @@ import type { BatchSocket } from "../../agent/transport/udp/batch-socket.js";
 import type { DatagramSocket } from "../../agent/transport/udp/datagram.js";
 import type { Manifest } from "../../codegen/manifest.js";
 import { PORTS_PER_PIPE } from "../../codegen/tofino/chips.js";
-import type { Attachment } from "../../controlplane/switch/task-entries.js";
+import type { Attachment } from "../../controlplane/switch/task-spec.js";
 import type { RunningSwitch } from "../../embedded-switch/running-switch.js";
 import { range } from "../../util/arrays.js";
 

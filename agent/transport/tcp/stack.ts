@@ -3,8 +3,6 @@ import { type AddressInfo, connect, createServer, type OnReadOpts, type Server }
 import type { Duplex } from "node:stream";
 import type { SocketAddress } from "../../../protocol/addresses.js";
 
-export type TcpAddress = SocketAddress;
-
 /** Opens a host's TCP sockets. It is an interface so that a testbed can open them in a network namespace. */
 export interface TcpStack {
   /** Listens on a port that the kernel chooses. */

@@ -10,8 +10,8 @@ const asUdpAddress = ({ ip, port }: SocketAddress): UdpAddress => ({ ip, udpPort
 
 /**
  * Carries streams as NetEC packets over UDP, with netec's own acknowledgements and retransmission. docs/wire-format.md
- * describes the protocol. This class only supplies the sockets: the protocol logic is in `Sender` and `Receiver`, which
- * the simulation runs on a virtual clock.
+ * describes the protocol. This class only supplies the sockets: the protocol logic is in `UdpSender` and `UdpReceiver`,
+ * which the simulation runs on a virtual clock.
  */
 export class UdpTransport implements Transport {
   readonly #openSocket: (ip: string) => Promise<BatchSocket>;

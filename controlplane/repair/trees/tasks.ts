@@ -1,19 +1,13 @@
 /** Installs a repair tree: one task in each switch that sums. To its parent, a switch is a sender like any other. */
 import { messageOf, NetecError } from "../../../util/errors.js";
 import type { Reservation } from "../../switch/netec-switch.js";
-import type { Endpoint, ParentTask, PeerAddress, TaskId, TaskSender } from "../../switch/task-spec.js";
-
-/** The flat form of an address, which is accepted only until every caller passes a `socket`. */
-type FlatAddress = Omit<Endpoint, "port">;
-type FlatSender = Endpoint & { readonly coefficient: number };
-const nested = (peer: PeerAddress | FlatAddress): PeerAddress =>
-  "socket" in peer ? peer : { mac: peer.mac, socket: { ip: peer.ip, port: peer.udpPort } };
+import type { ParentTask, PeerAddress, TaskId, TaskSender } from "../../switch/task-spec.js";
 
 /** One switch that sums in a repair tree. `Sender` is whatever the caller identifies its sending hosts by. */
 export interface AggregationNode<Sender> {
   readonly name: string;
   /** The switch's service address, with the proxy's port if the task runs over TCP. */
-  readonly address: PeerAddress | FlatAddress;
+  readonly address: PeerAddress;
   readonly reservation: Reservation;
   /** The switch port by which its sums leave. */
   readonly outPort: number;
@@ -22,7 +16,7 @@ export interface AggregationNode<Sender> {
   /** The port of the parent switch on which its sums arrive. The root's is not used. */
   readonly entryPort: number;
   /** The hosts whose data this switch is the first to sum. */
-  readonly senders: readonly ((TaskSender | FlatSender) & { readonly sender: Sender })[];
+  readonly senders: readonly (TaskSender & { readonly sender: Sender })[];
   /** The switches that send it their sums. */
   readonly below: readonly AggregationNode<Sender>[];
 }
@@ -44,15 +38,14 @@ export interface InstalledTree<Sender> extends TaskId {
  */
 export async function installTree<Sender>(
   node: AggregationNode<Sender>,
-  receiver: PeerAddress | FlatAddress,
+  receiver: PeerAddress,
   parent?: ParentTask,
 ): Promise<InstalledTree<Sender>> {
   const { name, address, reservation, outPort, ackPort, senders, below } = node;
   const { task } = reservation;
   // A child's sums have been multiplied already.
-  const children = below.map((child) => ({ ...nested(child.address), port: child.entryPort, coefficient: 1 }));
-  const hosts = senders.map((sender) => ({ ...sender, ...nested(sender) }));
-  const peers = { senders: [...hosts, ...children], receiver: { ...nested(receiver), port: outPort }, ackPort, parent };
+  const children = below.map((child) => ({ ...child.address, port: child.entryPort, coefficient: 1 }));
+  const peers = { senders: [...senders, ...children], receiver: { ...receiver, port: outPort }, ackPort, parent };
   const epoch = await reservation.install(peers).catch((error) => {
     throw new NetecError(`${name} did not take the task: ${messageOf(error)}`);
   });
