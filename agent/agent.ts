@@ -9,7 +9,7 @@ import type { ServerAddress } from "../protocol/addresses.js";
 import type { Command__Output as Command } from "../protocol/generated/netec/v1/Command.js";
 import type { Event } from "../protocol/generated/netec/v1/Event.js";
 import { type DaemonOptions, listen } from "../protocol/rpc/daemon.js";
-import type { MetricAbout } from "../protocol/rpc/metrics.js";
+import type { MetricConfig } from "../protocol/rpc/metrics.js";
 import { AgentService } from "../protocol/rpc/services.js";
 import { messageOf, NetecError } from "../util/errors.js";
 import type { Log } from "../util/log.js";
@@ -136,7 +136,7 @@ class SessionManager {
     }
   }
 
-  #metric(name: string, help: string, ...labels: string[]): MetricAbout {
+  #metric(name: string, help: string, ...labels: string[]): MetricConfig {
     return { name: `netec_agent_${name}`, help, labelNames: ["role", ...labels], registers: [this.registry] };
   }
 }

@@ -11,7 +11,7 @@ import { runInNewContext } from "node:vm";
 import { Breaker } from "../util/breaker.js";
 import { unlessAborted, within } from "../util/deferred.js";
 import { Session } from "./sessions/session.js";
-import { Watchdog } from "./transport/tcp/watchdog.js";
+import { Watchdog } from "./transport/watchdog.js";
 
 setFlagsFromString("--expose-gc");
 const collectGarbage = runInNewContext("gc");

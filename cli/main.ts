@@ -9,7 +9,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import type Yargs from "yargs";
-import { causeOf, codeOf, InputError, NetecError } from "../util/errors.js";
+import { causeOf, errorCodeOf, InputError, NetecError } from "../util/errors.js";
 import { PACKAGE_ROOT } from "../util/package-root.js";
 import { agentCommand } from "./agent.js";
 import { controllerCommand } from "./controller.js";
@@ -37,7 +37,7 @@ process.env.GRPC_VERBOSITY ??= "NONE";
 process.stderr.on("error", () => {});
 process.stdout.on("error", (error) => {
   // A reader such as `head` may close the pipe early, which is not a failure.
-  if (codeOf(error) === "EPIPE") return;
+  if (errorCodeOf(error) === "EPIPE") return;
   console.error(`netec: cannot write the result: ${causeOf(error)}`);
   process.exitCode = 1;
 });

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { withoutEmbeddedNamespaces } from "../bmv2-tests/support/availability.js";
 import { netec, temporaryDirectory } from "../bmv2-tests/support/cli.js";
 import { codeBlock } from "../bmv2-tests/support/documents.js";
-import { blockOf } from "../bmv2-tests/support/writes.js";
+import { randomBlock } from "../bmv2-tests/support/writes.js";
 
 const plan = async (...flags) => JSON.parse((await netec(["plan", "mirror", "--json", ...flags])).stdout);
 function saveToFile(text) {
@@ -71,7 +71,7 @@ test("a mistake in a topology names the file, the key and the cause", async () =
 test("[embedded] demo write leaves the replicas, and nothing else", {
   skip: await withoutEmbeddedNamespaces(),
 }, async () => {
-  const { data } = blockOf(700_001);
+  const { data } = randomBlock(700_001);
   const file = saveToFile(data);
   const out = temporaryDirectory();
   const run = await netec([
@@ -99,7 +99,7 @@ test("[embedded] demo write leaves the replicas, and nothing else", {
 test("[embedded] demo write in blocks joins each replica's blocks again", {
   skip: await withoutEmbeddedNamespaces(),
 }, async () => {
-  const { data } = blockOf(700_001);
+  const { data } = randomBlock(700_001);
   const out = temporaryDirectory();
   const flags = "--topology two-racks --block-size 100KB --switch embedded --json".split(" ");
   const run = await netec(["demo", "write", "--file", saveToFile(data), "--out", out, ...flags]);

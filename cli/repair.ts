@@ -55,7 +55,7 @@ async function cancelRepair(args: RepairArguments, id: string): Promise<void> {
 
 /** Builds the requests for the repairs in --file, or else for the one repair that the other flags describe. */
 async function buildRequests(args: RepairArguments): Promise<StartRepairRequest[]> {
-  const { readOrders, requestOf } = await import("../client/orders.js");
+  const { readRepairFile, buildRepairRequest } = await import("../client/repair-input.js");
   const { shards = [], code, lost, length, sha256, file } = args;
   const defaults = {
     via: args.via,
@@ -65,10 +65,10 @@ async function buildRequests(args: RepairArguments): Promise<StartRepairRequest[
     owner: args.owner,
     requireConfirmation: args["require-confirmation"],
   };
-  if (file) return readOrders(file, defaults);
+  if (file) return readRepairFile(file, defaults);
   if (code === undefined) throw new InputError("give --code, --lost and the shards, or --file (see --help)");
   if (lost === undefined) throw new InputError("give --lost, the number of the shard to rebuild");
-  return [requestOf({ ...defaults, code, lost, shards, length, sha256, objectSize: args["object-size"] })];
+  return [buildRepairRequest({ ...defaults, code, lost, shards, length, sha256, objectSize: args["object-size"] })];
 }
 
 /** `netec repair` asks a running controller to rebuild shards, to read part of a lost one, or to cancel a repair. */

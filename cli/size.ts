@@ -30,12 +30,12 @@ export const sizeCommand: CommandModule<object, SizeArguments> = {
     const { loadProfile } = await import("../codegen/profile/profile.js");
     const { sizeProfile } = await import("../codegen/sizing/plan.js");
     const { budgetSettings, smallestBudget } = await import("../codegen/sizing/smallest-budget.js");
-    const { asFlags, formatReport } = await import("../codegen/report/text.js");
+    const { formatSetFlags, formatReport } = await import("../codegen/report/text.js");
     const settings = tasks === undefined ? set : [...set, `workload.tasks=${tasks}`];
     const budget = payload === undefined ? undefined : smallestBudget(loadProfile(profile, settings), payload);
     const budgetOverrides = budget ? budgetSettings(budget) : [];
     const plan = sizeProfile(loadProfile(profile, [...settings, ...budgetOverrides]));
-    const preface = budget && `The smallest budget for ${payload} B per packet: ${asFlags(budgetOverrides)}`;
+    const preface = budget && `The smallest budget for ${payload} B per packet: ${formatSetFlags(budgetOverrides)}`;
     if (json || format === "json") {
       console.log(JSON.stringify({ ...plan, smallestBudget: budget }, null, 2));
     } else if (format === "html") {

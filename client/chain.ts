@@ -8,7 +8,7 @@ import type { Write__Output as Write } from "../protocol/generated/netec/v1/Writ
 import type { ShardLocation } from "../protocol/shard-path.js";
 import { at } from "../util/arrays.js";
 import { unlessAborted, within } from "../util/deferred.js";
-import { codeOf, InputError, messageOf, NetecError } from "../util/errors.js";
+import { errorCodeOf, InputError, messageOf, NetecError } from "../util/errors.js";
 import { withTeardown } from "../util/teardown.js";
 import type { ControllerClient } from "./client.js";
 import type { LocalHost } from "./local-host.js";
@@ -67,7 +67,7 @@ export function attemptChain(
     // The switches' mirror rules match on the client's port, so a listener reserves it before they are installed.
     const portReservation = await tcp.listen(localHost.ip).catch((error) => {
       throw new InputError(
-        `this machine is not ${localHost.name}: it cannot use ${localHost.ip} (${codeOf(error) ?? messageOf(error)})`,
+        `this machine is not ${localHost.name}: it cannot use ${localHost.ip} (${errorCodeOf(error) ?? messageOf(error)})`,
       );
     });
     teardown.keep(portReservation).on("connection", (socket) => socket.destroy());
@@ -99,7 +99,7 @@ export function attemptChain(
     const controllerCleanup = messages.next().catch(() => {});
 
     portReservation.close();
-    const first = { ...chain, name: at(replicas, 0).host };
+    const first = { ...chain, tokens: chain.tickets, name: at(replicas, 0).host };
     const fault = await writeChain(block, { ...chainOptions, tcp, from, first, signal, stallMs: chain.stallMs }).catch(
       (error) => (error instanceof ChainFault ? error : Promise.reject(error)),
     );

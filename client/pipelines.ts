@@ -5,7 +5,7 @@
  * It does no I/O itself, and takes its clock and randomness as arguments, so tests run it in simulation.
  */
 
-import { gradeOf } from "../controlplane/replication/placement/ranking.js";
+import { speedGrade } from "../controlplane/replication/placement/speed-grade.js";
 import { at } from "../util/arrays.js";
 import { type Clock, systemClock } from "../util/clock.js";
 import { deferred } from "../util/deferred.js";
@@ -92,7 +92,7 @@ export function orderTargets(
   mayExplore: boolean,
 ): { order: Target[]; isExploring: boolean } {
   const bestRate = Math.max(...targets.map(({ rate }) => rate));
-  const order = targets.toSorted((a, b) => gradeOf(a.rate, bestRate) - gradeOf(b.rate, bestRate));
+  const order = targets.toSorted((a, b) => speedGrade(a.rate, bestRate) - speedGrade(b.rate, bestRate));
   const isExploring = mayExplore && order.length > 1 && random() < EXPLORATION_PROBABILITY;
   if (isExploring) {
     const other = 1 + Math.floor(random() * (order.length - 1));

@@ -4,7 +4,7 @@ import type { NewShard } from "../agent/storage/new-shard.js";
 import { StorageError } from "../agent/storage/shard-root.js";
 import { dial } from "../agent/transport/tcp/connection.js";
 import { systemTcp } from "../agent/transport/tcp/stack.js";
-import { Watchdog } from "../agent/transport/tcp/watchdog.js";
+import { Watchdog } from "../agent/transport/watchdog.js";
 import { PACKET_BYTES } from "../protocol/chain-stream.js";
 import type { BlockSource__Output as BlockSource } from "../protocol/generated/netec/v1/BlockSource.js";
 import type { ShardLocation } from "../protocol/shard-path.js";

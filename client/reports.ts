@@ -84,7 +84,7 @@ export function describeRepair({
  * Returns the lines that must accompany a finished repair's result: why it is unconfirmed, and where a replaced file
  * was kept.
  */
-export function warningsOf({ doubt, kept }: Pick<RepairReport, "doubt" | "kept">): string[] {
+export function caveatsOf({ doubt, kept }: Pick<RepairReport, "doubt" | "kept">): string[] {
   const lines: string[] = [];
   if (doubt) lines.push(`warning: ${doubt}`);
   if (kept) lines.push(`the file that was there is kept as ${kept}`);

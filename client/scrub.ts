@@ -21,7 +21,7 @@ import {
   type NumberedLocation,
   STRIPE_KEYS,
   type StripeInput,
-} from "./stripe-order.js";
+} from "./stripe-input.js";
 
 const MAX_KEYS = 100_000;
 

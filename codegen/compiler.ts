@@ -10,8 +10,8 @@ import { type Manifest, readManifest } from "./manifest.js";
 import { BMV2_FILE, MANIFEST_FILE, P4INFO_FILE, STRATUM_FILE, TOFINO_DIRECTORY } from "./program-files.js";
 import type { SizingPlan } from "./sizing/plan.js";
 import { chipOf } from "./tofino/chips.js";
-import { findExcess, formatComparison } from "./tofino/comparison.js";
-import { assemble, BROKEN_PARSER } from "./tofino/compiler.js";
+import { formatComparison, whyOverBudget } from "./tofino/comparison.js";
+import { assemble, BROKEN_PARSER_MESSAGE } from "./tofino/compiler.js";
 
 /** A compiled program: everything that a control plane needs to load it into a switch and write its tables. */
 export interface CompiledProgram {
@@ -68,7 +68,7 @@ export async function compileProgram(
   const chip = chipOf(readManifest(join(directory, MANIFEST_FILE)).target);
   if (chip) {
     const { isLoadable } = await assemble(directory, chip, options.signal);
-    if (!isLoadable) throw new NetecError(BROKEN_PARSER);
+    if (!isLoadable) throw new NetecError(BROKEN_PARSER_MESSAGE);
   }
   const warnings = chip ? "" : await runP4c(directory, options);
   return { ...(await readCompiledProgram(directory)), warnings };
@@ -99,12 +99,12 @@ export async function compilePlan(
   warn(`Compiling for ${chip.title}, which can take a few minutes.`);
   const { usage, isLoadable } = await assemble(directory, chip, signal);
   say(formatComparison(plan, usage));
-  const excess = findExcess(plan.profile, usage);
+  const excess = whyOverBudget(plan.profile, usage);
   if (excess) {
     await rm(join(directory, STRATUM_FILE), { force: true });
     throw new NetecError(`the compiled program is over budget: ${excess}`);
   }
   const packed = isLoadable ? `, and packed it for Stratum as ${STRATUM_FILE}` : "";
   say(`Assembled ${TOFINO_DIRECTORY}/pipe/${chip.name}.bin${packed}.`);
-  if (!isLoadable) warn(`warning: ${BROKEN_PARSER}`);
+  if (!isLoadable) warn(`warning: ${BROKEN_PARSER_MESSAGE}`);
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { symbolBits } from "../coding/codes.js";
+import { symbolBitsSchema } from "../coding/codes.js";
 import { SERVICE_PORT, WIRE_VERSION } from "../protocol/wire.js";
 import { check, formatVersion, integer } from "../util/schema.js";
 import { readDocument } from "../util/user-file.js";
@@ -19,7 +19,7 @@ const manifestSchema = z.object({
   version: formatVersion(1),
   target: z.string(),
   wireVersion: formatVersion(WIRE_VERSION),
-  symbolBits,
+  symbolBits: symbolBitsSchema,
   /** Payload bytes per pass that the switch multiplies by log/exp tables. */
   tableBytes: count,
   /** Payload bytes per pass that the switch multiplies by bitmatrix. */

@@ -11,7 +11,7 @@ import type { Row } from "./row-space.js";
 export const MAX_SHARDS = 256;
 
 /** The schema for a symbol width in a file that a user wrote. */
-export const symbolBits: z.ZodType<SymbolBits> = oneOfNumbers([8, 16]);
+export const symbolBitsSchema: z.ZodType<SymbolBits> = oneOfNumbers([8, 16]);
 
 /** A linear code: shard i is the dot product of `rows[i]` with the k data shards. */
 export interface Code {
@@ -28,7 +28,7 @@ const matrix = z
 
 const matrixFile = z.strictObject({
   version: formatVersion(1).optional(),
-  symbolBits,
+  symbolBits: symbolBitsSchema,
   parity: matrix.optional(),
   generator: matrix.optional(),
 });

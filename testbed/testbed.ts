@@ -3,7 +3,7 @@
  * the agents run in this process.
  */
 import { type Agent, startAgent } from "../agent/agent.js";
-import { type BatchSocket, oneAtATime } from "../agent/transport/udp/batch-socket.js";
+import { asBatchSocket, type BatchSocket } from "../agent/transport/udp/batch-socket.js";
 import { ControllerClient } from "../client/client.js";
 import type { CompiledProgram } from "../codegen/compiler.js";
 import { startController } from "../controlplane/api/controller.js";
@@ -18,14 +18,6 @@ import { seededRandom } from "../util/random.js";
 import { bringUp, type Teardown } from "../util/teardown.js";
 import { localDaemonOptions } from "./local-daemon.js";
 import { frameNetwork } from "./network/frame-network.js";
-import { behindLink, type LinkSettings, Wire } from "./network/link.js";
-import {
-  HOST_INTERFACE,
-  namespaceNetwork,
-  type Wiring,
-  type WiringOptions,
-  wireNamespaces,
-} from "./network/namespace-network.js";
 import {
   attachmentAt,
   type CableSettings,
@@ -37,7 +29,15 @@ import {
   oneSwitchLayout,
   programmedCount,
   withTestbedPorts,
-} from "./network/network.js";
+} from "./network/layout.js";
+import { behindLink, type LinkSettings, Wire } from "./network/link.js";
+import {
+  HOST_INTERFACE,
+  namespaceNetwork,
+  type Wiring,
+  type WiringOptions,
+  wireNamespaces,
+} from "./network/namespace-network.js";
 import { socketDirectory } from "./scratch.js";
 import type { Setup } from "./setup.js";
 import { attachToInterfaces, relayFrames } from "./switches/socat-ports.js";
@@ -108,7 +108,7 @@ function createWires(
     return [createWire(rate, loss), createWire(returnRate, loss)];
   };
   return {
-    hostWires: layout.homes.map((_, host) => createPair(layout.hostCables?.[host])),
+    hostWires: layout.hostSwitches.map((_, host) => createPair(layout.hostCables?.[host])),
     trunkWires: inNamespaces ? [] : layout.trunks.map((_, trunk) => createPair(layout.trunkCables?.[trunk])),
   };
 }
@@ -123,7 +123,7 @@ async function startNetwork(
   const { manifest } = options.program;
   const { mtu, cpuPort } = manifest;
   const wiringOptions: WiringOptions = {
-    hosts: layout.homes.map((_, host) => attachmentAt(host + 1)),
+    hosts: layout.hostSwitches.map((_, host) => attachmentAt(host + 1)),
     layout,
     mtu,
     cables: options.cables,
@@ -145,7 +145,7 @@ async function startNetwork(
   const wiring = await wireNamespaces(wiringOptions, teardown);
   const connect = async (): Promise<void> => {
     for (const [device, running] of switches.entries())
-      await attachToInterfaces(running, wiring.switchSide, at(wiring.interfaces, device), teardown);
+      await attachToInterfaces(running, wiring.switchNamespace, at(wiring.interfaces, device), teardown);
   };
   return { wiring, switches, hosts: wiring.hosts, connect };
 }
@@ -153,8 +153,8 @@ async function startNetwork(
 /** Shows `tap` every frame, at the interface where it arrives. */
 async function tapNamespaces(wiring: Wiring, tap: (frame: Buffer) => void, teardown: Teardown): Promise<void> {
   for (const name of wiring.interfaces.flatMap((ports) => [...ports.values()]))
-    await relayFrames(wiring.switchSide, name, tap, teardown);
-  for (const namespace of wiring.hostSides) await relayFrames(namespace, HOST_INTERFACE, tap, teardown);
+    await relayFrames(wiring.switchNamespace, name, tap, teardown);
+  for (const namespace of wiring.hostNamespaces) await relayFrames(namespace, HOST_INTERFACE, tap, teardown);
 }
 
 /** Describes the running switches and agents to the controller, as a fabric file would. */
@@ -203,7 +203,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
       const openSocket = async (): Promise<BatchSocket> => {
         if (host.openBatchSocket && !usesWires) return host.openBatchSocket();
         const [up, down] = at(hostWires, index);
-        return oneAtATime(behindLink(await host.openSocket(), up, down));
+        return asBatchSocket(behindLink(await host.openSocket(), up, down));
       };
       const agent = await startAgent({
         ...localDaemonOptions(sockets, `agent${index}`),

@@ -16,7 +16,7 @@ export function messageOf(error: unknown): string {
 }
 
 /** Returns the `code` of a system error, such as `ENOENT`, or undefined if there is none. */
-export function codeOf(error: unknown): string | undefined {
+export function errorCodeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === "string" ? code : undefined;
 }

@@ -20,7 +20,7 @@ export interface Series {
 /** A linear axis that starts at 0, with a tick at every `step`. */
 export interface Axis {
   readonly title: string;
-  readonly most: number;
+  readonly max: number;
   readonly step: number;
 }
 
@@ -28,7 +28,7 @@ export interface Axis {
 type Position = readonly [left: string, top: string];
 
 function ticksOf(axis: Axis): number[] {
-  const count = Math.floor(axis.most / axis.step + 1e-9) + 1;
+  const count = Math.floor(axis.max / axis.step + 1e-9) + 1;
   return range(count).map((tick) => Number((tick * axis.step).toPrecision(12)));
 }
 
@@ -55,11 +55,11 @@ function drawLegendEntry(series: Series, index: number): string[] {
 
 /** Returns an SVG document that plots up to five series, with a legend. */
 export function plot(title: string, xAxis: Axis, yAxis: Axis, allSeries: readonly Series[]): string {
-  const x = (value: number): string => (LEFT + (value / xAxis.most) * (WIDTH - LEFT - RIGHT)).toFixed(1);
-  const y = (value: number): string => (HEIGHT - BOTTOM - (value / yAxis.most) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
+  const x = (value: number): string => (LEFT + (value / xAxis.max) * (WIDTH - LEFT - RIGHT)).toFixed(1);
+  const y = (value: number): string => (HEIGHT - BOTTOM - (value / yAxis.max) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
   const centred = 'text-anchor="middle"';
   const gridLines = ticksOf(yAxis).map((tick) => {
-    const line = `<path d="M${LEFT} ${y(tick)}H${x(xAxis.most)}" stroke="#ddd"/>`;
+    const line = `<path d="M${LEFT} ${y(tick)}H${x(xAxis.max)}" stroke="#ddd"/>`;
     return line + label(tick, LEFT - 8, y(tick), 'text-anchor="end" dy="4"');
   });
   const drawnSeries = allSeries.flatMap((series, index) => {
@@ -72,8 +72,8 @@ export function plot(title: string, xAxis: Axis, yAxis: Axis, allSeries: readonl
     label(title, LEFT, 22, 'font-weight="bold"'),
     ...gridLines,
     ...ticksOf(xAxis).map((tick) => label(tick, x(tick), HEIGHT - BOTTOM + 18, centred)),
-    label(xAxis.title, x(xAxis.most / 2), HEIGHT - 10, centred),
-    label(yAxis.title, `-${y(yAxis.most / 2)}`, 20, `${centred} transform="rotate(-90)"`),
+    label(xAxis.title, x(xAxis.max / 2), HEIGHT - 10, centred),
+    label(yAxis.title, `-${y(yAxis.max / 2)}`, 20, `${centred} transform="rotate(-90)"`),
     ...drawnSeries,
     "</svg>\n",
   ].join("\n");
@@ -84,5 +84,5 @@ export function axisFor(title: string, values: readonly number[]): Axis {
   const maxValue = Math.max(...values, 0) || 1;
   const decade = 10 ** Math.floor(Math.log10(maxValue / 8));
   const step = decade * ([1, 2, 5].find((factor) => maxValue / (decade * factor) <= 8) ?? 10);
-  return { title, step, most: step * Math.ceil(maxValue / step) };
+  return { title, step, max: step * Math.ceil(maxValue / step) };
 }

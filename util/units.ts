@@ -38,7 +38,7 @@ function splitPrefix(unit: string): { factor: number; rest: string } {
 }
 
 /** Rounds away the error of binary floating point, so that 1GB/s × 250us is exactly 250,000. */
-export function tidy(value: number): number {
+export function roundFloatError(value: number): number {
   return Number(value.toPrecision(15));
 }
 
@@ -53,7 +53,7 @@ export function parseBytes(value: unknown): number {
   const isBits = /^bits?$/i.test(rest);
   if (!isBits && !/^(b|bytes?|)$/i.test(rest))
     throw new InputError(`unknown unit in ${quote(value)}; write ${examples}`);
-  const bytes = tidy((amount * factor) / (isBits ? 8 : 1));
+  const bytes = roundFloatError((amount * factor) / (isBits ? 8 : 1));
   if (factor === 1 && !Number.isInteger(bytes)) throw new InputError(`${quote(value)} is not a whole number of bytes`);
   return Math.floor(bytes);
 }
@@ -71,7 +71,7 @@ export function parseRate(value: unknown): number {
   const [, counted = "", per] = /^(bits?|bytes?|b)(ps|\/s|\/sec|\/second)?$/i.exec(rest) ?? [];
   const isBits = counted === "b" || /^bit/i.test(counted);
   if (!per && !/^bit/i.test(counted)) throw new InputError(`unknown unit in ${quote(value)}; write ${examples}`);
-  const rate = tidy((amount * factor) / (isBits ? 8 : 1));
+  const rate = roundFloatError((amount * factor) / (isBits ? 8 : 1));
   if (rate < MIN_RATE || rate > 1.25e12)
     throw new InputError(`expected a rate from 1kbit/s to 10Tbit/s, not ${quote(value)}`);
   return rate;
@@ -84,7 +84,7 @@ export function parseDuration(value: unknown): number {
   const prefix = /^(.*?)(?:seconds?|secs?|s)$/.exec(unit.toLowerCase())?.[1];
   const perSecond = prefix === undefined ? undefined : UNITS_PER_SECOND.get(prefix);
   if (!perSecond) throw new InputError(`${unit ? "unknown unit" : "no unit"} in ${quote(value)}; write ${examples}`);
-  return tidy(amount / perSecond);
+  return roundFloatError(amount / perSecond);
 }
 
 /** Parses a probability, written `0.05` or `5%`. */

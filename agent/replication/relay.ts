@@ -19,7 +19,7 @@ import { deferred } from "../../util/deferred.js";
 import { NetecError } from "../../util/errors.js";
 import type { NewShard } from "../storage/new-shard.js";
 import type { Connection } from "../transport/tcp/connection.js";
-import type { Watchdog } from "../transport/tcp/watchdog.js";
+import type { Watchdog } from "../transport/watchdog.js";
 import type { Successor } from "./successor.js";
 
 /** How many packets have passed each stage. After a stall, these show what the replica was waiting for. */

@@ -25,7 +25,7 @@ import { Stall } from "../transport/stall.js";
 import { acceptPeer, listenOn } from "../transport/tcp/accept.js";
 import type { Connection } from "../transport/tcp/connection.js";
 import { portOf } from "../transport/tcp/stack.js";
-import { Watchdog } from "../transport/tcp/watchdog.js";
+import { Watchdog } from "../transport/watchdog.js";
 import { type PacketCounts, relay } from "./relay.js";
 import { ChainFault, RelayedError, Successor } from "./successor.js";
 
@@ -135,7 +135,7 @@ export async function replicaSession({ root, tcp }: AgentContext, session: Sessi
   try {
     isConnecting = true;
     const successor = next
-      ? await unlessStalled(Successor.open(tcp, own, { ...next, tickets: tokens }, version, teardown))
+      ? await unlessStalled(Successor.open(tcp, own, { ...next, tokens: tokens }, version, teardown))
       : undefined;
     isConnecting = false;
     await predecessor.write(encodeReply(Reply.ready, 0));

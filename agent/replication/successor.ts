@@ -28,7 +28,7 @@ const blameSuccessor = (error: unknown): Promise<never> => Promise.reject(new Ch
 export interface NextReplica extends SocketAddress {
   readonly name: string;
   /** This replica's token, followed by those of the replicas after it. */
-  readonly tickets: readonly Uint8Array[];
+  readonly tokens: readonly Uint8Array[];
 }
 
 /** A connection to the next replica of a chain, as used by the client or by any replica but the last. */
@@ -48,7 +48,7 @@ export class Successor {
   ): Promise<Successor> {
     const connection = await dial(tcp, from, next, teardown).catch(blameSuccessor);
     const successor = new Successor(connection, next.name);
-    await connection.write(encodeSetup(version, next.tickets)).catch(blameSuccessor);
+    await connection.write(encodeSetup(version, next.tokens)).catch(blameSuccessor);
     await successor.#expect(Reply.ready, 0);
     return successor;
   }

@@ -14,7 +14,7 @@ import { NetecError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 import { Stall } from "../transport/stall.js";
 import type { TcpStack } from "../transport/tcp/stack.js";
-import { Watchdog } from "../transport/tcp/watchdog.js";
+import { Watchdog } from "../transport/watchdog.js";
 import { ChainFault, type NextReplica, Successor } from "./successor.js";
 
 /** The bytes to write, which are read a packet at a time. */
@@ -49,7 +49,7 @@ export function writeChain(
 ): Promise<void> {
   return withTeardown((teardown) => {
     const packets = packetsIn(block.bytes);
-    const watchdog = teardown.keep(new Watchdog(stallMs, first.tickets.length, () => `${first.name} has not answered`));
+    const watchdog = teardown.keep(new Watchdog(stallMs, first.tokens.length, () => `${first.name} has not answered`));
     let acknowledged = 0;
     let windowOpened = deferred();
 

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Stats } from "node:fs";
 import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { causeOf, codeOf } from "../../util/errors.js";
+import { causeOf, errorCodeOf } from "../../util/errors.js";
 import type { Directory } from "./directory.js";
 import { keepIfDifferent } from "./old-file.js";
 import { type ShardRoot, storageError } from "./shard-root.js";
@@ -15,7 +15,7 @@ const WRITE_BACK_BYTES = 8 * 1024 * 1024;
 const NO_HARD_LINK_CODES = ["EPERM", "ENOTSUP", "ENOSYS"];
 
 const lstatIfExists = (path: string): Promise<Stats | undefined> =>
-  lstat(path).catch((error) => (codeOf(error) === "ENOENT" ? undefined : Promise.reject(error)));
+  lstat(path).catch((error) => (errorCodeOf(error) === "ENOENT" ? undefined : Promise.reject(error)));
 
 /**
  * Gives a file its final name, and fails if that name has been taken meanwhile. A hard link does so atomically, which a
@@ -23,7 +23,7 @@ const lstatIfExists = (path: string): Promise<Stats | undefined> =>
  */
 async function renameWithoutReplacing(partial: string, final: string): Promise<void> {
   await link(partial, final).catch(async (error) => {
-    if (!NO_HARD_LINK_CODES.includes(codeOf(error) ?? "")) throw error;
+    if (!NO_HARD_LINK_CODES.includes(errorCodeOf(error) ?? "")) throw error;
     if (await lstatIfExists(final)) throw ALREADY_EXISTS;
     await rename(partial, final);
   });
@@ -136,7 +136,7 @@ export class NewShard {
       await rm(partial, { force: true });
       await this.#directory.sync();
     } catch (error) {
-      throw storageError("write", this.#path, codeOf(error) === "EEXIST" ? ALREADY_EXISTS : error);
+      throw storageError("write", this.#path, errorCodeOf(error) === "EEXIST" ? ALREADY_EXISTS : error);
     }
   }
 

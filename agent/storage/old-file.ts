@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import { constants } from "node:fs";
 import { copyFile, link, lstat, open } from "node:fs/promises";
-import { codeOf } from "../../util/errors.js";
+import { errorCodeOf } from "../../util/errors.js";
 import { READ_NO_FOLLOW } from "./directory.js";
 
 const SUFFIX = ".before-repair";
@@ -19,7 +19,7 @@ async function sha256Of(path: string): Promise<string> {
 /** Makes a hard link, or a copy on a file system without them, such as exFAT. Either fails if the name is taken. */
 async function linkOrCopy(path: string, name: string): Promise<void> {
   await link(path, name).catch(async (error) => {
-    if (codeOf(error) === "EEXIST") throw error;
+    if (errorCodeOf(error) === "EEXIST") throw error;
     await copyFile(path, name, constants.COPYFILE_EXCL);
     const copy = await open(name, READ_NO_FOLLOW);
     await copy.sync().finally(() => copy.close());
@@ -31,7 +31,9 @@ async function linkOrCopy(path: string, name: string): Promise<void> {
  * an earlier backup. Returns the suffix that it added to the name.
  */
 export async function keepIfDifferent(old: string, replacement: string): Promise<string | undefined> {
-  const found = await lstat(old).catch((error) => (codeOf(error) === "ENOENT" ? undefined : Promise.reject(error)));
+  const found = await lstat(old).catch((error) =>
+    errorCodeOf(error) === "ENOENT" ? undefined : Promise.reject(error),
+  );
   if (!found?.isFile() || found.size === 0) return undefined;
   const isSameLength = found.size === (await lstat(replacement)).size;
   if (isSameLength && (await sha256Of(old)) === (await sha256Of(replacement))) return undefined;
@@ -41,7 +43,7 @@ export async function keepIfDifferent(old: string, replacement: string): Promise
       await linkOrCopy(old, old + suffix);
       return suffix;
     } catch (error) {
-      if (codeOf(error) !== "EEXIST") throw error;
+      if (errorCodeOf(error) !== "EEXIST") throw error;
     }
   }
   throw new Error(`${MAX_BACKUPS} backups of it exist already`);

@@ -2,7 +2,7 @@ import { fstatSync, type Stats } from "node:fs";
 import { type FileHandle, lstat, mkdir, open, opendir, realpath, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { PARTIAL_NAME, splitShardPath } from "../../protocol/shard-path.js";
-import { causeOf, codeOf, InputError, NetecError } from "../../util/errors.js";
+import { causeOf, errorCodeOf, InputError, NetecError } from "../../util/errors.js";
 import { Directory, READ_NO_FOLLOW, rethrowOpenError, SYMLINK_MESSAGE } from "./directory.js";
 
 /**
@@ -124,8 +124,8 @@ export class ShardRoot {
       const path = join(parent?.path ?? this.path, name);
       try {
         directory = await Directory.open(path).catch(async (error) => {
-          if (!create || codeOf(error) !== "ENOENT") throw error;
-          await mkdir(path).catch((error) => (codeOf(error) === "EEXIST" ? undefined : Promise.reject(error)));
+          if (!create || errorCodeOf(error) !== "ENOENT") throw error;
+          await mkdir(path).catch((error) => (errorCodeOf(error) === "EEXIST" ? undefined : Promise.reject(error)));
           // A shard survives a crash only if the directories above it do, so the new entry is flushed.
           const above = parent ?? (await Directory.open(this.path));
           await above.sync().finally(() => (parent ? undefined : above.close()));

@@ -8,15 +8,15 @@ import { packetCountOf, type Transfer } from "./transfer.js";
 /** How a receiver hands the sum on to its reader. */
 export interface Delivery {
   /** The minimum size of a piece, except where the ring or the stream ends. */
-  readonly leastBytes: number;
+  readonly minPieceBytes: number;
   /** When more than this is waiting for the reader, the senders are told to stop. */
   readonly backlogBytes: number;
 }
 
 /** For writing to disk, which is fastest with large writes and may pause for a while. */
-export const TO_DISK: Delivery = { leastBytes: PIECE_BYTES, backlogBytes: 4 * PIECE_BYTES };
+export const TO_DISK: Delivery = { minPieceBytes: PIECE_BYTES, backlogBytes: 4 * PIECE_BYTES };
 /** For forwarding to the next host of a chain, which should get each byte as soon as it has arrived. */
-export const TO_NEXT_HOST: Delivery = { leastBytes: 1, backlogBytes: PIECE_BYTES };
+export const TO_NEXT_HOST: Delivery = { minPieceBytes: 1, backlogBytes: PIECE_BYTES };
 
 /** The streams that a `SumRing` adds up, and how much it must buffer. */
 export interface SumRingOptions {
@@ -61,7 +61,7 @@ export class SumRing {
     this.#options = options;
     this.#isPlainCopy = scalers.length === 1 && (scalers[0]?.coefficient ?? 1) === 1;
     this.#backlogPackets = Math.ceil(delivery.backlogBytes / payloadBytes);
-    this.#minPiecePackets = Math.ceil(delivery.leastBytes / payloadBytes);
+    this.#minPiecePackets = Math.ceil(delivery.minPieceBytes / payloadBytes);
     this.packets = packetCountOf(transfer);
     // The ring holds a whole number of pieces, so that its end cuts none of them short.
     const pieces = Math.ceil((this.#backlogPackets + window) / this.#minPiecePackets);

@@ -3,11 +3,11 @@ import { once } from "node:events";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { portOf } from "../../agent/transport/tcp/stack.js";
-import type { Transport, Via } from "../../controlplane/repair/job.js";
+import type { Transport, Via } from "../../controlplane/repair/request.js";
 import { at } from "../../util/arrays.js";
 import { type Teardown, withTeardown } from "../../util/teardown.js";
 import { Deployment, onBridge } from "../support/deployment.js";
-import { encode, PlacedStripe, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, startRepair } from "../support/stripes.js";
 import { GIGABIT } from "./gigabit.js";
 import { flushDisks, medians, type Row } from "./measure.js";
 
@@ -23,7 +23,7 @@ async function startFlow(
   congestionControl: string,
   teardown: Teardown,
 ): Promise<() => number> {
-  const [source, sink] = [at(network.hostSides, from), at(network.hostSides, to)];
+  const [source, sink] = [at(network.hostNamespaces, from), at(network.hostNamespaces, to)];
   const [sourceIp, sinkIp] = [at(network.hosts, from).ip, at(network.hosts, to).ip];
   await source.run("ip", ["route", "replace", sinkIp, "dev", "eth0", "congctl", congestionControl]);
   const server = teardown.keep(await sink.listen(sinkIp));
@@ -49,7 +49,7 @@ export function besideTcp(): Promise<Row[]> {
       withTeardown(async (teardown) => {
         const arrived = await startFlow(deployment, ends, control, teardown);
         await sleep(SETTLE_MS);
-        const { ended } = await underWay(client, stripe.request({ via, transport, overwrite: true }));
+        const { ended } = await startRepair(client, stripe.request({ via, transport, overwrite: true }));
         const [bytes, time] = [arrived(), performance.now()];
         const { setbacks } = await ended;
         const megabits = (8e-3 * (arrived() - bytes)) / (performance.now() - time);
@@ -69,7 +69,7 @@ export function besideTcp(): Promise<Row[]> {
       ] as const) {
         const [measured = 0] = await medians([measure(ends, control, via, transport)], 3);
         const what = `A ${control} flow on ${link} beside a repair via ${via} over ${transport}, k = ${K}, against the link`;
-        rows.push({ what, measured, baseline: 8e-6 * GIGABIT, unit: "Mbit/s", least: 0.3 });
+        rows.push({ what, measured, baseline: 8e-6 * GIGABIT, unit: "Mbit/s", minRatio: 0.3 });
       }
     }
     return rows;

@@ -23,7 +23,7 @@ export async function taskSetup(): Promise<Row[]> {
         measured: median(samples),
         baseline: SETUP_TARGET_MS,
         unit: "ms",
-        target: 1,
+        maxRatio: 1,
       });
     });
   }
@@ -41,7 +41,7 @@ export async function agentMemory(): Promise<Row[]> {
     const [small, large] = [await peaks(12e6), await peaks(128e6)];
     for (const [host, role] of ["receiver", "sender"].entries()) {
       const what = `Peak memory of a new ${role} via ${via}: a 128 MB shard, against 12 MB`;
-      rows.push({ what, measured: large[host] ?? 0, baseline: small[host] ?? 0, unit: "MB", target: 1.05 });
+      rows.push({ what, measured: large[host] ?? 0, baseline: small[host] ?? 0, unit: "MB", maxRatio: 1.05 });
     }
   }
   return rows;

@@ -35,7 +35,7 @@ async function compare(k: number, r: number): Promise<Row> {
   const what =
     `The demo at ${link} Mbit/s, k = ${k} (BMv2 gives ${unlimited.toFixed(0)} with no limit): ` +
     "in the switch, against on the host over TCP";
-  return { what, measured, baseline, unit: "Mbit/s", least: 0.9 * k };
+  return { what, measured, baseline, unit: "Mbit/s", minRatio: 0.9 * k };
 }
 
 export async function demoSpeedUp(): Promise<Row[]> {

@@ -2,11 +2,11 @@
 import { createHash, randomBytes } from "node:crypto";
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
-import { requestOf } from "../../client/orders.js";
+import { buildRepairRequest } from "../../client/repair-input.js";
 import { loadCode } from "../../coding/code-names.js";
 import { dotProduct } from "../../coding/galois.js";
-import type { Transport, Via } from "../../controlplane/repair/job.js";
-import { hostName } from "../../testbed/network/network.js";
+import type { Transport, Via } from "../../controlplane/repair/request.js";
+import { hostName } from "../../testbed/network/layout.js";
 import { at, range } from "../../util/arrays.js";
 import { until } from "../support/daemon.js";
 import { Deployment, onBridge } from "../support/deployment.js";
@@ -45,7 +45,7 @@ export async function gigabit(): Promise<Row[]> {
           measured: at(rates, index),
           baseline: via === "host" ? LINK_MEGABITS / k : LINK_MEGABITS,
           unit: "Mbit/s",
-          least: via === "host" ? 0.85 : chainShare,
+          minRatio: via === "host" ? 0.85 : chainShare,
         });
       }
     });
@@ -83,7 +83,7 @@ export function largeShardMemory(): Promise<Row[]> {
       await until("the new agents", async () => (await client.status()).hosts.every(({ reachable }) => reachable));
       const shards = range(3).map((host) => `${hostName(host)}:${name}`);
       const order = { code: "rs-2-1", lost: 0, shards, sha256: checksums[name], via, transport, overwrite: true };
-      const report = await repair(client, requestOf(order));
+      const report = await repair(client, buildRepairRequest(order));
       if (report.state !== "done") throw new Error(report.error);
       return agents.map(({ peakMemory }) => peakMemory / 1e6);
     };
@@ -93,7 +93,7 @@ export function largeShardMemory(): Promise<Row[]> {
       const large = await peaks("large", via, transport);
       for (const [host, role] of ["receiver", "sender", via === "chain" ? "relay" : "second sender"].entries()) {
         const what = `Peak memory of a new ${role} via ${via} over ${transport}: a 2 GB shard, against 128 MB`;
-        rows.push({ what, measured: at(large, host), baseline: at(small, host), unit: "MB", target: 1.1 });
+        rows.push({ what, measured: at(large, host), baseline: at(small, host), unit: "MB", maxRatio: 1.1 });
       }
     }
     return rows;

@@ -13,8 +13,8 @@ import { AgentLink, type AgentSession } from "../../controlplane/fabric/agent-li
 import { openClient } from "../../protocol/rpc/client.js";
 import { AgentService } from "../../protocol/rpc/services.js";
 import { Cables } from "../../testbed/network/cables.js";
+import { attachmentAt, PREFIX_LENGTH } from "../../testbed/network/layout.js";
 import { Namespace } from "../../testbed/network/namespace.js";
-import { attachmentAt, PREFIX_LENGTH } from "../../testbed/network/network.js";
 import { scratchDirectory, socketDirectory } from "../../testbed/scratch.js";
 import { sum } from "../../util/arrays.js";
 import { type Teardown, withTeardown } from "../../util/teardown.js";
@@ -51,23 +51,23 @@ async function startRig(teardown: Teardown): Promise<Rig> {
   const sockets = await socketDirectory(teardown);
   const bytes = randomBytes(BYTES);
   writeFileSync(join(root, "source"), bytes, { flush: true });
-  const near = { side: teardown.keep(new Namespace()), name: INTERFACE, keepsOffloads: true };
-  const far = { ...near, side: teardown.keep(new Namespace()) };
-  await new Cables(1500, teardown).lay(near, far, {});
+  const near = { namespace: teardown.keep(new Namespace()), name: INTERFACE, keepsOffloads: true };
+  const far = { ...near, namespace: teardown.keep(new Namespace()) };
+  await new Cables(1500, teardown).connect(near, far, {});
 
   const startHost = async (namespace: Namespace, number: number, copierArguments: string[]): Promise<Host> => {
     const { ip } = attachmentAt(number);
     const path = join(sockets, String(number));
     await namespace.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", INTERFACE]);
-    const node = [requireTool("nsenter"), ...(await namespace.entry()), process.execPath];
+    const node = [requireTool("nsenter"), ...(await namespace.nsenterArguments()), process.execPath];
     const agent = teardown.keep(new Daemon([...node, CLI, "agent", "--root", root, "--listen", `unix:${path}`]));
     const copier = teardown.keep(new Daemon([...node, "--import", "tsx", TCP_COPY, ...copierArguments], process.cwd()));
     await Promise.all([agent, copier].map((daemon) => daemon.logged({ msg: "listening" })));
     const link = teardown.keep(new AgentLink(openClient(AgentService, { path }, {}), STALL_MS));
     return { ip, namespace, agent, link, copier };
   };
-  const from = await startHost(near.side, 1, ["send", attachmentAt(1).ip, join(root, "source")]);
-  const to = await startHost(far.side, 2, ["receive", from.ip, join(root, "copy")]);
+  const from = await startHost(near.namespace, 1, ["send", attachmentAt(1).ip, join(root, "source")]);
+  const to = await startHost(far.namespace, 2, ["receive", from.ip, join(root, "copy")]);
   return { from, to, root, sha256: sha256Of(bytes) };
 }
 
@@ -92,10 +92,10 @@ async function copyOverTcp({ to: { copier } }: Rig): Promise<unknown> {
  * that the receiver gets data packets instead of results.
  */
 async function copyOverUdp({ from, to }: Rig, payloadBytes: number, slots: number): Promise<string> {
-  const sender = from.link.converse();
-  const receiver = to.link.converse();
+  const sender = from.link.openSession();
+  const receiver = to.link.openSession();
   const orFail = async <T>(session: AgentSession, answer: Promise<T>): Promise<T> => {
-    const result = await session.orCause(answer);
+    const result = await session.orFailure(answer);
     if (typeof result === "string") throw new Error(result);
     return result;
   };

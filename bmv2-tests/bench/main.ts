@@ -52,10 +52,10 @@ if (positionals.some((name) => !names.includes(name))) throw new Error(`the benc
 for (const [benchmark, skip] of benchmarks) {
   if (positionals.length > 0 && !positionals.includes(benchmark.name)) continue;
   if (skip) console.log(`${benchmark.name}: ${skip}`);
-  for (const { what, measured, baseline, unit, target, least } of skip ? [] : await benchmark(values)) {
+  for (const { what, measured, baseline, unit, maxRatio, minRatio } of skip ? [] : await benchmark(values)) {
     const ratio = measured / baseline;
-    const missed = !(ratio <= (target ?? ratio) && ratio >= (least ?? ratio));
-    const goal = target ?? least;
+    const missed = !(ratio <= (maxRatio ?? ratio) && ratio >= (minRatio ?? ratio));
+    const goal = maxRatio ?? minRatio;
     const verdict = goal === undefined ? "" : ` (target ${Number(goal.toFixed(2))}: ${missed ? "MISSED" : "met"})`;
     const show = (figure: number): string => `${figure.toFixed(figure < 10 ? 2 : 1)} ${unit}`;
     console.log(`${what}: ${show(measured)} / ${show(baseline)} = ${ratio.toFixed(2)}${verdict}`);

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import type { ControllerClient } from "../../client/client.js";
 import type { RepairReport } from "../../client/reports.js";
-import type { Transport, Via } from "../../controlplane/repair/job.js";
+import type { Transport, Via } from "../../controlplane/repair/request.js";
 import { at } from "../../util/arrays.js";
 import { type PlacedStripe, repair } from "../support/stripes.js";
 
@@ -18,9 +18,9 @@ export interface Row {
   readonly baseline: number;
   readonly unit: string;
   /** The highest ratio that meets the target. */
-  readonly target?: number;
+  readonly maxRatio?: number;
   /** The lowest ratio that meets the target. */
-  readonly least?: number;
+  readonly minRatio?: number;
 }
 
 export function median(values: readonly number[]): number {

@@ -1,5 +1,5 @@
 import { BUILT_IN_TOPOLOGIES } from "../../testbed/network/built-in-topologies.js";
-import type { CableSettings } from "../../testbed/network/network.js";
+import type { CableSettings } from "../../testbed/network/layout.js";
 import { buildTopology, type TopologyDocument } from "../../testbed/network/topology.js";
 import { withWriter } from "../support/writes.js";
 import { median, type Row } from "./measure.js";
@@ -49,12 +49,12 @@ export async function mirroring(): Promise<Row[]> {
         baseline: median(runs.filter(({ mirrored }) => !mirrored).map((run) => run[key])),
       });
       rows.push(
-        { what: `${name}, time`, ...compare("seconds"), unit: "s", target: timeTarget },
+        { what: `${name}, time`, ...compare("seconds"), unit: "s", maxRatio: timeTarget },
         {
           what: `${name}, between switches`,
           ...compare("crossings"),
           unit: "blocks",
-          target: cables.rate && !cables.loss ? 0.75 : undefined,
+          maxRatio: cables.rate && !cables.loss ? 0.75 : undefined,
         },
       );
     });

@@ -4,7 +4,7 @@ import { GaloisField, Scaler, type SymbolBits } from "../../coding/galois.js";
 import { allowRelaxedSimd } from "../../coding/simd/engines.js";
 import { Workspace } from "../../coding/simd/workspace.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
-import type { Skip } from "../support/availability.js";
+import type { SkipReason } from "../support/availability.js";
 import { medians, millisecondsOf, type Row } from "./measure.js";
 
 const BYTES = 64 * 1024;
@@ -20,7 +20,7 @@ function loadIsal(): ReturnType<typeof koffi.load> | undefined {
 }
 
 const isal = loadIsal();
-export const withoutIsal: Skip = !isal && "SKIPPED: there is no libisal.so.2; Debian has it in libisal2";
+export const withoutIsal: SkipReason = !isal && "SKIPPED: there is no libisal.so.2; Debian has it in libisal2";
 
 const rateOf = (call: () => void) => async (): Promise<number> => {
   const milliseconds = await millisecondsOf(async () => {
@@ -56,7 +56,7 @@ export async function multiplyAdd(): Promise<Row[]> {
   const [baseline = 0, measured = 0, copied = 0, widely = 0] = await medians(calls.map(rateOf));
   const unit = "GB/s";
   return [
-    { what: "Multiply-add in GF(2^8) as a receiver does it, against ISA-L", measured, baseline, unit, least: 0.35 },
+    { what: "Multiply-add in GF(2^8) as a receiver does it, against ISA-L", measured, baseline, unit, minRatio: 0.35 },
     { what: "The same with copies in and out, as a relay does it", measured: copied, baseline, unit },
     { what: "Multiply-add in GF(2^16), against ISA-L in GF(2^8)", measured: widely, baseline, unit },
   ];

@@ -15,7 +15,7 @@ const slowing = (host: string): TopologyDocument => ({
   links: uniform.links.map((link) => (link.from === host ? { ...link, rate: "5Mbit/s" } : link)),
 });
 
-const CASES: readonly (readonly [name: string, topology: TopologyDocument, least?: number])[] = [
+const CASES: readonly (readonly [name: string, topology: TopologyDocument, minRatio?: number])[] = [
   ["two-racks", twoRacks, 2],
   ["no throttle, and a slow host in the other rack", slowing("b1"), 1.5],
   ["no throttle, and a slow host in the client's rack", slowing("a1")],
@@ -26,7 +26,7 @@ const CASES: readonly (readonly [name: string, topology: TopologyDocument, least
 export async function pipelines(): Promise<Row[]> {
   const topology = join(temporaryDirectory(), "topology.json");
   const rows: Row[] = [];
-  for (const [name, document, least] of CASES) {
+  for (const [name, document, minRatio] of CASES) {
     await writeFile(topology, JSON.stringify(document));
     const [one, auto]: [number[], number[]] = [[], []];
     for (const _ of range(ROUNDS)) {
@@ -38,7 +38,7 @@ export async function pipelines(): Promise<Row[]> {
       measured: median(one),
       baseline: median(auto),
       unit: "s",
-      least,
+      minRatio,
     });
   }
   return rows;

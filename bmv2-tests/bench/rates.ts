@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { at, range, sum } from "../../util/arrays.js";
 import { plot } from "../../util/plot.js";
 import { Deployment } from "../support/deployment.js";
-import { encode, PlacedStripe, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, startRepair } from "../support/stripes.js";
 import { exactRepair, medians, millisecondsOf, type Row, type Settings } from "./measure.js";
 
 /** 4 Mbit/s, in bytes per second. At twice that, ten senders and BMv2 begin to wait for a small machine's CPUs. */
@@ -29,7 +29,7 @@ async function speedUps(ks: readonly number[], share: number, transport?: "tcp")
         3,
       );
       const what = `A 2 MB repair at 4 Mbit/s, k = ${k}: on the host over tcp, against the switch over ${transport ?? "udp"}`;
-      rows.push({ k, what, measured, baseline, unit: "ms", least: share * k });
+      rows.push({ k, what, measured, baseline, unit: "ms", minRatio: share * k });
     });
   }
   return rows;
@@ -52,8 +52,8 @@ export async function speedUp({ plots }: Settings): Promise<Row[]> {
     }) as const;
   const svg = plot(
     "Repair through the switch, against decoding on the host",
-    { title: "survivors read, k", most: 11, step: 1 },
-    { title: "times as fast", most: 12, step: 2 },
+    { title: "survivors read, k", max: 11, step: 1 },
+    { title: "times as fast", max: 12, step: 2 },
     [
       { name: "measured", style: "dots", points: rows.map(({ k, measured, baseline }) => [k, measured / baseline]) },
       {
@@ -77,7 +77,7 @@ export function throttledSender({ plots }: Settings): Promise<Row[]> {
   return Deployment.run({ hosts: 5, rate: RATE }, async (deployment) => {
     const { client, roots } = deployment;
     const stripe = new PlacedStripe(roots, { code: "rs-3-2", shards: encode("rs-3-2", 4e6) });
-    const { ended } = await underWay(client, stripe.request({ via: "switch" }));
+    const { ended } = await startRepair(client, stripe.request({ via: "switch" }));
     const sample = () => ({ seconds: performance.now() / 1000, bytes: deployment.sentBytes() });
     const samples = [sample()];
     for (const rate of [RATE, RATE / 4, RATE]) {
@@ -93,8 +93,8 @@ export function throttledSender({ plots }: Settings): Promise<Row[]> {
     };
     const svg = plot(
       "One sender's link is slowed to 1 Mbit/s for three seconds",
-      { title: "seconds", most: 9.5, step: 1 },
-      { title: "Mbit/s sent", most: 5, step: 1 },
+      { title: "seconds", max: 9.5, step: 1 },
+      { title: "Mbit/s sent", max: 5, step: 1 },
       [1, 2, 3].map((host) => ({
         name: host === 1 ? "slowed sender" : `sender ${host}`,
         style: "line",
@@ -134,7 +134,7 @@ export function readUnderLoad(): Promise<Row[]> {
           if (!data.equals(stripe.original.subarray(offset, offset + data.length))) throw new Error("a wrong read");
       });
     const [baseline = 0] = await medians([read], 3);
-    await Promise.all(range(4).map((n) => underWay(client, stripe.request({ suffix: `.${n}` }))));
+    await Promise.all(range(4).map((n) => startRepair(client, stripe.request({ suffix: `.${n}` }))));
     const [measured = 0] = await medians([read], 3);
     return [
       {

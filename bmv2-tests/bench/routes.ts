@@ -1,5 +1,5 @@
 /** Switch, chain and host side by side, each against the host, with RS(6,3). */
-import type { Via } from "../../controlplane/repair/job.js";
+import type { Via } from "../../controlplane/repair/request.js";
 import { at, sum } from "../../util/arrays.js";
 import { formatRate } from "../../util/units.js";
 import { Deployment, type DeploymentOptions, onBridge } from "../support/deployment.js";

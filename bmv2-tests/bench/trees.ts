@@ -8,10 +8,10 @@ import {
 } from "../../controlplane/fabric/fabric.js";
 import { Routes } from "../../controlplane/fabric/routes.js";
 import { Links } from "../../controlplane/repair/trees/links.js";
-import { branchesOf, type Holder, planRepairTree } from "../../controlplane/repair/trees/planner.js";
+import { branchesOf, planRepairTree, type ShardHolder } from "../../controlplane/repair/trees/planner.js";
 import { type DemoResult, runDemo } from "../../testbed/demos/repair.js";
 import { fatTree } from "../../testbed/network/fat-tree.js";
-import { programFor } from "../../testbed/network/planning-fabric.js";
+import { placeholderProgram } from "../../testbed/network/planning-fabric.js";
 import { at, range, sum } from "../../util/arrays.js";
 import { pick, type Random, seededRandom } from "../../util/random.js";
 import { median, type Row } from "./measure.js";
@@ -38,32 +38,32 @@ export async function fourRouters(): Promise<Row[]> {
       what: "four-routers, time: the tree, against the host",
       ...compare(({ seconds }) => 1000 * seconds),
       unit: "ms",
-      target: 0.55,
+      maxRatio: 0.55,
     },
-    { what: "four-routers, on the links", ...compare(({ linkBytes }) => linkBytes / 1000), unit: "KB", target: 0.82 },
+    { what: "four-routers, on the links", ...compare(({ linkBytes }) => linkBytes / 1000), unit: "KB", maxRatio: 0.82 },
   ];
 }
 
 /** Places each shard of a stripe in a rack of its own. It avoids the first rack, which is the one that fails. */
-function stripeIn(fabric: Fabric, random: Random): { lost: Holder; survivors: Holder[] } {
+function stripeIn(fabric: Fabric, random: Random): { lost: ShardHolder; survivors: ShardHolder[] } {
   const racks = new Set<number>();
   while (racks.size < CODE.rows.length) racks.add(1 + Math.floor(random() * ((PORTS * PORTS) / 2 - 1)));
   const [lost, ...survivors] = [...racks].map((rack, shard) => ({
     shard,
     host: findHost(fabric, `h${(rack * PORTS) / 2 + Math.floor((random() * PORTS) / 2)}`),
   }));
-  return { lost: lost as Holder, survivors };
+  return { lost: lost as ShardHolder, survivors };
 }
 
 export async function treePlanning(): Promise<Row[]> {
-  const fabric = fatTree(PORTS, RATE, programFor(CODE));
+  const fabric = fatTree(PORTS, RATE, placeholderProgram(CODE));
   const links = new Links(fabric, new Routes(fabric));
   const random = seededRandom(1);
   const times = range(500).map(() => {
     const [stripe, started] = [stripeIn(fabric, random), performance.now()];
     const tree = planRepairTree(links, { ...stripe, code: CODE, fanIn: () => FAN_IN });
     const took = performance.now() - started;
-    links.carry(tree?.hops ?? []);
+    links.addLoad(tree?.hops ?? []);
     return took;
   });
   const row = (what: string, measured: number, target?: number): Row => ({
@@ -71,7 +71,7 @@ export async function treePlanning(): Promise<Row[]> {
     measured,
     baseline: 50,
     unit: "ms",
-    target,
+    maxRatio: target,
   });
   return [
     row("the median", median(times), 1),
@@ -126,7 +126,7 @@ function secondsFor(repairs: readonly (readonly Hop[])[]): number {
 
 /** Every shard of one rack is rebuilt at once, each on a host of another. */
 export async function rackFailure(): Promise<Row[]> {
-  const fabric = fatTree(PORTS, RATE, programFor(CODE));
+  const fabric = fatTree(PORTS, RATE, placeholderProgram(CODE));
   const links = new Links(fabric, new Routes(fabric));
   const random = seededRandom(2);
   const stripes = range((SHARDS_A_HOST * PORTS) / 2).map(() => stripeIn(fabric, random));
@@ -138,7 +138,7 @@ export async function rackFailure(): Promise<Row[]> {
       fanIn: (device) => ((arrays.get(device) ?? 0) < TASKS ? FAN_IN : 0),
     });
     if (!tree) throw new Error("a repair found no tree");
-    links.carry(tree.hops);
+    links.addLoad(tree.hops);
     for (const { device } of branchesOf(tree.root)) arrays.set(device, (arrays.get(device) ?? 0) + 1);
     return tree.hops;
   });

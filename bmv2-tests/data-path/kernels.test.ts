@@ -5,13 +5,13 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { Fingerprint } from "../../coding/fingerprint.js";
 import { GaloisField, Scaler } from "../../coding/galois.js";
-import { allowRelaxedSimd, scalarMachine, simdMachine } from "../../coding/simd/engines.js";
+import { allowRelaxedSimd, scalarEngine, simdEngine } from "../../coding/simd/engines.js";
 import { Workspace } from "../../coding/simd/workspace.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { referenceSum } from "../support/reference.js";
 
 allowRelaxedSimd();
-const ENGINES = [scalarMachine, (bytes) => simdMachine("simd", bytes), (bytes) => simdMachine("relaxed-simd", bytes)];
+const ENGINES = [scalarEngine, (bytes) => simdEngine("simd", bytes), (bytes) => simdEngine("relaxed-simd", bytes)];
 const REGION_BYTES = 4096;
 const check = (...property) => fc.assert(fc.property(...property), { seed: 13, numRuns: 300 });
 const upTo = (max) => fc.integer({ min: 0, max });

@@ -8,12 +8,12 @@ import { constants } from "node:os";
 import { test } from "node:test";
 import { findLibc } from "../../agent/transport/libc.js";
 import { TO_DISK } from "../../agent/transport/sum-ring.js";
-import { inboxBytesFor, oneAtATime } from "../../agent/transport/udp/batch-socket.js";
+import { asBatchSocket, inboxBytesFor } from "../../agent/transport/udp/batch-socket.js";
 import { fromUdpSocket } from "../../agent/transport/udp/datagram.js";
 import { LinuxSocket } from "../../agent/transport/udp/linux-socket.js";
 import { UDP_SEGMENT } from "../../agent/transport/udp/message-vector.js";
-import { Receiver } from "../../agent/transport/udp/receiver.js";
-import { Sender } from "../../agent/transport/udp/sender.js";
+import { UdpReceiver } from "../../agent/transport/udp/receiver.js";
+import { UdpSender } from "../../agent/transport/udp/sender.js";
 import { openUdpSocket } from "../../agent/transport/udp/system-socket.js";
 import { GaloisField, Scaler } from "../../coding/galois.js";
 import { range } from "../../util/arrays.js";
@@ -40,16 +40,16 @@ const OPEN = {
     assert.ok(socket instanceof LinuxSocket);
     return socket;
   },
-  dgram: async (t) => oneAtATime(await openPlain(t)),
+  dgram: async (t) => asBatchSocket(await openPlain(t)),
 };
 
 /** Sends random bytes from one socket to the other with a real sender and receiver, and checks what arrives. */
 async function assertCopies(t, from, to, payloadBytes) {
   const bytes = randomBytes(seededRandom(payloadBytes), 1_500_001);
   const transfer = { task: 0xfffe, epoch: 2 ** 48 - 2, slots: 600, payloadBytes, bytes: bytes.length, stallMs: 60_000 };
-  const sender = new Sender({ transfer, index: 0, socket: from, to: addressOf(to), source: [bytes] });
+  const sender = new UdpSender({ transfer, index: 0, socket: from, to: addressOf(to), source: [bytes] });
   const streams = [{ from: addressOf(from), scaler: new Scaler(GaloisField.of(8), 1) }];
-  const receiver = new Receiver({ transfer, socket: to, streams, delivery: TO_DISK });
+  const receiver = new UdpReceiver({ transfer, socket: to, streams, delivery: TO_DISK });
   t.after(() => [sender.close(), receiver.close()]);
   const pieces = [];
   for await (const piece of receiver.pieces()) pieces.push(Buffer.from(piece));

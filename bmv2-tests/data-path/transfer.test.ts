@@ -2,10 +2,10 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { oneAtATime } from "../../agent/transport/udp/batch-socket.js";
-import { Receiver } from "../../agent/transport/udp/receiver.js";
+import { asBatchSocket } from "../../agent/transport/udp/batch-socket.js";
+import { UdpReceiver } from "../../agent/transport/udp/receiver.js";
 import { SendWindow } from "../../agent/transport/udp/send-window.js";
-import { Sender } from "../../agent/transport/udp/sender.js";
+import { UdpSender } from "../../agent/transport/udp/sender.js";
 import { dotProduct, GaloisField, Scaler } from "../../coding/galois.js";
 import { decodePacket, Kind } from "../../protocol/wire.js";
 import { range } from "../../util/arrays.js";
@@ -39,15 +39,16 @@ async function transfer({
         clock.after(ms, () => listeners[to.udpPort](datagram, address(udpPort)));
     },
   });
-  const socket = (port) => (batching ? inBatches(plainSocket(port), batching, clock) : oneAtATime(plainSocket(port)));
+  const socket = (port) =>
+    batching ? inBatches(plainSocket(port), batching, clock) : asBatchSocket(plainSocket(port));
   const bytes = Math.max(...shards.map((shard) => shard.length));
   const common = { transfer: { task: 1, epoch: 2, slots, payloadBytes, bytes, stallMs }, clock };
   const written = [];
   const delivery = { minPieceBytes: 1, backlogBytes: 2 * payloadBytes };
   for (const [index, shard] of shards.entries())
-    new Sender({ ...common, index, socket: socket(index), to: address(99), source: [shard] });
+    new UdpSender({ ...common, index, socket: socket(index), to: address(99), source: [shard] });
   const streams = shards.map((_, index) => ({ from: address(index), scaler: new Scaler(field, index + 2) }));
-  const receiver = new Receiver({ ...common, socket: socket(99), streams, delivery });
+  const receiver = new UdpReceiver({ ...common, socket: socket(99), streams, delivery });
   const write = async () => {
     for await (const piece of receiver.pieces()) {
       const ms = writeMs(written.push(Buffer.from(piece)));

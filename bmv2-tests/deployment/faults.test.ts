@@ -6,7 +6,7 @@ import { withoutNamespaces } from "../support/availability.js";
 import { netec } from "../support/cli.js";
 import { until } from "../support/daemon.js";
 import { Deployment } from "../support/deployment.js";
-import { encode, PlacedStripe, partialFiles, repair, sha256Of, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, partialFiles, repair, sha256Of, startRepair } from "../support/stripes.js";
 
 const skip = await withoutNamespaces();
 const SHARDS = encode("rs-2-2", 600_000);
@@ -20,7 +20,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
     const repairWithFault = async (injectFault, changes = {}) => {
       const stripes = [stripeOn(0, 1, 2, 3), stripeOn(4, 5, 6, 6)];
       const running = await Promise.all(
-        stripes.map((stripe, n) => underWay(deployment.client, stripe.request(n ? {} : changes))),
+        stripes.map((stripe, n) => startRepair(deployment.client, stripe.request(n ? {} : changes))),
       );
       await injectFault();
       const reports = await Promise.all(running.map(({ ended }) => ended));
@@ -175,7 +175,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
     await t.test("a controller of higher priority takes over: the displaced one finishes along a chain", async () => {
       await deployment.throttle(0, 30_000);
       const stripe = stripeOn(0, 1, 2, 3);
-      const { ended } = await underWay(deployment.client, stripe.request());
+      const { ended } = await startRepair(deployment.client, stripe.request());
       const higherPriority = await deployment.startController("usurper", ["--priority", "1"]);
       await higherPriority.daemon.logged({ role: "primary" });
       await deployment.throttle(0, 1e6);
@@ -207,7 +207,7 @@ test("[bmv2] faults in a deployment", { skip }, (t) =>
         assert.equal((await run).status, 130);
         assert.equal((await deployment.client.list(false)).at(-1).state, "cancelled");
 
-        const { ended } = await underWay(deployment.client, stripe.request());
+        const { ended } = await startRepair(deployment.client, stripe.request());
         assert.equal(await deployment.controller.daemon.close("SIGTERM"), 0);
         assert.deepEqual([(await ended).error, stripe.outcome()], ["the controller is stopping", "absent"]);
         assert.deepEqual(

@@ -12,7 +12,7 @@ import { netec, temporaryDirectory } from "../support/cli.js";
 import { until } from "../support/daemon.js";
 import { Deployment } from "../support/deployment.js";
 import { partialFiles } from "../support/stripes.js";
-import { blockOf } from "../support/writes.js";
+import { randomBlock } from "../support/writes.js";
 
 const skip = (await withoutNamespaces()) || withoutTool("nft");
 const layout = loadTopology("two-racks");
@@ -29,7 +29,7 @@ test("[bmv2] a file is written and read back although a replica's host fails in 
   Deployment.run(options, async (deployment) => {
     const { roots, agents, network } = deployment;
     const [file, list, out] = ["file", "list", "out"].map((name) => join(temporaryDirectory(), name));
-    const { data } = blockOf(7 * BLOCK + 1000);
+    const { data } = randomBlock(7 * BLOCK + 1000);
     writeFileSync(file, data);
     const run = async (...args) =>
       netec([...args, "--overwrite", "--controller", deployment.controller.address], {}, [

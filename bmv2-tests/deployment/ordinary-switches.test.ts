@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { withoutNamespaces, withoutPrivileges } from "../support/availability.js";
 import { Deployment, onBridge } from "../support/deployment.js";
-import { encode, PlacedStripe, repair, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, repair, startRepair } from "../support/stripes.js";
 
 const CODE = "rs-3-2";
 const SHARDS = encode(CODE, 2e6);
@@ -22,7 +22,7 @@ for (const transport of ["tcp", "udp"]) {
         const streams = arrivals.map((counts) => Math.round(counts.find(({ name }) => name === "eth0").bytes / 2e6));
         assert.deepEqual([stripe.outcome(), streams], ["exact", [1, 0, 1, 1, 0]]);
 
-        const { ended } = await underWay(client, stripe.request({ transport, suffix: ".2" }));
+        const { ended } = await startRepair(client, stripe.request({ transport, suffix: ".2" }));
         await agents[2].close();
         const { via, survivors } = await ended;
         assert.deepEqual([via, survivors, stripe.outcome(".2")], ["chain", [1, 3, 4], "exact"]);

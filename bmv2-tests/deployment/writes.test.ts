@@ -11,7 +11,7 @@ import { netec, temporaryDirectory } from "../support/cli.js";
 import { until } from "../support/daemon.js";
 import { Deployment } from "../support/deployment.js";
 import { partialFiles } from "../support/stripes.js";
-import { blockOf } from "../support/writes.js";
+import { randomBlock } from "../support/writes.js";
 
 const skip = (await withoutNamespaces()) || withoutTool("nft");
 const options = {
@@ -26,7 +26,7 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
   Deployment.run(options, async (deployment) => {
     const { roots, agents, network } = deployment;
     const file = join(temporaryDirectory(), "block");
-    const { data, sha256 } = blockOf(3_000_000);
+    const { data, sha256 } = randomBlock(3_000_000);
     writeFileSync(file, data);
     const write = async (path, ...flags) =>
       netec(

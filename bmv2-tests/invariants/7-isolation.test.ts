@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { SERVICE_PORT } from "../../protocol/wire.js";
-import { decodeFrame, encodeFrame, sealFrame } from "../../testbed/network/frames.js";
+import { decodeFrame, encodeFrame, setChecksums } from "../../testbed/network/frames.js";
 import { BYSTANDER, host, SWITCH } from "../support/rig.js";
 import { scenario } from "../support/scenario.js";
 
 const reframed = ({ port, frame }, changes) => ({ port, frame: encodeFrame({ ...decodeFrame(frame), ...changes }) });
 
-function changed({ port, frame }, change, finish = sealFrame) {
+function changed({ port, frame }, change, finish = setChecksums) {
   const copy = Buffer.from(frame);
   change(copy);
   return { port, frame: finish(copy) };

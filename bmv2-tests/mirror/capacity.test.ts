@@ -58,6 +58,6 @@ test("repairs and other clients take their share of the tree, and the client's o
   const { whyOverloaded, chain, links, host } = await twoRacks({ crossRackShare: undefined });
   assert.equal(whyOverloaded("a1 b1 b2", chain("client", "a2", "b3", "b4")), undefined);
   assert.match(whyOverloaded("a1 b1 b2", chain("a4", "a2", "b3", "b4")), /^10 Mbit\/s is expected to b1/);
-  links.carry([host("b2").down]);
+  links.addLoad([host("b2").down]);
   assert.match(whyOverloaded("a1 b1 b2"), /^10 Mbit\/s is expected to b2/);
 });

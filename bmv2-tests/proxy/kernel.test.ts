@@ -10,14 +10,14 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { portOf } from "../../agent/transport/tcp/stack.js";
-import { shape } from "../../testbed/network/cables.js";
+import { limitRate } from "../../testbed/network/cables.js";
 import { range } from "../../util/arrays.js";
 import { withoutEmbeddedNamespaces, withoutNamespaces, withoutTool } from "../support/availability.js";
 import { temporaryDirectory } from "../support/cli.js";
 import { until } from "../support/daemon.js";
 import { recordsOf, withProxy, wrapAfter } from "../support/proxy.js";
 import { withService } from "../support/service.js";
-import { encode, PlacedStripe, repair, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, repair, startRepair } from "../support/stripes.js";
 
 const CODE = "hdfs-rs-3-2";
 const noBmv2 = (await withoutNamespaces()) || withoutTool("nft");
@@ -157,7 +157,8 @@ for (const [on, skip] of [
           encode(CODE, 3_000_000),
           (socket, records) => socket.end(Buffer.concat(records)),
           async (socket, expected) => {
-            const closed = async () => /counter packets [1-9]/.test(await hostNamespaces[1].run("nft", ["list", "ruleset"]));
+            const closed = async () =>
+              /counter packets [1-9]/.test(await hostNamespaces[1].run("nft", ["list", "ruleset"]));
             await countMatches(hostNamespaces[1], "tcp window 0 counter", async () => {
               await until("the window to close", closed);
               await sleep(500);
@@ -239,14 +240,14 @@ for (const [on, skip] of [
       });
 
       await t.test("one sender is throttled, and the others slow down to its rate", async () => {
-        await shape({ namespace: hostNamespaces[2], name: "eth0" }, 250_000, 1500);
+        await limitRate({ namespace: hostNamespaces[2], name: "eth0" }, 250_000, 1500);
         const sent = async () =>
           (await switchNamespace.receivedBytes())
             .filter(({ name }) => /^port[234]$/.test(name))
             .sort((a, b) => a.name.localeCompare(b.name));
         const before = await sent();
         const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 1_000_000) });
-        const { ended } = await underWay(controller, stripe.request(OVER_TCP));
+        const { ended } = await startRepair(controller, stripe.request(OVER_TCP));
         const [first, slow, last] = await until("half of it", async () => {
           const bytes = (await sent()).map(({ bytes }, index) => bytes - before[index].bytes);
           return bytes[1] > 500_000 && bytes;
@@ -258,7 +259,7 @@ for (const [on, skip] of [
 
       await t.test("a sender's agent stops, and a spare replaces it", async () => {
         const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 1_000_000) });
-        const { ended } = await underWay(controller, stripe.request(OVER_TCP));
+        const { ended } = await startRepair(controller, stripe.request(OVER_TCP));
         await agents[2].close();
         const { survivors, via } = await ended;
         assert.deepEqual([survivors, via, stripe.outcome()], [[1, 3, 4], "switch", "exact"]);

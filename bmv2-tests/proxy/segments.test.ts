@@ -1,7 +1,7 @@
 /** The TCP proxy frame by frame, with two senders, a ring of 8 slots, and every stream's numbers wrapping. */
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { SERVICE } from "../../testbed/network/network.js";
+import { SERVICE } from "../../testbed/network/layout.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { onEachSwitch } from "../support/each-switch.js";
 import { withFabricRig } from "../support/fabric-rig.js";

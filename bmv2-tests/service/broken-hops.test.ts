@@ -12,7 +12,7 @@ import { writeFile } from "../../client/write-file.js";
 import { range } from "../../util/arrays.js";
 import { deferred } from "../../util/deferred.js";
 import { withLoopback } from "../support/loopback.js";
-import { blockOf } from "../support/writes.js";
+import { randomBlock } from "../support/writes.js";
 
 const rack = (letter, hosts) => range(hosts).map((index) => `${letter}${index + 1}`);
 const RACKS = [rack("a", 3), rack("b", 3)];
@@ -39,7 +39,7 @@ const blockedTcp = (open) => ({
 test("the first replica buffers a whole block while the second receives nothing, and the write waits for all", () => {
   const open = deferred();
   return withLoopback({ racks: RACKS, tcp: { a1: blockedTcp(open.promise) } }, async (controller, { disks }) => {
-    const block = blockOf(5_000_000);
+    const block = randomBlock(5_000_000);
     const replicas = ["a1", "b1", "b2"].map((host) => ({ host, path: "block" }));
     const stored = () => replicas.map(({ host }) => existsSync(join(disks, host, "block")));
     let atFirst = [];
@@ -65,7 +65,7 @@ test("a hop that goes silent is blamed on its receiving end, whichever host time
   const culprits = await Promise.all(
     ["me", "a1", "a2", "b1"].map((host) =>
       withLoopback({ racks: RACKS, stallMs: 2000, tcp: { [host]: silent } }, (controller) =>
-        attemptChain(controller, blockOf(300_000), ME, {
+        attemptChain(controller, randomBlock(300_000), ME, {
           replicas,
           window: Infinity,
           tcp: host === "me" ? silent : undefined,
@@ -84,7 +84,7 @@ test("the first of five replicas has time to report the second before the write 
   const culprits = await Promise.all(
     range(6).map(() =>
       withLoopback({ racks: RACKS, stallMs: 2000, tcp }, (controller) =>
-        attemptChain(controller, blockOf(1000), ME, { replicas, window: Infinity }).catch(({ culprit }) => culprit),
+        attemptChain(controller, randomBlock(1000), ME, { replicas, window: Infinity }).catch(({ culprit }) => culprit),
       ),
     ),
   );
@@ -93,7 +93,7 @@ test("the first of five replicas has time to report the second before the write 
 
 /** Writes a file, checks every replica, and returns the combinations of racks that its blocks are in. */
 async function racksUsed(racks, tcp, pipelines) {
-  const source = { ...blockOf(12 * 65_536), path: "file", checkUnchanged: async () => {} };
+  const source = { ...randomBlock(12 * 65_536), path: "file", checkUnchanged: async () => {} };
   const stacks = Object.fromEntries(racks.flat().map((host) => [host, tcp(host)]));
   return withLoopback({ racks, tcp: stacks }, async (controller, { disks }) => {
     const options = { client: "me", blockBytes: 65_536, tcp: tcp("me"), pipelines };

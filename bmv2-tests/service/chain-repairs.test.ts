@@ -7,12 +7,20 @@ import { Session } from "../../agent/sessions/session.js";
 import { systemTcp } from "../../agent/transport/tcp/stack.js";
 import { openUdpSocket } from "../../agent/transport/udp/system-socket.js";
 import { loadCode } from "../../coding/code-names.js";
-import { hostName } from "../../testbed/network/network.js";
+import { hostName } from "../../testbed/network/layout.js";
 import { range } from "../../util/arrays.js";
 import { referenceStripes } from "../support/availability.js";
 import { netec } from "../support/cli.js";
 import { withLoopback } from "../support/loopback.js";
-import { encode, PlacedStripe, partialFiles, referenceShards, repair, sha256Of, underWay } from "../support/stripes.js";
+import {
+  encode,
+  PlacedStripe,
+  partialFiles,
+  referenceShards,
+  repair,
+  sha256Of,
+  startRepair,
+} from "../support/stripes.js";
 
 const CODE = "hdfs-rs-3-3";
 const SHARDS = encode(CODE, 300_001);
@@ -119,7 +127,7 @@ for (const transport of TRANSPORTS) {
         ]);
 
         const stripe = placeStripe();
-        const { ended } = await underWay(controller, stripe.request({ via: "chain", transport, maxRate: 4e5 }));
+        const { ended } = await startRepair(controller, stripe.request({ via: "chain", transport, maxRate: 4e5 }));
         await agents[hostName(shard)].close();
         assert.deepEqual(blamed(await ended), ["chain", shard]);
         assert.deepEqual([damaged.outcome(), stripe.outcome()], ["exact", "exact"]);

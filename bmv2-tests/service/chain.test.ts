@@ -10,7 +10,7 @@ import { mock, test } from "node:test";
 import { systemTcp } from "../../agent/transport/tcp/stack.js";
 import { writeBlock } from "../../client/write.js";
 import { withLoopback } from "../support/loopback.js";
-import { blockOf } from "../support/writes.js";
+import { randomBlock } from "../support/writes.js";
 
 const REPLIES_TO_FOUR_PACKETS = "01000000000200000000020000000102000000020200000003";
 const NAMES = ["a", "b", "c"];
@@ -59,7 +59,7 @@ async function writeByHand(controller, { data, sha256 }, change = (stream) => st
 
 test("with its switch down, a write is a plain chain and a notice", () =>
   withChain(async (controller, { disks }) => {
-    const block = blockOf(3_000_000);
+    const block = randomBlock(3_000_000);
     const { mirrored, notices } = await writeBlock(controller, block, { replicas });
     assert.equal(mirrored, false);
     assert.match(notices.join(), /^not mirrored, so a plain chain: s0 is down/);
@@ -68,7 +68,7 @@ test("with its switch down, a write is a plain chain and a notice", () =>
 
 test("the stream that the manual describes is accepted, and callers with no token are disconnected", () =>
   withChain(async (controller, { files }) => {
-    const { replies, end } = await writeByHand(controller, blockOf(70_000), async (stream, { ip, port }) => {
+    const { replies, end } = await writeByHand(controller, randomBlock(70_000), async (stream, { ip, port }) => {
       for (const greeting of ["GET / HTTP/1.0\r\n\r\n", Buffer.concat([stream.subarray(0, 6), Buffer.alloc(48)])]) {
         const stranger = connect(port, ip).on("error", () => {});
         stranger.resume().write(greeting);
@@ -84,7 +84,7 @@ test("the stream that the manual describes is accepted, and callers with no toke
 
 test("a damaged packet, or a block other than the one announced, is stored nowhere", () =>
   withChain(async (controller, { files }) => {
-    const block = blockOf(200_000);
+    const block = randomBlock(200_000);
     const flip = (stream) => stream.fill(stream[100_000] ^ 1, 100_000, 100_001);
     for (const [given, change, cause] of [
       [block, flip, "a: packet 1 arrived damaged"],
@@ -99,7 +99,7 @@ test("a damaged packet, or a block other than the one announced, is stored nowhe
 test("a replica whose successor has finished before it still stores the block", () =>
   withChain(async (controller, { files }) => {
     // As the switches' copies would, this gives b the whole block while a still lacks its last byte.
-    const { data, sha256 } = blockOf(200_000);
+    const { data, sha256 } = randomBlock(200_000);
     const link = createServer((fromA) =>
       fromA
         .resume()
@@ -129,13 +129,13 @@ test("a write times out if its client never connects", () =>
 
 test("a write can be repeated over identical replicas, and invalid requests name their cause", () =>
   withChain(async (controller, { disks, files }) => {
-    const block = blockOf(10);
+    const block = randomBlock(10);
     writeFileSync(join(disks, "b", "block"), block.data);
     await writeBlock(controller, block, { replicas });
     assert.deepEqual(files(), ["block", "block", "block"]);
     const at = (...hosts) => hosts.map((host) => ({ host, path: "new" }));
     for (const [options, cause, given = block] of [
-      [{ replicas }, /: cannot write block: it exists already/, blockOf(10, 2)],
+      [{ replicas }, /: cannot write block: it exists already/, randomBlock(10, 2)],
       [{ replicas: at("a", "a") }, /"a" is given two replicas/],
       [{ replicas: at("a", "bb") }, /no host "bb" \(did you mean "b"/],
       [{ replicas: at("a", "me") }, /me has no agent/],

@@ -8,7 +8,7 @@ import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { promisify } from "node:util";
 import { ControllerClient } from "../../client/client.js";
-import { requestOf } from "../../client/orders.js";
+import { buildRepairRequest } from "../../client/repair-input.js";
 import { parseAddress } from "../../protocol/addresses.js";
 import { readTls } from "../../protocol/rpc/security.js";
 import { socketDirectory } from "../../testbed/scratch.js";
@@ -142,7 +142,7 @@ test(
       assert.ok((await reading).stdout.equals(SHARDS[0].subarray(1000, 71_000)));
 
       const client = teardown.keep(new ControllerClient(parseAddress(controller.address), {}));
-      const { shard } = requestOf({ code: "rs-3-2", lost: 0, shards: locations });
+      const { shard } = buildRepairRequest({ code: "rs-3-2", lost: 0, shards: locations });
       for (const [changes, message] of [
         [{ codeName: fabric }, /^unknown code/],
         [{ lost: { ...shard.lost, path: "../x" } }, /has \.\./],

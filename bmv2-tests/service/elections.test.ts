@@ -6,7 +6,7 @@ import { FabricContext } from "../../controlplane/api/fabric-context.js";
 import { buildFabric } from "../../controlplane/fabric/fabric.js";
 import * as messages from "../../controlplane/p4runtime/messages.js";
 import { NetecSwitch } from "../../controlplane/switch/netec-switch.js";
-import { fabricDocument } from "../../testbed/network/network.js";
+import { fabricDocument } from "../../testbed/network/layout.js";
 import { openLog } from "../../util/log.js";
 import { Teardown, withTeardown } from "../../util/teardown.js";
 import { until } from "../support/daemon.js";

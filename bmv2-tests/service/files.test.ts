@@ -23,7 +23,7 @@ import { netec, temporaryDirectory } from "../support/cli.js";
 import { until } from "../support/daemon.js";
 import { withLoopback } from "../support/loopback.js";
 import { partialFiles } from "../support/stripes.js";
-import { blockOf } from "../support/writes.js";
+import { randomBlock } from "../support/writes.js";
 
 const RACKS = [
   ["a1", "a2", "a3"],
@@ -35,7 +35,7 @@ const sha256 = (data) => createHash("sha256").update(data).digest("hex");
 const withFile = (bytes, work, options = {}) =>
   withLoopback({ racks: RACKS, ...options }, (controller, loopback) => {
     const home = temporaryDirectory();
-    const { data } = blockOf(bytes);
+    const { data } = randomBlock(bytes);
     const [file, list, out] = ["file", "file.blocks.json", "out"].map((name) => join(home, name));
     writeFileSync(file, data);
     const run = (...args) => netec([...args, "--controller", loopback.address]);
@@ -212,7 +212,7 @@ test("a second file in the same directory leaves the first intact", () =>
     const flags = ["--dir", "shared", "--hosts", "a1,a2,b1", "--overwrite"];
     await write(...flags);
     const other = join(temporaryDirectory(), "other");
-    writeFileSync(other, blockOf(3 * BLOCK, 2).data);
+    writeFileSync(other, randomBlock(3 * BLOCK, 2).data);
     assert.equal((await run("write", other, "--block-size", BLOCK, ...flags)).status, 0);
     const { status, stderr } = await read();
     assert.equal(status, 0, stderr);

@@ -7,7 +7,7 @@ import { SwitchLink } from "../../controlplane/switch/switch-link.js";
 import { peersOf } from "../../controlplane/switch/task-spec.js";
 import { parseAddress } from "../../protocol/addresses.js";
 import { dialSettings } from "../../protocol/rpc/security.js";
-import { SERVICE } from "../../testbed/network/network.js";
+import { SERVICE } from "../../testbed/network/layout.js";
 import { SWITCHES } from "../../testbed/switches/switches.js";
 import { openLog } from "../../util/log.js";
 import { withTeardown } from "../../util/teardown.js";

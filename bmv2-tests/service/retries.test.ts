@@ -6,7 +6,7 @@ import { deferred } from "../../util/deferred.js";
 import { until } from "../support/daemon.js";
 import { onEachSwitch } from "../support/each-switch.js";
 import { withService } from "../support/service.js";
-import { encode, PlacedStripe, partialFiles, repair, sha256Of, underWay } from "../support/stripes.js";
+import { encode, PlacedStripe, partialFiles, repair, sha256Of, startRepair } from "../support/stripes.js";
 
 const CODE = "hdfs-rs-3-3";
 const SHARDS = encode(CODE, 20_001);
@@ -49,7 +49,10 @@ onEachSwitch("faulty survivors", (_, { t, setup }) =>
     await t.test("one spare detects damage, and with a checksum also locates it", async () => {
       assert.match((await run((stripe) => stripe.corrupt(2), { absent: [5] })).error, /too few spares to tell/);
       for (const shard of [1, 2, 3])
-        assert.deepEqual(blamed(await run((stripe) => stripe.corrupt(shard), { absent: [5], sha256 })), ["done", shard]);
+        assert.deepEqual(blamed(await run((stripe) => stripe.corrupt(shard), { absent: [5], sha256 })), [
+          "done",
+          shard,
+        ]);
     });
 
     await t.test("a checksum catches what no spare can", async () => {
@@ -138,7 +141,7 @@ onEachSwitch("a stall", (_, { t, setup }) =>
   withService(setup, { hosts: 6, stallMs: 2000, link: { rate: 500_000 } }, async ({ controller, wires }, roots) => {
     const repairWithCutWires = async (cuts, t) => {
       const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 300_000) });
-      const { ended } = await underWay(controller, stripe.request());
+      const { ended } = await startRepair(controller, stripe.request());
       for (const wire of cuts) t.mock.method(wire, "carry", () => {});
       const report = await ended;
       assert.deepEqual([report.via, stripe.outcome()], ["switch", "exact"]);

@@ -1,4 +1,4 @@
-import { type BatchSocket, oneAtATime } from "../../agent/transport/udp/batch-socket.js";
+import { asBatchSocket, type BatchSocket } from "../../agent/transport/udp/batch-socket.js";
 import type { DatagramSocket } from "../../agent/transport/udp/datagram.js";
 import type { Clock } from "../../util/clock.js";
 import { pick, type Random } from "../../util/random.js";
@@ -9,7 +9,7 @@ import { pick, type Random } from "../../util/random.js";
  */
 export function inBatches(socket: DatagramSocket, random: Random, clock: Clock): BatchSocket {
   const gatherMs = pick(random, [0, 0, 1, 5]);
-  const plain = oneAtATime(socket);
+  const plain = asBatchSocket(socket);
   if (gatherMs === 0) return plain;
   return {
     ...plain,

@@ -6,7 +6,7 @@ import { decodeFields, encodeValue } from "../../controlplane/p4runtime/values.j
 import type { SwitchClient } from "../../controlplane/switch/netec-switch.js";
 import type { Program } from "../../embedded-switch/compiler/compile.js";
 import { Device } from "../../embedded-switch/runtime/device.js";
-import type { Exits } from "../../embedded-switch/runtime/pipeline.js";
+import type { PipelineOutputs } from "../../embedded-switch/runtime/pipeline.js";
 
 /**
  * Creates an embedded device and a `SwitchClient` that calls it directly. The real control plane can then run on a
@@ -16,7 +16,7 @@ export function directClient(
   program: Program,
   info: P4Info,
   cpuPort: number,
-  exits: Exits,
+  exits: PipelineOutputs,
 ): { client: SwitchClient; device: Device } {
   const events = new EventEmitter<ClientEvents>();
   const device = new Device(program, cpuPort, {

@@ -4,12 +4,12 @@
  */
 
 import { scaled } from "../../agent/transport/stream-stages.js";
-import { Receiver } from "../../agent/transport/udp/receiver.js";
-import { Sender } from "../../agent/transport/udp/sender.js";
+import { UdpReceiver } from "../../agent/transport/udp/receiver.js";
+import { UdpSender } from "../../agent/transport/udp/sender.js";
 import type { CompiledProgram } from "../../codegen/compiler.js";
 import { GaloisField, Scaler } from "../../coding/galois.js";
 import { P4Info } from "../../controlplane/p4runtime/index.js";
-import { type AggregationNode, installTree, type Part } from "../../controlplane/repair/trees/tasks.js";
+import { type AggregationNode, installTree, type SenderIds } from "../../controlplane/repair/trees/tasks.js";
 import { NetecSwitch, type Reservation } from "../../controlplane/switch/netec-switch.js";
 import type { Attachment } from "../../controlplane/switch/task-spec.js";
 import type { Program } from "../../embedded-switch/compiler/compile.js";
@@ -17,7 +17,7 @@ import { loadImage } from "../../embedded-switch/image.js";
 import { decodePacket, Kind as PacketKind } from "../../protocol/wire.js";
 import { FrameHosts } from "../../testbed/network/frame-hosts.js";
 import { FRAME_HEADER_BYTES } from "../../testbed/network/frames.js";
-import { attachmentAt, devicePort, serviceOf, trunkPort } from "../../testbed/network/network.js";
+import { attachmentAt, devicePort, serviceAddressOf, trunkPort } from "../../testbed/network/layout.js";
 import { at, range } from "../../util/arrays.js";
 import { messageOf } from "../../util/errors.js";
 import { pick, type Random, randomBytes, seededRandom } from "../../util/random.js";
@@ -96,7 +96,7 @@ class Schedule {
   /** Each switch's parent. The first switch is the root, and the receiver is attached to it. */
   readonly #parents: readonly (number | undefined)[];
   /** The switch that each host is attached to. */
-  readonly #homes: readonly number[];
+  readonly #hostSwitches: readonly number[];
   /** The expected sum of each task, by its epoch. */
   readonly #sums = new Map<number, Buffer>();
 
@@ -111,7 +111,7 @@ class Schedule {
     const faultModel = new FaultModel(random, this.#clock);
     this.#parents = kind === "trees" ? pick(random, TREE_SHAPES) : [undefined];
     const parents = this.#parents;
-    this.#homes = this.#hosts.map((_, host) =>
+    this.#hostSwitches = this.#hosts.map((_, host) =>
       kind === "trees" && host < MAX_SENDERS ? Math.floor(random() * parents.length) : 0,
     );
     const enter = (device: number, port: number, frame: Buffer): void =>
@@ -128,10 +128,10 @@ class Schedule {
         },
       }),
     );
-    this.#network = new FrameHosts(this.#hosts, range(parents.length).map(serviceOf), (port, frame) =>
+    this.#network = new FrameHosts(this.#hosts, range(parents.length).map(serviceAddressOf), (port, frame) =>
       enter(
         at(
-          this.#homes,
+          this.#hostSwitches,
           this.#hosts.findIndex((host) => host.port === port),
         ),
         port,
@@ -152,9 +152,9 @@ class Schedule {
     const attach = (): Promise<NetecSwitch[]> =>
       Promise.all(
         this.#switches.map(({ client }, device) => {
-          const hosts = this.#hosts.filter((_, host) => this.#homes[host] === device);
+          const hosts = this.#hosts.filter((_, host) => this.#hostSwitches[host] === device);
           return NetecSwitch.attach(client, this.#loaded.compiled, {
-            service: serviceOf(device),
+            service: serviceAddressOf(device),
             hosts,
             now: () => 1 + device,
           });
@@ -200,7 +200,7 @@ class Schedule {
     const reservations: Reservation[] = [];
     const aggregationNodeAt = (device: number, level: number): AggregationNode<number>[] => {
       const senders = terms.flatMap(([coefficient], sender) =>
-        this.#homes[sender] === device ? { ...endpoint(sender), coefficient, sender } : [],
+        this.#hostSwitches[sender] === device ? { ...endpoint(sender), coefficient, sender } : [],
       );
       const below = this.#parents.flatMap((parent, child) =>
         parent === device ? aggregationNodeAt(child, level + 1) : [],
@@ -211,29 +211,29 @@ class Schedule {
       reservations.push(reservation);
       const port = device === 0 ? endpoint(MAX_SENDERS).port : trunkPort(device);
       const { ip, udpPort } = at(devices, device).service;
-      const address = { mac: serviceOf(device).mac, socket: { ip, port: udpPort } };
+      const address = { mac: serviceAddressOf(device).mac, socket: { ip, port: udpPort } };
       return [
         { name: `s${device}`, address, reservation, outPort: port, ackPort: port, entryPort: port, senders, below },
       ];
     };
-    const { task, epoch, parts } = await installTree(at(aggregationNodeAt(0, 1), 0), endpoint(MAX_SENDERS));
+    const { task, epoch, senderIds } = await installTree(at(aggregationNodeAt(0, 1), 0), endpoint(MAX_SENDERS));
     const sum = referenceSum(symbolBits, terms);
     this.#sums.set(epoch, sum);
 
     const shared = { clock, transfer: { task, epoch, slots, payloadBytes, bytes, stallMs: STALL_MS } };
     const senders = terms.map(([coefficient, shard], index) => {
       const source = xorBytes > 0 ? scaled([shard], new Scaler(field, coefficient)) : [shard];
-      const { index: senderIndex, ...own } = parts.get(index) as Part;
+      const { index: senderIndex, ...own } = senderIds.get(index) as SenderIds;
       const transfer = { ...shared.transfer, ...own };
-      const { service: to } = at(devices, at(this.#homes, index));
-      return new Sender({ clock, transfer, index: senderIndex, socket: at(sockets, index), to, source });
+      const { service: to } = at(devices, at(this.#hostSwitches, index));
+      return new UdpSender({ clock, transfer, index: senderIndex, socket: at(sockets, index), to, source });
     });
     const written: Buffer[] = [];
-    const receiver = new Receiver({
+    const receiver = new UdpReceiver({
       ...shared,
       socket: at(sockets, MAX_SENDERS),
       streams: [{ from: at(devices, 0).service }],
-      delivery: { leastBytes: 1, backlogBytes: payloadBytes },
+      delivery: { minPieceBytes: 1, backlogBytes: payloadBytes },
     });
     const writeToDisk = async (): Promise<void> => {
       for await (const piece of receiver.pieces()) {

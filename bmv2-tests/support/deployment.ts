@@ -5,14 +5,14 @@ import { ControllerClient } from "../../client/client.js";
 import { CPU_PORT, FLOOD_GROUP } from "../../codegen/sizing/tables.js";
 import { type Entity, P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { TASK_TABLES } from "../../controlplane/switch/task-entries.js";
-import { shape } from "../../testbed/network/cables.js";
+import { limitRate } from "../../testbed/network/cables.js";
+import { attachmentAt, type CableSettings, fabricDocument, type Layout } from "../../testbed/network/layout.js";
 import {
   HOST_INTERFACE,
   type NamespaceNetwork,
   namespaceNetwork,
   switchInterface,
 } from "../../testbed/network/namespace-network.js";
-import { attachmentAt, type CableSettings, fabricDocument, type Layout } from "../../testbed/network/network.js";
 import { scratchDirectory, socketDirectory } from "../../testbed/scratch.js";
 import type { Bmv2 } from "../../testbed/switches/bmv2.js";
 import { at, range } from "../../util/arrays.js";
@@ -52,7 +52,7 @@ export interface DeploymentOptions {
 /** The options for one ordinary switch, a Linux bridge, with every host on it. */
 export const onBridge = (hosts: number): DeploymentOptions => ({
   hosts,
-  layout: { homes: range(hosts).map(() => 0), trunks: [], bridges: 1 },
+  layout: { hostSwitches: range(hosts).map(() => 0), trunks: [], bridges: 1 },
 });
 
 export interface RunningController {
@@ -77,7 +77,7 @@ export class Deployment {
     return withTeardown(async (teardown) => {
       const hosts = range(options.hosts);
       const attachments = hosts.map((host) => attachmentAt(host + 1));
-      const { layout = { homes: hosts.map(() => 0), trunks: [] }, cables, settings = [] } = options;
+      const { layout = { hostSwitches: hosts.map(() => 0), trunks: [] }, cables, settings = [] } = options;
       const network = await namespaceNetwork(
         { hosts: attachments, layout, cables, mtu: MTU, cpuPort: CPU_PORT },
         teardown,
@@ -142,7 +142,7 @@ export class Deployment {
     const agent = this.#teardown.keep(
       new Daemon([
         requireTool("nsenter"),
-        ...(await at(this.network.hostSides, host).entry()),
+        ...(await at(this.network.hostNamespaces, host).nsenterArguments()),
         ...disk,
         process.execPath,
         CLI,
@@ -184,8 +184,8 @@ export class Deployment {
 
   /** Limits both directions of a host's link, in bytes per second. */
   async throttle(host: number, rate: number): Promise<void> {
-    await shape({ side: at(this.network.hostSides, host), name: HOST_INTERFACE }, rate, MTU);
-    await shape({ side: this.network.switchSide, name: switchInterface(host + 1) }, rate, MTU);
+    await limitRate({ namespace: at(this.network.hostNamespaces, host), name: HOST_INTERFACE }, rate, MTU);
+    await limitRate({ namespace: this.network.switchNamespace, name: switchInterface(host + 1) }, rate, MTU);
   }
 
   /** The bytes that each host has put on its link, by the kernel's count. */
@@ -196,8 +196,10 @@ export class Deployment {
 
   /** Counts the frames that were dropped because a link's queue was full. */
   async droppedFrames(): Promise<number> {
-    const { switchSide, hostSides } = this.network;
-    const reports = await Promise.all([switchSide, ...hostSides].map((side) => side.run("tc", ["-s", "qdisc"])));
+    const { switchNamespace, hostNamespaces } = this.network;
+    const reports = await Promise.all(
+      [switchNamespace, ...hostNamespaces].map((side) => side.run("tc", ["-s", "qdisc"])),
+    );
     return [...reports.join().matchAll(/dropped (\d+)/g)].reduce((total, [, count]) => total + Number(count), 0);
   }
 

@@ -1,7 +1,7 @@
 import { type TestContext, test } from "node:test";
 import type { Setup } from "../../testbed/setup.js";
 import type { SwitchName } from "../../testbed/switches/switches.js";
-import { type Skip, withoutBmv2 } from "./availability.js";
+import { type SkipReason, withoutBmv2 } from "./availability.js";
 
 /** The setups that need no privileges. */
 const SETUPS: readonly Setup[] = [
@@ -13,7 +13,7 @@ const SETUPS: readonly Setup[] = [
 export function onEachSwitch(
   name: string,
   body: (on: SwitchName, context: { t: TestContext; setup: Setup }) => Promise<unknown>,
-  skip: Skip = false,
+  skip: SkipReason = false,
 ): void {
   for (const setup of SETUPS) {
     test(`[${setup.switch}] ${name}`, { skip: (setup.switch === "bmv2" && withoutBmv2) || skip }, async (t) => {

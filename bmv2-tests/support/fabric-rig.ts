@@ -5,7 +5,7 @@ import { startController } from "../../controlplane/api/controller.js";
 import { buildFabric } from "../../controlplane/fabric/fabric.js";
 import type { Ports } from "../../embedded-switch/running-switch.js";
 import { encodeFrame } from "../../testbed/network/frames.js";
-import { attachmentAt, fabricDocument, trunkPort, withTestbedPorts } from "../../testbed/network/network.js";
+import { attachmentAt, fabricDocument, trunkPort, withTestbedPorts } from "../../testbed/network/layout.js";
 import { loadTopology } from "../../testbed/network/topology.js";
 import { socketDirectory } from "../../testbed/scratch.js";
 import { SWITCHES } from "../../testbed/switches/switches.js";
@@ -41,7 +41,7 @@ export function withFabricRig(
   return withTeardown(async (teardown) => {
     const { manifest } = program;
     const layout = loadTopology(topology);
-    const { homes, trunks, names } = layout;
+    const { hostSwitches, trunks, names } = layout;
     const switches = [];
     for (const _ of names.switches)
       switches.push(withTestbedPorts(teardown.keep(await SWITCHES[program.on].start(manifest)), manifest));
@@ -49,7 +49,7 @@ export function withFabricRig(
       layout,
       manifest,
       program: ".",
-      agents: homes.map(() => "none"),
+      agents: hostSwitches.map(() => "none"),
       switches: switches.map(({ p4runtimeAddress }) => p4runtimeAddress),
     });
     const { address, ready } = teardown.keep(
@@ -80,11 +80,11 @@ export function withFabricRig(
     /** Frames keep their order along a path, so a marker frame to each host flushes all paths from the sender. */
     const flush = async (host: number): Promise<void> => {
       const flushed = deferred();
-      let awaited = homes.length;
+      let awaited = hostSwitches.length;
       onBarrier = () => void (--awaited === 0 && flushed.resolve());
       const station = (index: number) => ({ ...attachmentAt(index + 1), udpPort: 9 });
-      for (const to of homes.keys())
-        at(ports, at(homes, host)).send(
+      for (const to of hostSwitches.keys())
+        at(ports, at(hostSwitches, host)).send(
           host + 1,
           encodeFrame({ from: station(host), to: station(to), payload: BARRIER }),
         );
@@ -100,7 +100,7 @@ export function withFabricRig(
       async send(name, frame) {
         const host = names.hosts.indexOf(name);
         outcome = { arrived: [], links: 0 };
-        at(ports, at(homes, host)).send(host + 1, frame);
+        at(ports, at(hostSwitches, host)).send(host + 1, frame);
         // On a Tofino, an ACK may be recirculated to another pipe.
         for (let pass = manifest.tofino ? -1 : 0; pass < manifest.passes; pass++) await flush(host);
         return { ...outcome, arrived: outcome.arrived.sort(([a], [b]) => a.localeCompare(b)) };

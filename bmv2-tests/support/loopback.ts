@@ -6,7 +6,7 @@ import type { TcpStack } from "../../agent/transport/tcp/stack.js";
 import { ControllerClient } from "../../client/client.js";
 import { startController } from "../../controlplane/api/controller.js";
 import { buildFabric } from "../../controlplane/fabric/fabric.js";
-import { attachmentAt } from "../../testbed/network/network.js";
+import { attachmentAt } from "../../testbed/network/layout.js";
 import { socketDirectory } from "../../testbed/scratch.js";
 import { openLog } from "../../util/log.js";
 import { withTeardown } from "../../util/teardown.js";

@@ -5,8 +5,8 @@ import { NetecSwitch, type Task } from "../../controlplane/switch/netec-switch.j
 import type { Endpoint } from "../../controlplane/switch/task-spec.js";
 import type { Ports, RunningSwitch } from "../../embedded-switch/running-switch.js";
 import { type AckPacket, decodePacket, encodePacket, Kind, type Packet, SERVICE_PORT } from "../../protocol/wire.js";
-import { decodeFrame, encodeFrame, type Station } from "../../testbed/network/frames.js";
-import { attachmentAt, devicePort, SERVICE, withTestbedPorts } from "../../testbed/network/network.js";
+import { decodeFrame, encodeFrame, type FrameAddress } from "../../testbed/network/frames.js";
+import { attachmentAt, devicePort, SERVICE, withTestbedPorts } from "../../testbed/network/layout.js";
 import { SWITCHES } from "../../testbed/switches/switches.js";
 import { at, range } from "../../util/arrays.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
@@ -19,7 +19,7 @@ import { referenceSum } from "./reference.js";
 const BARRIER = Buffer.from("barrier!");
 const TIMEOUT_MS = 30_000;
 
-export const SWITCH: Station = { ...SERVICE, udpPort: SERVICE_PORT };
+export const SWITCH: FrameAddress = { ...SERVICE, udpPort: SERVICE_PORT };
 /**
  * The host on a port. Senders use ports 1 to 3 in rotation, the receiver is on 4, and a host outside every task on 5.
  */

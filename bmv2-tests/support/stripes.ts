@@ -4,12 +4,12 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from "node:path";
 import { runBatch } from "../../client/batch.js";
 import type { ControllerClient } from "../../client/client.js";
-import { type Order, requestOf } from "../../client/orders.js";
+import { buildRepairRequest, type RepairInput } from "../../client/repair-input.js";
 import type { RepairReport } from "../../client/reports.js";
 import { loadCode } from "../../coding/code-names.js";
 import type { Code } from "../../coding/codes.js";
 import type { StartRepairRequest } from "../../protocol/generated/netec/v1/StartRepairRequest.js";
-import { hostName } from "../../testbed/network/network.js";
+import { hostName } from "../../testbed/network/layout.js";
 import { at, range } from "../../util/arrays.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { referenceStripes } from "./availability.js";
@@ -103,7 +103,11 @@ export class PlacedStripe {
    * Describes the repair as an entry in a file of repairs does. The `absent` shards are left out, and `suffix` is
    * appended to the lost shard's name.
    */
-  spec({ absent = [], suffix = "", ...changes }: Partial<Order> & { absent?: number[]; suffix?: string } = {}): Order {
+  spec({
+    absent = [],
+    suffix = "",
+    ...changes
+  }: Partial<RepairInput> & { absent?: number[]; suffix?: string } = {}): RepairInput {
     const { code, lost, hosts } = this.#options;
     const locationOf = (host: number, shard: number): string =>
       absent.includes(shard) ? "none" : `${hostName(host)}:${this.#name}/shard-${shard}${shard === lost ? suffix : ""}`;
@@ -112,7 +116,7 @@ export class PlacedStripe {
 
   /** Builds the API request for the repair. */
   request(changes: Parameters<PlacedStripe["spec"]>[0] = {}): StartRepairRequest {
-    return requestOf(this.spec(changes));
+    return buildRepairRequest(this.spec(changes));
   }
 
   /** Compares the file at the lost shard's path with the original. */
@@ -135,7 +139,7 @@ export async function repair(client: ControllerClient, request: StartRepairReque
 }
 
 /** Starts a repair, and returns when some of its bytes have arrived. */
-export async function underWay(
+export async function startRepair(
   client: ControllerClient,
   request: StartRepairRequest,
 ): Promise<{ id: string; ended: Promise<RepairReport> }> {

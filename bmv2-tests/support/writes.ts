@@ -13,7 +13,7 @@ import { randomBytes, seededRandom } from "../../util/random.js";
 import { type ServiceOptions, withService } from "./service.js";
 
 /** Makes a block of seeded random bytes in memory. */
-export function blockOf(bytes: number, seed: number = 1): Block & { data: Buffer } {
+export function randomBlock(bytes: number, seed: number = 1): Block & { data: Buffer } {
   const data = randomBytes(seededRandom(seed), bytes);
   const sha256 = createHash("sha256").update(data).digest("hex");
   return { data, bytes, sha256, read: async (offset, length) => data.subarray(offset, offset + length) };
@@ -47,7 +47,7 @@ export function withWriter(
     const between = async (): Promise<number> => (await testbed.wiring?.countBytes())?.betweenSwitches ?? 0;
     const write: Writer["write"] = async (bytes, count, changes) => {
       const path = `block-${++written}`;
-      const block = blockOf(bytes, written);
+      const block = randomBlock(bytes, written);
       const before = await between();
       const { client } = layout.write;
       const { tcp } = at(testbed.hosts, hosts.indexOf(client));

@@ -9,7 +9,7 @@ import { loadProfile } from "../../codegen/profile/profile.js";
 import { sizeProfile } from "../../codegen/sizing/plan.js";
 import { describeTables } from "../../codegen/sizing/tables.js";
 import { CHIPS } from "../../codegen/tofino/chips.js";
-import { assemble, BfPipelineConfig, BROKEN_PARSER } from "../../codegen/tofino/compiler.js";
+import { assemble, BfPipelineConfig, BROKEN_PARSER_MESSAGE } from "../../codegen/tofino/compiler.js";
 import { encodeEntity } from "../../controlplane/p4runtime/entities.js";
 import { P4Info, P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { withoutTofino as skip } from "../support/availability.js";
@@ -111,7 +111,7 @@ for (const [profile, minBytesPerPass, code, ...settings] of [
 
     await t.test(
       "and is packed for Stratum",
-      { skip: run.stderr.includes(BROKEN_PARSER) && `SKIPPED: ${BROKEN_PARSER}` },
+      { skip: run.stderr.includes(BROKEN_PARSER_MESSAGE) && `SKIPPED: ${BROKEN_PARSER_MESSAGE}` },
       async () => {
         const { p4Name, bfruntimeInfo, profiles } = BfPipelineConfig.decode(
           (await readCompiledProgram(out)).deviceConfig,

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { NetecSwitch } from "../../controlplane/switch/netec-switch.js";
-import { SERVICE } from "../../testbed/network/network.js";
+import { SERVICE } from "../../testbed/network/layout.js";
 import { referenceStripes } from "../support/availability.js";
 import { buildProgram } from "../support/programs.js";
 import { host, Rig } from "../support/rig.js";

@@ -13,10 +13,10 @@ import type { Constraint } from "../../codegen/sizing/constraints.js";
 import { ringSlots } from "../../codegen/sizing/costs.js";
 import { type SizingPlan, sizeProfile } from "../../codegen/sizing/plan.js";
 import { type Chip, chipOf, WORD_BYTES } from "../../codegen/tofino/chips.js";
-import { findExcess, predictedUsage, totalBlocks } from "../../codegen/tofino/comparison.js";
+import { predictedUsage, totalBlocks, whyOverBudget } from "../../codegen/tofino/comparison.js";
 import { assemble } from "../../codegen/tofino/compiler.js";
 import { layOut } from "../../codegen/tofino/layout.js";
-import type { Usage } from "../../codegen/tofino/resources.js";
+import type { StageUsage } from "../../codegen/tofino/resources.js";
 import { scratchDirectory } from "../../testbed/scratch.js";
 import { range } from "../../util/arrays.js";
 import { messageOf } from "../../util/errors.js";
@@ -40,12 +40,12 @@ function build(
   plan: SizingPlan,
   chip: Chip,
   signal?: AbortSignal,
-): Promise<readonly Usage[] | string> {
+): Promise<readonly StageUsage[] | string> {
   return withTeardown(async (teardown) => {
     const directory = await scratchDirectory(teardown);
     await writeProgram(directory, files);
     const { usage } = await assemble(directory, chip, signal);
-    return findExcess(plan.profile, usage) ?? usage;
+    return whyOverBudget(plan.profile, usage) ?? usage;
   }).catch(messageOf);
 }
 

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { requestOf } from "../../client/orders.js";
+import { buildRepairRequest } from "../../client/repair-input.js";
 import { scrub, stripeToScrub } from "../../client/scrub.js";
 import { loadCode } from "../../coding/code-names.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
@@ -34,7 +34,7 @@ function withFiles(code, files, work) {
     for (const [shard, bytes] of files.entries()) if (bytes) writeFileSync(pathOf(shard), bytes);
     const stripe = { code, shards: files.map((_, shard) => `node:${shard}`) };
     return work({
-      repair: (lost, options) => repair(controller, requestOf({ ...stripe, lost, ...options })),
+      repair: (lost, options) => repair(controller, buildRepairRequest({ ...stripe, lost, ...options })),
       scrub: (options = {}) => scrub(controller, stripeToScrub(stripe), options),
       read: (shard) => (existsSync(pathOf(shard)) ? readFileSync(pathOf(shard)) : undefined),
       has: (bytes) => readdirSync(pathOf("")).some((name) => readFileSync(pathOf(name)).equals(bytes)),

@@ -7,7 +7,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { requestOf } from "../../client/orders.js";
+import { buildRepairRequest } from "../../client/repair-input.js";
 import { scrub, stripeToScrub } from "../../client/scrub.js";
 import { loadCode } from "../../coding/code-names.js";
 import { findRepair } from "../../coding/repair-plan.js";
@@ -147,7 +147,7 @@ test("wrong bytes are never confirmed where the survivors show the fault, and no
     const lost = situation.lost % shards.length;
     // The good shard is still in its place, and the repair is told to replace it.
     disk.lay(files.with(lost, shards[lost]));
-    const report = await repair(controller, requestOf({ ...order, lost, overwrite: true }));
+    const report = await repair(controller, buildRepairRequest({ ...order, lost, overwrite: true }));
     const survivors = files.with(lost, undefined);
     const isDamaged = survivors.some((bytes, shard) => bytes && !bytes.equals(shards[shard]));
     const isExact = disk.read(lost).equals(shards[lost]);

@@ -6,7 +6,7 @@ import { test } from "node:test";
 import { Session } from "../../agent/sessions/session.js";
 import { loadCode } from "../../coding/code-names.js";
 import { dotProduct } from "../../coding/galois.js";
-import { hostName } from "../../testbed/network/network.js";
+import { hostName } from "../../testbed/network/layout.js";
 import { range } from "../../util/arrays.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { referenceStripes } from "../support/availability.js";

@@ -2,12 +2,12 @@
 import { pipeline } from "node:stream/promises";
 import { checkHosts, runBatch } from "../../client/batch.js";
 import type { ControllerClient } from "../../client/client.js";
-import { describeRepair, type RepairReport, warningsOf } from "../../client/reports.js";
+import { caveatsOf, describeRepair, type RepairReport } from "../../client/reports.js";
 import { isFinal } from "../../controlplane/api/enums.js";
 import type { ReadRangeRequest } from "../../protocol/generated/netec/v1/ReadRangeRequest.js";
 import type { StartRepairRequest } from "../../protocol/generated/netec/v1/StartRepairRequest.js";
 import { at } from "../../util/arrays.js";
-import { codeOf, InputError, NetecError } from "../../util/errors.js";
+import { errorCodeOf, InputError, NetecError } from "../../util/errors.js";
 import { ProgressBar } from "./progress-bar.js";
 
 interface PrintOptions {
@@ -43,7 +43,7 @@ export async function printRepairs(
     const notices = [
       ...warnings.slice(before.warningCount).map(({ reason }) => reason),
       ...(isCodeDetected ? [`the code is ${report.code}`] : []),
-      ...warningsOf(report),
+      ...caveatsOf(report),
     ];
     const printsResult = !json && (state === "done" || (isBatch && isFinal(state)));
     const fractionDone = isFinal(state) ? 1 : bytesDone / Math.max(1, bytes);
@@ -92,6 +92,6 @@ export async function printRange(
     await pipeline(bytes, process.stdout, { end: false });
   } catch (error) {
     // A system error here comes from stdout itself, and main.ts reports those for every command.
-    if (!codeOf(error)) throw error;
+    if (!errorCodeOf(error)) throw error;
   }
 }

@@ -1,7 +1,7 @@
 /** What `netec scrub` and `netec demo scrub` print. */
 import { checkHosts } from "../../client/batch.js";
 import type { ControllerClient } from "../../client/client.js";
-import { describeRepair, warningsOf } from "../../client/reports.js";
+import { caveatsOf, describeRepair } from "../../client/reports.js";
 import { type ScrubOptions, type ScrubReport, type StripeToScrub, scrub } from "../../client/scrub.js";
 import { shardsAre } from "../../coding/stripe/words.js";
 import { range, sum } from "../../util/arrays.js";
@@ -29,7 +29,7 @@ export function describeScrub(title: string, report: ScrubReport): string {
     ...reasons,
     undecided,
     note,
-    ...repairs.flatMap((repair) => [describeRepair(repair), ...warningsOf(repair)]),
+    ...repairs.flatMap((repair) => [describeRepair(repair), ...caveatsOf(repair)]),
     repairs.length > 0 && sound ? "The shards agree now." : "",
   ];
   const indented = details.filter(Boolean).map((line) => `  ${line}`);

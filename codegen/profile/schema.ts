@@ -1,7 +1,7 @@
 /** The settings of a profile, with their ranges. Editors show the descriptions, through `profile.schema.json`. */
 
 import { z } from "zod";
-import { symbolBits } from "../../coding/codes.js";
+import { symbolBitsSchema } from "../../coding/codes.js";
 import { InputError, quote } from "../../util/errors.js";
 import { flag, formatVersion, integer, oneOf, parsed } from "../../util/schema.js";
 import { parseBytes, parseDuration, parseRate } from "../../util/units.js";
@@ -50,7 +50,7 @@ const sections = {
     ),
   }),
   coding: z.strictObject({
-    symbolBits: described(symbolBits, "The erasure code's symbol width: 8 for GF(2^8), or 16 for GF(2^16)."),
+    symbolBits: described(symbolBitsSchema, "The erasure code's symbol width: 8 for GF(2^8), or 16 for GF(2^16)."),
     multiply: described(
       oneOf(["auto", "table", "bitmatrix", "both", "sender"]),
       "How symbols are multiplied by their coefficients: in the switch by log/exp tables (table), by bit matrix " +

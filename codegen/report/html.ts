@@ -12,7 +12,15 @@ import { modelOf } from "../sizing/models.js";
 import type { Stage } from "../sizing/placement.js";
 import type { SizingPlan } from "../sizing/plan.js";
 import { largestPayload } from "../sizing/smallest-budget.js";
-import { asFlags, describeShortfall, headline, LIMITED_BY, stageTable, stageTableLegend, summaryRows } from "./text.js";
+import {
+  describeShortfall,
+  formatSetFlags,
+  headline,
+  LIMITED_BY,
+  stageTable,
+  stageTableLegend,
+  summaryRows,
+} from "./text.js";
 
 /** What a frame costs on the wire beyond its own bytes: frame check sequence, preamble and inter-frame gap. */
 const FRAMING_BYTES = 24;
@@ -169,7 +177,7 @@ ${trafficTable(plan)}`;
 /** Returns the highlighted text under the title: what limits the payload, or else why nothing fits and the remedies. */
 function callout(plan: SizingPlan): string {
   if (!plan.fits) {
-    const remedies = plan.remedies.map((remedy) => `It would fit with <code>${asFlags(remedy)}</code>`);
+    const remedies = plan.remedies.map((remedy) => `It would fit with <code>${formatSetFlags(remedy)}</code>`);
     return [...plan.shortfalls.map(describeShortfall), ...remedies].join("<br>");
   }
   if (plan.tasks === 0) return "This program only mirrors writes, and runs no repairs.";

@@ -9,7 +9,7 @@ import type { SizingPlan } from "../sizing/plan.js";
 export const LIMITED_BY = "Limited by";
 
 /** Lays rows out as indented lines with aligned columns. `padStart` aligns cells to the right. */
-export function columns(rows: readonly (readonly (string | number)[])[], align: "padStart" | "padEnd"): string[] {
+export function formatColumns(rows: readonly (readonly (string | number)[])[], align: "padStart" | "padEnd"): string[] {
   const width = (column: number): number => Math.max(...rows.map((row) => String(row[column]).length));
   return rows.map((row) => {
     const cells = row.map((cell, column) => String(cell)[align](width(column)));
@@ -29,11 +29,12 @@ export function describeShortfall({ constraint, needed, available, unit }: Short
 }
 
 /** Formats `KEY=VALUE` settings as `--set` flags that can be pasted into a command. */
-export const asFlags = (settings: readonly string[]): string => settings.map((setting) => `--set ${setting}`).join(" ");
+export const formatSetFlags = (settings: readonly string[]): string =>
+  settings.map((setting) => `--set ${setting}`).join(" ");
 
 /** Returns a one-line error message that says why a plan does not fit, and gives the first remedy. */
 export function explainWhyNoFit(plan: SizingPlan): string {
-  const remedy = plan.remedies[0] ? `; it would fit with ${asFlags(plan.remedies[0])}` : "";
+  const remedy = plan.remedies[0] ? `; it would fit with ${formatSetFlags(plan.remedies[0])}` : "";
   return `the profile does not fit (${plan.shortfalls.map(describeShortfall).join("; ")})${remedy}`;
 }
 
@@ -142,8 +143,8 @@ const indent = (line: string): string => `  ${line}`;
 function sectionsIfFits(plan: SizingPlan): string[][] {
   return [
     [headline(plan)],
-    columns(summaryRows(plan), "padEnd"),
-    columns(stageTable(plan), "padStart"),
+    formatColumns(summaryRows(plan), "padEnd"),
+    formatColumns(stageTable(plan), "padStart"),
     stageTableLegend(plan).map(indent),
   ];
 }
@@ -151,12 +152,12 @@ function sectionsIfFits(plan: SizingPlan): string[][] {
 function sectionsIfNoFit(plan: SizingPlan): string[][] {
   const remedies =
     plan.remedies.length > 0
-      ? ["To make it fit, add the flags on any one of these lines:", ...plan.remedies.map(asFlags).map(indent)]
+      ? ["To make it fit, add the flags on any one of these lines:", ...plan.remedies.map(formatSetFlags).map(indent)]
       : ["No change to the budget or workload makes it fit. Set a smaller coding.tableBytes or coding.bitmatrixBytes."];
   return [
     [headline(plan), ...plan.shortfalls.map(describeShortfall).map(indent)],
     remedies,
-    ["The plan that comes closest to fitting:", ...columns(summaryRows(plan), "padEnd")],
+    ["The plan that comes closest to fitting:", ...formatColumns(summaryRows(plan), "padEnd")],
   ];
 }
 

@@ -1,7 +1,7 @@
 /** What each part of the program costs, by the NetEC paper's model of a switch (its Table 1 and section 4.2). */
 
 import { EPOCH_BITS, SEQ_BITS } from "../../protocol/wire.js";
-import { tidy } from "../../util/units.js";
+import { roundFloatError } from "../../util/units.js";
 import type { Profile } from "../profile/schema.js";
 import { mirrorStateBytes } from "./mirroring.js";
 import { proxyStateBytes } from "./proxy.js";
@@ -50,7 +50,7 @@ export function bytesOf(split: Split): number {
  * a ring holds twice the packets in flight, and senders are offered half of it.
  */
 export function ringSlots(rate: number, rtt: number, payloadBytes: number): number {
-  return payloadBytes === 0 ? 0 : 2 * Math.max(1, Math.ceil(tidy((rate * rtt) / payloadBytes)));
+  return payloadBytes === 0 ? 0 : 2 * Math.max(1, Math.ceil(roundFloatError((rate * rtt) / payloadBytes)));
 }
 
 /** The SRAM and action costs of one profile's program, for any split. */

@@ -1,4 +1,4 @@
-import type { Usage } from "../tofino/resources.js";
+import type { StageUsage } from "../tofino/resources.js";
 import { bytesOf, type Costs, type Split } from "./costs.js";
 
 /** What one pipeline stage holds. */
@@ -13,7 +13,7 @@ export interface Stage {
   /** The stage's total SRAM. */
   readonly sramBytes: number;
   /** The stage's hardware resources. Only a Tofino's stages have this. */
-  readonly chip?: Usage;
+  readonly chip?: StageUsage;
 }
 
 /**

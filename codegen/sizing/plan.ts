@@ -1,5 +1,5 @@
 import { DATA_OVERHEAD_BYTES } from "../../protocol/wire.js";
-import { tidy } from "../../util/units.js";
+import { roundFloatError } from "../../util/units.js";
 import type { Profile } from "../profile/schema.js";
 import type { Constraint, Shortfall } from "./constraints.js";
 import { bytesOf, ringSlots, type Split, type SramUse } from "./costs.js";
@@ -90,7 +90,7 @@ export function sizeProfile(profile: Profile): SizingPlan {
     payloadBytes,
     tasks: workload.tasks,
     maxTasks: fits && repairs ? maxTasks(profile, MAX_TASKS, splitFitsIn) : 0,
-    slotArrayBytes: repairs ? Math.ceil(tidy(2 * workload.rate * workload.rtt)) : 0,
+    slotArrayBytes: repairs ? Math.ceil(roundFloatError(2 * workload.rate * workload.rtt)) : 0,
     slotsPerTask: ringSlots(workload.rate, workload.rtt, payloadBytes),
     stagesUsed: stages.length,
     limits: model.limits(),
@@ -99,7 +99,7 @@ export function sizeProfile(profile: Profile): SizingPlan {
     load: {
       perSender: repairs ? workload.rate * passes : 0,
       recirculated,
-      hostPacketsPerSecond: repairs && payloadBytes > 0 ? Math.ceil(tidy(workload.rate / payloadBytes)) : 0,
+      hostPacketsPerSecond: repairs && payloadBytes > 0 ? Math.ceil(roundFloatError(workload.rate / payloadBytes)) : 0,
     },
     stages,
     shortfalls,

@@ -1,12 +1,12 @@
 /** Compares the resource use that a plan predicts with what the Tofino compiler actually allocated. */
 import { range, sum } from "../../util/arrays.js";
 import { formatBytes } from "../../util/units.js";
-import { columns } from "../report/text.js";
+import { formatColumns } from "../report/text.js";
 import type { SizingPlan } from "../sizing/plan.js";
 import { BLOCK_BYTES } from "./chips.js";
-import type { Usage } from "./resources.js";
+import type { StageUsage } from "./resources.js";
 
-const USAGE_TITLES: Readonly<Record<keyof Usage, string>> = {
+const USAGE_TITLES: Readonly<Record<keyof StageUsage, string>> = {
   sramBlocks: "SRAM blocks",
   tcamBlocks: "TCAM blocks",
   mapRams: "map RAMs",
@@ -15,16 +15,16 @@ const USAGE_TITLES: Readonly<Record<keyof Usage, string>> = {
 };
 
 /** Returns the resources that a plan predicts for each stage. */
-export const predictedUsage = (plan: SizingPlan): Usage[] => plan.stages.flatMap(({ chip }) => chip ?? []);
+export const predictedUsage = (plan: SizingPlan): StageUsage[] => plan.stages.flatMap(({ chip }) => chip ?? []);
 
 /** Returns the SRAM blocks of all stages together. */
-export const totalBlocks = (stages: readonly Usage[]): number => sum(stages.map(({ sramBlocks }) => sramBlocks));
+export const totalBlocks = (stages: readonly StageUsage[]): number => sum(stages.map(({ sramBlocks }) => sramBlocks));
 
 /** Formats a table of predicted and actual use, with a row per stage and a row of totals. */
-export function formatComparison(plan: SizingPlan, actual: readonly Usage[]): string {
+export function formatComparison(plan: SizingPlan, actual: readonly StageUsage[]): string {
   const predicted = predictedUsage(plan);
-  const keys = Object.keys(USAGE_TITLES) as (keyof Usage)[];
-  const total = (usage: readonly Usage[], stages: readonly number[], key: keyof Usage): number =>
+  const keys = Object.keys(USAGE_TITLES) as (keyof StageUsage)[];
+  const total = (usage: readonly StageUsage[], stages: readonly number[], key: keyof StageUsage): number =>
     sum(stages.map((stage) => usage[stage]?.[key] ?? 0));
   const cells = (stages: readonly number[]): string[] =>
     keys.map((key) => `${total(predicted, stages, key)} / ${total(actual, stages, key)}`);
@@ -34,11 +34,11 @@ export function formatComparison(plan: SizingPlan, actual: readonly Usage[]): st
     ...stages.map((stage) => [stage, ...cells([stage])]),
     ["all", ...cells(stages)],
   ];
-  return ["Predicted / actual use:", ...columns(rows, "padStart")].join("\n");
+  return ["Predicted / actual use:", ...formatColumns(rows, "padStart")].join("\n");
 }
 
 /** Says how the compiled program exceeds the profile's budget, or returns undefined if it is within it. */
-export function findExcess({ budget }: SizingPlan["profile"], actual: readonly Usage[]): string | undefined {
+export function whyOverBudget({ budget }: SizingPlan["profile"], actual: readonly StageUsage[]): string | undefined {
   if (actual.length > budget.stages) return `it takes ${actual.length} stages, and the budget is ${budget.stages}`;
   const stage = actual.findIndex(({ sramBlocks }) => sramBlocks * BLOCK_BYTES > budget.sramPerStage);
   if (stage < 0) return undefined;

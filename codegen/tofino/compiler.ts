@@ -10,7 +10,7 @@ import { requireTool } from "../../util/tools.js";
 import { TOP_FILE } from "../emit/render.js";
 import { P4INFO_FILE, STRATUM_FILE, TOFINO_DIRECTORY } from "../program-files.js";
 import { type Chip, PIPES } from "./chips.js";
-import type { Usage } from "./resources.js";
+import type { StageUsage } from "./resources.js";
 
 /** The name of the `Pipeline` in the top file. */
 const PIPELINE = "pipe";
@@ -29,7 +29,7 @@ export const BfPipelineConfig = message({
 });
 
 /** The message for a p4c build with a known bug: it drops every `select` from a parser, and reports no error. */
-export const BROKEN_PARSER: string =
+export const BROKEN_PARSER_MESSAGE: string =
   "this p4c-barefoot leaves the select statements out of parsers, so its binary would not work, and " +
   `${STRATUM_FILE} has not been written; the bug is fixed by https://github.com/p4lang/p4c/pull/5753`;
 
@@ -51,7 +51,7 @@ const resourcesSchema = z.object({
 });
 
 /** Reads the compiler's `resources.json`, up to the last stage that holds a table. */
-async function readUsage(path: string): Promise<Usage[]> {
+async function readUsage(path: string): Promise<StageUsage[]> {
   const json: unknown = await readFile(path, "utf8")
     .then(JSON.parse)
     .catch(() => undefined);
@@ -70,7 +70,7 @@ async function readUsage(path: string): Promise<Usage[]> {
 /** The outcome of compiling and assembling a program. */
 export interface Assembly {
   /** The resources used in each stage. */
-  readonly usage: readonly Usage[];
+  readonly usage: readonly StageUsage[];
   /** Whether the device config was written. It is not if the compiler has the bug that drops `select` statements. */
   readonly isLoadable: boolean;
 }

@@ -7,7 +7,7 @@ import { BLOCK_BYTES, type Chip } from "./chips.js";
 import { bitmatrixSteps } from "./multipliers.js";
 
 /** The resources of one stage that the compiler reports. */
-export interface Usage {
+export interface StageUsage {
   /** A block is 16 KiB. */
   readonly sramBlocks: number;
   readonly tcamBlocks: number;
@@ -21,7 +21,7 @@ export interface Usage {
  * The resources that a table, or all the tables of a stage, take. The two extra members approximate hash bits and hash
  * units, which the compiler allocates in ways that only these per-stage totals capture.
  */
-export interface Footprint extends Usage {
+export interface Footprint extends StageUsage {
   readonly hashedLookups: number;
   readonly directLookups: number;
 }

@@ -37,7 +37,7 @@ function compile(build: Build): { module: object } | { error: unknown } {
 }
 
 /** Starts a WebAssembly engine. It throws if this Node cannot run the build, or has no address space for its memory. */
-export function simdMachine(build: Build, bytes: number): Engine {
+export function simdEngine(build: Build, bytes: number): Engine {
   const compiled = modules.get(build) ?? compile(build);
   modules.set(build, compiled);
   if ("error" in compiled) throw compiled.error;
@@ -48,7 +48,7 @@ export function simdMachine(build: Build, bytes: number): Engine {
 }
 
 /** Starts the plain JavaScript engine, which works everywhere. */
-export function scalarMachine(bytes: number): Engine {
+export function scalarEngine(bytes: number): Engine {
   const memory = Buffer.from(new ArrayBuffer(bytes));
   return { memory, kernels: scalarKernels(memory) };
 }
@@ -62,12 +62,12 @@ let simdFailure: string | undefined;
 export function fastestEngine(bytes: number): Engine {
   for (const build of simdFailure ? [] : (["relaxed-simd", "simd"] as const)) {
     try {
-      return simdMachine(build, bytes);
+      return simdEngine(build, bytes);
     } catch (error) {
       if (build === "simd") simdFailure = messageOf(error);
     }
   }
-  return scalarMachine(bytes);
+  return scalarEngine(bytes);
 }
 
 /** Why WebAssembly SIMD cannot be used, if it cannot: an old CPU, `--jitless`, or a limit on virtual memory. */

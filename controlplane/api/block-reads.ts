@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { TOKEN_BYTES } from "../../protocol/chain-stream.js";
 import type { BlockSource } from "../../protocol/generated/netec/v1/BlockSource.js";
 import type { OpenBlockRequest__Output as OpenBlockRequest } from "../../protocol/generated/netec/v1/OpenBlockRequest.js";
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { splitShardPath } from "../../protocol/shard-path.js";
 import { unlessAborted } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
@@ -33,13 +33,13 @@ export async function serveBlock(
   const path = splitShardPath(request.path).join("/");
   const bytes = checkCount(request.bytes, "the length");
   const token = randomBytes(TOKEN_BYTES);
-  const session = context.agentOf(host).converse();
+  const session = context.agentOf(host).openSession();
   try {
     void session.ask({ openBlock: { ip, path, bytes, ticket: token } }, "tcpPort").then((port) => {
       if (!signal.aborted) announce({ ip, port, ticket: token, stallMs: context.stallMs });
     });
-    const cause = await unlessAborted(Promise.race([session.failed, session.over]), signal);
-    if (cause !== undefined) throw new Refusal("ABORTED", `${name}: ${cause}`);
+    const cause = await unlessAborted(Promise.race([session.failed, session.ended]), signal);
+    if (cause !== undefined) throw new RpcStatusError("ABORTED", `${name}: ${cause}`);
   } finally {
     await session.close();
   }

@@ -7,13 +7,13 @@ import type { ServerAddress } from "../../protocol/addresses.js";
 import type { ControllerHandlers } from "../../protocol/generated/netec/v1/Controller.js";
 import type { Repair } from "../../protocol/generated/netec/v1/Repair.js";
 import { type DaemonOptions, listen } from "../../protocol/rpc/daemon.js";
-import { Refusal, streaming, unary } from "../../protocol/rpc/server.js";
+import { RpcStatusError, streaming, unary } from "../../protocol/rpc/server.js";
 import { ControllerService } from "../../protocol/rpc/services.js";
 import { quote } from "../../util/errors.js";
 import { bringUp } from "../../util/teardown.js";
 import { Mirrors } from "../replication/mirror/mirrors.js";
 import { MAX_BLOCK_READS, serveBlock } from "./block-reads.js";
-import { Calls } from "./calls.js";
+import { CallJobs } from "./call-jobs.js";
 import { FabricContext, type FabricContextOptions } from "./fabric-context.js";
 import { ControllerMetrics } from "./metrics.js";
 import { Placements } from "./placements.js";
@@ -21,7 +21,7 @@ import { MAX_PROXIES, serveProxy } from "./proxies.js";
 import { Reads } from "./reads.js";
 import type { RepairRecord } from "./repair-record.js";
 import { Repairs } from "./repairs.js";
-import { checkCount, checkDoubt, checkLostShard, checkOwner, checkSha256 } from "./requests.js";
+import { checkCount, checkLostShard, checkOwner, checkSha256, checkWhyUnconfirmed } from "./requests.js";
 import { checkScrub, MAX_SCRUBS, outcomeOf, serveScrub } from "./scrubs.js";
 import { hostStatuses, switchStatuses } from "./status.js";
 import { checkMirror, checkWrite, mirrorMessage } from "./write-requests.js";
@@ -77,23 +77,23 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const metrics = new ControllerMetrics(context, (state) => repairs.count(state));
     const repairs: Repairs = new Repairs(context, queue, log, (record) => metrics.countRepair(record));
     const reads = new Reads(context, log, (state, bytes) => metrics.countRead(state, bytes));
-    const proxies = new Calls(MAX_PROXIES, "proxies");
-    const scrubs = new Calls(MAX_SCRUBS, "scrubs");
+    const proxies = new CallJobs(MAX_PROXIES, "proxies");
+    const scrubs = new CallJobs(MAX_SCRUBS, "scrubs");
     const mirrors = new Mirrors(context, log);
     const writes = new Writes(context, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
     const placements = new Placements(context, fabric);
-    const blockReads = new Calls(MAX_BLOCK_READS, "reads of blocks");
+    const blockReads = new CallJobs(MAX_BLOCK_READS, "reads of blocks");
     let isStopping = false;
     const checkIsPrimary = (): void => {
-      if (isStopping) throw new Refusal("UNAVAILABLE", STOPPING);
+      if (isStopping) throw new RpcStatusError("UNAVAILABLE", STOPPING);
       if (context.isStandby)
-        throw new Refusal("UNAVAILABLE", "this controller stands by, and another has the switches");
+        throw new RpcStatusError("UNAVAILABLE", "this controller stands by, and another has the switches");
     };
 
     const handlers: ControllerHandlers = {
       StartRepair: unary(({ shard, sha256, overwrite, doubt }) => {
         checkIsPrimary();
-        const request = { ...checkLostShard(fabric, shard, true), overwrite, doubt: checkDoubt(doubt) };
+        const request = { ...checkLostShard(fabric, shard, true), overwrite, doubt: checkWhyUnconfirmed(doubt) };
         return repairs.start({ ...request, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
       }),
       WatchRepair: streaming(async (call, callEnded) => watchRepair(repairs.get(call.request.id), call, callEnded)),
@@ -158,7 +158,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
       }),
       RemoveMirror: unary(async ({ id, closed }) => {
         const mirror = mirrors.find(id);
-        if (!mirror) throw new Refusal("NOT_FOUND", `there is no mirror ${quote(id)}`);
+        if (!mirror) throw new RpcStatusError("NOT_FOUND", `there is no mirror ${quote(id)}`);
         await mirror.remove(closed);
         return mirrorMessage(mirror);
       }),

@@ -7,14 +7,14 @@ import type { Teardown } from "../../util/teardown.js";
 import { AgentLink } from "../fabric/agent-link.js";
 import { type Fabric, type FabricHost, isProgrammed, type ProgrammedSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
-import { HostDecoders } from "../repair/host-decoders.js";
-import type { RepairContext, Transport } from "../repair/job.js";
 import { LinkShares } from "../repair/pacing.js";
+import type { RepairContext, Transport } from "../repair/request.js";
+import { HostDecoders } from "../repair/routes/host-decoders.js";
 import { Links } from "../repair/trees/links.js";
 import type { MirrorContext } from "../replication/mirror/mirrors.js";
 import type { MirrorSlots } from "../replication/mirror/slots.js";
 import { Speeds } from "../replication/placement/speeds.js";
-import { firstBid } from "../switch/election.js";
+import { firstElectionId } from "../switch/election.js";
 import { SwitchLink } from "../switch/switch-link.js";
 
 const DEFAULT_STALL_MS = 10_000;
@@ -78,8 +78,8 @@ export class FabricContext implements RepairContext, MirrorContext {
       if (client) this.agents.set(host, teardown.keep(new AgentLink(client, stallMs)));
     }
     const common = {
-      electionId: firstBid(priority),
-      leads: () => this.#decidingLink?.role === "primary",
+      electionId: firstElectionId(priority),
+      isFabricPrimary: () => this.#decidingLink?.role === "primary",
       timeoutMs: stallMs,
       log,
     };
@@ -87,7 +87,7 @@ export class FabricContext implements RepairContext, MirrorContext {
       ...common,
       device,
       config: this.routes.configOf(device),
-      dialling: withErrorPrefix(device.name, () =>
+      dialSettings: withErrorPrefix(device.name, () =>
         dialSettings(device.address, { ...security, tls: device.tls }, device.name),
       ),
     }));
@@ -96,7 +96,7 @@ export class FabricContext implements RepairContext, MirrorContext {
       // An empty request opens each agent's connection, so that the first repair does not wait for handshakes.
       for (const agent of this.agents.values()) agent.stat([]);
       for (const options of linkOptions) this.switches.set(options.device, new SwitchLink(options));
-      return Promise.all([...this.switches.values()].map((link) => link.tried));
+      return Promise.all([...this.switches.values()].map((link) => link.firstAttempt));
     };
   }
 
@@ -118,7 +118,7 @@ export class FabricContext implements RepairContext, MirrorContext {
   }
 
   /** Returns a switch's mirror slots. If it cannot, the error's message is worded to follow the switch's name. */
-  placesOf(device: ProgrammedSwitch): MirrorSlots {
+  mirrorSlotsOf(device: ProgrammedSwitch): MirrorSlots {
     const { mirrors, role, error } = this.linkTo(device);
     if (mirrors) return mirrors;
     throw new NetecError(role === "standby" ? "is another controller's" : `is down: ${error}`);

@@ -1,5 +1,5 @@
 import { Counter, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
-import type { MetricAbout } from "../../protocol/rpc/metrics.js";
+import type { MetricConfig } from "../../protocol/rpc/metrics.js";
 import type { SwitchLink } from "../switch/switch-link.js";
 import type { FabricContext } from "./fabric-context.js";
 import type { RepairRecord } from "./repair-record.js";
@@ -83,7 +83,7 @@ export class ControllerMetrics {
     this.#writes.inc({ state, mirrored: String(isMirrored) });
   }
 
-  #define(name: string, help: string, ...labelNames: string[]): MetricAbout {
+  #define(name: string, help: string, ...labelNames: string[]): MetricConfig {
     return { name: `netec_${name}`, help, labelNames, registers: [this.registry] };
   }
 }

@@ -5,7 +5,7 @@ import type { ReportSpeedsRequest__Output as ReportSpeedsRequest } from "../../p
 import { InputError, NetecError, quote } from "../../util/errors.js";
 import { type Fabric, type FabricHost, findHost } from "../fabric/fabric.js";
 import { chooseReplicas } from "../replication/placement/choose.js";
-import { trustedAmong } from "../replication/placement/trust.js";
+import { eligibleHosts } from "../replication/placement/eligible-hosts.js";
 import type { FabricContext } from "./fabric-context.js";
 
 /** How long after its last ping a host that was down is pinged again. */
@@ -86,8 +86,8 @@ export class Placements {
       if (live.length < replicas)
         throw new NetecError(`too few hosts are left for ${replicas} replicas: no agent answers on ${down.join(", ")}`);
       const records = live.map((host) => ({ host, rack: host.switch, hasFailed: avoid.has(host) }));
-      const eligible = new Set(trustedAmong(records, replicas).map(({ host }) => host));
-      const expectedRate = this.#context.speeds.from(client);
+      const eligible = new Set(eligibleHosts(records, replicas).map(({ host }) => host));
+      const expectedRate = this.#context.speeds.expectedFrom(client);
       const hosts = [...new Set([...keep, ...eligible])]
         .filter((host) => eligible.has(host))
         .map((host) => ({

@@ -3,15 +3,15 @@ import { requireKnown } from "../../coding/code-names.js";
 import { planRepair } from "../../coding/repair-plan.js";
 import type { OpenProxyRequest__Output as OpenProxyRequest } from "../../protocol/generated/netec/v1/OpenProxyRequest.js";
 import type { Proxy as ProxyMessage } from "../../protocol/generated/netec/v1/Proxy.js";
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
+import { at } from "../../util/arrays.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 import { type Fabric, type FabricHost, findHost } from "../fabric/fabric.js";
-import type { RepairContext } from "../repair/job.js";
+import type { RepairContext } from "../repair/request.js";
 import type { RouteJob } from "../repair/routes/route.js";
 import { switchRoute } from "../repair/routes/switch.js";
-import { at } from "../../util/arrays.js";
 import { checkPort, codeChoiceOf } from "./requests.js";
 
 /** The most `OpenProxy` calls that may be open at once. */
@@ -68,7 +68,7 @@ export function serveProxy(
       transport: "tcp",
       bytes: Number.POSITIVE_INFINITY,
       teardown,
-      fail: ({ message }) => taskLost.reject(new Refusal("ABORTED", message)),
+      fail: ({ message }) => taskLost.reject(new RpcStatusError("ABORTED", message)),
     };
     const turn = await switchRoute.waitForTurn(job, offered);
     const plan = turn.plan();

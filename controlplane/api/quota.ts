@@ -1,4 +1,4 @@
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
 
 /**
  * Limits the number of unfinished jobs. An owner is refused once it has twice as many queue entries as are still free.
@@ -26,7 +26,7 @@ export class Quota {
     const ownerCount = this.#countByOwner.get(owner) ?? 0;
     const free = this.#limit - this.#total;
     if (ownerCount >= 2 * free) {
-      throw new Refusal(
+      throw new RpcStatusError(
         "RESOURCE_EXHAUSTED",
         `the queue is full: it has ${this.#total} ${this.#what} of at most ${this.#limit}, and ${ownerCount} are this owner's`,
       );

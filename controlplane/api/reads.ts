@@ -1,18 +1,18 @@
 import { randomUUID } from "node:crypto";
 import type { Chunk } from "../../protocol/generated/netec/v1/Chunk.js";
 import type { Setback } from "../../protocol/generated/netec/v1/Setback.js";
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { InputError, messageOf } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
 import { readRange } from "../repair/degraded-read.js";
-import type { LostShard, RepairContext, Request } from "../repair/job.js";
-import { Calls } from "./calls.js";
+import type { LostShard, RepairContext, Request } from "../repair/request.js";
+import { CallJobs } from "./call-jobs.js";
 import { viaName } from "./enums.js";
 
 /** Degraded reads are limited because each may hold a few chunks in the controller's memory. */
 const MAX_READS = 192;
 
-export interface ReadOrder extends LostShard {
+export interface ReadParams extends LostShard {
   readonly offset: number;
   readonly bytes?: number;
 }
@@ -22,7 +22,7 @@ export class Reads {
   readonly #context: RepairContext;
   readonly #log: Log;
   readonly #onEnd: (outcome: "done" | "failed" | "cancelled", bytes: number) => void;
-  readonly calls: Calls = new Calls(MAX_READS, "reads");
+  readonly calls: CallJobs = new CallJobs(MAX_READS, "reads");
 
   constructor(
     context: RepairContext,
@@ -36,7 +36,7 @@ export class Reads {
 
   /** `deliver` resolves when the caller can take more. */
   read(
-    params: ReadOrder,
+    params: ReadParams,
     gone: AbortSignal,
     deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
@@ -44,7 +44,7 @@ export class Reads {
   }
 
   async #run(
-    params: ReadOrder,
+    params: ReadParams,
     signal: AbortSignal,
     deliver: (chunk: Chunk, signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
@@ -80,7 +80,7 @@ export class Reads {
       this.#onEnd(outcome, bytes);
       if (signal.aborted) throw signal.reason;
       if (error instanceof InputError) throw error;
-      throw new Refusal("ABORTED", [messageOf(error), ...warnings.map(({ reason }) => reason)].join("; "));
+      throw new RpcStatusError("ABORTED", [messageOf(error), ...warnings.map(({ reason }) => reason)].join("; "));
     }
     log.info({ shard: params.lost.shard, offset: params.offset, bytes }, "read done");
     this.#onEnd("done", bytes);

@@ -5,11 +5,11 @@ import type { Repair } from "../../protocol/generated/netec/v1/Repair.js";
 import type { Setback } from "../../protocol/generated/netec/v1/Setback.js";
 import { messageOf, NetecError } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
-import type { LostShard, RepairContext, Request } from "../repair/job.js";
 import { repairShard } from "../repair/repair.js";
+import type { LostShard, RepairContext, Request } from "../repair/request.js";
 import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enums.js";
 
-export interface RepairOrder extends LostShard {
+export interface RepairParams extends LostShard {
   readonly sha256?: string;
   readonly overwrite: boolean;
 }
@@ -30,7 +30,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
   readonly #stop = new AbortController();
   readonly #acceptedAt = performance.now();
 
-  constructor(context: RepairContext, params: RepairOrder, number: number, log: Log) {
+  constructor(context: RepairContext, params: RepairParams, number: number, log: Log) {
     super();
     this.setMaxListeners(0);
     this.number = number;
@@ -63,7 +63,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
     this.emit("change");
   }
 
-  async #run(context: RepairContext, params: RepairOrder, log: Log): Promise<void> {
+  async #run(context: RepairContext, params: RepairParams, log: Log): Promise<void> {
     const { facts } = this;
     let queuedSeconds = 0;
     const request: Request = {

@@ -1,13 +1,13 @@
 import type { ListRepairsRequest__Output as ListRequest } from "../../protocol/generated/netec/v1/ListRepairsRequest.js";
 import type { ListRepairsResponse } from "../../protocol/generated/netec/v1/ListRepairsResponse.js";
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { InputError, quote } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
-import type { RepairContext } from "../repair/job.js";
+import type { RepairContext } from "../repair/request.js";
 import type { StateWord } from "./enums.js";
 import { Quota } from "./quota.js";
-import { type RepairOrder, RepairRecord } from "./repair-record.js";
-import { locationOf } from "./requests.js";
+import { type RepairParams, RepairRecord } from "./repair-record.js";
+import { formatLocation } from "./requests.js";
 
 /** The controller remembers this many finished repairs. */
 const HISTORY = 4096;
@@ -31,10 +31,10 @@ export class Repairs {
     this.#onEnd = onEnd;
   }
 
-  start(params: RepairOrder): RepairRecord {
-    const location = locationOf(params.lost);
+  start(params: RepairParams): RepairRecord {
+    const location = formatLocation(params.lost);
     const other = this.#unfinished.get(location);
-    if (other) throw new Refusal("ALREADY_EXISTS", `repair ${other.id} is already writing ${location}`);
+    if (other) throw new RpcStatusError("ALREADY_EXISTS", `repair ${other.id} is already writing ${location}`);
     const releaseQuota = this.#quota.take(params.owner);
     const record = new RepairRecord(this.#context, params, ++this.#accepted, this.#log);
     this.#records.set(record.id, record);
@@ -51,7 +51,7 @@ export class Repairs {
   get(id: string): RepairRecord {
     const record = this.#records.get(id);
     if (record) return record;
-    throw new Refusal("NOT_FOUND", `this controller knows no repair ${quote(id)}`);
+    throw new RpcStatusError("NOT_FOUND", `this controller knows no repair ${quote(id)}`);
   }
 
   count(state: StateWord): number {

@@ -16,14 +16,14 @@ import { InputError, quote } from "../../util/errors.js";
 import { didYouMean } from "../../util/schema.js";
 import { MIN_RATE } from "../../util/units.js";
 import type { Fabric } from "../fabric/fabric.js";
-import type { Location, LostShard } from "../repair/job.js";
+import type { Location, LostShard } from "../repair/request.js";
 import { transportOf, viaOf } from "./enums.js";
 
 const MAX_OWNER_CHARACTERS = 64;
 const MAX_WHY_UNCONFIRMED_CHARACTERS = 4096;
 
 /** Formats a location as `HOST:PATH`. */
-export const locationOf = ({ host, path }: Location): string => `${host.name}:${path}`;
+export const formatLocation = ({ host, path }: Location): string => `${host.name}:${path}`;
 
 /** Checks that a 64-bit field fits exactly in a JavaScript number. */
 export function checkCount<Count extends number | undefined>(count: Count, what: string): Count {
@@ -51,7 +51,7 @@ export function checkMaxRate(rate: number): number | undefined {
 }
 
 /** Checks the caller's own reason why a repair cannot count as confirmed. An empty one gives undefined. */
-export function checkDoubt(reason: string): string | undefined {
+export function checkWhyUnconfirmed(reason: string): string | undefined {
   if (reason.length <= MAX_WHY_UNCONFIRMED_CHARACTERS) return reason || undefined;
   throw new InputError(`the field "doubt" has at most ${MAX_WHY_UNCONFIRMED_CHARACTERS} characters`);
 }
@@ -97,9 +97,10 @@ export function checkLocations(
     if (!host.agent) throw new InputError(`shard ${shard}: ${name} has no agent`);
     if (index === 0 && firstHasNoPath) return { shard, host, path: "" };
     const location = { shard, host, path: splitShardPath(path).join("/") };
-    const other = shardAt.get(locationOf(location));
-    if (other !== undefined) throw new InputError(`shards ${other} and ${shard} are both at ${locationOf(location)}`);
-    shardAt.set(locationOf(location), shard);
+    const other = shardAt.get(formatLocation(location));
+    if (other !== undefined)
+      throw new InputError(`shards ${other} and ${shard} are both at ${formatLocation(location)}`);
+    shardAt.set(formatLocation(location), shard);
     return location;
   });
 }

@@ -7,9 +7,9 @@ import type { ScrubUpdate } from "../../protocol/generated/netec/v1/ScrubUpdate.
 import { InputError } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
 import type { Fabric } from "../fabric/fabric.js";
-import type { RepairContext } from "../repair/job.js";
+import type { RepairContext } from "../repair/request.js";
 import { type ScrubRequest, scrubStripe } from "../repair/scrub/scrub.js";
-import { checkLocations, codeChoiceOf, locationOf } from "./requests.js";
+import { checkLocations, codeChoiceOf, formatLocation } from "./requests.js";
 
 export const MAX_SCRUBS = 192;
 const PROGRESS_MS = 100;
@@ -47,7 +47,7 @@ export async function serveScrub(
     reportAt = performance.now() + PROGRESS_MS;
     send({ bytes, bytesDone });
   });
-  const entry = { ...result, asked: nameOfChoice(request.codeChoice), shards: request.shards.map(locationOf) };
+  const entry = { ...result, asked: nameOfChoice(request.codeChoice), shards: request.shards.map(formatLocation) };
   log[result.sound ? "debug" : "warn"](entry, `stripe ${outcomeOf(result)}`);
   send({ bytes, bytesDone: bytes, result });
   return result;

@@ -8,7 +8,7 @@ import { splitShardPath } from "../../protocol/shard-path.js";
 import { InputError, quote } from "../../util/errors.js";
 import { type Fabric, type FabricHost, findHost, findReplicas } from "../fabric/fabric.js";
 import type { Mirror } from "../replication/mirror/mirrors.js";
-import type { Hop } from "../replication/mirror/rules.js";
+import type { ChainHop } from "../replication/mirror/rules.js";
 import { checkPort, checkSha256 } from "./requests.js";
 
 const MAX_HEADER_BYTES = 2 ** 20;
@@ -52,12 +52,12 @@ export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteRequ
 }
 
 /** Validates an `AddMirror` request, and returns the arguments for `Mirrors.add`. */
-export function checkMirror(fabric: Fabric, request: AddMirrorRequest): [mode: MirrorMode, hops: Hop[]] {
+export function checkMirror(fabric: Fabric, request: AddMirrorRequest): [mode: MirrorMode, hops: ChainHop[]] {
   const mode = (Object.keys(MODES) as MirrorMode[]).find((mode) => MODES[mode] === request.mode);
   if (!mode) throw new InputError(`unknown mode ${quote(request.mode)}`);
   const replicaNames = request.hops.map(({ host }) => host);
   const hosts = [findHost(fabric, request.client), ...findReplicas(fabric, replicaNames, 2)];
-  const hops = request.hops.map(({ sourcePort, port, headerBytes }, index): Hop => {
+  const hops = request.hops.map(({ sourcePort, port, headerBytes }, index): ChainHop => {
     if (headerBytes > MAX_HEADER_BYTES)
       throw new InputError(`hops.${index}.header_bytes is at most ${MAX_HEADER_BYTES}`);
     return {

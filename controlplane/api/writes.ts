@@ -1,8 +1,8 @@
 import { randomBytes, randomUUID } from "node:crypto";
-import { hopTimeoutMs } from "../../agent/transport/tcp/watchdog.js";
+import { hopTimeoutMs } from "../../agent/transport/watchdog.js";
 import { setupBytes, TOKEN_BYTES } from "../../protocol/chain-stream.js";
 import type { Write } from "../../protocol/generated/netec/v1/Write.js";
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { at } from "../../util/arrays.js";
 import { within } from "../../util/deferred.js";
 import { messageOf } from "../../util/errors.js";
@@ -27,8 +27,8 @@ interface ReplicaSession {
 
 /** Waits for an agent's answer. If the session fails first, it throws ABORTED with the host's name and the cause. */
 async function answerOf<T>({ name, session }: ReplicaSession, answer: Promise<T>): Promise<T> {
-  const result = await session.orCause(answer);
-  if (typeof result === "string") throw new Refusal("ABORTED", `${name}: ${result}`);
+  const result = await session.orFailure(answer);
+  if (typeof result === "string") throw new RpcStatusError("ABORTED", `${name}: ${result}`);
   return result;
 }
 
@@ -38,7 +38,7 @@ async function answerOf<T>({ name, session }: ReplicaSession, answer: Promise<T>
  * replica's.
  */
 async function waitForCommit(chain: readonly ReplicaSession[], clientTimeoutMs: number): Promise<void> {
-  const commits = chain.map((replica) => answerOf(replica, replica.session.hear("committed")));
+  const commits = chain.map((replica) => answerOf(replica, replica.session.waitFor("committed")));
   const unlessUnreachable = commits.map((commit, index) =>
     commit.catch((error) => {
       if (!at(chain, index).session.isLost) throw error;
@@ -83,12 +83,12 @@ export class Writes {
    */
   async run(request: WriteRequest, announce: (write: Write) => void): Promise<void> {
     if (this.count >= MAX_WRITES)
-      throw new Refusal("RESOURCE_EXHAUSTED", `the queue is full, with ${MAX_WRITES} writes`);
+      throw new RpcStatusError("RESOURCE_EXHAUSTED", `the queue is full, with ${MAX_WRITES} writes`);
     this.#running.add(request);
     const id = randomUUID();
     const chain = request.replicas.map(({ host }) => ({
       name: host.name,
-      session: this.#context.agentOf(host).converse(),
+      session: this.#context.agentOf(host).openSession(),
     }));
     let mirror: Mirror | undefined;
     let failure: unknown;

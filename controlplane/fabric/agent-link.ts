@@ -29,7 +29,7 @@ export class AgentSession {
   readonly #timers = new Set<NodeJS.Timeout>();
   readonly #over = deferred();
   /** Resolves when the session is over, and after `failed` if it has failed. */
-  readonly over: Promise<void> = this.#over.promise;
+  readonly ended: Promise<void> = this.#over.promise;
   #isOver = false;
 
   constructor(write: (command: Command) => void, forget: () => void, timeoutMs: number) {
@@ -39,12 +39,12 @@ export class AgentSession {
   }
 
   /** Sends a command, and waits for nothing. */
-  tell(command: Command): void {
+  send(command: Command): void {
     if (!this.#isOver) this.#write(command);
   }
 
   /** Waits for the first event of a kind, for as long as it takes. */
-  hear<K extends Kind>(kind: K): Promise<Answer<K>> {
+  waitFor<K extends Kind>(kind: K): Promise<Answer<K>> {
     return this.#firstEvent(kind).promise as Promise<Answer<K>>;
   }
 
@@ -55,26 +55,26 @@ export class AgentSession {
 
   /** Waits for the first event of a kind, and fails the session if it does not come in time. */
   expect<K extends Kind>(kind: K, timeoutMs: number = this.#timeoutMs): Promise<Answer<K>> {
-    if (this.#isOver) return this.hear(kind);
+    if (this.#isOver) return this.waitFor(kind);
     const timer = setTimeout(() => this.lose(`nothing came for ${timeoutMs / 1000} s`), timeoutMs);
     this.#timers.add(timer);
-    return this.hear(kind).finally(() => clearTimeout(timer));
+    return this.waitFor(kind).finally(() => clearTimeout(timer));
   }
 
   /** Sends a command, and waits in the same way for its answer. */
   ask<K extends Kind>(command: Command, answer: K, timeoutMs?: number): Promise<Answer<K>> {
-    this.tell(command);
+    this.send(command);
     return this.expect(answer, timeoutMs);
   }
 
   /** Resolves with the answer, or with the cause of failure if the session fails first. */
-  orCause<T>(answer: Promise<T>): Promise<T | string> {
+  orFailure<T>(answer: Promise<T>): Promise<T | string> {
     return Promise.race([answer, this.failed]);
   }
 
   /** Resolves when the agent has closed its files and removed anything unfinished, or cannot be waited for. */
   async close(): Promise<void> {
-    this.tell({ end: true });
+    this.send({ end: true });
     if (!this.#isOver) await within(CLOSE_TIMEOUT_MS, this.#over.promise);
     this.#finish();
   }
@@ -91,7 +91,7 @@ export class AgentSession {
   lose(cause: string): void {
     this.isLost = true;
     this.#failed.resolve(`its agent does not answer (${cause})`);
-    this.tell({ end: true });
+    this.send({ end: true });
     this.#finish();
   }
 
@@ -127,7 +127,7 @@ export class AgentLink {
     this.#timeoutMs = timeoutMs;
   }
 
-  converse(): AgentSession {
+  openSession(): AgentSession {
     this.#connection ??= this.#open();
     const connection = this.#connection;
     const id = ++this.#sessions;
@@ -145,15 +145,15 @@ export class AgentLink {
 
   /** Returns each file's length, or why it has none. If the agent fails, it returns only the cause. */
   async stat(paths: string[], timeoutMs?: number): Promise<(number | string)[] | string> {
-    const session = this.converse();
-    const answer = await session.orCause(session.ask({ stat: { paths } }, "files", timeoutMs));
+    const session = this.openSession();
+    const answer = await session.orFailure(session.ask({ stat: { paths } }, "files", timeoutMs));
     return typeof answer === "string" ? answer : answer.files.map(({ error, bytes }) => error || bytes);
   }
 
   /** Returns the first bytes of a file, or undefined if they cannot be read. */
   async head(path: string, headBytes: number): Promise<Buffer | undefined> {
-    const session = this.converse();
-    const answer = await session.orCause(session.ask({ stat: { paths: [path], headBytes } }, "files"));
+    const session = this.openSession();
+    const answer = await session.orFailure(session.ask({ stat: { paths: [path], headBytes } }, "files"));
     return typeof answer === "string" ? undefined : answer.files[0]?.head;
   }
 

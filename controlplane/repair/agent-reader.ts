@@ -4,7 +4,7 @@ import type { Extent } from "../../protocol/generated/netec/v1/Extent.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
 import { MAX_TIMER_MS } from "../../util/timers.js";
 import type { AgentSession } from "../fabric/agent-link.js";
-import type { RepairContext, Survivor } from "./job.js";
+import type { RepairContext, Survivor } from "./request.js";
 
 /** Older agents report no progress, so the first wait allows for a disk this slow, in bytes per millisecond. */
 const SLOW_DISK_RATE = 10_000;
@@ -92,7 +92,7 @@ export class AgentReader implements StripeReader {
 
   async #fingerprint(survivor: Survivor, range: ByteRange): Promise<Answer> {
     const { stallMs } = this.#context;
-    const session = this.#context.agentOf(survivor.host).converse();
+    const session = this.#context.agentOf(survivor.host).openSession();
     const answer = deferred<Answer>();
     const giveUp = (): void => answer.resolve("it was too slow to be checked");
     let timer = setTimeout(giveUp, Math.min(MAX_TIMER_MS, stallMs + range.bytes / SLOW_DISK_RATE));
@@ -106,9 +106,9 @@ export class AgentReader implements StripeReader {
       timer = setTimeout(giveUp, stallMs);
       advance(bytes);
     };
-    session.hear("fingerprint").then((fingerprint) => answer.resolve(fingerprintOf(survivor, session, fingerprint)));
+    session.waitFor("fingerprint").then((fingerprint) => answer.resolve(fingerprintOf(survivor, session, fingerprint)));
     session.failed.then(answer.resolve);
-    session.tell({ fingerprint: extentOf(survivor, range) });
+    session.send({ fingerprint: extentOf(survivor, range) });
 
     this.#stops.add(giveUp);
     const result = await answer.promise;

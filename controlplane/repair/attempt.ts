@@ -1,7 +1,7 @@
 import type { Code } from "../../coding/codes.js";
 import { Breaker } from "../../util/breaker.js";
 import { Teardown } from "../../util/teardown.js";
-import type { Location, Piece, RepairContext, Request, Transport, Via } from "./job.js";
+import type { Location, Piece, RepairContext, Request, Transport, Via } from "./request.js";
 import type { RouteJob } from "./routes/route.js";
 
 /** One try at rebuilding a piece, on one route. It holds what the steps of that try have to undo afterwards. */

@@ -1,7 +1,7 @@
 import { MAX_CHUNK_BYTES } from "../../protocol/rpc/services.js";
 import { InputError } from "../../util/errors.js";
-import type { RepairContext, Request } from "./job.js";
 import { Rebuilder, type Rebuilt } from "./repair.js";
+import type { RepairContext, Request } from "./request.js";
 import { survey } from "./survey.js";
 
 /** The first piece is small so that the first bytes come soon. Later ones double, and spread the cost of a task. */

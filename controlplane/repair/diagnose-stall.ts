@@ -5,7 +5,7 @@ import { at } from "../../util/arrays.js";
 import { within } from "../../util/deferred.js";
 import type { AgentSession } from "../fabric/agent-link.js";
 import { BrokenHop, LinkFault, RouteFault, SurvivorFault } from "./faults.js";
-import type { Survivor } from "./job.js";
+import type { Survivor } from "./request.js";
 import type { Plan, Reservation } from "./routes/route.js";
 
 const PROBE_MS = 1000;
@@ -32,8 +32,8 @@ export async function diagnoseStall(
 ): Promise<Error> {
   const reports: (Health | undefined)[] = await Promise.all(
     senders.map((sender) => {
-      sender.tell({ probe: true });
-      return within(PROBE_MS, sender.hear("health"));
+      sender.send({ probe: true });
+      return within(PROBE_MS, sender.waitFor("health"));
     }),
   );
   const isLong = (milliseconds: number = 0): boolean => milliseconds >= stallMs / 2;

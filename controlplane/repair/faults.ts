@@ -1,6 +1,6 @@
 /** The ways in which an attempt can fail and still leave something to try. Any other error ends the repair. */
 import { NetecError } from "../../util/errors.js";
-import type { Location } from "./job.js";
+import type { Location } from "./request.js";
 
 export function describeFault({ shard, host }: Location, cause: string): string {
   return `shard ${shard} on ${host.name}: ${cause}`;

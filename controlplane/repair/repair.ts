@@ -16,7 +16,7 @@ import { AgentReader } from "./agent-reader.js";
 import { Attempt } from "./attempt.js";
 import { commit } from "./commit.js";
 import { describeFault } from "./faults.js";
-import type { Piece, RepairContext, Request, Survivor, Via } from "./job.js";
+import type { Piece, RepairContext, Request, Survivor, Via } from "./request.js";
 import { Retries } from "./retries.js";
 import { chainRoute } from "./routes/chain.js";
 import { hostRoute } from "./routes/host.js";

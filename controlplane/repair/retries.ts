@@ -1,7 +1,7 @@
 import { isProgrammed } from "../fabric/fabric.js";
 import { SwitchUnavailable } from "../switch/switch-link.js";
 import { LinkFault, RouteFault, SurvivorFault, SurvivorsChanged } from "./faults.js";
-import type { RepairContext, Request, Survivor, Via } from "./job.js";
+import type { RepairContext, Request, Survivor, Via } from "./request.js";
 import type { SurvivorPool } from "./survivor-pool.js";
 
 const PREFERRED_ORDER: readonly Via[] = ["switch", "chain", "host"];

@@ -1,6 +1,6 @@
 /** Asks the agents which of a stripe's files they really have, and how long those are. */
 import { deferred, unlessAborted, within } from "../../util/deferred.js";
-import type { Location, RepairContext, Survivor } from "./job.js";
+import type { Location, RepairContext, Survivor } from "./request.js";
 
 /** After this time, a host that has not answered is waited for only if the others are not enough. */
 const STRAGGLER_MS = 1000;

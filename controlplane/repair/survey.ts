@@ -12,7 +12,7 @@ import { InputError, messageOf, NetecError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 import { AgentReader } from "./agent-reader.js";
 import { describeFault } from "./faults.js";
-import type { RepairContext, Request, Survivor } from "./job.js";
+import type { RepairContext, Request, Survivor } from "./request.js";
 import { statShards } from "./stat.js";
 
 /** What a survey has found. */

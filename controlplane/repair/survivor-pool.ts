@@ -4,7 +4,7 @@ import { withoutEmptyShards } from "../../coding/stripe/lengths.js";
 import { without } from "../../coding/stripe/relations.js";
 import { NetecError } from "../../util/errors.js";
 import { BrokenHop, describeFault, type RouteFault } from "./faults.js";
-import type { Request, Survivor } from "./job.js";
+import type { Request, Survivor } from "./request.js";
 import type { Stripe } from "./survey.js";
 
 /** The survivors that a repair still trusts. Each failed attempt may remove some, or change their order. */

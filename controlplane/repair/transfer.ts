@@ -13,8 +13,8 @@ import { extentOf, fingerprintOf } from "./agent-reader.js";
 import type { Attempt } from "./attempt.js";
 import { diagnoseStall } from "./diagnose-stall.js";
 import { RouteFault, SurvivorFault } from "./faults.js";
-import type { Piece, Survivor } from "./job.js";
 import { rateForEachStream, slowestOf } from "./pacing.js";
+import type { Piece, Survivor } from "./request.js";
 import type { Peer, Plan, Reservation, Sockets } from "./routes/route.js";
 
 /** A degraded read gets this many times a repair's share of a link. */
@@ -47,12 +47,12 @@ interface Sessions {
 function openSessions(attempt: Attempt, { terms }: Plan<Survivor>): Sessions {
   const { context, request } = attempt;
   const { host } = attempt.lost;
-  const receiver = attempt.finalTeardown.keep(context.agentOf(host).converse());
+  const receiver = attempt.finalTeardown.keep(context.agentOf(host).openSession());
   receiver.onProgress = request.onProgress;
   receiver.failed.then((cause) => attempt.fail(new NetecError(`${host.name}: ${cause}`)));
 
   const senders = terms.map((term) => {
-    const sender = context.agentOf(term.host).converse();
+    const sender = context.agentOf(term.host).openSession();
     sender.failed.then((cause) => attempt.fail(new SurvivorFault([[term, cause]])));
     return sender;
   });
@@ -124,7 +124,7 @@ function shareLinks(
   let firstWindow: number | undefined;
   const onWindow = (window: number): void => {
     if (firstWindow === undefined) firstWindow = window;
-    else for (const sender of senders) sender.tell({ window });
+    else for (const sender of senders) sender.send({ window });
   };
   const weight = attempt.request.urgent ? READ_WEIGHT : 1;
   attempt.teardown.add(attempt.context.shares.join({ paths, fullWindow, weight, onWindow }));
@@ -174,12 +174,12 @@ export async function startTransfer(
   const shards = terms.map(({ shard }) => shard);
   request.onStarted?.(attempt.via, shards);
 
-  receiver.hear("stalled").then(async (stall) => {
+  receiver.waitFor("stalled").then(async (stall) => {
     attempt.fail(await diagnoseStall(stall, plan, reservation, senders, stallMs));
   });
   return {
     async finish() {
-      const received = await attempt.unlessFailed(receiver.hear("received"));
+      const received = await attempt.unlessFailed(receiver.waitFor("received"));
       const values = await attempt.unlessFailed(Promise.all(senders.map((sender) => sender.expect("fingerprint"))));
       const fingerprints = terms.map((term, index) => fingerprintOf(term, at(senders, index), at(values, index)));
       return { piece, terms, fingerprints, received, receiver };

@@ -18,7 +18,7 @@ import { nameShards } from "../../coding/stripe/words.js";
 import type { Received__Output as Received } from "../../protocol/generated/netec/v1/Received.js";
 import { NetecError } from "../../util/errors.js";
 import { RouteFault, SurvivorsChanged } from "./faults.js";
-import type { Piece, Request, Survivor } from "./job.js";
+import type { Piece, Request, Survivor } from "./request.js";
 import type { Stripe } from "./survey.js";
 import type { SurvivorPool } from "./survivor-pool.js";
 import type { Arrival } from "./transfer.js";
@@ -45,7 +45,7 @@ export class Verifier {
     this.#request = request;
     this.#stripe = stripe;
     this.#pool = pool;
-    this.#whySurvivorsAreSuspect = request.doubt ?? stripe.whyUnconfirmed;
+    this.#whySurvivorsAreSuspect = request.whyUnconfirmed ?? stripe.whyUnconfirmed;
   }
 
   /** Throws if the bytes are not accepted. `reader` reads the spares, and `sha256` is the caller's checksum. */

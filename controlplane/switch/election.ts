@@ -9,7 +9,7 @@ import { randomInt } from "node:crypto";
 const PRIORITY_BITS = 20n;
 
 /** The ID with which a controller starts. A few random bits separate controllers that start in the same millisecond. */
-export function firstBid(priority: number, now: number = Date.now()): bigint {
+export function firstElectionId(priority: number, now: number = Date.now()): bigint {
   const seniority = ((2n ** 47n - BigInt(now)) << 16n) | BigInt(randomInt(2 ** 15));
   const rank = (BigInt(priority) << 64n) | seniority;
   return (rank << PRIORITY_BITS) | BigInt(priority);

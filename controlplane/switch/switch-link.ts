@@ -25,23 +25,23 @@ export class SwitchUnavailable extends NetecError {}
 export interface LinkOptions {
   readonly device: ProgrammedSwitch;
   readonly config: SwitchConfig;
-  readonly dialling: DialSettings;
+  readonly dialSettings: DialSettings;
   readonly electionId: bigint;
   /** Whether this controller is in charge of the fabric, and so should be the primary of every switch. */
-  leads(): boolean;
+  isFabricPrimary(): boolean;
   /** How long tasks wait for a switch that is down. */
   readonly timeoutMs: number;
   readonly log: Log;
 }
 
 /** A request for a task ID and a slot array. */
-export interface Claim extends QueueEntry {
+export interface SlotRequest extends QueueEntry {
   readonly job: string;
   readonly slots: number;
   /** Whether the task's hosts speak TCP, so that it needs a proxy port too. */
   readonly isProxied: boolean;
   /** Whether to fail at once, instead of waiting, if the switch is down or has no room. */
-  readonly impatient: boolean;
+  readonly failsFast: boolean;
   /** Called if the switch loses the task. */
   onLost(cause: string): void;
 }
@@ -58,14 +58,14 @@ export class SwitchLink {
   /** Whether another controller had the switch when it last answered. */
   isStandby: boolean = false;
   /** The reservations that are in use, each with the request that it answered. */
-  readonly leases: Map<Reservation, Claim> = new Map();
+  readonly leases: Map<Reservation, SlotRequest> = new Map();
   readonly #options: LinkOptions;
   readonly #log: Log;
   readonly #queue = new FairQueue();
   readonly #stop = new AbortController();
   readonly #firstAttempt = deferred();
   /** Resolves once the first attempt to connect has succeeded or failed. */
-  readonly tried: Promise<void> = this.#firstAttempt.promise;
+  readonly firstAttempt: Promise<void> = this.#firstAttempt.promise;
   readonly #running: Promise<void>;
   #electionId: bigint;
   #client: P4RuntimeClient | undefined;
@@ -93,15 +93,15 @@ export class SwitchLink {
   }
 
   /** Queues for a task ID and a slot array. Releasing them never throws, because the link retries a failed release. */
-  reserve(claim: Claim): Promise<Reservation> {
+  reserve(claim: SlotRequest): Promise<Reservation> {
     return this.#queue.admit(claim, () => {
       const hasTimedOut = this.role === "down" && performance.now() - this.#downSince >= this.#options.timeoutMs;
       if (this.role === "standby") throw new SwitchUnavailable(`another controller has taken ${this.name} over`);
-      if (hasTimedOut || (this.role === "down" && claim.impatient))
+      if (hasTimedOut || (this.role === "down" && claim.failsFast))
         throw new SwitchUnavailable(`${this.name} is down: ${this.error}`);
       const reservation = this.role === "primary" ? this.#attached?.reserve(claim.slots, claim.isProxied) : undefined;
       if (!reservation) {
-        if (claim.impatient) throw new SwitchUnavailable(`${this.name} has no room, and a read does not wait`);
+        if (claim.failsFast) throw new SwitchUnavailable(`${this.name} has no room, and a read does not wait`);
         return undefined;
       }
       return this.#lease(reservation, claim);
@@ -114,7 +114,7 @@ export class SwitchLink {
   }
 
   /** Reserves without queueing. Call it only straight after `hasRoom` has said yes. */
-  reserveNow(claim: Claim): Reservation {
+  reserveNow(claim: SlotRequest): Reservation {
     return this.#lease(this.#attached?.reserve(claim.slots) as Reservation, claim);
   }
 
@@ -131,7 +131,7 @@ export class SwitchLink {
     return this.#running;
   }
 
-  #lease(reservation: Reservation, claim: Claim): Reservation {
+  #lease(reservation: Reservation, claim: SlotRequest): Reservation {
     this.leases.set(reservation, claim);
     const release = async (): Promise<void> => {
       await reservation
@@ -145,12 +145,12 @@ export class SwitchLink {
 
   /** Connects, and reconnects with exponential backoff, until the link is closed. */
   async #run(): Promise<void> {
-    const { device, dialling } = this.#options;
+    const { device, dialSettings } = this.#options;
     const { signal } = this.#stop;
     for (let retryMs = FIRST_RETRY_MS; !signal.aborted; retryMs = Math.min(MAX_RETRY_MS, 2 * retryMs)) {
       try {
         this.#client = await P4RuntimeClient.connect({
-          ...dialling,
+          ...dialSettings,
           signal,
           address: formatAddress(device.address),
           deviceId: device.deviceId,
@@ -197,7 +197,7 @@ export class SwitchLink {
         // Since P4Runtime 1.3 a device promotes nobody by itself, and never goes back to a lower ID.
         const { greatestId, isVacant } = client.election;
         const priorityLead = priorityOf(this.#electionId) - priorityOf(greatestId);
-        if (isVacant || priorityLead > 0n || (priorityLead === 0n && this.#options.leads())) {
+        if (isVacant || priorityLead > 0n || (priorityLead === 0n && this.#options.isFabricPrimary())) {
           this.#electionId = outbid(greatestId, this.#electionId);
           return;
         }

@@ -13,7 +13,7 @@ import { mask } from "../compiler/values.js";
 import { actionIdOf, idOf, indexOf, visibleActions } from "../p4info.js";
 import { refuse } from "../refuse.js";
 import { decodeFields, encodeFields } from "./field-values.js";
-import type { Exits, Pipeline } from "./pipeline.js";
+import type { Pipeline, PipelineOutputs } from "./pipeline.js";
 import { type Entry, runtime, type Table } from "./runtime.js";
 import { TnaPipeline } from "./tna-pipeline.js";
 import { V1modelPipeline } from "./v1model-pipeline.js";
@@ -53,12 +53,12 @@ export class Device {
   readonly #pipeline: Pipeline;
   readonly #cpuPort: number;
 
-  constructor(program: Program, cpuPort: number, outputs: Exits & { packetIn(packet: PacketMessage): void }) {
+  constructor(program: Program, cpuPort: number, outputs: PipelineOutputs & { packetIn(packet: PacketMessage): void }) {
     this.#layout = program.layout;
     this.#actions = visibleActions(program.layout);
     this.#cpuPort = cpuPort;
     const { architecture } = program;
-    const pipelineOutputs: Exits = {
+    const pipelineOutputs: PipelineOutputs = {
       recirculate: outputs.recirculate,
       transmit: (port, frame) =>
         port === cpuPort ? this.#sendPacketIn(frame, outputs.packetIn) : outputs.transmit(port, frame),

@@ -10,7 +10,7 @@ export interface Replica {
  * Where packets go when they leave a pipeline. These are called in the middle of a packet, so they must not feed the
  * pipeline another before they return.
  */
-export interface Exits {
+export interface PipelineOutputs {
   transmit(port: number, frame: Buffer): void;
   /** Called for a packet that is to be recirculated. It re-enters the pipeline if and when `resume` is called. */
   recirculate(resume: () => void): void;

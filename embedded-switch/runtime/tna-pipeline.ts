@@ -1,6 +1,6 @@
 import { PORT_METADATA_BITS, RECIRCULATION_PORTS } from "../compiler/architectures.js";
 import type { Program } from "../compiler/compile.js";
-import type { Exits, Pipeline, Replica } from "./pipeline.js";
+import type { Pipeline, PipelineOutputs, Replica } from "./pipeline.js";
 import { type InputPacket, State, type StructType } from "./runtime.js";
 
 const PORTS_PER_PIPE = 128;
@@ -49,10 +49,10 @@ export class TnaPipeline implements Pipeline {
   readonly state: State;
   readonly groups: Map<number, readonly Replica[]> = new Map();
   readonly #code: Executable;
-  readonly #outputs: Exits;
+  readonly #outputs: PipelineOutputs;
   readonly #architecture: "tna" | "t2na";
 
-  constructor(program: Program, architecture: "tna" | "t2na", outputs: Exits) {
+  constructor(program: Program, architecture: "tna" | "t2na", outputs: PipelineOutputs) {
     this.state = new State(program.layout);
     this.#code = program.link(this.state) as Executable;
     this.#architecture = architecture;

@@ -1,6 +1,6 @@
 import { DROP_PORT } from "../compiler/architectures.js";
 import type { Program } from "../compiler/compile.js";
-import type { Exits, Pipeline, Replica } from "./pipeline.js";
+import type { Pipeline, PipelineOutputs, Replica } from "./pipeline.js";
 import { type InputPacket, State, type StructType } from "./runtime.js";
 
 type StandardMetadata = Record<
@@ -26,9 +26,9 @@ export class V1modelPipeline implements Pipeline {
   readonly state: State;
   readonly groups = new Map<number, readonly Replica[]>();
   readonly #code: Executable;
-  readonly #outputs: Exits;
+  readonly #outputs: PipelineOutputs;
 
-  constructor(program: Program, outputs: Exits) {
+  constructor(program: Program, outputs: PipelineOutputs) {
     this.state = new State(program.layout);
     this.#code = program.link(this.state) as Executable;
     this.#outputs = outputs;

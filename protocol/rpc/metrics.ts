@@ -9,7 +9,7 @@ import { checkListening, type Security } from "./security.js";
 import { cannotListen, type Listener, removeStaleSocket } from "./server.js";
 
 /** The configuration that prom-client's metric constructors take. */
-export interface MetricAbout {
+export interface MetricConfig {
   readonly name: string;
   readonly help: string;
   readonly labelNames: string[];

@@ -10,7 +10,7 @@ import {
   status,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
-import { codeOf, InputError, messageOf, NetecError } from "../../util/errors.js";
+import { errorCodeOf, InputError, messageOf, NetecError } from "../../util/errors.js";
 import { formatAddress, type ServerAddress } from "../addresses.js";
 import { KEEPALIVE } from "./client.js";
 import { checkListening, type Security } from "./security.js";
@@ -19,7 +19,7 @@ import { checkListening, type Security } from "./security.js";
 const LINGER_MS = 1000;
 
 /** An error that a handler throws to answer with a particular gRPC status. */
-export class Refusal extends NetecError {
+export class RpcStatusError extends NetecError {
   readonly code: keyof typeof status;
 
   constructor(code: keyof typeof status, message: string) {
@@ -39,7 +39,7 @@ export interface Listener {
 export function statusOf(error: unknown): { code: status; details: string } {
   // The text travels in a header, and HTTP/2 peers drop large ones.
   const details = messageOf(error).slice(0, 2000);
-  if (error instanceof Refusal) return { code: status[error.code], details };
+  if (error instanceof RpcStatusError) return { code: status[error.code], details };
   if (error instanceof InputError) return { code: status.INVALID_ARGUMENT, details };
   return { code: error instanceof NetecError ? status.FAILED_PRECONDITION : status.INTERNAL, details };
 }
@@ -52,7 +52,7 @@ function signalOf(call: Call): AbortSignal {
   call.once("cancelled", () => gone.abort(CALLER_GONE));
   return gone.signal;
 }
-const CALLER_GONE = new Refusal("CANCELLED", "the caller has gone");
+const CALLER_GONE = new RpcStatusError("CANCELLED", "the caller has gone");
 
 /** Makes a handler for a call with one response. If `handle` throws, the error becomes the call's status. */
 export function unary<Request, Response>(
@@ -88,7 +88,7 @@ export async function removeStaleSocket(address: ServerAddress): Promise<void> {
       probe.destroy();
       resolve(false);
     });
-    probe.on("error", (error) => resolve(codeOf(error) === "ECONNREFUSED"));
+    probe.on("error", (error) => resolve(errorCodeOf(error) === "ECONNREFUSED"));
   });
   if (isStale) await rm(address.path, { force: true });
 }

@@ -13,12 +13,18 @@ import { checkSha256 } from "../../controlplane/api/requests.js";
 import { at, range } from "../../util/arrays.js";
 import { InputError, messageOf, NetecError } from "../../util/errors.js";
 import { localReader } from "./local-reader.js";
-import { checkNumbering, type Notify, type StripeDirectory, shardPath, surveyDirectory } from "./stripe-directory.js";
+import {
+  checkNumbering,
+  listStripeDirectory,
+  type Notify,
+  type StripeDirectory,
+  shardPath,
+} from "./stripe-directory.js";
 
 const OWN_SHARD_BYTES = 1_000_000;
 const MAX_NAMES_LISTED = 8;
 
-export interface Stripe extends StripeDirectory, KnownCode {
+export interface DemoStripe extends StripeDirectory, KnownCode {
   /** The code as the user named it. The controller gets this too, so that it applies its checks for `auto`. */
   readonly choice: CodeChoice;
   /** A file past the code's last shard, which hints at the wrong code. */
@@ -36,7 +42,7 @@ export interface Job {
 }
 
 export interface Jobs {
-  readonly stripe: Stripe;
+  readonly stripe: DemoStripe;
   readonly jobs: readonly Job[];
 }
 
@@ -66,7 +72,7 @@ function checkWanted({ code }: CodeChoice, { lost, lengths = [], objectBytes, ch
     );
 }
 
-function lengthOf({ code }: Stripe, { lost, lengths = [] }: Wanted, index: number): number | undefined {
+function lengthOf({ code }: DemoStripe, { lost, lengths = [] }: Wanted, index: number): number | undefined {
   if (lengths.length > 1) return lengths[index];
   // A single length is meant for the data shards, since parity is never short.
   const isData = (shard: number): boolean => isDataShard(code, shard);
@@ -74,7 +80,7 @@ function lengthOf({ code }: Stripe, { lost, lengths = [] }: Wanted, index: numbe
 }
 
 /** Names the files that a repair lacks, for the end of an error message. `accounted` are shards that it does not lack. */
-function describeMissingFiles({ code, files, directory, nameOf }: Stripe, accounted: readonly number[]): string {
+function describeMissingFiles({ code, files, directory, nameOf }: DemoStripe, accounted: readonly number[]): string {
   const missing = range(code.rows.length).filter((shard) => !accounted.includes(shard));
   if (missing.length === 0) return "";
   const names = missing.slice(0, MAX_NAMES_LISTED).map((shard) => {
@@ -86,7 +92,7 @@ function describeMissingFiles({ code, files, directory, nameOf }: Stripe, accoun
 }
 
 /** Surveys the stripe as the controller will, so that the demo can size its program and refuse bad input at once. */
-function planJob(stripe: Stripe, wanted: Wanted, index: number): Job {
+function planJob(stripe: DemoStripe, wanted: Wanted, index: number): Job {
   const { lost, objectBytes } = wanted;
   const shard = at(lost, index);
   const length = lengthOf(stripe, wanted, index);
@@ -120,7 +126,7 @@ export async function jobsForStripe(
 ): Promise<Jobs> {
   const { lost, signal } = wanted;
   checkWanted(choice, wanted);
-  const found = await surveyDirectory(directory, lost, notify);
+  const found = await listStripeDirectory(directory, lost, notify);
   const known = choice.code
     ? choice
     : { code: (await identifyCode({ choice, files: found.files, lost }, localReader(found.files, signal))).code };

@@ -3,7 +3,7 @@ import { renderProgram } from "../../codegen/generate.js";
 import { manifestOf } from "../../codegen/manifest.js";
 import { applyLayer, parseSettings } from "../../codegen/profile/profile.js";
 import { type SizingPlan, sizeProfile } from "../../codegen/sizing/plan.js";
-import { FORWARDING_SETTINGS, type Layout } from "../network/network.js";
+import { FORWARDING_SETTINGS, type Layout } from "../network/layout.js";
 import { SWITCHES, type SwitchName } from "../switches/switches.js";
 import type { TestbedOptions } from "../testbed.js";
 

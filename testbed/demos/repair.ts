@@ -1,6 +1,6 @@
 /** `netec demo`: rebuilds lost shards through a switch on this machine. `runSteps`, near the end, is the outline. */
 import { join } from "node:path";
-import { warningsOf } from "../../client/reports.js";
+import { caveatsOf } from "../../client/reports.js";
 import { loadProfile, parseSettings } from "../../codegen/profile/profile.js";
 import { MAX_SENDERS, type Profile } from "../../codegen/profile/schema.js";
 import { describeSplit, explainWhyNoFit } from "../../codegen/report/text.js";
@@ -8,7 +8,7 @@ import { type SizingPlan, sizeProfile } from "../../codegen/sizing/plan.js";
 import { loadCodeChoice, parseCodeName } from "../../coding/code-names.js";
 import type { Code } from "../../coding/codes.js";
 import { checkMaxRate } from "../../controlplane/api/requests.js";
-import type { Transport, Via } from "../../controlplane/repair/job.js";
+import type { Transport, Via } from "../../controlplane/repair/request.js";
 import { InputError, NetecError } from "../../util/errors.js";
 import { type Teardown, withTeardown } from "../../util/teardown.js";
 import { findTool } from "../../util/tools.js";
@@ -21,7 +21,7 @@ import { missingTools, type SwitchName } from "../switches/switches.js";
 import { startTestbed, type Testbed, type TestbedOptions } from "../testbed.js";
 import { exampleCode, type Jobs, jobsForOwnStripe, jobsForStripe } from "./jobs.js";
 import { compilePrograms } from "./programs.js";
-import { type Placement, place, repairOn } from "./repairs.js";
+import { type Placement, placeShards, repairOn } from "./run-repair.js";
 import type { Notify } from "./stripe-directory.js";
 
 /** The options of `runDemo`. With none, it makes a stripe of random data and rebuilds shard 0. */
@@ -226,7 +226,7 @@ async function repairShards(
       onProgress: (bytes, totalBytes) => options.onProgress?.(shard, bytes, totalBytes),
     });
     const keptPath = report.kept && join(out, report.kept);
-    for (const warning of warningsOf({ doubt: report.doubt, kept: keptPath })) notify(warning);
+    for (const warning of caveatsOf({ doubt: report.doubt, kept: keptPath })) notify(warning);
     if (options.out !== undefined) notify(`wrote ${join(out, stripe.nameOf(shard))}`);
     seconds += report.seconds;
     if (!report.confirmed) unconfirmed.push(shard);
@@ -260,7 +260,7 @@ async function runSteps(options: DemoOptions, teardown: Teardown): Promise<DemoR
   const programs = await compilePrograms(plan, setup.switch, topology, options.signal);
 
   // 4. Start the testbed, with the surviving shards spread over its hosts.
-  const placement = place(work.stripe, out, topology);
+  const placement = placeShards(work.stripe, out, topology);
   const testbed = await startTestbed({
     ...setup,
     ...programs,

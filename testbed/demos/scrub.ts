@@ -4,7 +4,7 @@ import { join, relative } from "node:path";
 import { startAgent } from "../../agent/agent.js";
 import { ControllerClient } from "../../client/client.js";
 import { type ScrubOptions, type ScrubReport, scrub, undecidedReport } from "../../client/scrub.js";
-import { codeFields } from "../../client/stripe-order.js";
+import { codeFields } from "../../client/stripe-input.js";
 import { type CodeChoice, loadCodeChoice } from "../../coding/code-names.js";
 import { startController } from "../../controlplane/api/controller.js";
 import { buildFabric } from "../../controlplane/fabric/fabric.js";
@@ -13,7 +13,7 @@ import { InputError } from "../../util/errors.js";
 import { type Teardown, withTeardown } from "../../util/teardown.js";
 import { localDaemonOptions } from "../local-daemon.js";
 import { socketDirectory } from "../scratch.js";
-import { checkNumbering, commonDirectory, type Notify, surveyDirectory } from "./stripe-directory.js";
+import { checkNumbering, commonDirectory, listStripeDirectory, type Notify } from "./stripe-directory.js";
 
 const HOST = "local";
 
@@ -48,7 +48,7 @@ export function runDemoScrub(
 ): Promise<ScrubReport> {
   return withTeardown(async (teardown) => {
     const choice = loadCodeChoice(code);
-    const found = await surveyDirectory(directory, [], notify);
+    const found = await listStripeDirectory(directory, [], notify);
     if (found.files.length === 0) throw new InputError(`${directory} has no shard files, such as shard-0`);
     const shardCount = countShards(choice, found.numbers);
     const misnumbered = checkNumbering(found, shardCount, []);

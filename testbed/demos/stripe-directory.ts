@@ -41,7 +41,7 @@ function chooseStripe(directory: string, entries: readonly string[]): ShardName[
 }
 
 /** Lists a stripe's readable files. It never opens the file of a lost shard. */
-export async function surveyDirectory(
+export async function listStripeDirectory(
   directory: string,
   lost: readonly number[],
   notify: Notify,

@@ -16,7 +16,7 @@ import { at } from "../../util/arrays.js";
 import { InputError, NetecError } from "../../util/errors.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { type Teardown, withTeardown } from "../../util/teardown.js";
-import type { CableSettings } from "../network/network.js";
+import type { CableSettings } from "../network/layout.js";
 import { loadTopology, placeReplicas, type Topology } from "../network/topology.js";
 import { outputDirectory, scratchDirectory } from "../scratch.js";
 import { chooseKernelSetup, switchForTarget } from "../setup.js";

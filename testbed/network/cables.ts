@@ -1,8 +1,8 @@
 /** Links between network namespaces. They are veth pairs, on which the kernel enforces rates (tc) and loss (nftables). */
 import { ETHERNET_BYTES } from "../../protocol/wire.js";
 import type { Teardown } from "../../util/teardown.js";
+import type { CableSettings } from "./layout.js";
 import { Namespace } from "./namespace.js";
-import type { CableSettings } from "./network.js";
 
 const QUEUE_FRAMES = 256;
 /** The kernel's timers cannot keep a fast link busy with a burst that lasts less than this. */
@@ -13,7 +13,7 @@ const LOSS_STEPS = 1_000_000;
 /** The network interface at one end of a link. */
 export interface CableEnd {
   /** The network namespace that the interface is in. */
-  readonly side: Namespace;
+  readonly namespace: Namespace;
   readonly name: string;
   /** Only a host's end has a MAC address set. */
   readonly mac?: string;
@@ -22,16 +22,16 @@ export interface CableEnd {
 }
 
 /** Limits an interface's egress to `rate` bytes per second. The burst is small, so that it does not hide the rate. */
-export function shape({ side, name }: CableEnd, rate: number, mtu: number): Promise<unknown> {
+export function limitRate({ namespace, name }: CableEnd, rate: number, mtu: number): Promise<unknown> {
   const frameBytes = mtu + ETHERNET_BYTES;
   const burst = Math.max(2 * frameBytes, Math.ceil(rate * BURST_SECONDS));
   const tbf = ["tbf", "rate", `${Math.ceil(rate)}bps`, "burst", burst, "limit", QUEUE_FRAMES * frameBytes];
-  return side.run("tc", ["qdisc", "replace", "dev", name, "root", "handle", "1:", ...tbf]);
+  return namespace.run("tc", ["qdisc", "replace", "dev", name, "root", "handle", "1:", ...tbf]);
 }
 
 /** Adds a second limit, under the interface's overall one, for the frames whose `field` is one of `ips`. */
 async function limitRateByAddress(
-  { side, name }: CableEnd,
+  { namespace, name }: CableEnd,
   field: "src" | "dst",
   ips: readonly string[],
   rate: number,
@@ -39,7 +39,7 @@ async function limitRateByAddress(
 ): Promise<void> {
   const frameBytes = mtu + ETHERNET_BYTES;
   const tcAdd = (kind: string, parent: string, ...rest: (string | number)[]): Promise<unknown> =>
-    side.run("tc", [kind, "add", "dev", name, "parent", parent, ...rest]);
+    namespace.run("tc", [kind, "add", "dev", name, "parent", parent, ...rest]);
   await tcAdd("qdisc", "1:1", "handle", "2:", "htb", "direct_qlen", QUEUE_FRAMES);
   const bursts = ["burst", 2 * frameBytes, "cburst", 2 * frameBytes, "quantum", frameBytes];
   await tcAdd("class", "2:", "classid", "2:1", "htb", "rate", `${Math.ceil(rate)}bps`, ...bursts);
@@ -49,20 +49,20 @@ async function limitRateByAddress(
 }
 
 /** Brings an interface up, without the offloads that would upset a software switch. */
-export async function setInterfaceUp({ side, name, mac, keepsOffloads }: CableEnd): Promise<void> {
+export async function setInterfaceUp({ namespace, name, mac, keepsOffloads }: CableEnd): Promise<void> {
   // With checksum offload on, a host's frames reach the switch before anything has filled their checksums in. And while
   // any offload is on, libpcap gives each frame 64 KB of its ring, so BMv2 drops bursts of more than 32 frames.
   const otherOffloads = mac ? ["rx", "off"] : ["gso", "off", "gro", "off"];
-  if (!keepsOffloads) await side.run("ethtool", ["--offload", name, "tx", "off", ...otherOffloads]);
+  if (!keepsOffloads) await namespace.run("ethtool", ["--offload", name, "tx", "off", ...otherOffloads]);
   // With an IPv6 address, the interface would send frames of its own. A kernel without IPv6 refuses this command.
-  await side.run("ip", ["link", "set", name, "addrgenmode", "none"]).catch(() => {});
-  await side.run("ip", ["link", "set", name, "up"]);
+  await namespace.run("ip", ["link", "set", name, "addrgenmode", "none"]).catch(() => {});
+  await namespace.run("ip", ["link", "set", name, "up"]);
 }
 
 async function addVethPair(near: CableEnd, far: CableEnd, mtu: number): Promise<void> {
   const settingsOf = ({ name, mac }: CableEnd) => ["name", name, "mtu", mtu, ...(mac ? ["address", mac] : [])];
-  const peer = [...settingsOf(far), "netns", await far.side.pid()];
-  await near.side.run("ip", ["link", "add", ...settingsOf(near), "type", "veth", "peer", ...peer]);
+  const peer = [...settingsOf(far), "netns", await far.namespace.pid()];
+  await near.namespace.run("ip", ["link", "add", ...settingsOf(near), "type", "veth", "peer", ...peer]);
   await Promise.all([setInterfaceUp(near), setInterfaceUp(far)]);
 }
 
@@ -92,7 +92,7 @@ export class Cables {
    * A slow or lossy link passes through a namespace in the middle. If a frame were dropped at either end instead, the
    * drop would be reported to the sender, or the switch would have seen the frame already.
    */
-  async lay(
+  async connect(
     from: CableEnd,
     to: CableEnd,
     { rate, returnRate, crossRackRate, loss = 0 }: CableSettings,
@@ -102,14 +102,14 @@ export class Cables {
     this.#middle ??= this.#teardown.keep(new Namespace());
     const middle = this.#middle;
     const id = this.#middleLinkCount++;
-    const near: CableEnd = { side: middle, name: `near${id}` };
-    const far: CableEnd = { side: middle, name: `far${id}` };
+    const near: CableEnd = { namespace: middle, name: `near${id}` };
+    const far: CableEnd = { namespace: middle, name: `far${id}` };
     await Promise.all([addVethPair(from, near, this.#mtu), addVethPair(to, far, this.#mtu)]);
     const chains = `${forwardingChain(near, far, loss)} ${forwardingChain(far, near, loss)}`;
     await middle.run("nft", [`table netdev cable${id} { ${chains} }`]);
     // A host is limited at its own interface, so that the queue there holds its TCP back, as on a real machine.
-    if (rate) await shape(from.mac ? from : far, rate, this.#mtu);
-    if (returnRate) await shape(near, returnRate, this.#mtu);
+    if (rate) await limitRate(from.mac ? from : far, rate, this.#mtu);
+    if (returnRate) await limitRate(near, returnRate, this.#mtu);
     if (!crossRackRate) return;
     await limitRateByAddress(from, "dst", otherRackIps, crossRackRate, this.#mtu);
     await limitRateByAddress(near, "src", otherRackIps, crossRackRate, this.#mtu);

@@ -1,13 +1,13 @@
 import type { DatagramListener, DatagramSocket } from "../../agent/transport/udp/datagram.js";
 import type { Attachment } from "../../controlplane/switch/task-spec.js";
 import type { FrameListener } from "../../embedded-switch/running-switch.js";
-import { decodeFrame, encodeFrame, type Station } from "./frames.js";
-import type { Host } from "./network.js";
+import { decodeFrame, encodeFrame, type FrameAddress } from "./frames.js";
+import type { Host } from "./layout.js";
 
 const FIRST_UDP_PORT = 32_768;
 
 /** Identifies a socket by everything that a frame must match in order to reach it. */
-function socketKey(switchPort: number, { mac, ip, udpPort }: Station): string {
+function socketKey(switchPort: number, { mac, ip, udpPort }: FrameAddress): string {
   return `${switchPort} ${mac} ${ip} ${udpPort}`;
 }
 

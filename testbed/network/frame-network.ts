@@ -2,8 +2,8 @@ import type { Ports, RunningSwitch } from "../../embedded-switch/running-switch.
 import { at } from "../../util/arrays.js";
 import type { Teardown } from "../../util/teardown.js";
 import { FrameHosts } from "./frame-hosts.js";
+import { attachmentAt, type Host, type Layout, serviceAddressOf, trunkPort } from "./layout.js";
 import type { Wire } from "./link.js";
-import { attachmentAt, type Host, type Layout, serviceOf, trunkPort } from "./network.js";
 
 export interface FrameNetwork {
   readonly hosts: readonly Host[];
@@ -26,11 +26,11 @@ export function frameNetwork(
   const switchPorts: Ports[] = [];
   const onFrameFromHost = (port: number, frame: Buffer): void => {
     tap?.(frame);
-    switchPorts[at(layout.homes, port - 1)]?.send(port, frame);
+    switchPorts[at(layout.hostSwitches, port - 1)]?.send(port, frame);
   };
   const frameHosts = new FrameHosts(
-    layout.homes.map((_, host) => attachmentAt(host + 1)),
-    switches.map((_, device) => serviceOf(device)),
+    layout.hostSwitches.map((_, host) => attachmentAt(host + 1)),
+    switches.map((_, device) => serviceAddressOf(device)),
     onFrameFromHost,
   );
   const onFrameFromSwitch = (device: number, port: number, frame: Buffer): void => {
@@ -42,7 +42,7 @@ export function frameNetwork(
       const peer = at(ends, 1 - direction);
       const wire = at(at(trunkWires, trunk), direction);
       wire.carry(frame.length, () => switchPorts[peer]?.send(port, frame));
-    } else if (layout.homes[port - 1] === device) {
+    } else if (layout.hostSwitches[port - 1] === device) {
       frameHosts.receive(port, frame);
     }
   };

@@ -9,13 +9,13 @@ const ETHERTYPE_IPV4 = 0x0800;
 const PROTOCOL_UDP = 17;
 
 /** The source or destination of a frame. */
-export interface Station extends UdpAddress {
+export interface FrameAddress extends UdpAddress {
   readonly mac: string;
 }
 
 export interface UdpFrame {
-  readonly from: Station;
-  readonly to: Station;
+  readonly from: FrameAddress;
+  readonly to: FrameAddress;
   readonly payload: Buffer;
 }
 
@@ -33,7 +33,7 @@ const udpChecksum = (frame: Buffer): number =>
   internetChecksum(frame.subarray(UDP_START - 8), PROTOCOL_UDP + frame.length - UDP_START);
 
 /** Sets the IPv4 and UDP checksums of a frame, in place. */
-export function sealFrame(frame: Buffer): Buffer {
+export function setChecksums(frame: Buffer): Buffer {
   frame.writeUInt16BE(0, IPV4_START + 10);
   frame.writeUInt16BE(ipv4Checksum(frame), IPV4_START + 10);
   frame.writeUInt16BE(0, UDP_START + 6);
@@ -56,7 +56,7 @@ export function encodeFrame({ from, to, payload }: UdpFrame): Buffer {
   frame.writeUInt16BE(to.udpPort, UDP_START + 2);
   frame.writeUInt16BE(frame.length - UDP_START, UDP_START + 4);
   frame.set(payload, FRAME_HEADER_BYTES);
-  return sealFrame(frame);
+  return setChecksums(frame);
 }
 
 /** Returns the datagram in a frame, or nothing unless it is UDP with valid lengths and both checksums present and valid. */
@@ -70,7 +70,7 @@ export function decodeFrame(frame: Buffer): UdpFrame | undefined {
     return undefined;
   if (ipv4Checksum(frame) !== 0 || udpChecksum(frame) !== 0 || frame.readUInt16BE(UDP_START + 6) === 0)
     return undefined;
-  const addressAt = (macOffset: number, ipOffset: number, portOffset: number): Station => ({
+  const addressAt = (macOffset: number, ipOffset: number, portOffset: number): FrameAddress => ({
     mac: frame.toString("hex", macOffset, macOffset + 6).replace(/(..)(?!$)/g, "$1:"),
     ip: frame.subarray(ipOffset, ipOffset + 4).join("."),
     udpPort: frame.readUInt16BE(portOffset),

@@ -9,7 +9,6 @@ import { requireTool } from "../../util/tools.js";
 import { socketDirectory } from "../scratch.js";
 import { type Bmv2, startBmv2 } from "../switches/bmv2.js";
 import { type CableEnd, Cables, setInterfaceUp } from "./cables.js";
-import { Namespace } from "./namespace.js";
 import {
   type CableSettings,
   cableWithDefaults,
@@ -20,7 +19,8 @@ import {
   programmedCount,
   switchCount,
   trunkPort,
-} from "./network.js";
+} from "./layout.js";
+import { Namespace } from "./namespace.js";
 
 /** The name of every host's interface, in the host's own namespace. */
 export const HOST_INTERFACE = "eth0";
@@ -46,9 +46,9 @@ export interface ByteCounts {
 export interface Wiring {
   readonly hosts: readonly Host[];
   /** The one namespace that all the switches share. */
-  readonly switchSide: Namespace;
+  readonly switchNamespace: Namespace;
   /** The namespace of each host. */
-  readonly hostSides: readonly Namespace[];
+  readonly hostNamespaces: readonly Namespace[];
   /** For each programmed switch, the names of its interfaces by port number. */
   readonly interfaces: readonly ReadonlyMap<number, string>[];
   countBytes(): Promise<ByteCounts>;
@@ -57,7 +57,7 @@ export interface Wiring {
 async function addBridge(namespace: Namespace, name: string, interfaces: Iterable<string>): Promise<void> {
   await namespace.run("ip", ["link", "add", name, "type", "bridge", "mcast_snooping", 0]);
   for (const member of interfaces) await namespace.run("ip", ["link", "set", member, "master", name]);
-  await setInterfaceUp({ side: namespace, name, keepsOffloads: true });
+  await setInterfaceUp({ namespace: namespace, name, keepsOffloads: true });
 }
 
 function hostInNamespace(attachment: Attachment, namespace: Namespace): Host {
@@ -88,20 +88,20 @@ export async function wireNamespaces(options: WiringOptions, teardown: Teardown)
 
   const addSwitchEnd = (device: number, port: number, name: string): CableEnd => {
     at(interfaces, device).set(port, name);
-    return { side: switchNamespace, name, keepsOffloads };
+    return { namespace: switchNamespace, name, keepsOffloads };
   };
   const connectHost = async ({ port, ip, mac }: Attachment, host: number): Promise<void> => {
     const namespace = at(hostNamespaces, host);
-    const device = at(layout.homes, host);
-    const hostEnd: CableEnd = { side: namespace, name: HOST_INTERFACE, mac, keepsOffloads };
+    const device = at(layout.hostSwitches, host);
+    const hostEnd: CableEnd = { namespace: namespace, name: HOST_INTERFACE, mac, keepsOffloads };
     const switchEnd = addSwitchEnd(device, port, switchInterface(port));
-    const otherRackIps = hosts.filter((_, other) => layout.homes[other] !== device).map((other) => other.ip);
-    await cables.lay(hostEnd, switchEnd, cableWithDefaults(layout.hostCables?.[host], defaults), otherRackIps);
+    const otherRackIps = hosts.filter((_, other) => layout.hostSwitches[other] !== device).map((other) => other.ip);
+    await cables.connect(hostEnd, switchEnd, cableWithDefaults(layout.hostCables?.[host], defaults), otherRackIps);
     await namespace.run("ip", ["address", "add", `${ip}/${PREFIX_LENGTH}`, "dev", HOST_INTERFACE]);
     await namespace.run("ip", ["link", "set", "lo", "up"]);
   };
   const connectTrunk = ([from, to]: readonly [number, number], trunk: number): Promise<void> =>
-    cables.lay(
+    cables.connect(
       addSwitchEnd(from, trunkPort(trunk), `trunk${trunk}a`),
       addSwitchEnd(to, trunkPort(trunk), `trunk${trunk}b`),
       cableWithDefaults(layout.trunkCables?.[trunk], defaults),
@@ -111,8 +111,8 @@ export async function wireNamespaces(options: WiringOptions, teardown: Teardown)
   for (const [bridge, members] of interfaces.slice(programmed).entries())
     await addBridge(switchNamespace, `bridge${bridge}`, members.values());
   return {
-    switchSide: switchNamespace,
-    hostSides: hostNamespaces,
+    switchNamespace: switchNamespace,
+    hostNamespaces: hostNamespaces,
     interfaces: interfaces.slice(0, programmed),
     hosts: hosts.map((attachment, host) => hostInNamespace(attachment, at(hostNamespaces, host))),
     countBytes: () => countReceivedBytes([switchNamespace, ...hostNamespaces]),
@@ -131,7 +131,7 @@ export async function namespaceNetwork(
   teardown: Teardown,
 ): Promise<NamespaceNetwork> {
   const wiring = await wireNamespaces(options, teardown);
-  const prefix = [requireTool("nsenter"), ...(await wiring.switchSide.entry())];
+  const prefix = [requireTool("nsenter"), ...(await wiring.switchNamespace.nsenterArguments())];
   const directories: string[] = [];
   for (const _ of wiring.interfaces) directories.push(await socketDirectory(teardown));
   const startSwitch = async (device: number = 0): Promise<Bmv2> => {

@@ -3,8 +3,8 @@ import type { Socket } from "node:dgram";
 import { readFile } from "node:fs/promises";
 import type { Server } from "node:net";
 import type { Duplex } from "node:stream";
-import type { SocketAddress } from "../../protocol/addresses.js";
 import type { TcpStack } from "../../agent/transport/tcp/stack.js";
+import type { SocketAddress } from "../../protocol/addresses.js";
 import { type Deferred, deferred } from "../../util/deferred.js";
 import { messageOf, NetecError } from "../../util/errors.js";
 import { runTool } from "../../util/run-tool.js";
@@ -81,13 +81,13 @@ export class Namespace implements TcpStack {
   }
 
   /** The arguments that make `nsenter` run a command inside the namespace. */
-  async entry(): Promise<string[]> {
+  async nsenterArguments(): Promise<string[]> {
     return [`--net=/proc/${await this.pid()}/ns/net`];
   }
 
   /** Runs a tool inside the namespace, and returns its standard output. */
   async run(tool: ToolName, command: readonly (string | number)[]): Promise<string> {
-    const nsenterCommand = [...(await this.entry()), requireTool(tool), ...command.map(String)];
+    const nsenterCommand = [...(await this.nsenterArguments()), requireTool(tool), ...command.map(String)];
     const { stdout } = await runTool("nsenter", nsenterCommand);
     return stdout;
   }

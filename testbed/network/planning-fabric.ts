@@ -11,12 +11,12 @@ import { loadCodeChoice } from "../../coding/code-names.js";
 import type { Code } from "../../coding/codes.js";
 import { checkShardIndex } from "../../coding/repair-plan.js";
 import { buildFabric, type Fabric, findHost, loadFabric } from "../../controlplane/fabric/fabric.js";
-import type { Holder, TreeRequest } from "../../controlplane/repair/trees/planner.js";
+import type { ShardHolder, TreeRequest } from "../../controlplane/repair/trees/planner.js";
 import { at, range } from "../../util/arrays.js";
 import { InputError } from "../../util/errors.js";
 import { exampleCode } from "../demos/jobs.js";
 import { fatTree } from "./fat-tree.js";
-import { FORWARDING_PROGRAM, FORWARDING_SETTINGS, fabricDocument } from "./network.js";
+import { FORWARDING_PROGRAM, FORWARDING_SETTINGS, fabricDocument } from "./layout.js";
 import { loadTopology, type RepairRoles, type Topology } from "./topology.js";
 
 const FAT_TREE_MAX_PORTS = 48;
@@ -34,7 +34,7 @@ function programFromSettings(settings: readonly string[]): CompiledProgram {
 }
 
 /** A placeholder for a program that can aggregate the code's shards. It is for BMv2, whose ports include a Tofino's. */
-export function programFor(code?: Code): CompiledProgram {
+export function placeholderProgram(code?: Code): CompiledProgram {
   return programFromSettings([`coding.symbolBits=${code?.field.bits ?? 8}`, `coding.maxSenders=${MAX_SENDERS}`]);
 }
 
@@ -42,7 +42,7 @@ export function programFor(code?: Code): CompiledProgram {
 export function fabricOfFile(path: string, code?: Code): Promise<Fabric> {
   return loadFabric(path, async (directory) => {
     const file = join(directory, MANIFEST_FILE);
-    return existsSync(file) ? programFromManifest(readManifest(file)) : programFor(code);
+    return existsSync(file) ? programFromManifest(readManifest(file)) : placeholderProgram(code);
   });
 }
 
@@ -51,11 +51,11 @@ export function fabricOfTopology(topology: Topology, code?: Code): Promise<Fabri
   const document = fabricDocument({
     layout: topology,
     switches: topology.names.switches.map((name) => `unix:${name}`),
-    agents: topology.homes.map(() => "none"),
+    agents: topology.hostSwitches.map(() => "none"),
     program: ".",
   });
   return buildFabric(document, topology.source, async (directory) =>
-    directory.endsWith(FORWARDING_PROGRAM) ? programFromSettings(FORWARDING_SETTINGS) : programFor(code),
+    directory.endsWith(FORWARDING_PROGRAM) ? programFromSettings(FORWARDING_SETTINGS) : placeholderProgram(code),
   );
 }
 
@@ -105,7 +105,7 @@ function fatTreeScenario(ports: number, codeName: string = FAT_TREE_DEFAULT_CODE
   const firstHosts = range(racks).map((rack) => `h${rack * hostsPerRack}`);
   return {
     code,
-    fabric: fatTree(ports, FAT_TREE_LINK_RATE, programFor(code)),
+    fabric: fatTree(ports, FAT_TREE_LINK_RATE, placeholderProgram(code)),
     defaultRoles: { receiver: at(firstHosts, 0), survivors: firstHosts.slice(1) },
   };
 }
@@ -129,7 +129,7 @@ function hostsByRole(code: Code, lost: number, { receiver, survivors }: RepairRo
 /** Turns the arguments of `netec plan repair` into a fabric and a request for the tree planner. */
 export async function repairToPlan(
   options: PlanRepairOptions,
-): Promise<[Fabric, Pick<TreeRequest<Holder>, "code" | "lost" | "survivors">]> {
+): Promise<[Fabric, Pick<TreeRequest<ShardHolder>, "code" | "lost" | "survivors">]> {
   const { lost = 0, hosts = [] } = options;
   const { fabric, code, defaultRoles } = await loadScenario(options);
   checkShardIndex(code, lost);

@@ -13,7 +13,7 @@ import {
 import { parseBlockBytes } from "../../protocol/chain-stream.js";
 import { optional, parsed, text } from "../../util/schema.js";
 import { parseProbability } from "../../util/units.js";
-import { MAX_HOSTS, MAX_SWITCHES, MAX_TRUNKS } from "./network.js";
+import { MAX_HOSTS, MAX_SWITCHES, MAX_TRUNKS } from "./layout.js";
 
 const fractionSchema = optional(parsed(parseProbability));
 

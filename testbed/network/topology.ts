@@ -7,7 +7,7 @@ import { InputError, quote } from "../../util/errors.js";
 import { check, didYouMean } from "../../util/schema.js";
 import { readDocument } from "../../util/user-file.js";
 import { BUILT_IN_TOPOLOGIES } from "./built-in-topologies.js";
-import { type Layout, MAX_TRUNKS, MIN_LINK_RATE } from "./network.js";
+import { type Layout, MAX_TRUNKS, MIN_LINK_RATE } from "./layout.js";
 import { type ParsedTopology, topologySchema } from "./topology-schema.js";
 
 export type { TopologyDocument } from "./topology-schema.js";
@@ -60,7 +60,7 @@ function layoutOf(document: ParsedTopology, defaultRate: number | undefined, che
   const firstExcessTrunk = trunks[MAX_TRUNKS];
   if (firstExcessTrunk) throw checker.error(firstExcessTrunk.key, `at most ${MAX_TRUNKS} links join switches`);
   return {
-    homes: hostLinks.map(({ to }) => to.device),
+    hostSwitches: hostLinks.map(({ to }) => to.device),
     trunks: trunks.map(({ from, to }) => [from.device, to.device]),
     hostCables: hostLinks.map(({ rate, returnRate, entry }) => ({ rate, returnRate, loss: entry.loss, crossRackRate })),
     trunkCables: trunks.map(({ rate, returnRate, entry }) => ({ rate, returnRate, loss: entry.loss })),

@@ -20,7 +20,7 @@ async function startRelay(namespace: Namespace, name: string, socket: Socket, te
   const relay = spawnWatched(
     [
       requireTool("nsenter"),
-      ...(await namespace.entry()),
+      ...(await namespace.nsenterArguments()),
       requireTool("socat"),
       "-d",
       "-d",

@@ -2,7 +2,7 @@
 
 import { timingSafeEqual } from "node:crypto";
 import type { Server } from "node:net";
-import { codeOf, messageOf, NetecError } from "../../../util/errors.js";
+import { errorCodeOf, messageOf, NetecError } from "../../../util/errors.js";
 import type { Teardown } from "../../../util/teardown.js";
 import { Connection } from "./connection.js";
 import type { TcpStack } from "./stack.js";
@@ -12,7 +12,7 @@ const MAX_CONNECTIONS = 16;
 /** Listens on a free port of `ip`, until teardown. */
 export async function listenOn(tcp: TcpStack, ip: string, teardown: Teardown): Promise<Server> {
   const server = await tcp.listen(ip).catch((error) => {
-    throw new NetecError(`cannot listen on ${ip} (${codeOf(error) ?? messageOf(error)})`);
+    throw new NetecError(`cannot listen on ${ip} (${errorCodeOf(error) ?? messageOf(error)})`);
   });
   return teardown.keep(server);
 }

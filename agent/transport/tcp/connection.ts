@@ -2,7 +2,7 @@ import { type OnReadOpts, Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { SocketAddress } from "../../../protocol/addresses.js";
 import { type Deferred, deferred, within } from "../../../util/deferred.js";
-import { codeOf, messageOf, NetecError } from "../../../util/errors.js";
+import { errorCodeOf, messageOf, NetecError } from "../../../util/errors.js";
 import type { Teardown } from "../../../util/teardown.js";
 import type { TcpStack } from "./stack.js";
 
@@ -34,7 +34,7 @@ export class Connection {
     });
     socket.on("drain", () => this.#wake());
     socket.on("end", () => this.#fail("it was closed"));
-    socket.on("error", (error) => this.#fail(codeOf(error) ?? messageOf(error)));
+    socket.on("error", (error) => this.#fail(errorCodeOf(error) ?? messageOf(error)));
     socket.on("close", () => {
       this.#fail("it was closed");
       this.#closed.resolve();
@@ -122,7 +122,7 @@ export async function dialSocket(
   const cancel = new AbortController();
   teardown.add(() => cancel.abort());
   const socket = await tcp.connect(from, to, cancel.signal, onread).catch((error) => {
-    throw new NetecError(`cannot connect to ${to.name} (${codeOf(error) ?? messageOf(error)})`);
+    throw new NetecError(`cannot connect to ${to.name} (${errorCodeOf(error) ?? messageOf(error)})`);
   });
   if (cancel.signal.aborted) socket.destroy();
   teardown.add(() => socket.destroy());

@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { RECORD_HEADER_BYTES, recordBytes } from "../../../protocol/record-stream.js";
-import { codeOf, messageOf } from "../../../util/errors.js";
+import { errorCodeOf, messageOf } from "../../../util/errors.js";
 import type { SumRing } from "../sum-ring.js";
 
 /** Where a `RecordReader` puts its records, and whom it tells. */
@@ -48,7 +48,7 @@ export class RecordReader {
     };
     this.#socket = socket;
     socket.on("data", (bytes: Buffer) => this.take(bytes));
-    socket.on("error", (error) => fail(codeOf(error) ?? messageOf(error)));
+    socket.on("error", (error) => fail(errorCodeOf(error) ?? messageOf(error)));
     socket.on("close", () => fail("it was closed"));
     socket.on("end", () => {
       this.hasEnded = this.#bytesRemaining === 0;

@@ -46,7 +46,7 @@ export interface BatchSocket {
 }
 
 /** Adapts a socket that handles one datagram at a time, such as node:dgram or a simulated one, to `BatchSocket`. */
-export function oneAtATime(socket: DatagramSocket): BatchSocket {
+export function asBatchSocket(socket: DatagramSocket): BatchSocket {
   let attached: DatagramEndpoint;
   return {
     udpPort: socket.udpPort,

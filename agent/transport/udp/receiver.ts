@@ -45,7 +45,7 @@ interface StreamState {
  * Receives a transfer's packets into a `SumRing`, and acknowledges them. It reaches the network and the time only
  * through its socket and clock, so the simulation runs this same code.
  */
-export class Receiver implements StreamReceiver {
+export class UdpReceiver implements StreamReceiver {
   readonly #done = deferred();
   readonly done: Promise<void> = this.#done.promise;
   readonly #options: ReceiverOptions;

@@ -31,7 +31,7 @@ export interface SenderOptions {
  * Sends one stream as fast as the ACKs allow, and retransmits until it is closed. It reaches the network and the time
  * only through its socket and clock, so the simulation runs this same code.
  */
-export class Sender implements StreamSender {
+export class UdpSender implements StreamSender {
   /** Resolves when every packet has been sent once. */
   readonly sent: Promise<void>;
   /** When the last ACK arrived or, before the first one, when the sender started. */

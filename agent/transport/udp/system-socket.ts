@@ -3,9 +3,9 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { ipToNumber } from "../../../protocol/addresses.js";
-import { codeOf, messageOf, NetecError } from "../../../util/errors.js";
+import { errorCodeOf, messageOf, NetecError } from "../../../util/errors.js";
 import { findLibc, type Libc } from "../libc.js";
-import { type BatchSocket, oneAtATime } from "./batch-socket.js";
+import { asBatchSocket, type BatchSocket } from "./batch-socket.js";
 import { fromUdpSocket, RECEIVE_BUFFER_BYTES } from "./datagram.js";
 import { LinuxSocket } from "./linux-socket.js";
 import { SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
@@ -26,9 +26,9 @@ function descriptorOf(socket: Socket): number | undefined {
 export function adoptUdpSocket(socket: Socket): BatchSocket {
   const libc = libcOrReason();
   const original = descriptorOf(socket);
-  if (typeof libc === "string" || original === undefined) return oneAtATime(fromUdpSocket(socket));
+  if (typeof libc === "string" || original === undefined) return asBatchSocket(fromUdpSocket(socket));
   const descriptor = libc.duplicate(original);
-  if (descriptor < 0) return oneAtATime(fromUdpSocket(socket));
+  if (descriptor < 0) return asBatchSocket(fromUdpSocket(socket));
   const { port } = socket.address();
   socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
   socket.close();
@@ -45,7 +45,7 @@ async function bind(ip: string): Promise<Socket> {
   } catch (error) {
     socket.close();
     throw new NetecError(
-      codeOf(error) === "EADDRNOTAVAIL"
+      errorCodeOf(error) === "EADDRNOTAVAIL"
         ? `this machine does not have the address ${ip}, which the fabric file gives it`
         : `cannot open a UDP socket on ${ip}: ${messageOf(error)}`,
     );

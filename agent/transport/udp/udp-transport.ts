@@ -3,8 +3,8 @@ import type { Teardown } from "../../../util/teardown.js";
 import { rateLimited } from "../stream-stages.js";
 import type { ReceivingEnd, SendingEnd, Transport } from "../transport.js";
 import type { BatchSocket } from "./batch-socket.js";
-import { Receiver } from "./receiver.js";
-import { Sender } from "./sender.js";
+import { UdpReceiver } from "./receiver.js";
+import { UdpSender } from "./sender.js";
 
 const asUdpAddress = ({ ip, port }: SocketAddress): UdpAddress => ({ ip, udpPort: port });
 
@@ -25,7 +25,7 @@ export class UdpTransport implements Transport {
     return {
       portEvent: { udpPort: socket.udpPort },
       start({ transfer, index, destination, source, maxRate }) {
-        const sender = new Sender({
+        const sender = new UdpSender({
           transfer,
           index,
           socket,
@@ -43,7 +43,7 @@ export class UdpTransport implements Transport {
       port: socket.udpPort,
       start(options) {
         const streams = options.streams.map(({ from, scaler }) => ({ from: asUdpAddress(from), scaler }));
-        return teardown.keep(new Receiver({ ...options, streams, socket }));
+        return teardown.keep(new UdpReceiver({ ...options, streams, socket }));
       },
     };
   }

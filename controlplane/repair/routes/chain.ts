@@ -53,7 +53,7 @@ export const chainRoute: Route = routeBetweenHosts((job, chosen) => {
     paths,
     ...sizeStreams(job, paths, legs),
     async reserve() {
-      job.teardown.add(links.carry(hops));
+      job.teardown.add(links.addLoad(hops));
       return { connect: async (sockets) => connectChain(terms, sockets) };
     },
   };

@@ -27,7 +27,7 @@ export const hostRoute: Route = routeBetweenHosts((job, terms) => {
     paths,
     ...sizeStreams(job, paths, legs),
     async reserve() {
-      job.teardown.add(links.carry(senders.flatMap((hops) => [...hops, receiver.down])));
+      job.teardown.add(links.addLoad(senders.flatMap((hops) => [...hops, receiver.down])));
       return { connect: async (sockets) => connectAllToReceiver(terms, sockets) };
     },
   };

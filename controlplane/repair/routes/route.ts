@@ -4,16 +4,16 @@ import { findRepair, type RepairTerm } from "../../../coding/repair-plan.js";
 import type { SocketAddress } from "../../../protocol/addresses.js";
 import type { Teardown } from "../../../util/teardown.js";
 import type { RouteFault } from "../faults.js";
-import type { RepairContext, Request, Transport } from "../job.js";
 import type { Paths } from "../pacing.js";
-import type { Holder } from "../trees/planner.js";
+import type { RepairContext, Request, Transport } from "../request.js";
+import type { ShardHolder } from "../trees/planner.js";
 
 /** What a route needs to know about a transfer. */
 export interface RouteJob {
   readonly context: RepairContext;
   readonly request: Pick<Request, "id" | "via" | "owner" | "urgent" | "signal">;
   readonly code: Code;
-  readonly lost: Holder;
+  readonly lost: ShardHolder;
   readonly transport: Transport;
   /** The length of each stream. */
   readonly bytes: number;
@@ -25,11 +25,11 @@ export interface RouteJob {
 
 export interface Route {
   /** Waits until the route has room for one more transfer. `candidates` are in order of preference, and must be enough. */
-  waitForTurn<Source extends Holder>(job: RouteJob, candidates: readonly Source[]): Promise<Turn<Source>>;
+  waitForTurn<Source extends ShardHolder>(job: RouteJob, candidates: readonly Source[]): Promise<Turn<Source>>;
 }
 
 /** A transfer's turn has come. It plans only now, so that it takes account of the transfers that have started meanwhile. */
-export interface Turn<Source extends Holder> {
+export interface Turn<Source extends ShardHolder> {
   plan(): Plan<Source>;
 }
 
@@ -45,7 +45,7 @@ export interface StreamSizes {
 }
 
 /** Which survivors a transfer reads, and how their bytes travel. */
-export interface Plan<Source extends Holder> extends StreamSizes {
+export interface Plan<Source extends ShardHolder> extends StreamSizes {
   /** The survivors to read, each with the coefficient by which its shard is multiplied. */
   readonly terms: readonly (Source & RepairTerm)[];
   /** True if each survivor sends to the next, and only the last one sends to the receiver. */
@@ -100,7 +100,7 @@ export interface Connections {
 }
 
 /** Chooses the first candidates that are enough to rebuild the lost shard. Returns undefined if all together are not. */
-export function chooseTerms<Source extends Holder>(
+export function chooseTerms<Source extends ShardHolder>(
   code: Code,
   lost: number,
   candidates: readonly Source[],

@@ -5,7 +5,7 @@ import { messageOf } from "../../../util/errors.js";
 import type { ProgrammedSwitch } from "../../fabric/fabric.js";
 import type { Reservation as SlotReservation } from "../../switch/netec-switch.js";
 import { RouteFault } from "../faults.js";
-import { type Branch, branchesOf, type Holder, type RepairTree } from "../trees/planner.js";
+import { type Branch, branchesOf, type RepairTree, type ShardHolder } from "../trees/planner.js";
 import { type AggregationNode, installTree } from "../trees/tasks.js";
 import type { Connections, RouteJob, SenderConnection, Sockets } from "./route.js";
 
@@ -26,12 +26,12 @@ export async function connectTree(
     ip: device.service.ip,
     port: reservations.get(device)?.proxyPort ?? device.program.manifest.servicePort,
   });
-  const nodeOf = ({ device, onward, senders, branches }: Branch): AggregationNode<Holder> => ({
+  const nodeOf = ({ device, onward, senders, branches }: Branch): AggregationNode<ShardHolder> => ({
     name: device.name,
     address: { mac: device.service.mac, socket: socketOf(device) },
     reservation: reservations.get(device) as SlotReservation,
     outPort: onward.trunks[0]?.port ?? receiver.port,
-    ackPort: onward.back.at(-1)?.peerPort ?? receiver.port,
+    ackPort: onward.ackTrunks.at(-1)?.peerPort ?? receiver.port,
     entryPort: onward.trunks.at(-1)?.peerPort ?? 0,
     senders: senders.map(({ term, stream }) => ({
       sender: term,
@@ -44,16 +44,18 @@ export async function connectTree(
   });
 
   const installing = installTree(nodeOf(root), { mac: receiver.mac, socket: sockets.receiver });
-  const { task, epoch, parts } = await installing.catch((error) => Promise.reject(new RouteFault(messageOf(error))));
+  const { task, epoch, senderIds } = await installing.catch((error) =>
+    Promise.reject(new RouteFault(messageOf(error))),
+  );
 
-  const connectSender = (term: Holder & RepairTerm): SenderConnection => {
+  const connectSender = (term: ShardHolder & RepairTerm): SenderConnection => {
     const { device } = branchesOf(root).find(({ senders }) => senders.some((sender) => sender.term === term)) as Branch;
     const coefficient = sendersMultiply(device) ? term.coefficient : undefined;
     return {
       task,
       epoch,
       index: 0,
-      ...parts.get(term),
+      ...senderIds.get(term),
       to: { ...socketOf(device), coefficient },
     };
   };

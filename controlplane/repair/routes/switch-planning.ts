@@ -4,12 +4,12 @@ import { at } from "../../../util/arrays.js";
 import { type FabricSwitch, type Hop, isProgrammed, type ProgrammedSwitch } from "../../fabric/fabric.js";
 import { SwitchUnavailable } from "../../switch/switch-link.js";
 import { countStreams, type Paths } from "../pacing.js";
-import { fanInOf, whyCannotAggregate } from "../trees/abilities.js";
-import { type Branch, type Holder, planRepairTree, type RepairTree, type Stream } from "../trees/planner.js";
+import { fanInOf, whyCannotAggregate } from "../trees/capabilities.js";
+import { type Branch, planRepairTree, type RepairTree, type ShardHolder, type Stream } from "../trees/planner.js";
 import type { RouteJob } from "./route.js";
 
 /** Below the root, only the switches for which `maySum` holds are used to sum. Without `root`, the planner chooses one. */
-export function planTree<Source extends Holder>(
+export function planTree<Source extends ShardHolder>(
   { context, code, lost, transport }: RouteJob,
   survivors: readonly Source[],
   maySum: (device: ProgrammedSwitch) => boolean,
@@ -25,7 +25,7 @@ export function planTree<Source extends Holder>(
     .filter((device) => device !== (root ?? lost.host.switch) && context.linkTo(device).role === "down");
   const linksOfDownSwitches = downSwitches
     .flatMap((device) => at(links.arrivals, links.numberOf(device)))
-    .flatMap(({ trunks, back }) => [...trunks, ...back])
+    .flatMap(({ trunks, ackTrunks }) => [...trunks, ...ackTrunks])
     .map((trunk) => links.numberOf(trunk));
 
   // A switch that does not answer may still forward, and a suspect link may work, so they are the last resort.
@@ -51,7 +51,7 @@ function nearestProgrammed(start: FabricSwitch): ProgrammedSwitch | undefined {
 /** Throws the error that says why no tree could be planned. */
 export function throwNoTree(
   { code, lost, transport }: RouteJob,
-  survivors: readonly Holder[],
+  survivors: readonly ShardHolder[],
   root: ProgrammedSwitch | undefined = nearestProgrammed(lost.host.switch),
 ): never {
   if (!root) throw new SwitchUnavailable("the fabric has only ordinary switches");

@@ -2,10 +2,10 @@
 import { MIN_WINDOW_RECORDS } from "../../../protocol/record-stream.js";
 import type { ProgrammedSwitch } from "../../fabric/fabric.js";
 import type { Reservation as SlotReservation } from "../../switch/netec-switch.js";
-import { type Claim, SwitchUnavailable } from "../../switch/switch-link.js";
+import { type SlotRequest, SwitchUnavailable } from "../../switch/switch-link.js";
 import { RouteFault } from "../faults.js";
 import { fullWindow } from "../pacing.js";
-import { branchesOf, type Holder, type RepairTree } from "../trees/planner.js";
+import { branchesOf, type RepairTree, type ShardHolder } from "../trees/planner.js";
 import type { Plan, Reservation, Route, RouteJob, Turn } from "./route.js";
 import { connectTree } from "./switch-connections.js";
 import { findStalledStreams, pathsOf, planTree, throwNoTree } from "./switch-planning.js";
@@ -43,7 +43,7 @@ function chooseWindow(job: RouteJob, tree: RepairTree): number {
 }
 
 /** One transfer's way into the switches. It queues at the root first, since every tree to the receiver needs that switch. */
-class SwitchTurn<Source extends Holder> implements Turn<Source> {
+class SwitchTurn<Source extends ShardHolder> implements Turn<Source> {
   readonly #job: RouteJob;
   readonly #candidates: readonly Source[];
   /** A first tree, planned to learn the root and the ring's length. It is used if nothing changes during the wait. */
@@ -51,7 +51,7 @@ class SwitchTurn<Source extends Holder> implements Turn<Source> {
   readonly #draftVersion: number;
   readonly #root: ProgrammedSwitch;
   readonly #window: number;
-  readonly #claim: Claim;
+  readonly #claim: SlotRequest;
   readonly #reservations = new Map<ProgrammedSwitch, SlotReservation>();
 
   constructor(job: RouteJob, candidates: readonly Source[]) {
@@ -74,7 +74,7 @@ class SwitchTurn<Source extends Holder> implements Turn<Source> {
       // Every ring of the tree has the same length, so that a packet keeps its slot all the way up.
       slots: 2 * this.#window,
       isProxied: job.transport === "tcp",
-      impatient: urgent && via === "auto",
+      failsFast: urgent && via === "auto",
       onLost: (cause) => job.fail(new RouteFault(cause)),
     };
     job.teardown.add(() => Promise.all([...this.#reservations.values()].map(({ release }) => release())));
@@ -121,13 +121,13 @@ class SwitchTurn<Source extends Holder> implements Turn<Source> {
     } else {
       await this.#waitForAll(tree);
     }
-    job.teardown.add(context.links.carry(tree.hops));
+    job.teardown.add(context.links.addLoad(tree.hops));
     return {
       connect: (sockets) => connectTree(job, tree, this.#reservations, sockets),
       suspectLinks(quietShards) {
         if (job.transport === "tcp") return false;
         const streams = findStalledStreams(tree.root, quietShards);
-        return context.links.suspect(streams.flatMap(({ trunks, back }) => [...trunks, ...back]));
+        return context.links.suspect(streams.flatMap(({ trunks, ackTrunks }) => [...trunks, ...ackTrunks]));
       },
     };
   }

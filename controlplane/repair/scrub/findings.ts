@@ -1,7 +1,7 @@
 import type { Damage } from "../../../protocol/generated/netec/v1/Damage.js";
 import type { ScrubResult } from "../../../protocol/generated/netec/v1/ScrubResult.js";
 import { describeFault } from "../faults.js";
-import type { Location } from "../job.js";
+import type { Location } from "../request.js";
 
 /** What a scrub has found so far. */
 export class Findings {

@@ -5,7 +5,7 @@ import type { ScrubResult } from "../../../protocol/generated/netec/v1/ScrubResu
 import { InputError, NetecError } from "../../../util/errors.js";
 import { withTeardown } from "../../../util/teardown.js";
 import { AgentReader } from "../agent-reader.js";
-import type { Location, RepairContext, Survivor } from "../job.js";
+import type { Location, RepairContext, Survivor } from "../request.js";
 import { type ShardFiles, statShards } from "../stat.js";
 import { Findings } from "./findings.js";
 import { StripeCheck } from "./stripe-check.js";

@@ -14,7 +14,7 @@ import { predict, relationsAmong, without } from "../../../coding/stripe/relatio
 import { nameShards, shardsAre } from "../../../coding/stripe/words.js";
 import type { Damage } from "../../../protocol/generated/netec/v1/Damage.js";
 import type { AgentReader } from "../agent-reader.js";
-import type { Survivor } from "../job.js";
+import type { Survivor } from "../request.js";
 import type { ShardFiles } from "../stat.js";
 import type { Findings } from "./findings.js";
 

@@ -27,7 +27,7 @@ export interface Leg {
   /** The switch-to-switch links among those. */
   readonly trunks: readonly Trunk[];
   /** The trunks by which ACKs come back. */
-  readonly back: readonly Trunk[];
+  readonly ackTrunks: readonly Trunk[];
 }
 
 /** Returns the other direction of a trunk. */
@@ -68,7 +68,13 @@ export class Links {
     for (const [from, { trunks }] of switches.entries()) {
       for (const trunk of trunks) {
         const to = this.numberOf(trunk.peer);
-        this.arrivals[to]?.push({ from, to, links: [this.numberOf(trunk)], trunks: [trunk], back: [reverseOf(trunk)] });
+        this.arrivals[to]?.push({
+          from,
+          to,
+          links: [this.numberOf(trunk)],
+          trunks: [trunk],
+          ackTrunks: [reverseOf(trunk)],
+        });
       }
     }
   }
@@ -79,7 +85,7 @@ export class Links {
   }
 
   /** Adds one stream to the load of each of these links, and returns the function that removes it again. */
-  carry(hops: readonly Hop[]): () => void {
+  addLoad(hops: readonly Hop[]): () => void {
     const add = (streams: number): void => {
       this.version++;
       for (const hop of hops) (this.loads[this.numberOf(hop)] as number) += streams;

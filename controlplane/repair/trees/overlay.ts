@@ -93,7 +93,7 @@ export class Overlay {
   }
 
   #makeLeg(from: number, to: number, trunks: readonly Trunk[], back: readonly Trunk[]): Leg | undefined {
-    if ([...trunks, ...back].some((trunk) => this.isAvoided[this.links.numberOf(trunk)])) return undefined;
-    return { from, to, trunks, back, links: trunks.map((trunk) => this.links.numberOf(trunk)) };
+    if ([...trunks, ...ackTrunks].some((trunk) => this.isAvoided[this.links.numberOf(trunk)])) return undefined;
+    return { from, to, trunks, ackTrunks, links: trunks.map((trunk) => this.links.numberOf(trunk)) };
   }
 }

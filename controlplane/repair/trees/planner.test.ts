@@ -111,7 +111,7 @@ test("on small random fabrics the plan is optimal, and the greedy search alone i
   const isOptimal = fc.property(fc.noBias(fc.noShrink(fc.nat())), (seed) => {
     const example = randomCase(seededRandom(seed));
     const links = new Links(example.fabric, example.routes);
-    links.carry(example.running);
+    links.addLoad(example.running);
     const tree = planRepairTree(links, example.request);
     const greedy = planRepairTree(links, { ...example.request, maxSteps: 0 });
     const score = (found) => (found ? [found.rate, found.hops.length] : null);
@@ -148,6 +148,6 @@ test("an LRC's local group is preferred, and ties go by the caller's order", () 
   });
   assert.deepEqual(read(local, holders.slice(1).reverse()).sort(), [1, 4]);
   assert.deepEqual(read(loadCode("rs-2-5"), [holders[5], holders[1], holders[3]]), [1, 5]);
-  links.carry([holders[5].host.up]);
+  links.addLoad([holders[5].host.up]);
   assert.deepEqual(read(loadCode("rs-2-5"), [holders[5], holders[1], holders[3]]), [1, 3]);
 });

@@ -19,15 +19,15 @@ const MAX_SWITCHES_FOR_EXACT_SEARCH = 24;
 const DEFAULT_MAX_STEPS = 20_000;
 
 /** A shard, and the host that holds it or is to receive it. */
-export interface Holder {
+export interface ShardHolder {
   readonly shard: number;
   readonly host: FabricHost;
 }
 
 /** The repair to plan a tree for. The caller's own `Survivor` objects come back in the tree's terms. */
-export interface TreeRequest<Survivor extends Holder> {
+export interface TreeRequest<Survivor extends ShardHolder> {
   readonly code: Code;
-  readonly lost: Holder;
+  readonly lost: ShardHolder;
   /** The shards that may be read, in order of preference. Together they must be enough to rebuild the lost one. */
   readonly survivors: readonly Survivor[];
   /** The maximum number of streams that a switch can sum in a tree with this root. 0 means that it only forwards. */
@@ -49,11 +49,11 @@ export interface Stream {
   readonly hops: readonly Hop[];
   readonly trunks: readonly Trunk[];
   /** The trunks by which its ACKs come back. */
-  readonly back: readonly Trunk[];
+  readonly ackTrunks: readonly Trunk[];
 }
 
 /** An aggregation node, with the survivors and the other aggregation nodes that send to it. */
-export interface Branch<Survivor extends Holder = Holder> {
+export interface Branch<Survivor extends ShardHolder = ShardHolder> {
   readonly device: ProgrammedSwitch;
   /** The stream of its sums, to the node above or to the receiver. */
   readonly onward: Stream;
@@ -62,7 +62,7 @@ export interface Branch<Survivor extends Holder = Holder> {
 }
 
 /** A planned repair: the survivors to read, their coefficients, and the routes of their streams. */
-export interface RepairTree<Survivor extends Holder = Holder> {
+export interface RepairTree<Survivor extends ShardHolder = ShardHolder> {
   readonly root: Branch<Survivor>;
   readonly terms: readonly (Survivor & RepairTerm)[];
   /** The expected rate in bytes per second, given the transfers that are already running. */
@@ -72,13 +72,13 @@ export interface RepairTree<Survivor extends Holder = Holder> {
 }
 
 /** Lists a branch and all the branches below it, parents first. */
-export const branchesOf = <Survivor extends Holder>(branch: Branch<Survivor>): Branch<Survivor>[] => [
+export const branchesOf = <Survivor extends ShardHolder>(branch: Branch<Survivor>): Branch<Survivor>[] => [
   branch,
   ...branch.branches.flatMap((below) => branchesOf(below)),
 ];
 
 /** Turns a solution's numbers back into the fabric's switches and links, and works out the coefficients. */
-function treeOf<Survivor extends Holder>(
+function treeOf<Survivor extends ShardHolder>(
   links: Links,
   request: TreeRequest<Survivor>,
   solution: Solution,
@@ -96,7 +96,7 @@ function treeOf<Survivor extends Holder>(
   const streamOf = (leg: Leg): Stream => ({
     hops: leg.links.map((link) => at(links.hops, link)),
     trunks: leg.trunks,
-    back: leg.back,
+    ackTrunks: leg.ackTrunks,
   });
   const onward = [...solution.onward.values()];
   const branch = (leg: Leg): Branch<Survivor> => ({
@@ -116,7 +116,7 @@ function treeOf<Survivor extends Holder>(
 }
 
 /** Makes `Problem.neededAmong`. It caches its answers, because the searches ask about the same survivors many times. */
-function cachedNeededAmong({ code, lost, survivors }: TreeRequest<Holder>): Problem["neededAmong"] {
+function cachedNeededAmong({ code, lost, survivors }: TreeRequest<ShardHolder>): Problem["neededAmong"] {
   const cache = new Map<string, number[] | undefined>();
   const shardOf = (index: number): number => at(survivors, index).shard;
   return (chosen) => {
@@ -135,7 +135,7 @@ function cachedNeededAmong({ code, lost, survivors }: TreeRequest<Holder>): Prob
  * Plans the best tree for a repair, given the load that is on the links now. It returns undefined if there is no
  * aggregation node that enough survivors can reach, and that can reach the receiver.
  */
-export function planRepairTree<Survivor extends Holder>(
+export function planRepairTree<Survivor extends ShardHolder>(
   links: Links,
   request: TreeRequest<Survivor>,
 ): RepairTree<Survivor> | undefined {

@@ -2,7 +2,7 @@
  * Describes a repair tree for `netec plan repair`. The keys of these types are the command's JSON. Rates are in bytes
  * per second, or null if unknown.
  */
-import { columns } from "../../../codegen/report/text.js";
+import { formatColumns } from "../../../codegen/report/text.js";
 import { planRepair } from "../../../coding/repair-plan.js";
 import { at, sum } from "../../../util/arrays.js";
 import { NetecError } from "../../../util/errors.js";
@@ -10,9 +10,9 @@ import { formatRate } from "../../../util/units.js";
 import type { Fabric, FabricSwitch, Hop } from "../../fabric/fabric.js";
 import { Routes } from "../../fabric/routes.js";
 import { countStreams } from "../pacing.js";
-import { fanInOf } from "./abilities.js";
+import { fanInOf } from "./capabilities.js";
 import { Links } from "./links.js";
-import { type Branch, type Holder, planRepairTree, type Stream, type TreeRequest } from "./planner.js";
+import { type Branch, planRepairTree, type ShardHolder, type Stream, type TreeRequest } from "./planner.js";
 
 /** The route of a stream: the switches that only forward it, and the rate of its slowest link. */
 interface StreamReport {
@@ -81,7 +81,7 @@ function nodeOf({ device, onward, senders, branches }: Branch, isRoot: boolean =
 /** Plans a repair on an idle fabric, and compares it with host decoding. It throws if no switch can sum the repair. */
 export function reportRepair(
   fabric: Fabric,
-  request: Pick<TreeRequest<Holder>, "code" | "lost" | "survivors">,
+  request: Pick<TreeRequest<ShardHolder>, "code" | "lost" | "survivors">,
 ): TreeReport {
   const { code, lost, survivors } = request;
   const routes = new Routes(fabric);
@@ -149,7 +149,7 @@ export function describeRepairTree(report: TreeReport): string {
     headingOf(report),
     ...draw(report.tree, 1),
     "",
-    ...columns(figures, "padEnd"),
+    ...formatColumns(figures, "padEnd"),
     ...(rates.length > 0 ? [] : ["  There is no expected rate, since some of these links have none."]),
   ].join("\n");
 }

@@ -22,13 +22,13 @@ export interface AggregationNode<Sender> {
 }
 
 /** What a sending host puts in its packets: the task in its first switch, and its index among that task's senders. */
-export interface Part extends TaskId {
+export interface SenderIds extends TaskId {
   readonly index: number;
 }
 
 /** The root's task, which the receiver acknowledges, and the IDs for every sending host in the tree. */
 export interface InstalledTree<Sender> extends TaskId {
-  readonly parts: Map<Sender, Part>;
+  readonly senderIds: Map<Sender, SenderIds>;
 }
 
 /**
@@ -49,13 +49,13 @@ export async function installTree<Sender>(
   const epoch = await reservation.install(peers).catch((error) => {
     throw new NetecError(`${name} did not take the task: ${messageOf(error)}`);
   });
-  const parts = new Map(senders.map(({ sender }, index) => [sender, { task, epoch, index }]));
+  const senderIds = new Map(senders.map(({ sender }, index) => [sender, { task, epoch, index }]));
   const outcomes = await Promise.allSettled(
     below.map((child, index) => installTree(child, address, { task, epoch, sender: senders.length + index })),
   );
   for (const outcome of outcomes) {
     if (outcome.status === "rejected") throw outcome.reason;
-    for (const [sender, part] of outcome.value.parts) parts.set(sender, part);
+    for (const [sender, part] of outcome.value.senderIds) senderIds.set(sender, part);
   }
-  return { task, epoch, parts };
+  return { task, epoch, senderIds };
 }

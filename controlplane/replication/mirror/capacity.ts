@@ -38,7 +38,7 @@ export function whyMirroringWouldOverload(
     const repairLoad = links.loads[links.numberOf(hop)] ?? 0;
     return (hop.rate ?? Number.POSITIVE_INFINITY) / (1 + otherWriters + repairLoad);
   };
-  const expected = speeds.from(client);
+  const expected = speeds.expectedFrom(client);
   const [first, ...branches] = replicas.map(({ host }) => ({
     name: host.name,
     rate: Math.min(expected(host), ...pathOf(client, host).map(shareOf)),

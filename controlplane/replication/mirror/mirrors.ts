@@ -6,7 +6,7 @@ import { messageOf, NetecError } from "../../../util/errors.js";
 import type { Log } from "../../../util/log.js";
 import type { ProgrammedSwitch } from "../../fabric/fabric.js";
 import type { Routes } from "../../fabric/routes.js";
-import { type Hop, layersOf, type MirroredPipeline } from "./rules.js";
+import { type ChainHop, layersOf, type MirroredPipeline } from "./rules.js";
 import { Depth, type Layers, type MirrorSlot, type MirrorSlots } from "./slots.js";
 import { planTree, whyNoMirrorTree } from "./tree.js";
 
@@ -14,21 +14,21 @@ import { planTree, whyNoMirrorTree } from "./tree.js";
 export interface MirrorContext {
   readonly routes: Routes;
   /** A switch's mirror slots. It throws if the switch is down, or this controller is not its primary. */
-  placesOf(device: ProgrammedSwitch): MirrorSlots;
+  mirrorSlotsOf(device: ProgrammedSwitch): MirrorSlots;
 }
 
 /** The mirroring of one replicated write, across all the switches of its tree. */
 export class Mirror {
   readonly id: string = randomUUID();
   readonly mode: MirrorMode;
-  readonly hops: readonly Hop[];
+  readonly hops: readonly ChainHop[];
   /** Why the write is not mirrored, if the rules could not be installed. */
   notice: string = "";
   /** One per switch of the tree, starting with the client's switch. */
   readonly #slots: MirrorSlot[] = [];
   #isWithdrawn = false;
 
-  constructor(mode: MirrorMode, hops: readonly Hop[]) {
+  constructor(mode: MirrorMode, hops: readonly ChainHop[]) {
     this.mode = mode;
     this.hops = hops;
   }
@@ -56,7 +56,7 @@ export class Mirror {
         if (!modes) throw new NetecError("has a program that does not mirror; set features.mirrorPipelines");
         if (!modes.includes(mode)) throw new NetecError(`has a program with no ${mode} mode`);
         const layers = (slot: number): Layers => layersOf(context.routes, pipeline, member, slot);
-        this.#slots.push(context.placesOf(device).take(layers, () => void this.remove(false)));
+        this.#slots.push(context.mirrorSlotsOf(device).take(layers, () => void this.remove(false)));
       } catch (error) {
         throw new NetecError(`${device.name} ${messageOf(error)}`);
       }
@@ -98,7 +98,7 @@ export class Mirrors {
   }
 
   /** Never throws. If a write cannot be mirrored, its mirror is off and has a notice, and it runs as a plain chain. */
-  async add(mode: MirrorMode, hops: readonly Hop[], whyNot?: string): Promise<Mirror> {
+  async add(mode: MirrorMode, hops: readonly ChainHop[], whyNot?: string): Promise<Mirror> {
     const mirror = new Mirror(mode, hops);
     try {
       await mirror.install(this.#context, whyNot);

@@ -1,6 +1,6 @@
 /** What `netec plan mirror` prints: the rules that each switch would hold for a write, and the link crossings saved. */
 
-import { columns } from "../../../codegen/report/text.js";
+import { formatColumns } from "../../../codegen/report/text.js";
 import type { MirrorMode } from "../../../codegen/sizing/mirroring.js";
 import { at } from "../../../util/arrays.js";
 import { InputError } from "../../../util/errors.js";
@@ -87,6 +87,6 @@ export function describeMirror({ mode, client, replicas, switches, links, saved 
     ...rules,
     "",
     "Links that a block crosses",
-    ...columns(counts, "padEnd"),
+    ...formatColumns(counts, "padEnd"),
   ].join("\n");
 }

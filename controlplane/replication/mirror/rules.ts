@@ -12,7 +12,7 @@ import type { Layers } from "./slots.js";
 import type { Tree, TreeSwitch } from "./tree.js";
 
 /** One TCP connection of a replication chain. */
-export interface Hop extends DataFlow {
+export interface ChainHop extends DataFlow {
   readonly from: FabricHost;
   readonly to: FabricHost;
 }
@@ -21,7 +21,7 @@ export interface Hop extends DataFlow {
 export interface MirroredPipeline {
   readonly mode: MirrorMode;
   /** In the order of the chain, so the client's connection comes first. */
-  readonly hops: readonly Hop[];
+  readonly hops: readonly ChainHop[];
   readonly tree: Tree;
   /** Tells this pipeline's state in the registers from an earlier pipeline's. It is never 0. */
   readonly tag: number;

@@ -3,7 +3,7 @@
  * most one pipeline at a time.
  */
 import { pick, type Random } from "../../../util/random.js";
-import { gradeOf } from "./ranking.js";
+import { speedGrade } from "./speed-grade.js";
 
 /** A host that could take a replica. */
 export interface Candidate {
@@ -20,7 +20,7 @@ export interface Candidate {
 }
 
 /** Counts the hosts in each rack. */
-export function countRacks(hosts: readonly Pick<Candidate, "rack">[]): Map<unknown, number> {
+export function countHostsPerRack(hosts: readonly Pick<Candidate, "rack">[]): Map<unknown, number> {
   const hostsPerRack = new Map<unknown, number>();
   for (const { rack } of hosts) hostsPerRack.set(rack, (hostsPerRack.get(rack) ?? 0) + 1);
   return hostsPerRack;
@@ -34,7 +34,7 @@ export function countRacks(hosts: readonly Pick<Candidate, "rack">[]): Map<unkno
 function chooseFirst<Host extends Candidate>(hosts: readonly Host[], replicas: number, random: Random): Host {
   const bestRate = Math.max(...hosts.map(({ rate }) => rate));
   const ranked = hosts
-    .map((host) => ({ host, grade: gradeOf(host.rate, bestRate), tieBreaker: random() }))
+    .map((host) => ({ host, grade: speedGrade(host.rate, bestRate), tieBreaker: random() }))
     .sort((a, b) => a.grade - b.grade || a.host.distance - b.host.distance || a.tieBreaker - b.tieBreaker)
     .map(({ host }) => host);
   const fastestFree = ranked.find(({ isBusy }) => !isBusy) as Host;
@@ -45,14 +45,14 @@ function chooseFirst<Host extends Candidate>(hosts: readonly Host[], replicas: n
 
 /** Among the free hosts of other racks, prefers those whose rack has another free host for the third replica. */
 function candidatesForSecondRack<Host extends Candidate>(freeInOtherRacks: Host[]): Host[] {
-  const hostsPerRack = countRacks(freeInOtherRacks);
+  const hostsPerRack = countHostsPerRack(freeInOtherRacks);
   const withNeighbour = freeInOtherRacks.filter(({ rack }) => hostsPerRack.get(rack) !== 1);
   return withNeighbour.length > 0 ? withNeighbour : freeInOtherRacks;
 }
 
 /** How many pipelines can be made of these hosts, if each pipeline must span two racks. */
 function countPossiblePipelines(hosts: readonly Candidate[], replicas: number): number {
-  const largestRack = Math.max(0, ...countRacks(hosts).values());
+  const largestRack = Math.max(0, ...countHostsPerRack(hosts).values());
   return Math.min(Math.floor(hosts.length / replicas), hosts.length - largestRack);
 }
 

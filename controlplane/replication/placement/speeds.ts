@@ -36,7 +36,7 @@ export class Speeds {
    * Returns a function that gives the rate to expect now from `client` to a host. A host with no report is assumed to match
    * the best in its rack, or else the best of all, within the fabric file's rates. This optimism gets it chosen and measured.
    */
-  from(client: FabricHost): (host: FabricHost) => number {
+  expectedFrom(client: FabricHost): (host: FabricHost) => number {
     const reports = this.#reports.get(client) ?? new Map<FabricHost, SpeedReport>();
     const bestByRack = new Map<FabricSwitch, number>();
     for (const [host, { rate, reportedAt }] of reports) {

@@ -2,16 +2,16 @@
 import { relative } from "node:path";
 import { runBatch } from "../../client/batch.js";
 import type { RepairReport } from "../../client/reports.js";
-import { matrixOf } from "../../client/stripe-order.js";
+import { matrixOf } from "../../client/stripe-input.js";
 import { nameOfChoice } from "../../coding/code-names.js";
 import { type TransportWord, transportName, type ViaWord, viaName } from "../../controlplane/api/enums.js";
 import type { Location } from "../../protocol/generated/netec/v1/Location.js";
 import { at, range } from "../../util/arrays.js";
 import { NetecError } from "../../util/errors.js";
-import { hostName } from "../network/network.js";
+import { hostName } from "../network/layout.js";
 import type { Topology } from "../network/topology.js";
 import type { Testbed } from "../testbed.js";
-import type { Job, Stripe } from "./jobs.js";
+import type { DemoStripe, Job } from "./jobs.js";
 import { commonDirectory, type Notify } from "./stripe-directory.js";
 
 /** If there are more survivors than this, they share hosts. */
@@ -28,7 +28,7 @@ export interface Placement {
  * Assigns the survivors to hosts. A survivor may be a symbolic link to anywhere, so each agent's root is the nearest
  * directory above all the files that it serves.
  */
-export function place({ files }: Stripe, out: string, topology?: Topology): Placement {
+export function placeShards({ files }: DemoStripe, out: string, topology?: Topology): Placement {
   const names = topology?.names.hosts ?? range(Math.min(files.length, MAX_SENDING_HOSTS) + 1).map(hostName);
   const { receiver, survivors: holders } = topology?.repair ?? {
     receiver: at(names, names.length - 1),
@@ -61,7 +61,7 @@ export interface RepairOptions {
 /** Runs one repair on a testbed, and throws unless it succeeds. */
 export async function repairOn(
   testbed: Testbed,
-  stripe: Stripe,
+  stripe: DemoStripe,
   { receiver, survivors }: Placement,
   { shard, length, objectBytes, sha256 }: Job,
   options: RepairOptions,

@@ -1,7 +1,7 @@
 /** Decides from a switch's manifest whether it can be an aggregation node in a repair, and of how many streams. */
 import type { Code } from "../../../coding/codes.js";
 import type { FabricSwitch } from "../../fabric/fabric.js";
-import type { Transport } from "../job.js";
+import type { Transport } from "../request.js";
 
 /** Returns why a switch cannot aggregate repairs of this code over this transport, or undefined if it can. */
 export function whyCannotAggregate(

@@ -1,13 +1,13 @@
 /** Checks P4's operators against BigInt arithmetic, at the widths where JavaScript's own operators go wrong. */
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { P4RuntimeClient } from "../controlplane/p4runtime/index.js";
-import { SWITCHES } from "../testbed/switches/switches.js";
-import { range } from "../util/arrays.js";
-import { randomBytes, seededRandom } from "../util/random.js";
-import { withTeardown } from "../util/teardown.js";
-import { onEachSwitch } from "./support/each-switch.js";
-import { buildProbe } from "./support/programs.js";
+import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
+import { SWITCHES } from "../../testbed/switches/switches.js";
+import { range } from "../../util/arrays.js";
+import { randomBytes, seededRandom } from "../../util/random.js";
+import { withTeardown } from "../../util/teardown.js";
+import { onEachSwitch } from "../support/each-switch.js";
+import { buildProbe } from "../support/programs.js";
 
 const WIDTHS = [1, 9, 31, 32, 33, 64];
 const flag = (condition) => `r = 0; if (${condition}) { r = 1; }`;

@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { randomBytes, seededRandom } from "../util/random.js";
-import { withoutEmbeddedNamespaces } from "./support/availability.js";
-import { netec, temporaryDirectory } from "./support/cli.js";
-import { onEachSwitch } from "./support/each-switch.js";
+import { randomBytes, seededRandom } from "../../util/random.js";
+import { withoutEmbeddedNamespaces } from "../support/availability.js";
+import { netec, temporaryDirectory } from "../support/cli.js";
+import { onEachSwitch } from "../support/each-switch.js";
 
 const withoutTshark = spawnSync("tshark", ["--version"]).status !== 0 && "SKIPPED: PATH lacks tshark";
 const FIELDS = [

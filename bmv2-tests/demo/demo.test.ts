@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
-import { withoutBmv2, withoutNamespaces } from "./support/availability.js";
-import { netec, temporaryDirectory } from "./support/cli.js";
+import { withoutBmv2, withoutNamespaces } from "../support/availability.js";
+import { netec, temporaryDirectory } from "../support/cli.js";
 
 const skips = { grpc: withoutBmv2, namespaces: await withoutNamespaces() };
 

@@ -58,7 +58,7 @@ export interface CableSettings {
 /** How a testbed is wired. Switches and hosts are numbered from 0, and host n is on port n + 1 of its switch. */
 export interface Layout {
   /** For each host, the number of its switch. */
-  readonly homes: readonly number[];
+  readonly hostSwitches: readonly number[];
   /** For each link between switches, the numbers of the two switches. */
   readonly trunks: readonly (readonly [number, number])[];
   /** The defaults are `s0` and `node0` upward. */
@@ -73,9 +73,13 @@ export interface Layout {
 }
 
 /** The layout with every host on one switch. */
-export const oneSwitchLayout = (hostCount: number): Layout => ({ homes: range(hostCount).map(() => 0), trunks: [] });
+export const oneSwitchLayout = (hostCount: number): Layout => ({
+  hostSwitches: range(hostCount).map(() => 0),
+  trunks: [],
+});
 
-export const switchCount = ({ homes, trunks }: Layout): number => Math.max(...homes, ...trunks.flat()) + 1;
+export const switchCount = ({ hostSwitches, trunks }: Layout): number =>
+  Math.max(...hostSwitches, ...trunks.flat()) + 1;
 
 /** How many of the switches run a P4 program. They come before the bridges. */
 export const programmedCount = (layout: Layout): number => switchCount(layout) - (layout.bridges ?? 0);
@@ -96,13 +100,13 @@ export function attachmentAt(port: number): Attachment {
 }
 
 /** A switch's service address. These count down from the top of the subnet, clear of the hosts' addresses. */
-export function serviceOf(device: number): { ip: string; mac: string } {
+export function serviceAddressOf(device: number): { ip: string; mac: string } {
   const { ip, mac } = attachmentAt(254 - device);
   return { ip, mac };
 }
 
 /** The service address of the first switch. */
-export const SERVICE: { ip: string; mac: string } = serviceOf(0);
+export const SERVICE: { ip: string; mac: string } = serviceAddressOf(0);
 
 /** The name of a host in a layout that gives no names. */
 export const hostName = (host: number): string => `node${host}`;
@@ -174,14 +178,14 @@ export function fabricDocument({ layout, switches, agents, program, manifest, ra
     name: nameOfSwitch(device),
     address,
     program: layout.forwardOnly?.includes(device) ? `${program}/${FORWARDING_PROGRAM}` : program,
-    service: serviceOf(device),
+    service: serviceAddressOf(device),
   }));
   const bridges = range(layout.bridges ?? 0).map((bridge) => ({ name: nameOfSwitch(switches.length + bridge) }));
   const hosts = agents.map((agent, host) => {
     const { ip, mac } = attachmentAt(host + 1);
     return { name: nameOfHost(host), ip, mac, agent };
   });
-  const hostLinks = layout.homes.map((device, host) =>
+  const hostLinks = layout.hostSwitches.map((device, host) =>
     link(nameOfHost(host), switchEnd(device, host + 1), layout.hostCables?.[host]),
   );
   const trunks = layout.trunks.map(([from, to], trunk) =>

@@ -1,4 +1,4 @@
-import { FairQueue, type QueueEntry } from "../../util/fair-queue.js";
+import { FairQueue, type QueueEntry } from "../../../util/fair-queue.js";
 
 /** This many transfers may be summed on hosts at one time. */
 const HOST_DECODERS = 64;

@@ -1,20 +1,20 @@
 /** Repairs that are aggregated by a tree of several switches. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { P4RuntimeClient } from "../controlplane/p4runtime/index.js";
-import { decodePacket, Kind, SERVICE_PORT } from "../protocol/wire.js";
-import { BUILT_IN_TOPOLOGIES } from "../testbed/network/built-in-topologies.js";
-import { FRAME_HEADER_BYTES } from "../testbed/network/frames.js";
-import { FORWARDING_SETTINGS, hostName } from "../testbed/network/network.js";
-import { buildTopology } from "../testbed/network/topology.js";
-import { withoutNamespaces, withoutTool } from "./support/availability.js";
-import { until } from "./support/daemon.js";
-import { Deployment } from "./support/deployment.js";
-import { onEachSwitch } from "./support/each-switch.js";
-import { buildProgram } from "./support/programs.js";
-import { host, packetOf, RECEIVER, Rig, toSwitch } from "./support/rig.js";
-import { withService } from "./support/service.js";
-import { encode, PlacedStripe, repair, underWay } from "./support/stripes.js";
+import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
+import { decodePacket, Kind, SERVICE_PORT } from "../../protocol/wire.js";
+import { BUILT_IN_TOPOLOGIES } from "../../testbed/network/built-in-topologies.js";
+import { FRAME_HEADER_BYTES } from "../../testbed/network/frames.js";
+import { FORWARDING_SETTINGS, hostName } from "../../testbed/network/layout.js";
+import { buildTopology } from "../../testbed/network/topology.js";
+import { withoutNamespaces, withoutTool } from "../support/availability.js";
+import { until } from "../support/daemon.js";
+import { Deployment } from "../support/deployment.js";
+import { onEachSwitch } from "../support/each-switch.js";
+import { buildProgram } from "../support/programs.js";
+import { host, packetOf, RECEIVER, Rig, toSwitch } from "../support/rig.js";
+import { withService } from "../support/service.js";
+import { encode, PlacedStripe, repair, startRepair } from "../support/stripes.js";
 
 const skip = (await withoutNamespaces()) || withoutTool("nft");
 const CODE = "hdfs-rs-10-4";
@@ -228,7 +228,7 @@ test("[bmv2] faults in a tree", { skip }, (t) =>
         await allUp();
         // With no spare, the repair can only succeed with the same survivors over other links.
         const stripe = new PlacedStripe(roots, { code: CODE, shards: SHARDS });
-        const { ended } = await underWay(client, stripe.request({ via: "switch", absent: [11, 12, 13] }));
+        const { ended } = await startRepair(client, stripe.request({ via: "switch", absent: [11, 12, 13] }));
         await injectFault(await spineInUse(client));
         const { state, setbacks, error } = await ended;
         assert.deepEqual([error, state, stripe.outcome(), await spineInUse(client)], ["", "done", "exact", -1]);

@@ -4,14 +4,14 @@
  */
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { decodeFailures, statusName } from "../controlplane/p4runtime/errors.js";
-import { P4RuntimeClient } from "../controlplane/p4runtime/index.js";
-import { Empty, P4InfoMessage, SERVICE, UPDATE_TYPES, WriteRequest } from "../controlplane/p4runtime/messages.js";
-import { RpcChannel } from "../protocol/rpc/channel.js";
-import { SWITCHES } from "../testbed/switches/switches.js";
-import { withTeardown } from "../util/teardown.js";
-import { onEachSwitch } from "./support/each-switch.js";
-import { buildProbe } from "./support/programs.js";
+import { decodeFailures, statusName } from "../../controlplane/p4runtime/errors.js";
+import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
+import { Empty, P4InfoMessage, SERVICE, UPDATE_TYPES, WriteRequest } from "../../controlplane/p4runtime/messages.js";
+import { RpcChannel } from "../../protocol/rpc/channel.js";
+import { SWITCHES } from "../../testbed/switches/switches.js";
+import { withTeardown } from "../../util/teardown.js";
+import { onEachSwitch } from "../support/each-switch.js";
+import { buildProbe } from "../support/programs.js";
 
 const PROBE = `
     register<bit<16>>(4) cells;

@@ -1,11 +1,11 @@
-import { Refusal } from "../../protocol/rpc/server.js";
+import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { Quota } from "./quota.js";
 
 /**
  * Runs jobs that last only as long as the RPC that started them, such as scrubs and reads. It limits how many each
  * owner can have, and cancels them all when the controller stops.
  */
-export class Calls {
+export class CallJobs {
   readonly #quota: Quota;
   readonly #running = new Map<AbortController, Promise<void>>();
 
@@ -35,7 +35,7 @@ export class Calls {
 
   /** Aborts every running job, and waits until they have ended. */
   async cancelAll(reason: string): Promise<void> {
-    for (const stop of this.#running.keys()) stop.abort(new Refusal("UNAVAILABLE", reason));
+    for (const stop of this.#running.keys()) stop.abort(new RpcStatusError("UNAVAILABLE", reason));
     await Promise.allSettled(this.#running.values());
   }
 }

@@ -1,14 +1,14 @@
 /** Checks that the embedded switch treats random frames exactly as BMv2 does, and that its P4Info matches p4c's. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { P4InfoMessage } from "../controlplane/p4runtime/messages.js";
-import { decodeFrame, encodeFrame, sealFrame } from "../testbed/network/frames.js";
-import { range } from "../util/arrays.js";
-import { deferred } from "../util/deferred.js";
-import { pick, randomBytes, seededRandom } from "../util/random.js";
-import { withoutBmv2 } from "./support/availability.js";
-import { buildProgram } from "./support/programs.js";
-import { host, Rig } from "./support/rig.js";
+import { P4InfoMessage } from "../../controlplane/p4runtime/messages.js";
+import { decodeFrame, encodeFrame, setChecksums } from "../../testbed/network/frames.js";
+import { range } from "../../util/arrays.js";
+import { deferred } from "../../util/deferred.js";
+import { pick, randomBytes, seededRandom } from "../../util/random.js";
+import { withoutBmv2 } from "../support/availability.js";
+import { buildProgram } from "../support/programs.js";
+import { host, Rig } from "../support/rig.js";
 
 const FRAMES = 10_000;
 const PROFILES = {
@@ -62,7 +62,7 @@ function nextFrame(random, task, progress) {
     () => ({ port: 1 + below(5), frame }),
     () => ({ port, frame: changed(below(frame.length)) }),
     // The sequence number is left alone, since a huge one would make the rest of the task stale.
-    () => ({ port, frame: sealFrame(changed(below(Math.min(54, frame.length)))) }),
+    () => ({ port, frame: setChecksums(changed(below(Math.min(54, frame.length)))) }),
     () => ({ port, frame: frame.subarray(0, 1 + below(pick(random, [frame.length, 70]))) }),
     () => ({ port, frame: Buffer.concat([frame, randomBytes(random, 1 + below(4))]) }),
     () => ({ port, frame: randomBytes(random, 1 + below(100)) }),

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { readOrders, requestOf } from "../../client/orders.js";
+import { buildRepairRequest, readRepairFile } from "../../client/repair-input.js";
 import { temporaryDirectory } from "../support/cli.js";
 import { codeBlock } from "../support/documents.js";
 
@@ -13,7 +13,7 @@ function read(text, defaults = {}) {
   const directory = temporaryDirectory();
   writeFileSync(join(directory, "repairs.yaml"), text);
   writeFileSync(join(directory, "lrc.yaml"), "symbolBits: 8\nparity: [[1, 1, 0], [1, 2, 4]]");
-  return readOrders(join(directory, "repairs.yaml"), defaults);
+  return readRepairFile(join(directory, "repairs.yaml"), defaults);
 }
 
 test("the manual's file of repairs becomes requests, with the flags as defaults", () => {
@@ -46,7 +46,7 @@ test("a mistake anywhere in the file is reported before any repair starts", () =
 
 test("files with their store's names may be given in any order, and absent ones left out", () => {
   const numbered = (shards) => {
-    const { lost, survivors } = requestOf({ code: "RS(3,2)", lost: 1, shards }).shard;
+    const { lost, survivors } = buildRepairRequest({ code: "RS(3,2)", lost: 1, shards }).shard;
     return [lost, ...survivors].map(({ shard, host }) => `${shard}${host}`).join();
   };
   assert.equal(numbered(["a:v/9.ec04", "b:9.ec01", "c:9.ec00", "d:9.ec02"]), "1b,4a,0c,2d");

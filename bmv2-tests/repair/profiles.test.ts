@@ -3,17 +3,17 @@
  * budgets.
  */
 import assert from "node:assert/strict";
-import { matrixOf } from "../client/stripe-order.js";
-import { loadProfile } from "../codegen/profile/profile.js";
-import { describeTables } from "../codegen/sizing/tables.js";
-import { codeFromMatrix } from "../coding/codes.js";
-import { P4Info } from "../controlplane/p4runtime/index.js";
-import { randomBytes, seededRandom } from "../util/random.js";
-import { onEachSwitch } from "./support/each-switch.js";
-import { buildProgram } from "./support/programs.js";
-import { referenceSum } from "./support/reference.js";
-import { withService } from "./support/service.js";
-import { PlacedStripe, repair } from "./support/stripes.js";
+import { matrixOf } from "../../client/stripe-input.js";
+import { loadProfile } from "../../codegen/profile/profile.js";
+import { describeTables } from "../../codegen/sizing/tables.js";
+import { codeFromMatrix } from "../../coding/codes.js";
+import { P4Info } from "../../controlplane/p4runtime/index.js";
+import { randomBytes, seededRandom } from "../../util/random.js";
+import { onEachSwitch } from "../support/each-switch.js";
+import { buildProgram } from "../support/programs.js";
+import { referenceSum } from "../support/reference.js";
+import { withService } from "../support/service.js";
+import { PlacedStripe, repair } from "../support/stripes.js";
 
 const BUDGETS = {
   small: [

@@ -1,11 +1,11 @@
 /** How `NetecSwitch` allocates and releases task IDs and slot arrays, and how it takes over a running switch. */
 import assert from "node:assert/strict";
-import { NetecSwitch } from "../controlplane/switch/netec-switch.js";
-import { TASK_TABLES } from "../controlplane/switch/task-entries.js";
-import { SERVICE } from "../testbed/network/network.js";
-import { onEachSwitch } from "./support/each-switch.js";
-import { buildProgram } from "./support/programs.js";
-import { host, Rig } from "./support/rig.js";
+import { NetecSwitch } from "../../controlplane/switch/netec-switch.js";
+import { TASK_TABLES } from "../../controlplane/switch/task-entries.js";
+import { SERVICE } from "../../testbed/network/layout.js";
+import { onEachSwitch } from "../support/each-switch.js";
+import { buildProgram } from "../support/programs.js";
+import { host, Rig } from "../support/rig.js";
 
 const SETTINGS = ["workload.tasks=3", "packet.recirculations=1"];
 

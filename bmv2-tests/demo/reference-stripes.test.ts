@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { loadCode } from "../coding/code-names.js";
-import { referenceStripes, withoutNamespaces, withoutTool } from "./support/availability.js";
-import { netec, temporaryDirectory } from "./support/cli.js";
-import { onEachSwitch } from "./support/each-switch.js";
+import { loadCode } from "../../coding/code-names.js";
+import { referenceStripes, withoutNamespaces, withoutTool } from "../support/availability.js";
+import { netec, temporaryDirectory } from "../support/cli.js";
+import { onEachSwitch } from "../support/each-switch.js";
 
 const FAULTS = ["--loss", "0.05", "--duplicate", "0.05", "--reorder", "0.1"];
 

@@ -17,7 +17,7 @@ import { InputError } from "../util/errors.js";
 import { check, flag, formatVersion, integer, oneOf, optional, parsed, text } from "../util/schema.js";
 import { parseBytes, parseRate } from "../util/units.js";
 import { readDocument } from "../util/user-file.js";
-import { codeFields, convertEntries, locationsOf, STRIPE_KEYS, type StripeInput } from "./stripe-order.js";
+import { codeFields, convertEntries, locationsOf, STRIPE_KEYS, type StripeInput } from "./stripe-input.js";
 
 const MAX_KEYS = 100_000;
 
@@ -33,7 +33,7 @@ export interface RepairDefaults {
 }
 
 /** One repair as the user wrote it. The lost shard's entry in `shards` is where the rebuilt shard is written. */
-export interface Order extends RepairDefaults, StripeInput {
+export interface RepairInput extends RepairDefaults, StripeInput {
   readonly lost: number;
   readonly length?: number;
   readonly objectSize?: number;
@@ -41,7 +41,10 @@ export interface Order extends RepairDefaults, StripeInput {
 }
 
 /** Validates one repair, and builds its StartRepair request. Pass `choice` if the code is already loaded. */
-export function requestOf(input: Order, choice: CodeChoice = loadCodeChoice(input.code)): StartRepairRequest {
+export function buildRepairRequest(
+  input: RepairInput,
+  choice: CodeChoice = loadCodeChoice(input.code),
+): StartRepairRequest {
   const {
     length,
     objectSize,
@@ -103,12 +106,12 @@ const fileSchema = z.strictObject({
  * Reads a file of repairs and builds their requests, so the whole file is validated before any repair starts. A matrix
  * file is found relative to it.
  */
-export function readOrders(path: string, defaults: RepairDefaults): StartRepairRequest[] {
+export function readRepairFile(path: string, defaults: RepairDefaults): StartRepairRequest[] {
   const { repairs } = check(fileSchema, readDocument(path, MAX_KEYS), path);
   const indexByDestination = new Map<string, number>();
   return convertEntries(path, "repairs", repairs, (entry, choice, index) => {
     const given = Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== undefined));
-    const request = requestOf({ ...defaults, ...(given as typeof entry) }, choice);
+    const request = buildRepairRequest({ ...defaults, ...(given as typeof entry) }, choice);
     const destination = `${request.shard?.lost?.host}:${request.shard?.lost?.path}`;
     const earlierIndex = indexByDestination.get(destination);
     if (earlierIndex !== undefined) throw new InputError(`repairs.${earlierIndex} also writes ${destination}`);

@@ -2,12 +2,12 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
-import { P4RuntimeClient, WriteError } from "../controlplane/p4runtime/index.js";
-import { startBmv2 } from "../testbed/switches/bmv2.js";
-import { range } from "../util/arrays.js";
-import { withTeardown } from "../util/teardown.js";
-import { withoutBmv2 } from "./support/availability.js";
-import { buildProbe } from "./support/programs.js";
+import { P4RuntimeClient, WriteError } from "../../controlplane/p4runtime/index.js";
+import { startBmv2 } from "../../testbed/switches/bmv2.js";
+import { range } from "../../util/arrays.js";
+import { withTeardown } from "../../util/teardown.js";
+import { withoutBmv2 } from "../support/availability.js";
+import { buildProbe } from "../support/programs.js";
 
 const PROBE = `
     counter(4, CounterType.packets_and_bytes) seen;

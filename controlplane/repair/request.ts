@@ -5,8 +5,8 @@ import type { AgentLink } from "../fabric/agent-link.js";
 import type { FabricHost, ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Routes } from "../fabric/routes.js";
 import type { SwitchLink } from "../switch/switch-link.js";
-import type { HostDecoders } from "./host-decoders.js";
 import type { LinkShares } from "./pacing.js";
+import type { HostDecoders } from "./routes/host-decoders.js";
 import type { Links } from "./trees/links.js";
 
 /** The three routes that a repair can take. */
@@ -54,7 +54,7 @@ export interface LostShard {
   /** The limit on shard bytes per second on any one link. */
   readonly maxRate?: number;
   /** A reason that the caller has to distrust the survivors or the length. Only a checksum can then confirm the shard. */
-  readonly doubt?: string;
+  readonly whyUnconfirmed?: string;
   readonly requireConfirmation: boolean;
   readonly owner: string;
 }

@@ -1,5 +1,5 @@
-import { Breaker } from "../../../util/breaker.js";
-import { Stall } from "../stall.js";
+import { Breaker } from "../../util/breaker.js";
+import { Stall } from "./stall.js";
 
 /** A disk that flushes more slowly than this counts as stalled. */
 const MIN_FLUSH_BYTES_PER_MS = 10_000;
