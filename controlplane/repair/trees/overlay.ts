@@ -92,7 +92,7 @@ export class Overlay {
     return first ? [first, ...this.links.routes.between(first.peer, origin)] : [];
   }
 
-  #makeLeg(from: number, to: number, trunks: readonly Trunk[], back: readonly Trunk[]): Leg | undefined {
+  #makeLeg(from: number, to: number, trunks: readonly Trunk[], ackTrunks: readonly Trunk[]): Leg | undefined {
     if ([...trunks, ...ackTrunks].some((trunk) => this.isAvoided[this.links.numberOf(trunk)])) return undefined;
     return { from, to, trunks, ackTrunks, links: trunks.map((trunk) => this.links.numberOf(trunk)) };
   }
