@@ -8,6 +8,8 @@ import { codeBlock, PROJECT } from "../bmv2-tests/support/documents.js";
 
 const pages = [
   "README.md",
+  "CONTRIBUTING.md",
+  "examples/README.md",
   ...readdirSync(new URL("docs", PROJECT)).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
 const textOf = (page) => readFileSync(new URL(page, PROJECT), "utf8");
