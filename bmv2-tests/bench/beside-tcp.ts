@@ -14,7 +14,9 @@ import { flushDisks, medians, type Row } from "./measure.js";
 const K = 6;
 const SETTLE_MS = 500;
 /** Hosts 0 to K have the stripe's shards, and the next has no part in the repair. */
-const [RECEIVER, SURVIVOR, BYSTANDER] = [0, 1, K + 1];
+const RECEIVER = 0;
+const SURVIVOR = 1;
+const BYSTANDER = K + 1;
 
 /** Starts a flow that sends as fast as it can, and returns a function that says how many bytes have arrived. */
 async function startFlow(
@@ -23,8 +25,10 @@ async function startFlow(
   congestionControl: string,
   teardown: Teardown,
 ): Promise<() => number> {
-  const [source, sink] = [at(network.hostNamespaces, from), at(network.hostNamespaces, to)];
-  const [sourceIp, sinkIp] = [at(network.hosts, from).ip, at(network.hosts, to).ip];
+  const source = at(network.hostNamespaces, from);
+  const sink = at(network.hostNamespaces, to);
+  const sourceIp = at(network.hosts, from).ip;
+  const sinkIp = at(network.hosts, to).ip;
   await source.run("ip", ["route", "replace", sinkIp, "dev", "eth0", "congctl", congestionControl]);
   const server = teardown.keep(await sink.listen(sinkIp));
   const accepted = once(server, "connection") as Promise<[Socket]>;
@@ -50,7 +54,8 @@ export function besideTcp(): Promise<Row[]> {
         const arrived = await startFlow(deployment, ends, control, teardown);
         await sleep(SETTLE_MS);
         const { ended } = await startRepair(client, stripe.request({ via, transport, overwrite: true }));
-        const [bytes, time] = [arrived(), performance.now()];
+        const bytes = arrived();
+        const time = performance.now();
         const { setbacks } = await ended;
         const megabits = (8e-3 * (arrived() - bytes)) / (performance.now() - time);
         if (stripe.outcome() !== "exact" || setbacks.length > 0) throw new Error("the repair went wrong");

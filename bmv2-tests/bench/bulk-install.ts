@@ -58,7 +58,7 @@ export function bulkInstall(): Promise<Row[]> {
       measured,
       baseline: at(baselines, index),
       unit: "ms",
-      target: batch === BATCH_UPDATES ? 1.5 : undefined,
+      maxRatio: batch === BATCH_UPDATES ? 1.5 : undefined,
     }));
   });
 }

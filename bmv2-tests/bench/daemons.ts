@@ -38,7 +38,8 @@ export async function agentMemory(): Promise<Row[]> {
         await exactRepair(client, new PlacedStripe(roots, { code: "rs-2-1", shards: encode("rs-2-1", bytes) }), via);
         return agents.map(({ peakMemory }) => peakMemory / 1e6);
       });
-    const [small, large] = [await peaks(12e6), await peaks(128e6)];
+    const small = await peaks(12e6);
+    const large = await peaks(128e6);
     for (const [host, role] of ["receiver", "sender"].entries()) {
       const what = `Peak memory of a new ${role} via ${via}: a 128 MB shard, against 12 MB`;
       rows.push({ what, measured: large[host] ?? 0, baseline: small[host] ?? 0, unit: "MB", maxRatio: 1.05 });

@@ -14,7 +14,8 @@ const KEEPS_UP = 0.88;
 
 async function compare(k: number, r: number): Promise<Row> {
   const code = `rs-${k}-${r}`;
-  const [stripe, out] = [temporaryDirectory(), temporaryDirectory()];
+  const stripe = temporaryDirectory();
+  const out = temporaryDirectory();
   const shards = encode(code, SHARD_BYTES);
   for (const [shard, bytes] of shards.entries()) writeFileSync(join(stripe, `shard-${shard}`), bytes, { flush: true });
   const demo = async (via: string, linkMegabits?: number): Promise<number> => {

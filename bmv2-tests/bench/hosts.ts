@@ -118,9 +118,9 @@ async function copyOverUdp({ from, to }: Rig, payloadBytes: number, slots: numbe
 const PAPER_RING = sizeProfile(loadProfile("paper")).slotArrayBytes;
 const TOFINO_RING = sizeProfile(loadProfile("tofino")).slotArrayBytes;
 const CASES = [
-  { payloadBytes: 1452, ringBytes: PAPER_RING, target: 1.5 },
-  { payloadBytes: 128, ringBytes: PAPER_RING, target: 4 },
-  { payloadBytes: 128, ringBytes: TOFINO_RING, target: 4 },
+  { payloadBytes: 1452, ringBytes: PAPER_RING, maxRatio: 1.5 },
+  { payloadBytes: 128, ringBytes: PAPER_RING, maxRatio: 4 },
+  { payloadBytes: 128, ringBytes: TOFINO_RING, maxRatio: 4 },
 ];
 
 async function compare(rig: Rig, isSegmentedByKernel: boolean): Promise<Row[]> {
@@ -133,12 +133,12 @@ async function compare(rig: Rig, isSegmentedByKernel: boolean): Promise<Row[]> {
     }),
   ]);
   const how = isSegmentedByKernel ? ", segmented by the kernel" : "";
-  return CASES.map(({ payloadBytes, ringBytes, target }, index) => ({
+  return CASES.map(({ payloadBytes, ringBytes, maxRatio }, index) => ({
     what: `Both hosts' CPU, ${payloadBytes} B payloads and a ring of ${ringBytes / 1000} KB${how}, against a TCP copy`,
     measured: costs[index] ?? 0,
     baseline,
     unit: "s/GB",
-    target: isSegmentedByKernel ? undefined : target,
+    maxRatio: isSegmentedByKernel ? undefined : maxRatio,
   }));
 }
 

@@ -8,7 +8,8 @@ const BLOCK_BYTES = 4 * 2 ** 20;
 const ROUNDS = 3;
 /** Five BMv2s keep up with this, in bytes per second. */
 const RATE = 10e6 / 8;
-const [HALF, FULL] = ["5Mbit/s", "10Mbit/s"];
+const HALF = "5Mbit/s";
+const FULL = "10Mbit/s";
 
 interface Case {
   readonly name: string;

@@ -44,7 +44,8 @@ export async function multiplyAdd(): Promise<Row[]> {
   const mad = isal.func("void gf_vect_mad(int, int, int, void *, void *, void *)");
   const byIsal = (): void => mad(BYTES, 1, 0, tables, source, target);
   const scalerOf = (bits: SymbolBits): Scaler => new Scaler(GaloisField.of(bits), COEFFICIENT);
-  const [narrow, wide] = [scalerOf(8), scalerOf(16)];
+  const narrow = scalerOf(8);
+  const wide = scalerOf(16);
   const inPlace = (scaler: Scaler) => (): void => workspace.multiplyAdd(scaler, starts.target, starts.source, BYTES);
 
   byIsal();

@@ -88,7 +88,8 @@ export function throttledSender({ plots }: Settings): Promise<Row[]> {
     if (stripe.outcome() !== "exact" || setbacks.length > 0) throw new Error("the throttled repair went wrong");
 
     const megabits = (host: number, from: number, to: number): number => {
-      const [a, b] = [at(samples, from), at(samples, to)];
+      const a = at(samples, from);
+      const b = at(samples, to);
       return (8e-6 * (at(b.bytes, host) - at(a.bytes, host))) / (b.seconds - a.seconds);
     };
     const svg = plot(
@@ -112,14 +113,14 @@ export function throttledSender({ plots }: Settings): Promise<Row[]> {
         measured: Math.max(slow(2), slow(3)),
         baseline: slow(1),
         unit: "Mbit/s",
-        target: 1.05,
+        maxRatio: 1.05,
       },
       {
         what: "Packets that a queue or the ring had no room for, against results",
         measured: overflow,
         baseline: counters.result ?? 0,
         unit: "packets",
-        target: 0,
+        maxRatio: 0,
       },
     ];
   });

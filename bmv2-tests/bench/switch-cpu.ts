@@ -33,7 +33,8 @@ export function switchCpu(): Promise<Row[]> {
   return withTeardown(async (teardown) => {
     const program = await buildProgram("bmv2", []);
     const { mtu, cpuPort, payloadBytes, slotsPerTask } = program.manifest;
-    const [source, sink] = [attachmentAt(1), attachmentAt(2)];
+    const source = attachmentAt(1);
+    const sink = attachmentAt(2);
     const start = async (second: typeof sink) => {
       const { switches, hosts } = await namespaceNetwork({ hosts: [source, second], mtu, cpuPort }, teardown);
       const bmv2 = at(switches, 0);
@@ -57,16 +58,16 @@ export function switchCpu(): Promise<Row[]> {
     ): Promise<number> => {
       const senders = range(senderCount).map((index) => ({ ...source, udpPort: 9, coefficient: 0x53 + index }));
       const { task, epoch, release } = await device.openTask({ senders, receiver: { ...sink, udpPort: 9 } });
-      const [cpuBefore, bytesBefore, deadline] = [cpuMicroseconds(pid), bytesOut(pid), performance.now() + TIMEOUT_MS];
+      const cpuBefore = cpuMicroseconds(pid);
+      const bytesBefore = bytesOut(pid);
+      const deadline = performance.now() + TIMEOUT_MS;
       for (let sent = 0, done = 0; done < PACKETS; await sleep(1)) {
         if (performance.now() > deadline) throw new Error(`the switch finished only ${done} of ${PACKETS} packets`);
         done = Math.floor((bytesOut(pid) - bytesBefore) / (mtu + 14)) * packetsPerOutput;
         for (; sent < Math.min(PACKETS, done + IN_FLIGHT); sent++) {
-          const [seq, sender, payload] = [
-            Math.floor(sent / senderCount),
-            sent % senderCount,
-            at(payloads, sent % payloads.length),
-          ];
+          const seq = Math.floor(sent / senderCount);
+          const sender = sent % senderCount;
+          const payload = at(payloads, sent % payloads.length);
           const packet = encodePacket({ kind: Kind.data, task, epoch, sender, seq, slot: seq % slotsPerTask, payload });
           socket.send(packet, { ip: SERVICE.ip, udpPort: SERVICE_PORT });
         }
@@ -85,7 +86,7 @@ export function switchCpu(): Promise<Row[]> {
       measured,
       baseline,
       unit: "µs",
-      target: 8,
+      maxRatio: 8,
     }));
   });
 }

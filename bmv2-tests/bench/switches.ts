@@ -14,6 +14,6 @@ export async function switches(): Promise<Row[]> {
     measured,
     baseline,
     unit: "ms",
-    target: 1,
+    maxRatio: 1,
   }));
 }

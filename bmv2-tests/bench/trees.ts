@@ -23,7 +23,8 @@ const CODE = loadCode("hdfs-rs-10-4");
 const SHARD_BYTES = 256 * 2 ** 20;
 const SHARDS_A_HOST = 100;
 /** These are the limits of the default profile. */
-const [TASKS, FAN_IN] = [64, 16];
+const TASKS = 64;
+const FAN_IN = 16;
 
 export async function fourRouters(): Promise<Row[]> {
   const runs: DemoResult[] = [];
@@ -60,18 +61,19 @@ export async function treePlanning(): Promise<Row[]> {
   const links = new Links(fabric, new Routes(fabric));
   const random = seededRandom(1);
   const times = range(500).map(() => {
-    const [stripe, started] = [stripeIn(fabric, random), performance.now()];
+    const stripe = stripeIn(fabric, random);
+    const started = performance.now();
     const tree = planRepairTree(links, { ...stripe, code: CODE, fanIn: () => FAN_IN });
     const took = performance.now() - started;
     links.addLoad(tree?.hops ?? []);
     return took;
   });
-  const row = (what: string, measured: number, target?: number): Row => ({
+  const row = (what: string, measured: number, maxRatio?: number): Row => ({
     what: `Planning RS(10,4) among ${fabric.hosts.size} hosts, ${what}, against the limit`,
     measured,
     baseline: 50,
     unit: "ms",
-    maxRatio: target,
+    maxRatio,
   });
   return [
     row("the median", median(times), 1),

@@ -71,5 +71,9 @@ test("the example of the arithmetic rebuilds a parity that ISA-L computed", () =
 test("the README's chart is the first one of the sizing report", async () => {
   const { stdout } = await netec(["size", "--profile", "tofino", "--format", "html"]);
   const [chart] = stdout.match(/<svg.*?<\/svg>/s);
-  assert.equal(read("docs/plots/sizing.svg").trimEnd(), chart, "copy the report's first <svg> to docs/plots/sizing.svg");
+  assert.equal(
+    read("docs/plots/sizing.svg").trimEnd(),
+    chart,
+    "copy the report's first <svg> to docs/plots/sizing.svg",
+  );
 });

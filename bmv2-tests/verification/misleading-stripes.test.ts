@@ -9,7 +9,7 @@ import { loadCode } from "../../coding/code-names.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { withLoopback } from "../support/loopback.js";
 import { referenceSum } from "../support/reference.js";
-import { encode, repair } from "../support/stripes.js";
+import { encode, PlacedStripe, repair } from "../support/stripes.js";
 
 const POLICY = "RS-6-3-1k";
 const noise = (bytes, seed = 1) => Buffer.from(randomBytes(seededRandom(seed), bytes));
@@ -101,4 +101,11 @@ test("a block group that ends with a whole cell is intact with no files for its 
 test("auto sees that shards are numbered from 1", () =>
   withFiles("auto", [undefined, ...encode("rs-6-3", 3000).with(2, undefined)], async (disk) => {
     assert.match((await disk.repair(3)).error, /numbered from 1/);
+  }));
+
+test("a caller's reason to distrust the survivors keeps a repair unconfirmed, although the spares agree", () =>
+  withLoopback({ racks: [["node1"]], isOrdinary: true }, async (controller, { disks }) => {
+    const stripe = new PlacedStripe([join(disks, "node1")], { code: "rs-6-3", shards: encode("rs-6-3", 3000) });
+    const report = await repair(controller, { ...stripe.request(), doubt: "the disks were swapped" });
+    assert.deepEqual([report.confirmed, report.doubt, stripe.outcome()], [false, "the disks were swapped", "exact"]);
   }));

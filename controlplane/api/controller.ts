@@ -93,8 +93,13 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const handlers: ControllerHandlers = {
       StartRepair: unary(({ shard, sha256, overwrite, doubt }) => {
         checkIsPrimary();
-        const request = { ...checkLostShard(fabric, shard, true), overwrite, doubt: checkWhyUnconfirmed(doubt) };
-        return repairs.start({ ...request, sha256: sha256 ? checkSha256(sha256) : undefined }).message;
+        const record = repairs.start({
+          ...checkLostShard(fabric, shard, true),
+          overwrite,
+          whyUnconfirmed: checkWhyUnconfirmed(doubt),
+          sha256: sha256 ? checkSha256(sha256) : undefined,
+        });
+        return record.message;
       }),
       WatchRepair: streaming(async (call, callEnded) => watchRepair(repairs.get(call.request.id), call, callEnded)),
       CancelRepair: unary(async ({ id }) => {

@@ -59,9 +59,9 @@ export async function listStripeDirectory(
       const file = await stat(path);
       await access(path, constants.R_OK);
       if (file.isFile()) files.push({ shard, path: await realpath(path), bytes: file.size });
-      else notify(`passing over ${path}: it is not a file`);
+      else notify(`skipping ${path}: it is not a file`);
     } catch (error) {
-      notify(`passing over ${path}: ${causeOf(error)}`);
+      notify(`skipping ${path}: ${causeOf(error)}`);
     }
   }
   return { directory, files, numbers, nameOf };

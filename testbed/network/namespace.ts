@@ -15,7 +15,8 @@ import { findTool, requireTool, type ToolName } from "../../util/tools.js";
  * where it was opened. So the helper opens sockets on request, and passes them to this process over IPC.
  */
 const HELPER_SCRIPT = `
-const [dgram, net] = [require("node:dgram"), require("node:net")];
+const dgram = require("node:dgram");
+const net = require("node:net");
 process.on("message", ({ id, kind, ip, from, to }) => {
   const pass = () => process.send({ id }, socket, () => socket.close?.());
   const socket =
