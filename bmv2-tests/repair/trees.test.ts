@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
+import { peersOf } from "../../controlplane/switch/task-spec.js";
 import { decodePacket, Kind, SERVICE_PORT } from "../../protocol/wire.js";
 import { BUILT_IN_TOPOLOGIES } from "../../testbed/network/built-in-topologies.js";
 import { FRAME_HEADER_BYTES } from "../../testbed/network/frames.js";
@@ -150,12 +151,9 @@ onEachSwitch(
 onEachSwitch("a lower switch accepts ACKs with its parent's task and epoch, and not with its own", async (on) =>
   Rig.run(await buildProgram(on, []), async (rig) => {
     const parent = { task: 7, epoch: 99, sender: 0 };
-    const own = await rig.device.openTask({
-      senders: [{ ...host(1), coefficient: 1 }],
-      receiver: RECEIVER,
-      slots: 4,
-      parent,
-    });
+    const peers = peersOf({ senders: [{ ...host(1), coefficient: 1 }], receiver: RECEIVER });
+    const reservation = rig.device.reserve(4);
+    const own = { task: reservation.task, epoch: await reservation.install({ ...peers, parent }) };
     const ackOf = ({ task, epoch }) =>
       toSwitch(RECEIVER, { kind: Kind.ack, task, epoch, sender: 0, seq: 0, window: 2, used: 0, latest: 0, recent: 0 });
     await rig.assertDropped("unauthorised", ackOf(own), "an ACK for another of the parent's tasks");

@@ -68,7 +68,7 @@ test("one controller ends up with every switch, whatever happens to the election
     t.mock.method(NetecSwitch, "attach", async () => ({
       retryReleases() {},
       reconnect: async () => false,
-      mirrors: { tend() {}, lose() {} },
+      mirrors: { cleanUp() {}, loseAll() {} },
     }));
     const switches = [await startMockSwitch(teardown), await startMockSwitch(teardown)];
     const layout = { hostSwitches: [0], trunks: [[0, 1]] };

@@ -134,9 +134,7 @@ export class SwitchLink {
   #lease(reservation: Reservation, claim: SlotRequest): Reservation {
     this.leases.set(reservation, claim);
     const release = async (): Promise<void> => {
-      await reservation
-        .release()
-        .catch((error) => this.#log.warn({ error: messageOf(error) }, "release failed and will be retried"));
+      await reservation.release().catch((error) => this.#log.warn({ error: messageOf(error) }, "release put off"));
       this.leases.delete(reservation);
       this.#queue.advance();
     };
