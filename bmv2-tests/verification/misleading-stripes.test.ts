@@ -104,8 +104,8 @@ test("auto sees that shards are numbered from 1", () =>
   }));
 
 test("a caller's reason to distrust the survivors keeps a repair unconfirmed, although the spares agree", () =>
-  withLoopback({ racks: [["node1"]], isOrdinary: true }, async (controller, { disks }) => {
-    const stripe = new PlacedStripe([join(disks, "node1")], { code: "rs-6-3", shards: encode("rs-6-3", 3000) });
+  withLoopback({ racks: [["node0"]], isOrdinary: true }, async (controller, { disks }) => {
+    const stripe = new PlacedStripe([join(disks, "node0")], { code: "rs-6-3", shards: encode("rs-6-3", 3000) });
     const report = await repair(controller, { ...stripe.request(), doubt: "the disks were swapped" });
     assert.deepEqual([report.confirmed, report.doubt, stripe.outcome()], [false, "the disks were swapped", "exact"]);
   }));
