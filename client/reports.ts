@@ -86,7 +86,10 @@ export function describeRepair({
  */
 export function caveatsOf({ doubt, kept }: Pick<RepairReport, "doubt" | "kept">): string[] {
   const lines: string[] = [];
-  if (doubt) lines.push(`warning: ${doubt}`);
+  if (doubt) {
+    lines.push(`warning: ${doubt}`);
+    lines.push("these bytes may be wrong, and a later scrub may not show it; a checksum of the shard would settle it");
+  }
   if (kept) lines.push(`the file that was there is kept as ${kept}`);
   return lines;
 }

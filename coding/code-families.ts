@@ -8,8 +8,10 @@
  * 2. Add a line for it at the end of `FAMILIES`, with a name in lower case. `--code NAME-K-R`, `--code auto` and the
  *    list in error messages all read that map. Neither the P4 nor the controller changes, because they only see
  *    coefficients.
- * 3. Add a stripe that the library itself encoded to `KNOWN_STRIPES` in codes.test.ts. Add the name to `FAMILIES` in
- *    bmv2-tests/verification/never-wrong.test.ts, and to the table in docs/codes.md.
+ * 3. Try it: `npm run build && npx netec demo --code NAME-4-2`.
+ * 4. Put a stripe that the library itself encoded in bmv2-tests/fixtures/stripes, with an origin.json like the others'.
+ *    Several suites then check the family against it, and `encode` can make stripes of that code for further tests.
+ * 5. Add the name to `FAMILIES` in bmv2-tests/verification/never-wrong.test.ts, and to the table in docs/codes.md.
  *
  * The code must be systematic, and linear over one of the two fields in galois.ts. `--code auto` also assumes that going
  * from r to r + 1 changes no parity row but the last. A single code needs no family: pass its matrix file to `--code`.

@@ -21,7 +21,7 @@ const { id } = await startRepair({
 });
 
 for await (const { state, confirmed, doubt, error } of controller.watchRepair({ id })) {
-  if (state === "STATE_DONE") console.log(confirmed ? "rebuilt and confirmed" : `rebuilt, but ${doubt}`);
+  if (state === "STATE_DONE") console.log(confirmed ? "rebuilt and verified" : `rebuilt, but ${doubt}`);
   if (error) throw new Error(error);
 }
 controller.close();

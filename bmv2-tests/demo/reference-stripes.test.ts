@@ -68,7 +68,7 @@ onEachSwitch("reference stripes", async (on, { t }) => {
   );
   await t.test("the paper's profile", async () => {
     const stderr = await assertRebuilds(named("jerasure16-6-3"), [2, 7], ["--profile", "paper", ...FAULTS]);
-    assert.match(stderr, /600 B per packet, 2 × \(160 B by table \+ 140 B by bitmatrix\)/);
+    assert.match(stderr, /600 B per packet, in 2 passes of 160 B by table \+ 140 B by bitmatrix/);
   });
 });
 

@@ -31,7 +31,7 @@ test("the tutorial's commands print what it shows", { timeout: 600_000 }, async 
 
   const clone = temporaryDirectory();
   for (const folder of ["dist", "examples", "bmv2-tests"]) symlinkSync(join(ROOT, folder), join(clone, folder));
-  const script = commands.flatMap((command) => (command.includes("pids") ? [command, WAIT_FOR_DAEMONS] : command));
+  const script = commands.flatMap((command) => (command.includes(">> pids") ? [command, WAIT_FOR_DAEMONS] : command));
   // The shell leads a process group of its own, so that the daemons can be stopped even if it fails.
   const shell = spawn("/bin/sh", ["-c", script.join("\n")], { cwd: clone, detached: true });
   t.after(() => promisify(execFile)("/bin/sh", ["-c", `kill -TERM -${shell.pid}`]).catch(() => {}));

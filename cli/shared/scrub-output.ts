@@ -17,9 +17,10 @@ interface PrintFileOptions extends PrintOptions {
   readonly parallel: number;
 }
 
+/** A missing shard counts as damaged. The details below the verdict say which shards are missing. */
 function verdictOf({ sound, damaged, code }: ScrubReport): string {
   if (damaged.length === 0) return sound ? `intact under ${code}` : "undecided";
-  return `${shardsAre(damaged)} damaged or missing under ${code}`;
+  return `${shardsAre(damaged)} damaged under ${code}`;
 }
 
 /** Formats a scrub's report as a line with the verdict, and the details indented below it. */

@@ -90,7 +90,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
     };
     log.info({ ...facts.lost, code: nameOfChoice(params.codeChoice), owner: params.owner }, "repair accepted");
     try {
-      const { via, sha256, whyUnconfirmed, kept } = await repairShard(context, request, {
+      const { via, sha256, whyUnconfirmed, oldFilePath } = await repairShard(context, request, {
         sha256: params.sha256,
         overwrite: params.overwrite,
         onSurveyed({ code, shardBytes }) {
@@ -101,7 +101,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
       const result = {
         sha256,
         doubt: whyUnconfirmed,
-        kept,
+        kept: oldFilePath,
         confirmed: !whyUnconfirmed,
         seconds: this.#seconds(),
       };

@@ -1,5 +1,5 @@
 /**
- * A repair, from top to bottom. It has six steps, and each returns a value that the next one takes:
+ * A repair, from top to bottom. It has six steps, and each returns a value for the steps after it:
  *
  * 1. Survey: find out which survivors exist, what the code is, and how long the lost shard is.
  * 2. Plan: wait for a turn on a route, then choose the survivors to read and their paths.
@@ -42,7 +42,7 @@ export interface Rebuilt {
   /** This is undefined if the bytes are confirmed. */
   readonly whyUnconfirmed?: string;
   /** The path at which a replaced file was kept, if one was. */
-  readonly kept?: string;
+  readonly oldFilePath?: string;
 }
 
 export interface RepairOptions {
@@ -109,12 +109,12 @@ export class Rebuilder {
     const attempt = new Attempt(this.#context, this.#request, pool.code, via, piece);
     let plan: Plan<Survivor> | undefined;
     try {
-      // 2. Plan. Nothing is awaited between planning and reserving, so no other repair can take what the plan counts on.
+      // 2. Plan.
       attempt.setQueued(true);
       const turn = await ROUTES[via].waitForTurn(attempt, candidates);
       plan = turn.plan();
 
-      // 3. Reserve.
+      // 3. Reserve. Nothing was awaited since the plan was made, so no other repair has taken what it counts on.
       const reservation = await plan.reserve();
       attempt.setQueued(false);
 
@@ -122,6 +122,7 @@ export class Rebuilder {
       const transfer = await startTransfer(attempt, plan, reservation);
       if (!sha256) reader.prefetch(pool.sparesBeside(plan.terms), piece);
       const arrival = await transfer.finish();
+      // The senders, slots and links are free from here on. The receiver keeps the bytes until the attempt is closed.
       await attempt.teardown.close();
 
       // 5. Verify.
@@ -129,7 +130,7 @@ export class Rebuilder {
       attempt.signal.throwIfAborted();
 
       // 6. Commit.
-      const kept = await commit(attempt, arrival, verdict);
+      const oldFilePath = await commit(attempt, arrival, verdict);
 
       await attempt.close();
       return {
@@ -137,7 +138,7 @@ export class Rebuilder {
         sha256: arrival.received.sha256,
         data: arrival.received.data,
         whyUnconfirmed: verdict.whyUnconfirmed,
-        kept,
+        oldFilePath,
       };
     } catch (error) {
       await attempt.close();

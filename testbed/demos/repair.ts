@@ -253,7 +253,8 @@ async function runSteps(options: DemoOptions, teardown: Teardown): Promise<DemoR
   const out = await (options.out === undefined ? scratchDirectory(teardown) : outputDirectory(options.out));
   const capture = options.pcap === undefined ? undefined : teardown.keep(new PcapFile(options.pcap));
   notify(`switch: ${describeSetup(options, setup, plan)}`);
-  notify(`sized for ${code.name}: ${plan.payloadBytes} B per packet, ${plan.passes} × (${describeSplit(plan)})`);
+  const passes = plan.passes === 1 ? "1 pass" : `${plan.passes} passes`;
+  notify(`sized for ${code.name}: ${plan.payloadBytes} B per packet, in ${passes} of ${describeSplit(plan)}`);
 
   // 3. Generate and compile the program.
   notify("generated the P4; compiling it");

@@ -61,7 +61,7 @@ export class StripeCheck {
       );
 
     if (finding.kind !== "agreement" && located.length === 0)
-      this.whyUnconfirmed = "the shards that are left do not agree";
+      this.whyUnconfirmed = "no shard can be confirmed until the disagreement is explained";
     this.#intact = without(this.#intact, located);
     this.empty = this.empty.filter((shard) => !located.includes(shard));
     for (const file of this.#files.present.filter(({ shard }) => located.includes(shard)))
