@@ -5,7 +5,11 @@ import { RpcChannel } from "../../protocol/rpc/channel.js";
 import { at, range } from "../../util/arrays.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
 import { InputError, messageOf } from "../../util/errors.js";
+import { describeValue } from "./checks.js";
+import { type CloneSession, decodeCloneSession, encodeCloneSession } from "./clone-sessions.js";
+import { type CounterValue, decodeCounter, decodeDirectCounter } from "./counters.js";
 import {
+  decodeDefaultEntry,
   decodeMulticastGroup,
   decodeTableEntry,
   type Entity,
@@ -16,14 +20,16 @@ import {
 import {
   decodeFailures,
   P4RuntimeError,
+  type Refusal,
+  refusalError,
   rpcError,
   statusName,
   type Update,
-  type UpdateFailure,
   WriteError,
 } from "./errors.js";
 import * as messages from "./messages.js";
 import { type FieldInfo, P4Info } from "./p4info.js";
+import { decodeRegister, encodeRegisterCells, findRegister } from "./registers.js";
 import { decodeFields, encodeValue, rejectUnknownFields, type Value } from "./values.js";
 
 /**
@@ -64,12 +70,6 @@ export interface Pipeline {
   readonly cookie?: bigint;
 }
 
-/** One cell of an indexed counter. */
-export interface CounterValue {
-  readonly packets: bigint;
-  readonly bytes: bigint;
-}
-
 /** A packet that the switch sent to the controller. `metadata` holds the fields of its `packet_in` header. */
 export interface PacketIn {
   readonly payload: Uint8Array;
@@ -91,6 +91,12 @@ export interface ClientEvents {
 export type ClientListeners = Pick<EventEmitter<ClientEvents>, "on" | "off">;
 
 type StreamResponse = messages.StreamResponseMessage;
+
+/** Returns the number that P4Runtime gives a type of update. */
+function encodeUpdateType(type: Update["type"]): number {
+  if (Object.hasOwn(messages.UPDATE_TYPES, type)) return messages.UPDATE_TYPES[type];
+  throw new InputError(`an update's type must be "insert", "modify" or "delete", not ${describeValue(type)}`);
+}
 
 /** One connection to one P4Runtime device. Entries are given by name, and checked against the P4Info. */
 export class P4RuntimeClient extends EventEmitter<ClientEvents> {
@@ -200,34 +206,12 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
    */
   async write(updates: readonly Update[]): Promise<void> {
     const { info } = this;
-    const requests = range(Math.ceil(updates.length / BATCH_UPDATES)).map((batch) =>
-      messages.WriteRequest.encode({
-        ...this.#identity,
-        updates: updates.slice(batch * BATCH_UPDATES, (batch + 1) * BATCH_UPDATES).map(({ type, entity }) => ({
-          type: messages.UPDATE_TYPES[type],
-          entity: encodeEntity(info, entity, type === "delete"),
-        })),
-      }),
-    );
-    const errors: { error: ServiceError; failures: UpdateFailure[] }[] = [];
-    let sent = 0;
-    const sendBatches = async (): Promise<void> => {
-      while (sent < requests.length && errors.length === 0) {
-        const batch = sent++;
-        await this.#channel
-          .unary(`${messages.SERVICE}/Write`, at(requests, batch), messages.Empty)
-          .catch((error: ServiceError) =>
-            errors.push({ error, failures: decodeFailures(error, updates, batch * BATCH_UPDATES) }),
-          );
-      }
-    };
-    await Promise.all(range(BATCHES_IN_FLIGHT).map(sendBatches));
-
-    // If a call failed as a whole, there is no telling which of its updates took effect.
-    const unexplained = errors.find(({ failures }) => failures.length === 0);
-    if (unexplained) throw rpcError("Write", unexplained.error);
-    const [first, ...rest] = errors.flatMap(({ failures }) => failures).sort((a, b) => a.index - b.index);
-    if (first) throw new WriteError([first, ...rest], Math.min(updates.length, sent * BATCH_UPDATES));
+    const { failures, attempted } = await this.#writeBatches(updates, ({ type, entity }) => ({
+      type: encodeUpdateType(type),
+      entity: encodeEntity(info, entity, type === "delete"),
+    }));
+    const [first, ...rest] = failures;
+    if (first) throw new WriteError([first, ...rest], attempted);
   }
 
   insert(entities: readonly Entity[]): Promise<void> {
@@ -249,21 +233,65 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     return entities.map((entity) => decodeTableEntry(table, entity));
   }
 
+  /** The entry that a table uses when no other matches. It has no `match`, so `modify` can write it back. */
+  async readDefaultEntry(name: string): Promise<TableEntry> {
+    const table = this.info.tables.get(name);
+    const entities = await this.#read({ tableEntry: { tableId: table.id, isDefaultAction: true } });
+    const entity = entities.find(({ tableEntry }) => tableEntry?.isDefaultAction);
+    if (!entity) throw new P4RuntimeError("NOT_FOUND", `the switch did not report the default entry of ${table.name}`);
+    return decodeDefaultEntry(table, entity);
+  }
+
   async readMulticastGroups(): Promise<MulticastGroup[]> {
     const entities = await this.#read({ packetReplicationEngineEntry: { multicastGroupEntry: {} } });
     return entities.map(decodeMulticastGroup);
   }
 
+  /** Every clone session, with all its members filled in. */
+  async readCloneSessions(): Promise<Required<CloneSession>[]> {
+    const entities = await this.#read({ packetReplicationEngineEntry: { cloneSessionEntry: {} } });
+    return entities.map(decodeCloneSession);
+  }
+
+  /** Inserts, modifies or deletes one clone session. If the switch refuses, the error has the switch's status code. */
+  async writeCloneSession(type: Update["type"], session: CloneSession): Promise<void> {
+    const update = {
+      type: encodeUpdateType(type),
+      entity: encodeCloneSession(session, type === "delete"),
+    };
+    const { failures } = await this.#writeBatches([update], () => update);
+    if (failures[0]) throw refusalError(`${type} clone session ${session.session}`, failures[0]);
+  }
+
   /** Every cell of an indexed counter. */
   async readCounter(name: string): Promise<CounterValue[]> {
     const counter = this.info.counters.get(name);
-    const cells = Array.from({ length: counter.size }, (): CounterValue => ({ packets: 0n, bytes: 0n }));
-    const entities = await this.#read({ counterEntry: { counterId: counter.id } });
-    for (const { counterEntry } of entities) {
-      const { index, data } = counterEntry ?? {};
-      cells[Number(index?.index ?? 0)] = { packets: data?.packetCount ?? 0n, bytes: data?.byteCount ?? 0n };
-    }
-    return cells;
+    return decodeCounter(counter, await this.#read({ counterEntry: { counterId: counter.id } }));
+  }
+
+  /** Every entry of the table that a direct counter belongs to, with its counts. The default entry is not included. */
+  async readDirectCounter(name: string): Promise<(CounterValue & { readonly entry: TableEntry })[]> {
+    const table = this.info.tables.get(this.info.directCounters.get(name).tableId);
+    // An empty `counterData` asks the switch to fill it in. Unlike a read of the counter alone, this gives the actions.
+    const entities = await this.#read({ tableEntry: { tableId: table.id, counterData: {} } });
+    return entities.map((entity) => decodeDirectCounter(table, entity));
+  }
+
+  /** Every cell of a register of type `bit<W>`. BMv2 does not implement this. */
+  async readRegister(name: string): Promise<bigint[]> {
+    const register = findRegister(this.info, name);
+    return decodeRegister(register, await this.#read({ registerEntry: { registerId: register.id } }));
+  }
+
+  /**
+   * Writes `values` to consecutive cells of a register of type `bit<W>`, from `firstIndex` on. If the switch refuses a
+   * cell, others may have been written. BMv2 does not implement this.
+   */
+  async writeRegister(name: string, firstIndex: number, values: readonly Value[]): Promise<void> {
+    const register = findRegister(this.info, name);
+    const cells = encodeRegisterCells(register, firstIndex, values);
+    const { failures } = await this.#writeBatches(cells, (entity) => ({ type: messages.UPDATE_TYPES.modify, entity }));
+    if (failures[0]) throw refusalError(`write ${register.name}[${firstIndex + failures[0].index}]`, failures[0]);
   }
 
   /** Sends a packet-out, which the switch does not acknowledge. `metadata` fills the program's `packet_out` header. */
@@ -323,6 +351,40 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     return this.#channel.unary(`${messages.SERVICE}/${method}`, request, response).catch((error: ServiceError) => {
       throw rpcError(method, error);
     });
+  }
+
+  /** Encodes all the updates, and then sends them in batches. It returns those that the switch refused, in order. */
+  async #writeBatches<Item extends object>(
+    updates: readonly Item[],
+    encode: (update: Item) => messages.UpdateMessage,
+  ): Promise<{ failures: Refusal<Item>[]; attempted: number }> {
+    const requests = range(Math.ceil(updates.length / BATCH_UPDATES)).map((batch) =>
+      messages.WriteRequest.encode({
+        ...this.#identity,
+        updates: updates.slice(batch * BATCH_UPDATES, (batch + 1) * BATCH_UPDATES).map(encode),
+      }),
+    );
+    const errors: { error: ServiceError; failures: Refusal<Item>[] }[] = [];
+    let sent = 0;
+    const sendBatches = async (): Promise<void> => {
+      while (sent < requests.length && errors.length === 0) {
+        const batch = sent++;
+        await this.#channel
+          .unary(`${messages.SERVICE}/Write`, at(requests, batch), messages.Empty)
+          .catch((error: ServiceError) =>
+            errors.push({ error, failures: decodeFailures(error, updates, batch * BATCH_UPDATES) }),
+          );
+      }
+    };
+    await Promise.all(range(BATCHES_IN_FLIGHT).map(sendBatches));
+
+    // If a call failed as a whole, there is no telling which of its updates took effect.
+    const unexplained = errors.find(({ failures }) => failures.length === 0);
+    if (unexplained) throw rpcError("Write", unexplained.error);
+    return {
+      failures: errors.flatMap(({ failures }) => failures).sort((a, b) => a.index - b.index),
+      attempted: Math.min(updates.length, sent * BATCH_UPDATES),
+    };
   }
 
   async #read(filter: messages.EntityMessage): Promise<messages.EntityMessage[]> {

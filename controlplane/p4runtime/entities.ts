@@ -2,9 +2,18 @@
  * Converts table entries and multicast groups between names and P4Runtime messages, checking them against the P4Info.
  */
 import { InputError } from "../../util/errors.js";
+import { checkInteger, checkMembers, checkObject, describeValue, MAX_INT32, MAX_UINT32 } from "./checks.js";
 import type { EntityMessage, FieldMatchMessage, TableEntryMessage } from "./messages.js";
 import type { KeyInfo, P4Info, TableInfo } from "./p4info.js";
-import { decodeFields, decodeValue, encodeValue, rejectUnknownFields, type Value } from "./values.js";
+import { decodeReplicas, encodeReplicas } from "./replicas.js";
+import {
+  decodeFields,
+  decodeValue,
+  encodeValue,
+  rejectUndefinedFields,
+  rejectUnknownFields,
+  type Value,
+} from "./values.js";
 
 /**
  * What one key must match. An exact or optional key takes a plain value. Omit any key but an exact one to match
@@ -19,7 +28,7 @@ export type Match =
 /** A table entry, with everything named as in the P4 source. */
 export interface TableEntry {
   readonly table: string;
-  /** Without this, the entry is the table's default, which can only be modified. */
+  /** Without this, the entry is the table's default, which can only be modified. It must not be given as undefined. */
   readonly match?: Readonly<Record<string, Match>>;
   /** Not needed for deleting. */
   readonly action?: string;
@@ -33,33 +42,39 @@ export interface MulticastGroup {
   readonly replicas?: readonly { readonly port: number; readonly instance?: number }[];
 }
 
-/** Anything that the client can write. */
+/** Anything that `insert`, `modify`, `delete` and `write` take. */
 export type Entity = TableEntry | MulticastGroup;
 
+const ENTRY_MEMBERS: readonly (keyof TableEntry)[] = ["table", "match", "action", "params", "priority"];
+const GROUP_MEMBERS: readonly (keyof MulticastGroup)[] = ["group", "replicas"];
+const MATCH_MEMBERS = {
+  lpm: ["value", "prefixLength"],
+  ternary: ["value", "mask"],
+  range: ["low", "high"],
+};
+
 function encodeMatch(key: KeyInfo, match: Match | undefined, table: string): FieldMatchMessage {
-  const fieldId = key.id;
-  if (key.kind === "exact") return { fieldId, exact: { value: encodeValue(match, key, table) } };
-  if (key.kind === "optional") return { fieldId, optional: { value: encodeValue(match, key, table) } };
+  const { id: fieldId, kind } = key;
+  if (kind === "exact") return { fieldId, exact: { value: encodeValue(match, key, table) } };
+  if (kind === "optional") return { fieldId, optional: { value: encodeValue(match, key, table) } };
+  if (!kind) throw new InputError(`${table}: ${key.name} has a match kind that this client lacks`);
   const encode = (value: Value): Uint8Array => encodeValue(value, key, table);
-  if (typeof match === "object") {
-    if (key.kind === "ternary" && "mask" in match) {
-      return { fieldId, ternary: { value: encode(match.value), mask: encode(match.mask) } };
-    }
-    if (key.kind === "range" && "low" in match)
-      return { fieldId, range: { low: encode(match.low), high: encode(match.high) } };
-    if (key.kind === "lpm" && "prefixLength" in match) {
-      const prefixLen = checkInteger(match.prefixLength, 1, key.bits, `${table}: the prefix length of ${key.name}`);
-      return { fieldId, lpm: { value: encode(match.value), prefixLen } };
-    }
+  if (typeof match === "object" && match !== null && hasExactly(match, MATCH_MEMBERS[kind])) {
+    if ("mask" in match) return { fieldId, ternary: { value: encode(match.value), mask: encode(match.mask) } };
+    if ("low" in match) return { fieldId, range: { low: encode(match.low), high: encode(match.high) } };
+    const prefixLen = checkInteger(match.prefixLength, 1, key.bits, `${table}: the prefix length of ${key.name}`);
+    return { fieldId, lpm: { value: encode(match.value), prefixLen } };
   }
-  const forms = { lpm: "{ value, prefixLength }", ternary: "{ value, mask }", range: "{ low, high }" };
-  const problem = key.kind ? `takes ${forms[key.kind]}` : "has a match kind that this client lacks";
-  throw new InputError(`${table}: ${key.name} ${problem}`);
+  const form = `{ ${MATCH_MEMBERS[kind].join(", ")} }`;
+  throw new InputError(`${table}: ${key.name} takes ${form}, not ${describeValue(match)}`);
 }
 
-function checkInteger(value: number, min: number, max: number, what: string): number {
-  if (Number.isInteger(value) && value >= min && value <= max) return value;
-  throw new InputError(`${what} must be a whole number from ${min} to ${max}, not ${value}`);
+/** Whether `value` has all of `members`, none of them undefined, and no others. */
+function hasExactly(value: Readonly<Record<string, unknown>>, members: readonly string[]): boolean {
+  for (const name in value) {
+    if (!members.includes(name)) return false;
+  }
+  return members.every((name) => value[name] !== undefined);
 }
 
 function encodeAction(
@@ -80,31 +95,52 @@ function encodeAction(
   };
 }
 
+/** Refuses an entry whose mistakes would otherwise make it a valid entry with another meaning. */
+function checkTableEntry(table: TableInfo, entry: TableEntry, keyOnly: boolean): void {
+  const { match, action, params } = entry;
+  if (match !== undefined) {
+    checkObject(match, `${table.name}: match`);
+    rejectUnknownFields(match, table.keys, table.name);
+    rejectUndefinedFields(match, table.name);
+  } else if ("match" in entry) {
+    throw new InputError(`${table.name}: match is undefined; leave it out if you mean the default entry`);
+  } else if (action === undefined && "action" in entry && !keyOnly) {
+    throw new InputError(`${table.name}: action is undefined; leave it out if you mean to reset the default entry`);
+  }
+  if (params === undefined) return;
+  checkObject(params, `${table.name}: params`);
+  rejectUndefinedFields(params, table.name);
+  if (action === undefined && !keyOnly && Object.keys(params).length > 0) {
+    throw new InputError(`${table.name}: the entry has params but no action`);
+  }
+}
+
 function encodeTableEntry(info: P4Info, entry: TableEntry, keyOnly: boolean): TableEntryMessage {
+  checkMembers(entry, ENTRY_MEMBERS, "a table entry");
   const table = info.tables.get(entry.table);
+  checkTableEntry(table, entry, keyOnly);
   const { match, action, params = {}, priority } = entry;
-  if (match) rejectUnknownFields(match, table.keys, table.name);
   const matchedKeys = table.keys.filter((key) => key.kind === "exact" || match?.[key.name] !== undefined);
   return {
     tableId: table.id,
     match: match && matchedKeys.map((key) => encodeMatch(key, match[key.name], table.name)),
     action: action === undefined || keyOnly ? undefined : encodeAction(table, action, params),
-    priority:
-      priority === undefined ? undefined : checkInteger(priority, 1, 2 ** 31 - 1, `${table.name}: the priority`),
+    priority: priority === undefined ? undefined : checkInteger(priority, 1, MAX_INT32, `${table.name}: the priority`),
     isDefaultAction: match ? undefined : true,
   };
 }
 
 /** Checks an entity and builds its message. `keyOnly` leaves out the action or the replicas, as for a deletion. */
 export function encodeEntity(info: P4Info, entity: Entity, keyOnly: boolean): EntityMessage {
+  checkObject(entity, "an entity");
   if ("table" in entity) return { tableEntry: encodeTableEntry(info, entity, keyOnly) };
-  const uint32 = (value: number, what: string): number => checkInteger(value, 0, 2 ** 32 - 1, what);
+  if (!("group" in entity)) {
+    throw new InputError(`an entity needs a member "table" or "group", which ${describeValue(entity)} lacks`);
+  }
+  checkMembers(entity, GROUP_MEMBERS, "a multicast group");
   const multicastGroupEntry = {
-    multicastGroupId: uint32(entity.group, "a multicast group"),
-    replicas: (keyOnly ? [] : (entity.replicas ?? [])).map(({ port, instance = 0 }) => ({
-      egressPort: uint32(port, "a replica's port"),
-      instance: uint32(instance, "a replica's instance"),
-    })),
+    multicastGroupId: checkInteger(entity.group, 0, MAX_UINT32, "a multicast group"),
+    replicas: keyOnly ? [] : encodeReplicas(entity.replicas),
   };
   return { packetReplicationEngineEntry: { multicastGroupEntry } };
 }
@@ -134,15 +170,18 @@ export function decodeTableEntry(table: TableInfo, { tableEntry = {} }: EntityMe
   };
 }
 
-/** Decodes a group that was read from a device, whichever way its P4Runtime version gives ports. */
+/** Decodes a table's default entry. It has no `match`, so it can be written back as it is. */
+export function decodeDefaultEntry(table: TableInfo, entity: EntityMessage): TableEntry {
+  const { match, ...entry } = decodeTableEntry(table, entity);
+  return entry;
+}
+
+/** Decodes a group that was read from a device. */
 export function decodeMulticastGroup(entity: EntityMessage): MulticastGroup {
   const { multicastGroupId = 0, replicas = [] } = entity.packetReplicationEngineEntry?.multicastGroupEntry ?? {};
   return {
     group: multicastGroupId,
-    replicas: replicas.map(({ egressPort, port, instance = 0 }) => ({
-      port: egressPort ?? Number(decodeValue(port)),
-      instance,
-    })),
+    replicas: decodeReplicas(replicas),
   };
 }
 

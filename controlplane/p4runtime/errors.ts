@@ -22,6 +22,9 @@ export interface UpdateFailure {
   readonly message: string;
 }
 
+/** An `UpdateFailure` for any kind of update, such as one of a register's cell. */
+export type Refusal<Item> = Omit<UpdateFailure, "update"> & { readonly update: Item };
+
 /** The name of a gRPC status code. Protobuf omits a zero, so a missing code is `OK`. */
 export function statusName(code: number = 0): StatusName {
   return (status[code] ?? "UNKNOWN") as StatusName;
@@ -56,6 +59,11 @@ export class WriteError extends P4RuntimeError {
   }
 }
 
+/** The error for a refusal that a `WriteError` cannot hold. `what` says what was tried, as in "write cells[1]". */
+export function refusalError(what: string, { code, message }: Refusal<unknown>): P4RuntimeError {
+  return new P4RuntimeError(code, `the switch refused to ${what} (${code}: ${message})`);
+}
+
 /** Wraps a gRPC error. `what` names the call that failed. */
 export function rpcError(what: string, error: ServiceError): P4RuntimeError {
   // A call on a closed channel throws a plain Error.
@@ -68,7 +76,11 @@ export function rpcError(what: string, error: ServiceError): P4RuntimeError {
  * Finds which updates of a batch failed. The Write's own status is only UNKNOWN, and a trailer holds one status per
  * update. `firstIndex` is where the batch starts in `updates`.
  */
-export function decodeFailures(error: ServiceError, updates: readonly Update[], firstIndex: number): UpdateFailure[] {
+export function decodeFailures<Item extends object>(
+  error: ServiceError,
+  updates: readonly Item[],
+  firstIndex: number,
+): Refusal<Item>[] {
   const [trailer] = error.metadata?.get("grpc-status-details-bin") ?? [];
   if (!(trailer instanceof Uint8Array)) return [];
   return (RpcStatus.decode(trailer).details ?? []).flatMap(({ value = new Uint8Array() }, offset) => {

@@ -2,11 +2,12 @@
 export {
   type ClientEvents,
   type ConnectOptions,
-  type CounterValue,
   P4RuntimeClient,
   type PacketIn,
   type Pipeline,
 } from "./client.js";
+export type { CloneSession } from "./clone-sessions.js";
+export type { CounterValue } from "./counters.js";
 export type { Entity, Match, MulticastGroup, TableEntry } from "./entities.js";
 export { P4RuntimeError, type StatusName, type Update, type UpdateFailure, WriteError } from "./errors.js";
 export { P4Info } from "./p4info.js";

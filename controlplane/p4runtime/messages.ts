@@ -19,8 +19,12 @@ export const VERIFY_AND_COMMIT = 3;
 export const P4INFO_AND_COOKIE = 2;
 
 const Preamble = message({ id: [1, uint32], name: [2, string] });
-/** A match field, an action parameter or a packet header's field, which all share these field numbers. */
-const Member = message({ id: [1, uint32], name: [2, string], bitwidth: [4, int32], matchType: [5, int32] });
+
+// These three messages look alike, but field 5 is a match kind in the first, documentation in the second and a type's
+// name in the third, so they cannot share a declaration.
+const MatchField = message({ id: [1, uint32], name: [2, string], bitwidth: [4, int32], matchType: [5, int32] });
+const ActionParam = message({ id: [1, uint32], name: [2, string], bitwidth: [4, int32] });
+const HeaderField = message({ id: [1, uint32], name: [2, string], bitwidth: [4, int32] });
 
 const BitstringType = message({ bitstring: [1, message({ bit: [1, message({ bitwidth: [1, int32] })] })] });
 
@@ -30,15 +34,16 @@ export const P4InfoMessage = message({
     repeated(
       message({
         preamble: [1, Preamble],
-        matchFields: [2, repeated(Member)],
+        matchFields: [2, repeated(MatchField)],
         actionRefs: [3, repeated(message({ id: [1, uint32], scope: [3, int32] }))],
         size: [8, uint64],
       }),
     ),
   ],
-  actions: [3, repeated(message({ preamble: [1, Preamble], params: [2, repeated(Member)] }))],
+  actions: [3, repeated(message({ preamble: [1, Preamble], params: [2, repeated(ActionParam)] }))],
   counters: [5, repeated(message({ preamble: [1, Preamble], size: [3, uint64] }))],
-  controllerPacketMetadata: [9, repeated(message({ preamble: [1, Preamble], metadata: [2, repeated(Member)] }))],
+  directCounters: [6, repeated(message({ preamble: [1, Preamble], directTableId: [3, uint32] }))],
+  controllerPacketMetadata: [9, repeated(message({ preamble: [1, Preamble], metadata: [2, repeated(HeaderField)] }))],
   registers: [11, repeated(message({ preamble: [1, Preamble], typeSpec: [2, BitstringType], size: [3, int32] }))],
 });
 
@@ -56,29 +61,49 @@ const Action = message({
   params: [4, repeated(message({ paramId: [2, uint32], value: [3, bytes] }))],
 });
 
+const Index = message({ index: [1, uint64] });
+const CounterData = message({ byteCount: [1, uint64], packetCount: [2, uint64] });
+
 const TableEntry = message({
   tableId: [1, uint32],
   match: [2, repeated(FieldMatch)],
   action: [3, message({ action: [1, Action] })],
   priority: [4, int32],
+  counterData: [7, CounterData],
   isDefaultAction: [8, bool],
 });
 
 const CounterEntry = message({
   counterId: [1, uint32],
-  index: [2, message({ index: [1, uint64] })],
-  data: [3, message({ byteCount: [1, uint64], packetCount: [2, uint64] })],
+  index: [2, Index],
+  data: [3, CounterData],
+});
+
+const RegisterEntry = message({
+  registerId: [1, uint32],
+  index: [2, Index],
+  data: [3, message({ bitstring: [1, bytes] })],
 });
 
 // Servers older than P4Runtime 1.4 know a replica's port only as `egressPort`; newer ones may answer with `port`.
 const Replica = message({ egressPort: [1, uint32], instance: [2, uint32], port: [3, bytes] });
 const MulticastGroupEntry = message({ multicastGroupId: [1, uint32], replicas: [2, repeated(Replica)] });
+const CloneSessionEntry = message({
+  sessionId: [1, uint32],
+  replicas: [2, repeated(Replica)],
+  classOfService: [3, uint32],
+  packetLengthBytes: [4, int32],
+});
+const ReplicationEntry = message({
+  multicastGroupEntry: [1, MulticastGroupEntry],
+  cloneSessionEntry: [2, CloneSessionEntry],
+});
 
 const Entity = message({
   tableEntry: [2, TableEntry],
   counterEntry: [7, CounterEntry],
-  packetReplicationEngineEntry: [9, message({ multicastGroupEntry: [1, MulticastGroupEntry] })],
-  registerEntry: [11, message({ registerId: [1, uint32] })],
+  packetReplicationEngineEntry: [9, ReplicationEntry],
+  registerEntry: [11, RegisterEntry],
 });
 
 const Uint128 = message({ high: [1, uint64], low: [2, uint64] });
@@ -125,7 +150,8 @@ const Packet = message({
 export const StreamRequest = message({ arbitration: [1, Arbitration], packet: [2, Packet] });
 export const StreamResponse = message({ arbitration: [1, Arbitration], packet: [2, Packet], error: [6, P4Error] });
 
-export type MemberMessage = ValueOf<typeof Member>;
+export type ReplicaMessage = ValueOf<typeof Replica>;
+export type CounterDataMessage = ValueOf<typeof CounterData>;
 export type FieldMatchMessage = ValueOf<typeof FieldMatch>;
 export type TableEntryMessage = ValueOf<typeof TableEntry>;
 export type EntityMessage = ValueOf<typeof Entity>;

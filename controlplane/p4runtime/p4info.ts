@@ -1,6 +1,6 @@
-/** A program's P4Info, indexed so that tables, actions, counters and packet headers can be found by name or by ID. */
+/** A program's P4Info, indexed so that its tables, counters and other objects can be found by name or by ID. */
 import { InputError, messageOf, quote } from "../../util/errors.js";
-import { MATCH_KINDS, type MemberMessage, P4InfoMessage } from "./messages.js";
+import { MATCH_KINDS, P4InfoMessage } from "./messages.js";
 
 export type MatchKind = (typeof MATCH_KINDS)[keyof typeof MATCH_KINDS];
 
@@ -26,6 +26,15 @@ export interface TableInfo extends Named {
 }
 export interface CounterInfo extends Named {
   readonly size: number;
+}
+/** A counter that has one cell for each entry of a table. */
+export interface DirectCounterInfo extends Named {
+  readonly tableId: number;
+}
+export interface RegisterInfo extends Named {
+  readonly size: number;
+  /** The width of a cell. It is absent unless the cell's type is `bit<W>`. */
+  readonly bits: number | undefined;
 }
 /** The `packet_in` or `packet_out` header. */
 export interface PacketHeaderInfo extends Named {
@@ -62,12 +71,17 @@ export class Catalog<Item extends Named> {
 }
 
 const named = (preamble: Partial<Named> = {}): Named => ({ id: preamble.id ?? 0, name: preamble.name ?? "" });
-const field = (member: MemberMessage): FieldInfo => ({ ...named(member), bits: member.bitwidth ?? 0 });
+const field = (member: Partial<Named> & { bitwidth?: number }): FieldInfo => ({
+  ...named(member),
+  bits: member.bitwidth ?? 0,
+});
 
 /** The names, IDs and widths in a serialised P4Info, as p4c writes to a `.bin` file. */
 export class P4Info {
   readonly tables: Catalog<TableInfo>;
   readonly counters: Catalog<CounterInfo>;
+  readonly directCounters: Catalog<DirectCounterInfo>;
+  readonly registers: Catalog<RegisterInfo>;
   readonly packetHeaders: Catalog<PacketHeaderInfo>;
 
   constructor(serialised: Uint8Array) {
@@ -99,6 +113,21 @@ export class P4Info {
     this.counters = new Catalog(
       "counter",
       (info.counters ?? []).map(({ preamble, size }) => ({ ...named(preamble), size: Number(size ?? 0) })),
+    );
+    this.directCounters = new Catalog(
+      "direct counter",
+      (info.directCounters ?? []).map(({ preamble, directTableId = 0 }) => ({
+        ...named(preamble),
+        tableId: directTableId,
+      })),
+    );
+    this.registers = new Catalog(
+      "register",
+      (info.registers ?? []).map(({ preamble, typeSpec, size = 0 }) => ({
+        ...named(preamble),
+        size,
+        bits: typeSpec?.bitstring?.bit?.bitwidth,
+      })),
     );
     this.packetHeaders = new Catalog(
       "controller header",

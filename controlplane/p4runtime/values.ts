@@ -1,5 +1,6 @@
 /** Converts between integers and the byte strings in which P4Runtime carries match fields, parameters and metadata. */
 import { InputError, quote } from "../../util/errors.js";
+import { describeValue } from "./checks.js";
 import type { FieldInfo } from "./p4info.js";
 
 /** An unsigned integer. Past 2^53 it must be a bigint; values that are read back always are. */
@@ -26,9 +27,14 @@ export function encodeValue(value: unknown, field: FieldInfo, owner: string): Ui
     return Uint8Array.from(Buffer.from(hex.length % 2 ? `0${hex}` : hex, "hex"));
   }
   if (value === undefined) throw new InputError(`${owner}: ${field.name} is missing`);
+  if (field.bits === 0) {
+    throw new InputError(
+      `${owner}: ${field.name} has no width; this client lacks types that are translated to strings`,
+    );
+  }
   const hint = typeof value === "number" && value > Number.MAX_SAFE_INTEGER ? "; use a bigint past 2^53" : "";
   throw new InputError(
-    `${owner}: ${field.name} takes an unsigned ${field.bits}-bit integer, not ${quote(value)}${hint}`,
+    `${owner}: ${field.name} takes an unsigned ${field.bits}-bit integer, not ${describeValue(value)}${hint}`,
   );
 }
 
@@ -44,6 +50,13 @@ export function rejectUnknownFields(values: object, fields: readonly FieldInfo[]
       const known = fields.map((field) => field.name).join(", ") || "none";
       throw new InputError(`${owner} has no field ${quote(name)}; it has: ${known}`);
     }
+  }
+}
+
+/** Throws if a member of `values` is undefined, which is nearly always a mistake in how the caller computed it. */
+export function rejectUndefinedFields(values: Readonly<Record<string, unknown>>, owner: string): void {
+  for (const name in values) {
+    if (values[name] === undefined) throw new InputError(`${owner}: ${name} is missing (its value is undefined)`);
   }
 }
 
