@@ -13,7 +13,8 @@ export function describeValue(value: unknown): string {
 
 /** Throws unless `value` is an ordinary object. An array, a Map or a promise would pass for an empty one. */
 export function checkObject(value: unknown, what: string): asserts value is object {
-  if (Object.prototype.toString.call(value) === "[object Object]") return;
+  // The first test is only a short cut for object literals, which a bulk write has several of per entry.
+  if (value?.constructor === Object || Object.prototype.toString.call(value) === "[object Object]") return;
   throw new InputError(`${what} must be an object, not ${describeValue(value)}`);
 }
 

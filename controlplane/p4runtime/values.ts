@@ -8,16 +8,23 @@ export type Value = number | bigint;
 
 /** Most values fit in one byte. Sharing these saves a bulk write an allocation per value. */
 const SINGLE_BYTES = Array.from({ length: 256 }, (_, byte) => Uint8Array.of(byte));
+/** The least number that is too large for each width. Any safe integer fits the widths beyond these. */
+const LIMITS = Array.from({ length: 53 }, (_, bits) => 2 ** bits);
 
 /**
  * Checks that a value fits its field, and returns its shortest big-endian form, which is P4Runtime's canonical one.
  * `owner` names the table, action or header in an error message.
  */
 export function encodeValue(value: unknown, field: FieldInfo, owner: string): Uint8Array {
-  if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0 && value < 2 ** field.bits) {
+  if (
+    typeof value === "number" &&
+    Number.isSafeInteger(value) &&
+    value >= 0 &&
+    value < (LIMITS[field.bits] ?? Infinity)
+  ) {
     if (value < 256) return SINGLE_BYTES[value] as Uint8Array;
     let length = 2;
-    while (value >= 256 ** length) length++;
+    for (let limit = 65_536; value >= limit; limit *= 256) length++;
     const bytes = new Uint8Array(length);
     for (let i = length - 1, rest = value; i >= 0; i--, rest = Math.floor(rest / 256)) bytes[i] = rest % 256;
     return bytes;
