@@ -162,9 +162,10 @@ test("[bmv2] the P4Runtime client on a typed and documented program", { skip: wi
         message: /refused to insert clone session 7/,
       });
 
-      await client.writeCloneSession("modify", { ...session, packetLengthBytes: 20 });
+      const replicas = [{ port: 3, instance: 1 }];
+      await client.writeCloneSession("modify", { ...session, replicas });
       const [stored] = await client.readCloneSessions();
-      assert.equal(stored.packetLengthBytes, 20);
+      assert.deepEqual(stored.replicas, replicas);
       await client.writeCloneSession("delete", stored);
       assert.deepEqual(await client.readCloneSessions(), []);
     });

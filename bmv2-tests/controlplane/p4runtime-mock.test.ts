@@ -141,7 +141,7 @@ testWithMock("bad input is refused before anything is sent", async (client, mock
   assert.deepEqual(mock.requests, []);
 });
 
-testWithMock("a clone session carries its class of service, which BMv2 refuses", async (client, mock) => {
+testWithMock("a clone session carries its class of service and length, which BMv2 refuses", async (client, mock) => {
   const session = { session: 9, replicas: [{ port: 3, instance: 4 }], classOfService: 5, packetLengthBytes: 64 };
   const entity = (port) => nested(9, nested(2, small(1, 9), nested(2, port, small(2, 4)), small(3, 5), small(4, 64)));
   await client.writeCloneSession("insert", session);

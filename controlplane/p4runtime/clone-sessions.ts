@@ -10,7 +10,7 @@ export interface CloneSession {
   readonly replicas?: readonly Replica[];
   /** The copies' class of service. The default is 0, and BMv2 supports no other. */
   readonly classOfService?: number;
-  /** Copies are cut to this length. The default, 0, leaves them whole. */
+  /** Copies are cut to this length. The default, 0, leaves them whole, and BMv2 supports no other. */
   readonly packetLengthBytes?: number;
 }
 
