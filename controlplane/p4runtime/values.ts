@@ -1,5 +1,6 @@
 /** Converts between integers and the byte strings in which P4Runtime carries match fields, parameters and metadata. */
 import { InputError, quote } from "../../util/errors.js";
+import { describeValue } from "./checks.js";
 import type { FieldInfo } from "./p4info.js";
 
 /** An unsigned integer. Past 2^53 it must be a bigint; values that are read back always are. */
@@ -7,16 +8,23 @@ export type Value = number | bigint;
 
 /** Most values fit in one byte. Sharing these saves a bulk write an allocation per value. */
 const SINGLE_BYTES = Array.from({ length: 256 }, (_, byte) => Uint8Array.of(byte));
+/** The least number that is too large for each width. Any safe integer fits the widths beyond these. */
+const LIMITS = Array.from({ length: 53 }, (_, bits) => 2 ** bits);
 
 /**
  * Checks that a value fits its field, and returns its shortest big-endian form, which is P4Runtime's canonical one.
  * `owner` names the table, action or header in an error message.
  */
 export function encodeValue(value: unknown, field: FieldInfo, owner: string): Uint8Array {
-  if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0 && value < 2 ** field.bits) {
+  if (
+    typeof value === "number" &&
+    Number.isSafeInteger(value) &&
+    value >= 0 &&
+    value < (LIMITS[field.bits] ?? Infinity)
+  ) {
     if (value < 256) return SINGLE_BYTES[value] as Uint8Array;
     let length = 2;
-    while (value >= 256 ** length) length++;
+    for (let limit = 65_536; value >= limit; limit *= 256) length++;
     const bytes = new Uint8Array(length);
     for (let i = length - 1, rest = value; i >= 0; i--, rest = Math.floor(rest / 256)) bytes[i] = rest % 256;
     return bytes;
@@ -26,9 +34,14 @@ export function encodeValue(value: unknown, field: FieldInfo, owner: string): Ui
     return Uint8Array.from(Buffer.from(hex.length % 2 ? `0${hex}` : hex, "hex"));
   }
   if (value === undefined) throw new InputError(`${owner}: ${field.name} is missing`);
+  if (field.bits === 0) {
+    throw new InputError(
+      `${owner}: ${field.name} has no width; this client lacks types that are translated to strings`,
+    );
+  }
   const hint = typeof value === "number" && value > Number.MAX_SAFE_INTEGER ? "; use a bigint past 2^53" : "";
   throw new InputError(
-    `${owner}: ${field.name} takes an unsigned ${field.bits}-bit integer, not ${quote(value)}${hint}`,
+    `${owner}: ${field.name} takes an unsigned ${field.bits}-bit integer, not ${describeValue(value)}${hint}`,
   );
 }
 
@@ -44,6 +57,13 @@ export function rejectUnknownFields(values: object, fields: readonly FieldInfo[]
       const known = fields.map((field) => field.name).join(", ") || "none";
       throw new InputError(`${owner} has no field ${quote(name)}; it has: ${known}`);
     }
+  }
+}
+
+/** Throws if a member of `values` is undefined, which is nearly always a mistake in how the caller computed it. */
+export function rejectUndefinedFields(values: Readonly<Record<string, unknown>>, owner: string): void {
+  for (const name in values) {
+    if (values[name] === undefined) throw new InputError(`${owner}: ${name} is missing (its value is undefined)`);
   }
 }
 
