@@ -32,7 +32,8 @@ export function causeOf(error: unknown): string {
 
 /** Formats a user's value for an error message: quoted, on one line, and cut to 60 characters. */
 export function quote(value: unknown): string {
-  const text =
-    typeof value === "number" || typeof value === "bigint" ? String(value) : (JSON.stringify(value) ?? "nothing");
+  const isNumber = typeof value === "number" || typeof value === "bigint";
+  const bigintAsText = (_: string, member: unknown): unknown => (typeof member === "bigint" ? String(member) : member);
+  const text = isNumber ? String(value) : (JSON.stringify(value, bigintAsText) ?? "nothing");
   return text.length > 60 ? `${text.slice(0, 57)}...` : text;
 }
