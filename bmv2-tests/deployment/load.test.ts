@@ -29,7 +29,10 @@ function runFile(deployment, repairs, ...flags) {
 
 test("[bmv2] 64 repairs of mixed codes are in the switch at once, and all are exact", { skip }, () =>
   Deployment.run({ hosts: 14, controllerFlags: ["--timeout", "120s"] }, async (deployment) => {
-    const references = referenceStripes().map(({ name, code }) => ({ code, shards: referenceShards(name) }));
+    // A stripe of a few hundred bytes would be finished before the last repair had started, even on slow links.
+    const references = referenceStripes()
+      .map(({ name, code }) => ({ code, shards: referenceShards(name) }))
+      .filter(({ shards }) => shards[0].length > 4000);
     const isWide = ({ code }) => loadCode(code).field.bits === 16;
     const narrow = references.filter((reference) => !isWide(reference));
     // The program is for GF(2^8), so the 16-bit stripes go along chains meanwhile.

@@ -44,7 +44,9 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
       "address add 198.51.100.254/24 dev manage",
     ])
       await hub.run("ip", command.split(" "));
-    const shards = encode("hdfs-rs-3-2", 200_000);
+    // Under an HDFS policy, only a last byte that is not zero proves the lost shard's length. This seed gives one.
+    const shards = encode("hdfs-rs-3-2", 200_000, 2);
+    assert.notEqual(shards[0].at(-1), 0);
     const machines = { "# On the switch": [[hub, "controller"]], "# On each storage node": [] };
     for (const [index, host] of parse(fabric).hosts.entries()) {
       const side = teardown.keep(new Namespace());
