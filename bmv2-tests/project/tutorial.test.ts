@@ -14,8 +14,15 @@ import { FIXTURES, PROJECT } from "../support/documents.js";
 const ROOT = fileURLToPath(PROJECT);
 const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
-/** A reader gives the daemons a few seconds to start. The test waits for their logs to say so. */
-const WAIT_FOR_DAEMONS = 'for log in *.log; do until grep -q listening "$log"; do sleep 0.1; done; done';
+/**
+ * A reader gives the daemons a few seconds to start. The test waits for their logs to say so. It names each log, since
+ * a pattern would miss those that do not exist yet.
+ */
+function waitBefore(command) {
+  const waitFor = (names) => `for name in ${names}; do until grep -qs listening $name.log; do sleep 0.1; done; done`;
+  if (command.startsWith("netec controller")) return [waitFor("node1 node2 node3 node4 node5")];
+  return command.startsWith("netec status") ? [waitFor("controller")] : [];
+}
 
 /** Hides what differs from run to run: times, bytes on links, and which switch is installed. */
 function withoutTimings(output) {
@@ -31,7 +38,7 @@ test("the tutorial's commands print what it shows", { timeout: 600_000 }, async 
 
   const clone = temporaryDirectory();
   for (const folder of ["dist", "examples", "bmv2-tests"]) symlinkSync(join(ROOT, folder), join(clone, folder));
-  const script = commands.flatMap((command) => (command.includes(">> pids") ? [command, WAIT_FOR_DAEMONS] : command));
+  const script = commands.flatMap((command) => [...waitBefore(command), command]);
   // The shell leads a process group of its own, so that the daemons can be stopped even if it fails.
   const shell = spawn("/bin/sh", ["-c", script.join("\n")], { cwd: clone, detached: true });
   t.after(() => promisify(execFile)("/bin/sh", ["-c", `kill -TERM -${shell.pid}`]).catch(() => {}));
