@@ -51,6 +51,8 @@ const manifestSchema = z.object({
       frontPorts: z.tuple([count, count]).readonly(),
       /** The number of `log_N` and `exp_N` pairs, which is one per symbol that is multiplied by table. */
       lookupPairs: count,
+      /** The further passes that the packet which finishes a sum makes to read it out. Absent means none. */
+      readPasses: count.optional(),
       bitmatrixTables: z
         .array(z.object({ table: z.string(), action: z.string(), diagonals: z.array(z.int()).readonly() }))
         .readonly(),
@@ -96,6 +98,7 @@ export function manifestOf(plan: SizingPlan): Manifest {
         recirculationPort: chip.recirculationPort,
         frontPorts: chip.frontPorts,
         lookupPairs: (8 * plan.tableBytes) / coding.symbolBits,
+        readPasses: plan.readPasses,
         bitmatrixTables: plan.bitmatrixBytes > 0 ? bitmatrixTables(chip, coding.symbolBits) : [],
       },
     }),

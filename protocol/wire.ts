@@ -10,6 +10,8 @@ export const SERVICE_PORT = 20037;
 export const Kind = { data: 1, result: 2, ack: 3 } as const;
 
 export const ETHERNET_BYTES = 14;
+/** What a frame costs on the wire beyond its own bytes: frame check sequence, preamble and inter-frame gap. */
+export const FRAMING_BYTES = 24;
 export const IPV4_BYTES = 20;
 export const UDP_BYTES = 8;
 

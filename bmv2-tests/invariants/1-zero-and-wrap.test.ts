@@ -11,7 +11,7 @@ for (const bits of [8, 16]) {
   while (powers.length < order) powers.push(referenceMultiply(bits, powers.at(-1), 2));
 
   scenario(`1. zero has no logarithm, and logarithms wrap, in GF(2^${bits})`, {
-    settings: [`coding.symbolBits=${bits}`],
+    settings: bits === 8 ? [] : [`coding.symbolBits=${bits}`],
     guards: {
       "the test for a zero symbol": { template, from: "(symbol_mask & coefficient_mask)", to: "coefficient_mask" },
       "the test for a zero coefficient": { template, from: "(symbol_mask & coefficient_mask)", to: "symbol_mask" },

@@ -31,8 +31,8 @@ scenario("7. only a task's own hosts, on their own ports, reach it", {
       "the rejection of ACKs from unknown hosts": { template: "parser", from: "meta.is_receiver = 0;", to: "" },
       "one pipe for a task's state": {
         template: "dispatcher",
-        from: "_, 1, _, 1, 0): change_pipe();",
-        to: "_, 1, _, 1, 0): take_data();",
+        from: "reparse(STEP_CHANGE_PIPE);",
+        to: "take_data();",
       },
     },
   },
@@ -178,6 +178,11 @@ scenario("7. ordinary traffic is forwarded untouched", {
         from: "(0, _, _, _, _, _, _, _, _, _, _, _): pass_on();",
         to: "(0, FORM_OTHER, _, _, _, _, _, _, _, _, _, _): pass_on();",
       },
+      "restoring the payload that the parser skipped": {
+        template: "dispatcher",
+        from: "reparse(STEP_PASS_ON);",
+        to: "pass_on();",
+      },
       "the pruning of a flood": { template: "addresser", from: "pruning.apply();", to: "" },
       "leaving checksums unchanged": { template: "parser", from: "meta.is_result = false;", to: "" },
     },
@@ -191,7 +196,9 @@ scenario("7. ordinary traffic is forwarded untouched", {
     const ethernet = "020000000002 020000000001";
     for (const frame of [
       lookalike.frame,
+      reframed(lookalike, { to: host(2) }).frame,
       changed(lookalike, (bytes) => bytes.fill(0x55, 24, 26).fill(0x55, 40, 42), Buffer.from).frame,
+      changed(lookalike, (bytes) => bytes.writeUInt16BE(0x2000, 20)).frame,
       // A Tofino cannot deparse a frame that ends inside a header.
       ...(rig.program.manifest.tofino ? [] : cut),
       hex(

@@ -43,14 +43,21 @@ for (const [fault, template, from, to] of [
 
 test("[tna] 300 simulated schedules end with no wrong byte and no stall", async () => {
   const tally = await simulate(range(300), [], "tna");
-  for (const event of EVENTS) assert.ok(tally[event] > 30, `${event} happened only ${tally[event]} times`);
+  for (const event of [...EVENTS, "read_out", "reparsed"]) {
+    assert.ok(tally[event] > 30, `${event} happened only ${tally[event]} times`);
+  }
+});
+
+test("[tna] 40 simulated schedules on the programs with the largest packets end with no wrong byte and no stall", async () => {
+  const tally = await simulate(range(40), [], "tna-full-size");
+  for (const event of [...EVENTS, "read_out", "reparsed"]) assert.ok(tally[event] > 0, `${event} never happened`);
 });
 
 for (const [fault, template, from, to] of [
   ["accepting an older lap", "progress-tracker", "behind = held |-| hdr.netec.seq;", "behind = 0;"],
   ["mistaking a new task for the old", "progress-tracker", "differs = 1;", "differs = 0;"],
-  ["forgetting an unfinished pass", "next-step-selector", "go_round(1);", "go_round(0);"],
-  ["summing in the sender's pipe", "dispatcher", "1, 0): change_pipe();", "1, 0): take_data();"],
+  ["reading out an unfinished sum", "next-step-selector", "(_, _, LAST_PASS, 0):", "(_, _, LAST_PASS, _):"],
+  ["summing in the sender's pipe", "dispatcher", "reparse(STEP_CHANGE_PIPE);", "take_data();"],
   ["accepting a corrupt payload", "validator", "false, DATA_RESIDUAL", "false, _"],
 ]) {
   test(`[tna] the simulation catches a switch ${fault}`, () =>

@@ -27,46 +27,10 @@ import { referenceSum } from "../support/reference.js";
 import { inBatches } from "./batches.js";
 import { directClient } from "./direct-client.js";
 import { FaultModel } from "./fault-model.js";
+import { type Kind, pickProfile } from "./profiles.js";
 
 const MAX_SENDERS = 4;
 const STALL_MS = 600_000;
-
-/** Profiles with few bytes per pass, so that schedules are quick. `simulate` limits each to two task IDs. */
-const PROFILES = range(4).flatMap((recirculations) =>
-  [
-    ["coding.multiply=both", "coding.tableBytes=2", "coding.bitmatrixBytes=3"],
-    ["coding.multiply=table", "coding.tableBytes=4"],
-    ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=6", "coding.symbolBits=16"],
-    ["coding.multiply=sender", "budget.parsableBytes=5"],
-  ].map((settings) => [...settings, `packet.recirculations=${recirculations}`]),
-);
-/** 16-bit tables are used only now and then, because loading them takes longer than a schedule does. */
-const RARE_PROFILE = [
-  "coding.multiply=both",
-  "coding.symbolBits=16",
-  "coding.tableBytes=2",
-  "coding.bitmatrixBytes=2",
-  "packet.recirculations=1",
-];
-const RARE_CHANCE = 0.01;
-
-/** The profiles for the TNA templates, whose lanes are whole words. Their hosts are spread over three pipes. */
-const TNA_PROFILES = range(4).flatMap((recirculations) =>
-  [
-    ["coding.multiply=both", "coding.tableBytes=4", "coding.bitmatrixBytes=4"],
-    ["coding.multiply=table", "coding.tableBytes=4"],
-    ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=4", "coding.symbolBits=16"],
-    ["coding.multiply=sender", "budget.parsableBytes=9"],
-  ].map((settings) => [
-    ...settings,
-    `packet.recirculations=${recirculations}`,
-    ...(recirculations % 2 ? ["target=tofino", "budget.stages=12"] : ["target=tofino2", "budget.stages=20"]),
-  ]),
-);
-
-/** What a schedule can run on. `trees` is v1model on three or four switches, in two or three levels. */
-export const KINDS = ["v1model", "tna", "trees"] as const;
-export type Kind = (typeof KINDS)[number];
 
 /** Each shape lists the parent of every switch. The root has none. */
 const TREE_SHAPES = [
@@ -277,11 +241,6 @@ class Schedule {
   #count(what: string, times: number = 1): void {
     this.#tally[what] = (this.#tally[what] ?? 0) + times;
   }
-}
-
-function pickProfile(random: Random, kind: Kind): readonly string[] {
-  if (kind === "tna") return pick(random, TNA_PROFILES);
-  return random() < RARE_CHANCE ? RARE_PROFILE : pick(random, PROFILES);
 }
 
 /** Runs the schedules with these seeds, and throws at the first wrong byte or stall. */

@@ -120,10 +120,12 @@ export class Rig {
     }));
     const opened = await this.device.openTask({ senders, receiver: this.#onDevice(RECEIVER), slots });
     const { task, epoch } = opened;
-    const { payloadBytes, symbolBits } = this.program.manifest;
+    const { payloadBytes, symbolBits, xorBytes } = this.program.manifest;
     const seed = ++this.#tasks * 1e6;
     const payloadOf = (sender: number, seq: number): Buffer =>
       randomBytes(seededRandom(seed + sender * 1e4 + seq), payloadBytes);
+    const asSent = (sender: number, payload: Buffer): Buffer =>
+      xorBytes > 0 ? referenceSum(symbolBits, [[at(coefficients, sender), payload]]) : payload;
     return {
       ...opened,
       data: (sender, seq, changes) =>
@@ -134,8 +136,8 @@ export class Rig {
           sender,
           seq,
           slot: seq % slots,
-          payload: payloadOf(sender, seq),
           ...changes,
+          payload: asSent(sender, changes?.payload ?? payloadOf(sender, seq)),
         }),
       ack: (seq, window) =>
         toSwitch(RECEIVER, { kind: Kind.ack, task, epoch, sender: 0, seq, window, used: 0, latest: 7, recent: 9 }),
@@ -149,11 +151,12 @@ export class Rig {
 
   /** Sends each frame once the one before has left the switch, and returns all that came out. */
   async send(...frames: readonly PortFrame[]): Promise<PortFrame[]> {
+    const { passes, tofino } = this.program.manifest;
+    // On a Tofino, a packet may also come back twice to reach its task's pipe, and then to read the result out.
+    const maxReturns = passes - 1 + (tofino ? 2 + (tofino.readPasses ?? 0) : 0);
     for (const { port, frame } of frames) {
       this.#ports.send(port, frame);
-      // On a Tofino, a packet may first be recirculated to its task's pipe.
-      for (let pass = this.program.manifest.tofino ? 0 : 1; pass < this.program.manifest.passes; pass++)
-        await this.#barrier([host(port <= HOSTS.length ? port : 1)]);
+      for (const _ of range(maxReturns)) await this.#barrier([host(port <= HOSTS.length ? port : 1)]);
       await this.#barrier(HOSTS);
     }
     return this.#emitted.splice(0).sort((a, b) => a.port - b.port);

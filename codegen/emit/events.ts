@@ -33,9 +33,16 @@ const PROXY_EVENTS = {
   misaligned: "a sender's segment was not the record expected at its stream offset, which reset its task",
 } as const;
 
+/** A Tofino program that takes several passes per packet has these events too, at the end. */
+const READ_OUT_EVENTS = {
+  read_out: "the packet was recirculated to read the next part of a finished sum",
+  reparsed: "a data packet that was to be forwarded, or moved to another pipe, was resubmitted to restore its payload",
+} as const;
+
 /** Returns the name and description of each event that a profile's program counts, in index order. */
-export const eventsOf = ({ features }: Profile): Readonly<Record<string, string>> => ({
+export const eventsOf = ({ features, target, packet, workload }: Profile): Readonly<Record<string, string>> => ({
   ...EVENTS,
   ...(features.mirrorPipelines > 0 && MIRROR_EVENTS),
   ...(features.tcpProxy && PROXY_EVENTS),
+  ...(target !== "bmv2" && workload.tasks > 0 && packet.recirculations > 0 && READ_OUT_EVENTS),
 });

@@ -6,6 +6,7 @@ import Handlebars from "handlebars";
 import type { SizingPlan } from "../sizing/plan.js";
 import { chipOf } from "../tofino/chips.js";
 import { mirrorView } from "../tofino/mirror-view.js";
+import { wordsPerAlu } from "../tofino/passes.js";
 import { tofinoView } from "../tofino/view.js";
 import { templateView } from "./template-view.js";
 
@@ -24,6 +25,7 @@ const parsesTcp = (plan: SizingPlan): boolean => mirrors(plan) || proxies(plan);
 const mirrorsOnly = (plan: SizingPlan): boolean => plan.tasks === 0;
 const multipliesByTable = (plan: SizingPlan): boolean => plan.tableBytes > 0;
 const multipliesByBitmatrix = (plan: SizingPlan): boolean => plan.bitmatrixBytes > 0;
+const addsPairs = (plan: SizingPlan): boolean => wordsPerAlu(plan.profile, plan.bytesPerPass) === 2;
 const COMMON: Includes = { "shared/sizes": always, "shared/tcp": parsesTcp, "shared/headers": always };
 
 /** The templates that the top file includes, in order, for each P4 architecture. */
@@ -77,7 +79,8 @@ const INCLUDES: Record<"v1model" | "tna", Includes> = {
     "tna/repair/progress-tracker": repairs,
     "tna/repair/table-multiplier": multipliesByTable,
     "tna/repair/bitmatrix-multiplier": multipliesByBitmatrix,
-    "tna/repair/aggregator": repairs,
+    "tna/repair/aggregator": (plan) => repairs(plan) && !addsPairs(plan),
+    "tna/repair/paired-aggregator": addsPairs,
     "tna/repair/next-step-selector": repairs,
     "tna/repair/dispatcher": repairs,
     "tna/repair/egress-metadata": repairs,

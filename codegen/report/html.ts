@@ -1,6 +1,6 @@
 /** The sizing report as a self-contained HTML page. Nothing is escaped, since a plan holds no text from the user. */
 
-import { DATA_OVERHEAD_BYTES, ETHERNET_BYTES } from "../../protocol/wire.js";
+import { DATA_OVERHEAD_BYTES, ETHERNET_BYTES, FRAMING_BYTES } from "../../protocol/wire.js";
 import { range } from "../../util/arrays.js";
 import { axisFor, plot, type Series } from "../../util/plot.js";
 import { formatBytes, formatRate } from "../../util/units.js";
@@ -13,6 +13,7 @@ import type { Stage } from "../sizing/placement.js";
 import type { SizingPlan } from "../sizing/plan.js";
 import { largestPayload } from "../sizing/smallest-budget.js";
 import {
+  describePipeChange,
   describeShortfall,
   formatSetFlags,
   headline,
@@ -22,8 +23,6 @@ import {
   summaryRows,
 } from "./text.js";
 
-/** What a frame costs on the wire beyond its own bytes: frame check sequence, preamble and inter-frame gap. */
-const FRAMING_BYTES = 24;
 /** The link that goodput is quoted for, in bytes per second. */
 const EXAMPLE_LINK_RATE = 100e9 / 8;
 const CURVE_POINTS = 20;
@@ -142,8 +141,9 @@ function sramChart(plan: SizingPlan): string {
   ]);
 }
 
-function trafficTable({ payloadBytes, load, profile }: SizingPlan): string {
-  const { workload, coding, packet, target } = profile;
+function trafficTable(plan: SizingPlan): string {
+  const { payloadBytes, load } = plan;
+  const { workload, coding, packet } = plan.profile;
   const efficiency = payloadBytes / (payloadBytes + DATA_OVERHEAD_BYTES + ETHERNET_BYTES + FRAMING_BYTES);
   const example = `${formatRate(efficiency * EXAMPLE_LINK_RATE)} of shard data on a link of ${formatRate(EXAMPLE_LINK_RATE)}`;
   const linkUse = `${formatRate(workload.rate / efficiency)} of each sender's link and of the receiver's`;
@@ -156,12 +156,7 @@ function trafficTable({ payloadBytes, load, profile }: SizingPlan): string {
     ["Per task", `${formatRate(workload.rate)} of shard data takes ${linkUse}`],
     ["Recirculated", recirculated],
   ];
-  if (target !== "bmv2") {
-    rows.push([
-      "Between pipes",
-      "a packet that enters outside the receiver's pipe is recirculated once more, through that pipe's single recirculation port",
-    ]);
-  }
+  if (load.perSenderInOtherPipe > 0) rows.push(["Between pipes", describePipeChange(plan)]);
   return labelledTable(rows);
 }
 

@@ -51,6 +51,10 @@ export function describeSplit(plan: SizingPlan): string {
     .join(" + ");
 }
 
+/** Says how much recirculation a sender adds if its port is in another pipe than its receiver's. */
+export const describePipeChange = ({ load }: SizingPlan): string =>
+  `${formatRate(load.perSenderInOtherPipe)} more recirculated per sender outside its receiver's pipe`;
+
 function describeLimits({ limits, profile }: SizingPlan): string {
   if (profile.target === "bmv2") {
     const { tableBytes, bitmatrixBytes, parsableBytes } = limits;
@@ -82,6 +86,7 @@ export function summaryRows(plan: SizingPlan): string[][] {
   return [
     ["Per pass", `${plan.bytesPerPass} B in GF(2^${coding.symbolBits}): ${describeSplit(plan)}`],
     ["Per packet", `${plan.payloadBytes} B of payload in ${plan.passes} ${plan.passes === 1 ? "pass" : "passes"}`],
+    ...(plan.readPasses > 0 ? [["", `and ${plan.readPasses} more per result, to read the sum out`]] : []),
     ["Max per pass", describeLimits(plan)],
     [LIMITED_BY, CONSTRAINTS[plan.binding]],
     ["Tasks", plan.fits ? `${tasks}; up to ${plan.maxTasks} would fit with this payload` : tasks],
@@ -93,6 +98,7 @@ export function summaryRows(plan: SizingPlan): string[][] {
     ["", `progress trackers ${formatBytes(sram.trackers)}, match tables ${formatBytes(sram.matchTables)}`],
     ["Switch load", `${formatRate(load.perSender)} through the pipeline per sender`],
     ...(packet.recirculations > 0 ? [["", recirculated]] : []),
+    ...(load.perSenderInOtherPipe > 0 ? [["", describePipeChange(plan)]] : []),
     ["Host load", `${load.hostPacketsPerSecond.toLocaleString("en-US")} packets per second per task`],
   ];
 }

@@ -1,9 +1,11 @@
+import { range } from "../../util/arrays.js";
 import type { Profile } from "../profile/schema.js";
 import { chipOf } from "../tofino/chips.js";
 import { mirrorModel } from "../tofino/mirror-layout.js";
 import { TofinoModel } from "../tofino/model.js";
 import { shortfallsOf } from "./constraints.js";
 import { bytesOf, Costs, NO_SPLIT } from "./costs.js";
+import { NO_RECIRCULATIONS } from "./load.js";
 import { placeInStages, type Stage } from "./placement.js";
 import { bestSplitOfSize, chooseSplit } from "./split.js";
 import type { ResourceModel, TargetModel } from "./target-model.js";
@@ -23,6 +25,11 @@ function paperModel(profile: Profile): TargetModel {
       return stages;
     },
     sram: (split) => costs.sram(split),
+    // Every pass carries the whole payload, so the last one holds the whole result.
+    recirculations: (split) => ({
+      ...NO_RECIRCULATIONS,
+      perDataPacket: range(profile.packet.recirculations).map(() => bytesOf(split) * costs.passes),
+    }),
     limits: () => ({
       tableBytes: costs.tableLimit,
       bitmatrixBytes: costs.bitmatrixLimit(profile.budget.stages),
@@ -37,6 +44,7 @@ function mirrorOnly(model: ResourceModel): TargetModel {
     ...model,
     chooseSplit: () => ({ split: NO_SPLIT, shortfalls: model.shortfalls(NO_SPLIT) }),
     nextLarger: () => undefined,
+    recirculations: () => NO_RECIRCULATIONS,
     limits: () => ({ tableBytes: 0, bitmatrixBytes: 0, parsableBytes: 0 }),
   };
 }

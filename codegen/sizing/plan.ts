@@ -1,8 +1,8 @@
-import { DATA_OVERHEAD_BYTES } from "../../protocol/wire.js";
 import { roundFloatError } from "../../util/units.js";
 import type { Profile } from "../profile/schema.js";
 import type { Constraint, Shortfall } from "./constraints.js";
 import { bytesOf, ringSlots, type Split, type SramUse } from "./costs.js";
+import { type Load, loadOf } from "./load.js";
 import { type MirrorMode, mirrorModes } from "./mirroring.js";
 import { modelOf } from "./models.js";
 import type { Stage } from "./placement.js";
@@ -20,6 +20,8 @@ export interface SizingPlan extends Split {
   readonly bytesPerPass: number;
   /** Passes through the pipeline per data packet. */
   readonly passes: number;
+  /** The further passes that the packet which finishes a sum makes to read it out. Only a Tofino has any. */
+  readonly readPasses: number;
   /** Shard data per packet, over all its passes. */
   readonly payloadBytes: number;
   /** The number of repairs that can run concurrently. */
@@ -38,15 +40,7 @@ export interface SizingPlan extends Split {
   readonly sramBytes: SramUse;
   /** Present if the program mirrors. Its SRAM is already counted in the match tables and trackers of `sramBytes`. */
   readonly mirror?: { readonly pipelines: number; readonly modes: readonly MirrorMode[]; readonly sramBytes: number };
-  /** The traffic when tasks run at the profile's rate. */
-  readonly load: {
-    /** One sender's payload through the pipeline, counting every pass, in bytes per second. */
-    readonly perSender: number;
-    /** All recirculated traffic when every task has the max number of senders, in bytes per second. */
-    readonly recirculated: number;
-    /** The data packets per second that each sender must send, and the receiver must receive, per task. */
-    readonly hostPacketsPerSecond: number;
-  };
+  readonly load: Load;
   readonly stages: readonly Stage[];
   /** The violated constraints, which are none if the plan fits. */
   readonly shortfalls: readonly Shortfall[];
@@ -70,7 +64,7 @@ function mirrorSummary(profile: Profile, split: Split): Pick<SizingPlan, "mirror
 export function sizeProfile(profile: Profile): SizingPlan {
   const model = modelOf(profile);
   const { split, shortfalls } = model.chooseSplit();
-  const { workload, coding, packet } = profile;
+  const { workload, packet } = profile;
   const repairs = workload.tasks > 0;
   const passes = repairs ? packet.recirculations + 1 : 1;
   const fits = shortfalls.length === 0;
@@ -78,8 +72,7 @@ export function sizeProfile(profile: Profile): SizingPlan {
   const payloadBytes = bytesPerPass * passes;
   const limiting = fits ? model.nextLarger(split)?.shortfalls : shortfalls;
   const stages = model.stages(split, shortfalls);
-  const packetRate = repairs ? (workload.rate / payloadBytes) * coding.maxSenders * workload.tasks : 0;
-  const recirculated = Math.round(packetRate * packet.recirculations * (payloadBytes + DATA_OVERHEAD_BYTES));
+  const recirculations = model.recirculations(split);
   const splitFitsIn = (changed: Profile): boolean => modelOf(changed).shortfalls(split).length === 0;
   return {
     fits,
@@ -87,6 +80,7 @@ export function sizeProfile(profile: Profile): SizingPlan {
     bytesPerPass,
     ...split,
     passes,
+    readPasses: recirculations.perResult.length,
     payloadBytes,
     tasks: workload.tasks,
     maxTasks: fits && repairs ? maxTasks(profile, MAX_TASKS, splitFitsIn) : 0,
@@ -96,15 +90,11 @@ export function sizeProfile(profile: Profile): SizingPlan {
     limits: model.limits(),
     sramBytes: model.sram(split),
     ...mirrorSummary(profile, split),
-    load: {
-      perSender: repairs ? workload.rate * passes : 0,
-      recirculated,
-      hostPacketsPerSecond: repairs && payloadBytes > 0 ? Math.ceil(roundFloatError(workload.rate / payloadBytes)) : 0,
-    },
+    load: loadOf(profile, payloadBytes, recirculations),
     stages,
     shortfalls,
     remedies: fits ? [] : findRemedies(profile),
-    notes: model.notes(recirculated),
+    notes: model.notes(split),
     profile,
   };
 }

@@ -1,12 +1,13 @@
 import type { Shortfall } from "./constraints.js";
 import type { Split, SramUse } from "./costs.js";
+import type { Recirculations } from "./load.js";
 import type { Stage } from "./placement.js";
 import type { Candidate } from "./split.js";
 
 /** Says what a given split of one profile costs on one kind of switch, and whether it fits. */
 export interface ResourceModel {
-  /** Returns caveats for the report. `recirculated` is the recirculated traffic at full load, in bytes per second. */
-  notes(recirculated: number): string[];
+  /** Returns caveats for the report. */
+  notes(split: Split): string[];
   /** Returns the constraints that the split violates. An empty list means that it fits. */
   shortfalls(split: Split): Shortfall[];
   /** Returns what each stage holds. The list may be empty if a constraint other than `stages` is violated. */
@@ -25,6 +26,7 @@ export interface TargetModel extends ResourceModel {
   chooseSplit(maxSizesTried?: number): Candidate;
   /** Tries the next larger payload, to find what limits this one. Returns undefined if the profile fixes the size. */
   nextLarger(split: Split): Candidate | undefined;
+  recirculations(split: Split): Recirculations;
   /** Returns the max bytes per pass that each method, and the parser, would allow alone. */
   limits(): { tableBytes: number; bitmatrixBytes: number; parsableBytes: number };
 }

@@ -8,8 +8,6 @@ export type ChipName = "tofino" | "tofino2";
  * These limits were found by compiling programs, and are not the chip's own figures.
  */
 export interface PhvLimits {
-  /** The max words per packet, over all its passes. */
-  readonly packet: { readonly withoutBitmatrix: number; readonly withBitmatrix: number };
   /** The max words per pass. */
   readonly pass: number;
   /** The limits on bitmatrix multiplication, for each symbol width. */
@@ -37,6 +35,8 @@ export interface Chip {
   readonly recirculationPort: number;
   /** The first and last port within a pipe that a host can be connected to. */
   readonly frontPorts: readonly [number, number];
+  /** The bytes before each frame that hold the port's metadata, or the data of a resubmitted packet. */
+  readonly portMetadataBytes: number;
   readonly phv: PhvLimits;
 }
 
@@ -49,9 +49,9 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     stages: 12,
     recirculationPort: 68,
     frontPorts: [0, 67],
+    portMetadataBytes: 8,
     phv: {
-      packet: { withoutBitmatrix: 64, withBitmatrix: 48 },
-      pass: 32,
+      pass: 64,
       bitmatrix: { 8: { scratch: 7, alone: 6, besideTables: 4 }, 16: { scratch: 15, alone: 2, besideTables: 1 } },
     },
   },
@@ -63,8 +63,8 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     stages: 20,
     recirculationPort: 6,
     frontPorts: [8, 71],
+    portMetadataBytes: 24,
     phv: {
-      packet: { withoutBitmatrix: 96, withBitmatrix: 64 },
       pass: 64,
       bitmatrix: { 8: { scratch: 5, alone: 6, besideTables: 2 }, 16: { scratch: 11, alone: 2, besideTables: 1 } },
     },
@@ -80,7 +80,8 @@ export const PIPES = 4;
 export const PORTS_PER_PIPE = 128;
 /** SRAM is allocated in blocks of this size. */
 export const BLOCK_BYTES: number = 16 * 1024;
-/** A stateful ALU adds one word of payload per pass. */
+export const ALUS_PER_STAGE = 4;
+/** A stateful ALU works on words of this size. */
 export const WORD_BYTES = 4;
 /** A stateful ALU holds a cell's bitmap of senders in one word. */
 export const MAX_TOFINO_SENDERS = 32;

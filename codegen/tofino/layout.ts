@@ -10,6 +10,7 @@ import { at, range } from "../../util/arrays.js";
 import type { Profile } from "../profile/schema.js";
 import type { Split } from "../sizing/costs.js";
 import { BLOCK_BYTES, type Chip, WORD_BYTES } from "./chips.js";
+import { FIRST_SUM_STAGE } from "./passes.js";
 import {
   addFootprints,
   EMPTY_FOOTPRINT,
@@ -21,12 +22,7 @@ import {
   STAGE_CAPACITY,
 } from "./resources.js";
 
-/**
- * Four stages come before any sum, each depending on the one before: the lookups, the dispatch and epoch check,
- * the lap and arrival checks, and the verdict.
- */
-export const FIRST_SUM_STAGE = 4;
-/** After those four, one stage chooses the packet's next step and one counts the event. */
+/** After the four stages that precede the sums, one stage chooses the packet's next step and one counts the event. */
 export const MIN_STAGES = 6;
 export const FIRST_BITMATRIX_STAGE = 1;
 /** The compiler sometimes takes a block more than predicted, so this many per stage are kept out of a budget. */
@@ -69,7 +65,7 @@ export interface Layout {
   readonly stages: readonly Footprint[];
   readonly stageOf: Readonly<Record<FixedTable, number>>;
   readonly lookups: readonly Lookup[];
-  /** The stage of each word's sum. The words that are multiplied by table come first. */
+  /** The stage of each register of sums. The words that are multiplied by table come first. */
   readonly sums: readonly number[];
 }
 
@@ -123,7 +119,7 @@ function tryLayout(
   if (!stages.every(isWithinBudget)) return undefined;
 
   const tableWords = split.tableBytes / WORD_BYTES;
-  const otherWords = (split.bitmatrixBytes + split.xorBytes) / WORD_BYTES;
+  const otherWords = footprints.sumCount - tableWords;
   // Words that are multiplied by bitmatrix are ready last, so they get the ALUs of the last stages.
   const unsummed = [...range(otherWords).map((word) => tableWords + word), ...range(tableWords)];
   // The words whose sums are placed, each with the number of its symbols that still need a lookup.

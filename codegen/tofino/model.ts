@@ -1,24 +1,18 @@
 /** Sizes a repair program for a Tofino. */
+import { DATA_OVERHEAD_BYTES, ETHERNET_BYTES, FRAMING_BYTES } from "../../protocol/wire.js";
 import { range, sum } from "../../util/arrays.js";
 import { formatRate } from "../../util/units.js";
 import type { Profile } from "../profile/schema.js";
 import { commonShortfalls, type Shortfall } from "../sizing/constraints.js";
 import { bytesOf, type Split, type SramUse, withTotal } from "../sizing/costs.js";
+import { loadOf, type Recirculations } from "../sizing/load.js";
 import type { Stage } from "../sizing/placement.js";
 import { allowedBytes, type Candidate, distanceFromFitting } from "../sizing/split.js";
 import type { TargetModel } from "../sizing/target-model.js";
 import { BLOCK_BYTES, type Chip, MAX_TOFINO_SENDERS, WORD_BYTES } from "./chips.js";
-import {
-  FIRST_BITMATRIX_STAGE,
-  FIRST_SUM_STAGE,
-  fixedStages,
-  type Layout,
-  layOut,
-  layOutIn,
-  minStages,
-  stageBudget,
-} from "./layout.js";
+import { FIRST_BITMATRIX_STAGE, fixedStages, type Layout, layOut, layOutIn, minStages, stageBudget } from "./layout.js";
 import { bitmatrixSteps } from "./multipliers.js";
+import { alusForSums, maxWordsPerAlu, SHIM_BYTES, tofinoRecirculations, wordsPerAlu } from "./passes.js";
 import { type FixedTable, type Footprint, footprintsOf, MAX_REGISTER_BLOCKS, STAGE_CAPACITY } from "./resources.js";
 
 /** The tables whose SRAM is reported as progress trackers. */
@@ -27,6 +21,9 @@ const TRACKERS: readonly FixedTable[] = ["frontier_check", "epoch_check", "lap_c
 const MAX_STAGES_SEARCHED = 64;
 /** The capacity of one recirculation port, in bytes per second. */
 const RECIRCULATION_RATE = 100e9 / 8;
+
+/** What a recirculated packet takes of that capacity besides its payload. */
+const RECIRCULATION_OVERHEAD = FRAMING_BYTES + SHIM_BYTES + ETHERNET_BYTES + DATA_OVERHEAD_BYTES;
 
 const blockBytes = (footprints: readonly Footprint[]): number =>
   BLOCK_BYTES * sum(footprints.map(({ sramBlocks }) => sramBlocks));
@@ -51,16 +48,27 @@ export class TofinoModel implements TargetModel {
     this.#chip = chip;
   }
 
-  notes(recirculated: number): string[] {
-    const overload =
-      `At full load, recirculated traffic exceeds the ${formatRate(RECIRCULATION_RATE)} of one recirculation port. ` +
-      "Spread the receivers over several pipes.";
+  notes(split: Split): string[] {
+    const { packet, workload } = this.#profile;
+    const payloadBytes = bytesOf(split) * (packet.recirculations + 1);
+    const { recirculated } = loadOf(this.#profile, payloadBytes, this.recirculations(split), RECIRCULATION_OVERHEAD);
+    const tasksPerPipe = Math.floor((workload.tasks * RECIRCULATION_RATE) / recirculated);
+    const cure =
+      tasksPerPipe > 0
+        ? `One port carries ${tasksPerPipe} of the tasks, so spread the receivers over several pipes.`
+        : "Even one task exceeds it, so lower workload.rate or packet.recirculations.";
+    const overload = `At full load, recirculated traffic exceeds the ${formatRate(RECIRCULATION_RATE)} of one recirculation port. ${cure}`;
     return [...(recirculated > RECIRCULATION_RATE ? [overload] : []), predictionNote(this.#chip)];
+  }
+
+  recirculations(split: Split): Recirculations {
+    return tofinoRecirculations(this.#profile, split);
   }
 
   chooseSplit(): Candidate {
     const misses: Candidate[] = [];
     for (let words = this.#chip.phv.pass; words > 0; words--) {
+      if (words % wordsPerAlu(this.#profile, words * WORD_BYTES) !== 0) continue;
       const candidate = this.#bestSplitOfSize(words * WORD_BYTES, false);
       if (candidate?.shortfalls.length === 0) return candidate;
       if (candidate) misses.push(candidate);
@@ -76,13 +84,14 @@ export class TofinoModel implements TargetModel {
   }
 
   nextLarger(split: Split): Candidate | undefined {
-    return this.#bestSplitOfSize(bytesOf(split) + WORD_BYTES, true);
+    const bytes = bytesOf(split);
+    return this.#bestSplitOfSize(bytes + WORD_BYTES * wordsPerAlu(this.#profile, bytes + WORD_BYTES), true);
   }
 
   /** Counting the missing stages is slow. Without `countMissingStages`, any lack of stages is reported as one stage. */
   shortfalls(split: Split, countMissingStages: boolean = true): Shortfall[] {
     const profile = this.#profile;
-    const { budget, coding, packet } = profile;
+    const { budget, coding } = profile;
     const { phv } = this.#chip;
     const { found, need } = commonShortfalls(profile, split);
     const bytes = bytesOf(split);
@@ -90,11 +99,9 @@ export class TofinoModel implements TargetModel {
     for (const part of [split.tableBytes, split.bitmatrixBytes])
       need("words", WORD_BYTES * Math.ceil(part / WORD_BYTES), part);
     need("senders", coding.maxSenders, MAX_TOFINO_SENDERS, "senders");
-    need("alus", bytes, WORD_BYTES * STAGE_CAPACITY.statefulAlus * Math.max(0, budget.stages - FIRST_SUM_STAGE));
+    need("alus", bytes, WORD_BYTES * maxWordsPerAlu(profile) * alusForSums(profile));
     need("phv", split.bitmatrixBytes, WORD_BYTES * (split.tableBytes > 0 ? bitmatrix.besideTables : bitmatrix.alone));
-    const maxPacketWords = split.bitmatrixBytes > 0 ? phv.packet.withBitmatrix : phv.packet.withoutBitmatrix;
-    const maxPassWords = Math.min(phv.pass, Math.floor(maxPacketWords / (packet.recirculations + 1)));
-    need("phv", bytes, WORD_BYTES * maxPassWords);
+    need("phv", bytes, WORD_BYTES * phv.pass);
 
     const footprints = footprintsOf(profile, this.#chip, split);
     need("stages", minStages(footprints), budget.stages, "stages");
@@ -125,11 +132,11 @@ export class TofinoModel implements TargetModel {
   }
 
   sram(split: Split): SramUse {
-    const { fixed, bitmatrix, log, exp, sum: sums } = footprintsOf(this.#profile, this.#chip, split);
+    const { fixed, bitmatrix, log, exp, sum: sums, sumCount } = footprintsOf(this.#profile, this.#chip, split);
     const trackers = blockBytes(TRACKERS.map((name) => fixed[name]));
     const matchTables = blockBytes([...Object.values(fixed), ...bitmatrix]) - trackers;
     const logExpTables = ((8 * split.tableBytes) / this.#profile.coding.symbolBits) * blockBytes([log, exp]);
-    const slotArrays = Math.ceil(bytesOf(split) / WORD_BYTES) * blockBytes([sums]);
+    const slotArrays = sumCount * blockBytes([sums]);
     return withTotal({ matchTables, trackers, logExpTables, slotArrays });
   }
 

@@ -3,8 +3,9 @@ import type { Profile } from "../profile/schema.js";
 import { bytesOf, NO_SPLIT, ringSlots, type Split } from "../sizing/costs.js";
 import { describeTables } from "../sizing/tables.js";
 import { masksOf } from "./bitmatrix-program.js";
-import { BLOCK_BYTES, type Chip } from "./chips.js";
+import { ALUS_PER_STAGE, BLOCK_BYTES, type Chip, WORD_BYTES } from "./chips.js";
 import { bitmatrixSteps } from "./multipliers.js";
+import { wordsPerAlu } from "./passes.js";
 
 /** The resources of one stage that the compiler reports. */
 export interface StageUsage {
@@ -42,7 +43,7 @@ export const STAGE_CAPACITY: Footprint = {
   tcamBlocks: 24,
   mapRams: 48,
   logicalTables: 16,
-  statefulAlus: 4,
+  statefulAlus: ALUS_PER_STAGE,
   hashedLookups: 9,
   directLookups: 6,
 };
@@ -149,6 +150,9 @@ function fixedFootprints(profile: Profile, chip: Chip, split: Split, cells: numb
   };
 }
 
+/** The match that chooses the operation of a stateful ALU whose inputs both carry payload. */
+const OPERATION_CHOICE: Footprint = { ...EMPTY_FOOTPRINT, sramBlocks: 1, tcamBlocks: 1 };
+
 /** The footprints of all the tables of a repair program. */
 export interface Footprints {
   /** The length of each register array: one cell per pass of each slot. */
@@ -159,8 +163,9 @@ export interface Footprints {
   /** Each symbol that is multiplied by table has one log table and one exp table. */
   readonly log: Footprint;
   readonly exp: Footprint;
-  /** Each word of a pass has one register of partial sums. */
+  /** Each word of a pass, or each pair of words, has one register of partial sums. */
   readonly sum: Footprint;
+  readonly sumCount: number;
 }
 
 /** Returns the footprints of the tables in a profile's program, for one split. */
@@ -172,6 +177,8 @@ export function footprintsOf(profile: Profile, chip: Chip, split: Split): Footpr
     describeTables(profile, { ...split, bitmatrixBytes: 0 }).find(({ name }) => name === "senders")?.size ?? 0;
   const has16BitSymbols = coding.symbolBits === 16;
   const steps = split.bitmatrixBytes > 0 ? bitmatrixSteps(chip, coding.symbolBits) : [];
+  const bytesPerAlu = WORD_BYTES * wordsPerAlu(profile, bytesOf(split));
+  const sum = register(cells, bytesPerAlu);
   return {
     cells,
     fixed: fixedFootprints(profile, chip, split, cells),
@@ -183,6 +190,7 @@ export function footprintsOf(profile: Profile, chip: Chip, split: Split): Footpr
     }),
     log: table(has16BitSymbols ? { sramBlocks: 16, directLookups: 1 } : { sramBlocks: 1, hashedLookups: 1 }),
     exp: table(has16BitSymbols ? { sramBlocks: 16, directLookups: 2 } : { sramBlocks: 1, tcamBlocks: 1 }),
-    sum: register(cells, 4),
+    sum: bytesPerAlu > WORD_BYTES ? addFootprints(sum, OPERATION_CHOICE) : sum,
+    sumCount: Math.ceil(bytesOf(split) / bytesPerAlu),
   };
 }

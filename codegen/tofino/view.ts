@@ -5,37 +5,20 @@ import { maskName, masksOf, type Operation, PAYLOAD_WORD } from "./bitmatrix-pro
 import { type Chip, WORD_BYTES } from "./chips.js";
 import { FIRST_BITMATRIX_STAGE, type Layout, layOut } from "./layout.js";
 import { bitmatrixSteps, lookupFormat } from "./multipliers.js";
+import { SHIM_BYTES, wordsPerAlu } from "./passes.js";
 
-/** Payload that waits for another pass is held in headers that no stage reads, which Tofino 2 limits to 64 B each. */
-const HELD_WORDS = 16;
 /** On both chips, one PHV group holds two variables for each of this many lookup chains, plus the coefficient. */
 const CHAINS_PER_GROUP = 4;
 
 const wordName = (word: number): string => `word_${word}`;
 
-/**
- * Divides the payload into headers: `chunk` for the current pass, and those that hold earlier and later passes' parts.
- */
-function passesView({ passes, bytesPerPass }: SizingPlan): object {
-  const words = bytesPerPass / WORD_BYTES;
-  const pieces = range(Math.ceil(words / HELD_WORDS)).map((piece) => Math.min(HELD_WORDS, words - piece * HELD_WORDS));
-  const held = (side: string, chunks: readonly number[]): { name: string; words: number }[] =>
-    chunks.flatMap((chunk) => pieces.map((words, piece) => ({ name: `${side}_${chunk}_${piece}`, words })));
-  const others = range(passes - 1);
-  const parts = (pass: number) => [
-    ...held("earlier", others.slice(0, pass)),
-    { name: "chunk", words },
-    ...held("later", others.slice(pass)),
-  ];
+/** Describes the payload of one pass. With two words per ALU it fills two `chunk_h` headers, and otherwise one. */
+function passesView({ profile, bytesPerPass }: SizingPlan, chip: Chip, layout: Layout): object {
   return {
-    lanes: range(words).map((word) => ({ name: wordName(word), bits: 32 })),
-    earlier: held("earlier", others),
-    later: held("later", others),
-    heldTypes: passes > 1 ? [...new Set(pieces)].map((count) => range(count).map(wordName)) : [],
-    passList: range(passes).map((pass) => ({ pass, chunks: parts(pass).map(({ name }) => name) })),
-    resultWords: parts(passes - 1).flatMap(({ name, words }) =>
-      range(words).map((word) => `${name}.${wordName(word)}`),
-    ),
+    pairs: wordsPerAlu(profile, bytesPerPass) === 2,
+    chunkBytes: bytesPerPass,
+    lanes: layout.sums.map((_, word) => ({ name: wordName(word), bits: 32 })),
+    bitsAfterResubmittedShim: 8 * (chip.portMetadataBytes - SHIM_BYTES),
   };
 }
 
@@ -110,8 +93,8 @@ export function tofinoView(plan: SizingPlan, chip: Chip): object {
     chip,
     at: layout.stageOf,
     lastStage: layout.stages.length - 1,
-    verdictSize: maxSenders + 2,
-    ...passesView(plan),
+    verdictSize: maxSenders + 3,
+    ...passesView(plan, chip, layout),
     ...lookupsView(plan, layout),
     ...bitmatrixView(plan, chip),
     senderBits: range(maxSenders).map((sender) => ({ sender, bit: `0x${(2 ** sender).toString(16)}` })),

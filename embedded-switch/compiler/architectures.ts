@@ -21,9 +21,9 @@ const tna = (portMetadataBits: number): string => `
 action NoAction() {}
 typedef bit<9> PortId_t;
 const bit<32> PORT_METADATA_SIZE = ${portMetadataBits};
-header ingress_intrinsic_metadata_t { bit<7> padding; PortId_t ingress_port; }
+header ingress_intrinsic_metadata_t { bit<1> resubmit_flag; bit<6> padding; PortId_t ingress_port; }
 struct ingress_intrinsic_metadata_from_parser_t { bit<16> parser_err; }
-struct ingress_intrinsic_metadata_for_deparser_t { bit<3> drop_ctl; }
+struct ingress_intrinsic_metadata_for_deparser_t { bit<3> drop_ctl; bit<3> resubmit_type; }
 struct ingress_intrinsic_metadata_for_tm_t { PortId_t ucast_egress_port; bit<1> bypass_egress; bit<16> mcast_grp_a; }
 header egress_intrinsic_metadata_t { bit<7> padding; PortId_t egress_port; bit<16> egress_rid; }
 struct egress_intrinsic_metadata_from_parser_t { bit<16> parser_err; }

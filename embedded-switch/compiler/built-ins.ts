@@ -127,7 +127,7 @@ function emit(packet: string): BuiltIn {
   };
 }
 
-/** Finds the built-in method `owner.method` of a table, counter, v1model register, header or packet. */
+/** Finds the built-in method `owner.method` of a table, counter, v1model register, `Resubmit`, header or packet. */
 export function findMethod(scope: Scope, owner: Expression, method: string): BuiltIn | undefined {
   const binding = owner.kind === "name" ? scope.find(owner.at.text) : undefined;
   if (binding?.kind === "table" && method === "apply") return (_scope) => `${binding.code}();`;
@@ -135,6 +135,7 @@ export function findMethod(scope: Scope, owner: Expression, method: string): Bui
     const count = `${binding.code}.count(index, state.packetBytes);`;
     return (_scope, index) => atIndex(scope, binding.code, index, count, binding.index);
   }
+  if (binding?.kind === "resubmit" && method === "emit") return emit("(state.resubmitData ??= [])");
   if (binding?.kind === "register" && scope.output.architecture === "v1model") return registerMethod(binding, method);
   if (method === "setValid" || method === "setInvalid") {
     return (_scope) => `${compileHeader(scope, owner).code}.valid = ${method === "setValid"};`;

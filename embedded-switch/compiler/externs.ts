@@ -1,4 +1,4 @@
-/** Declares instances of the externs that hold state: registers, counters and checksums. */
+/** Declares instances of the externs: registers, counters, checksums and TNA's `Resubmit`. */
 import { at as item } from "../../util/arrays.js";
 import { quote } from "../../util/errors.js";
 import { compileCount, pathOf } from "./expressions.js";
@@ -71,6 +71,11 @@ const checksum: Declarer = (scope, { at }) => {
   return `${code} = 0;`;
 };
 
+const resubmit: Declarer = (scope, { at }) => {
+  scope.declare(at, { kind: "resubmit" });
+  return undefined;
+};
+
 interface Extern {
   readonly typeArgumentCount: number;
   readonly argumentCount: number;
@@ -87,6 +92,7 @@ const TNA: ReadonlyMap<string, Extern> = new Map([
   ["RegisterAction", { typeArgumentCount: 3, argumentCount: 1, declare: registerAction }],
   ["Counter", { typeArgumentCount: 2, argumentCount: 2, declare: counter("CounterType_t.PACKETS_AND_BYTES") }],
   ["Checksum", { typeArgumentCount: 0, argumentCount: 0, declare: checksum }],
+  ["Resubmit", { typeArgumentCount: 0, argumentCount: 0, declare: resubmit }],
 ]);
 
 /**

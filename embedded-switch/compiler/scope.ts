@@ -53,6 +53,7 @@ export type Binding =
   | { kind: "table"; code: string; actionRun: string; actions: readonly string[] }
   | { kind: "counter"; code: string; index?: Type }
   | { kind: "checksum"; code: string }
+  | { kind: "resubmit" }
   | { kind: "registerAction"; code: string; index: Type; result: Type }
   | { kind: "register"; code: string; type: Type };
 

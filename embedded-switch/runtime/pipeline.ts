@@ -12,7 +12,7 @@ export interface Replica {
  */
 export interface PipelineOutputs {
   transmit(port: number, frame: Buffer): void;
-  /** Called for a packet that is to be recirculated. It re-enters the pipeline if and when `resume` is called. */
+  /** Called for a packet that is to be recirculated or resubmitted. It comes back if and when `resume` is called. */
   recirculate(resume: () => void): void;
 }
 

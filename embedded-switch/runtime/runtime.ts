@@ -81,6 +81,8 @@ export class State {
   truncateTo: number | undefined = undefined;
   /** Set if the program has asked to recirculate that packet: the field list whose metadata is preserved. */
   recirculationFieldList: number | undefined = undefined;
+  /** Set if a TNA program has asked to resubmit that packet: the data that goes with it. */
+  resubmitData: Buffer[] | undefined = undefined;
   /** The Tofino pipe that the packet is in. Each pipe has its own register cells. */
   pipe = 0;
   #packet: InputPacket | undefined;
@@ -94,7 +96,7 @@ export class State {
 
   /**
    * For TNA's `subtract_all_and_deposit`. When the parser ends, `deposit` gets the sum of the 16-bit words that it has
-   * extracted since this call.
+   * extracted or skipped since this call.
    */
   depositLater(deposit: (sum: number) => void): void {
     this.#deposits.push({ from: this.#packet?.offset ?? 0, deposit });

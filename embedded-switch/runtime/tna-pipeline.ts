@@ -6,9 +6,10 @@ import { type InputPacket, State, type StructType } from "./runtime.js";
 const PORTS_PER_PIPE = 128;
 /** No port has this number, so it stands for a unicast port that was never set. */
 const NO_PORT = 511;
+const RESUBMIT_FLAG = 0x8000;
 const PARSER_ERROR_PARTIAL_HEADER = 2;
 
-type DeparserMetadata = { $drop_ctl: number };
+type DeparserMetadata = { $drop_ctl: number; $resubmit_type: number };
 type TrafficManagerMetadata = { $ucast_egress_port: number; $bypass_egress: number; $mcast_grp_a: number };
 
 /**
@@ -60,17 +61,30 @@ export class TnaPipeline implements Pipeline {
   }
 
   receive(port: number, frame: Buffer): void {
+    this.#ingress(port, frame, undefined);
+  }
+
+  /** Runs ingress. A resubmitted frame comes with `resubmitData`, which takes the place of the port's metadata. */
+  #ingress(port: number, frame: Buffer, resubmitData: Buffer | undefined): void {
     const { H, M, ingress, deparse } = this.#code;
     const parse: Executable["parse"] = (packet, headers, metadata, intrinsic) =>
       this.#code.parse(packet, headers, metadata, intrinsic, trafficManager);
     const preamble = Buffer.alloc(2 + PORT_METADATA_BITS[this.#architecture] / 8);
-    preamble.writeUInt16BE(port & NO_PORT);
+    preamble.writeUInt16BE((resubmitData ? RESUBMIT_FLAG : 0) | (port & NO_PORT));
+    resubmitData?.copy(preamble, 2);
     // The chip tracks whether a port or group has been set, but does not clear `bypass_egress`, so that starts as 1.
     const trafficManager: TrafficManagerMetadata = { $ucast_egress_port: NO_PORT, $bypass_egress: 1, $mcast_grp_a: 0 };
     const bytes = this.#runGress(port, preamble, frame, { H, M, parse, deparse }, (...common) =>
       ingress(...common, trafficManager),
     );
+    const askedToResubmit = this.state.resubmitData;
+    this.state.resubmitData = undefined;
     if (!bytes) return;
+    // The chip resubmits the frame as it arrived, and ignores a request to resubmit it a second time.
+    if (askedToResubmit && !resubmitData) {
+      this.#outputs.recirculate(() => this.#ingress(port, frame, Buffer.concat(askedToResubmit)));
+      return;
+    }
     const unicast =
       trafficManager.$ucast_egress_port === NO_PORT ? [] : [{ port: trafficManager.$ucast_egress_port, instance: 0 }];
     for (const replica of [...unicast, ...(this.groups.get(trafficManager.$mcast_grp_a) ?? [])]) {
@@ -110,7 +124,7 @@ export class TnaPipeline implements Pipeline {
     const headers = H.makeUndefined();
     const metadata = M.makeUndefined();
     const intrinsic = {};
-    const deparser = { $drop_ctl: 0 };
+    const deparser = { $drop_ctl: 0, $resubmit_type: 0 };
     const packet: InputPacket = { bytes: Buffer.concat([preamble, frame]), offset: 0, isShort: false };
     this.state.pipe = Math.floor((port & NO_PORT) / PORTS_PER_PIPE);
     this.state.packetBytes = frame.length;
