@@ -1,7 +1,7 @@
 /** The client's time to insert 65,536 entries by name, against sending the same updates already encoded. */
 
 import { GaloisField } from "../../coding/galois.js";
-import { BATCH_UPDATES } from "../../controlplane/p4runtime/client.js";
+import { BATCH_UPDATES } from "../../controlplane/p4runtime/calls.js";
 import { encodeEntity } from "../../controlplane/p4runtime/entities.js";
 import { P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { Empty, SERVICE, UPDATE_TYPES, WriteRequest } from "../../controlplane/p4runtime/messages.js";
