@@ -1,16 +1,9 @@
 /** Building blocks for the zod schemas of users' files, and `check`, which turns a schema's errors into one message. */
-import { distance } from "fastest-levenshtein";
 import { z } from "zod";
 import { InputError, quote } from "./errors.js";
+import { didYouMean } from "./suggestions.js";
 
-/** Returns ` (did you mean "x"?)` for the known word nearest to a misspelt one, or "" if none is near. */
-export function didYouMean(word: string, known: readonly string[]): string {
-  const typed = word.slice(0, 100).toLowerCase();
-  const candidates = known.map((candidate) => ({ candidate, edits: distance(typed, candidate.toLowerCase()) }));
-  const [nearest] = candidates.sort((a, b) => a.edits - b.edits);
-  const maxEdits = Math.max(2, typed.length / 3);
-  return nearest && nearest.edits <= maxEdits ? ` (did you mean "${nearest.candidate}"?)` : "";
-}
+export { didYouMean };
 
 /**
  * Converts text that is a decimal or hex integer to a number, because command lines and some editors give numbers as

@@ -1,7 +1,8 @@
 /** Tests P4Info on bytes that were worked out from the specification's field numbers, without netec's encoder. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { P4Info } from "./p4info.js";
+import { Catalog, P4Info } from "./p4info.js";
+import { rejectUnknownFields } from "./values.js";
 
 /** A field of less than 128 bytes that holds a string or a message. */
 function nested(number, ...parts) {
@@ -38,4 +39,37 @@ test("direct counters and registers are found by name", () => {
 
 test("a P4Info in text form is still refused", () => {
   assert.throws(() => new P4Info(Buffer.from('pkg_info {\n  arch: "v1model"\n}\n')), /not a binary P4Info/);
+});
+
+const NAMES = ["tasks", "senders", "parents", "routes", "acl", "ports", "mirrors", "slots", "epochs"];
+const itemsNamed = (names) => names.map((name, index) => ({ id: index + 1, name, bits: 8 }));
+
+test("an unknown name among a few is answered with all of them", () => {
+  const few = new Catalog("table", itemsNamed(NAMES.slice(0, 8)));
+  assert.throws(() => few.get("x"), {
+    message: 'no table is named "x"; there are: tasks, senders, parents, routes, acl, ports, mirrors, slots',
+  });
+  assert.throws(() => new Catalog("counter", []).get("x"), { message: 'no counter is named "x"; there are: none' });
+});
+
+test("an unknown name among many is answered with the nearest three, with or without its controls", () => {
+  const tables = new Catalog("table", itemsNamed([...NAMES.map((name) => `Ingress.repair.${name}`), "E.t"]));
+  for (const typed of ["epoch", "EPOCHS", "repair.epohcs", "Ingress.repair.epoch"])
+    assert.throws(() => tables.get(typed), /; there are: Ingress\.repair\.epochs, \S+, \S+ \(the nearest 3 of 10\)$/);
+});
+
+test("a name that many controls share is answered with three of them", () => {
+  const actions = new Catalog("action", itemsNamed(NAMES.map((name) => `${name}.drop`)));
+  assert.throws(() => actions.get("drop"), /more than one action: \S+, \S+, \S+ \(the nearest 3 of 9\)$/);
+});
+
+test("an unknown ID is answered with no names", () => {
+  assert.throws(() => new Catalog("table", itemsNamed(NAMES)).get(77), { message: "no table has the ID 77" });
+});
+
+test("an unknown field among many is answered with the nearest three", () => {
+  assert.throws(
+    () => rejectUnknownFields({ slot: 1 }, itemsNamed(NAMES), "t"),
+    /t has no field "slot"; it has: slots, \S+, \S+ \(the nearest 3 of 9\)$/,
+  );
 });

@@ -1,5 +1,6 @@
 /** A program's P4Info, indexed so that its tables, counters and other objects can be found by name or by ID. */
 import { InputError, messageOf, quote } from "../../util/errors.js";
+import { listChoices } from "../../util/suggestions.js";
 import { MATCH_KINDS, P4InfoMessage } from "./messages.js";
 
 export type MatchKind = (typeof MATCH_KINDS)[keyof typeof MATCH_KINDS];
@@ -56,12 +57,17 @@ export class Catalog<Item extends Named> {
     for (const item of all) this.#found.set(item.id, item).set(item.name, item);
   }
 
-  /** Throws, listing the candidates, unless exactly one object matches. */
+  /** Throws unless exactly one object matches. The error lists the candidates, or the nearest of them if they are many. */
   get(nameOrId: string | number): Item {
     const known = this.#found.get(nameOrId);
     if (known) return known;
+    if (typeof nameOrId === "number") throw new InputError(`no ${this.#kind} has the ID ${nameOrId}`);
     const matches = this.all.filter((item) => item.name.endsWith(`.${nameOrId}`));
-    const names = (items: readonly Item[]): string => items.map((item) => item.name).join(", ") || "none";
+    const names = (items: readonly Item[]): string =>
+      listChoices(
+        String(nameOrId),
+        items.map((item) => item.name),
+      );
     if (!matches[0])
       throw new InputError(`no ${this.#kind} is named ${quote(nameOrId)}; there are: ${names(this.all)}`);
     if (matches[1]) throw new InputError(`${quote(nameOrId)} could be more than one ${this.#kind}: ${names(matches)}`);

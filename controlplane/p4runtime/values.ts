@@ -1,5 +1,6 @@
 /** Converts between integers and the byte strings in which P4Runtime carries match fields, parameters and metadata. */
 import { InputError, quote } from "../../util/errors.js";
+import { listChoices } from "../../util/suggestions.js";
 import { describeValue } from "./checks.js";
 import type { FieldInfo } from "./p4info.js";
 
@@ -54,7 +55,10 @@ export function decodeValue(bytes: Uint8Array | undefined): bigint {
 export function rejectUnknownFields(values: object, fields: readonly FieldInfo[], owner: string): void {
   for (const name in values) {
     if (!fields.some((field) => field.name === name)) {
-      const known = fields.map((field) => field.name).join(", ") || "none";
+      const known = listChoices(
+        name,
+        fields.map((field) => field.name),
+      );
       throw new InputError(`${owner} has no field ${quote(name)}; it has: ${known}`);
     }
   }
