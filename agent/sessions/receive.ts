@@ -27,8 +27,8 @@ function describeStall({ message, positions }: Stall): Stalled {
 export async function receiveSession(context: AgentContext, session: Session): Promise<Outcome> {
   const { teardown, sendEvent } = session;
   const request = await session.take("openReceiver");
-  const { ip, path, overwrite, streamBytes, keptBytes } = request;
-  checkRange("kept_bytes", keptBytes, 0, path ? streamBytes : Math.min(streamBytes, MAX_CHUNK_BYTES));
+  const { ip, path, overwrite, streamBytes, keptBytes: outputBytes } = request;
+  checkRange("kept_bytes", outputBytes, 0, path ? streamBytes : Math.min(streamBytes, MAX_CHUNK_BYTES));
   const shard = path ? teardown.keep(await NewShard.create(context.root, path, overwrite)) : undefined;
   const end = await chooseTransport(context, request).openReceivingEnd(ip, teardown);
   // This event answers OpenReceiver in every transport. Over TCP the receiver has no port, and it carries 0.
@@ -41,7 +41,7 @@ export async function receiveSession(context: AgentContext, session: Session): P
   for (const { scaler } of streams) checkSymbols(transfer, scaler);
   const receiver = end.start({ transfer, streams, delivery: TO_DISK, onProgress: session.progressReporter() });
   const inMemory: Buffer[] = [];
-  const stored = storeStream(receiver.pieces(), request, async (bytes) =>
+  const stored = storeStream(receiver.pieces(), { streamBytes, outputBytes }, async (bytes) =>
     shard ? shard.append(bytes) : inMemory.push(Buffer.from(bytes)),
   );
   stored.catch((error) => session.stop(error));
@@ -56,12 +56,12 @@ export async function receiveSession(context: AgentContext, session: Session): P
   const digest = await session.unlessStopped(within(transfer.stallMs, stored));
   if (!digest) throw new NetecError("the disk has not taken the last bytes in time");
   const received = { ...digest, data: Buffer.concat(inMemory) };
-  if (!shard) return { lastEvent: { received }, bytes: keptBytes };
+  if (!shard) return { lastEvent: { received }, bytes: outputBytes };
   sendEvent({ received });
 
   const { commitKeepingOld } = await session.takeAny("commit", "commitKeepingOld");
-  const kept = commitKeepingOld ? await shard.keepOld() : undefined;
-  if (kept) sendEvent({ kept });
+  const oldFilePath = commitKeepingOld ? await shard.keepOld() : undefined;
+  if (oldFilePath) sendEvent({ kept: oldFilePath });
   await shard.commit();
-  return { lastEvent: { committed: true }, bytes: keptBytes };
+  return { lastEvent: { committed: true }, bytes: outputBytes };
 }

@@ -158,10 +158,10 @@ test("a source gives any extent, with zeros past the file's end, and notices a c
 });
 
 test("storing a stream keeps the shard's own bytes, and reports data beyond them", async () => {
-  const digest = async (text, streamBytes, keptBytes) => {
+  const digest = async (text, streamBytes, outputBytes) => {
     let stored = "";
     const pieces = [text.slice(0, 2), text.slice(2)].map((part) => Buffer.from(part));
-    const found = await storeStream(pieces, { streamBytes, keptBytes }, async (bytes) => (stored += bytes));
+    const found = await storeStream(pieces, { streamBytes, outputBytes }, async (bytes) => (stored += bytes));
     return { ...found, stored };
   };
   assert.deepEqual(await digest("abc\0\0\0", 6, 3), {

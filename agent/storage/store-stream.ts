@@ -7,28 +7,28 @@ import type { Pieces } from "../pieces.js";
 export interface StreamDigest {
   /** The fingerprint of the whole stream. */
   readonly fingerprint: Uint8Array;
-  /** The SHA-256 of the bytes kept, in hex. */
+  /** The SHA-256 of the output, in hex. */
   readonly sha256: string;
-  /** The length of the bytes kept, without their trailing zeros. */
+  /** The length of the output, without its trailing zeros. */
   readonly dataEnd: number;
-  /** If the stream has non-zero bytes beyond those kept, its length up to the last of them. Otherwise 0. */
+  /** If the stream has non-zero bytes beyond the output, its length up to the last of them. Otherwise 0. */
   readonly overhang: number;
 }
 
 /** A shard can be shorter than the stream that rebuilds it. The rest of the stream should then be zeros. */
 export interface StreamLengths {
   readonly streamBytes: number;
-  /** The shard's own length, which is how much of the stream is stored. */
-  readonly keptBytes: number;
+  /** The length of the output, which is the start of the stream that belongs to the shard. */
+  readonly outputBytes: number;
 }
 
 /**
- * Computes a rebuilt stream's digest, and passes the bytes to be kept to `store`. Each piece is valid only until
+ * Computes a rebuilt stream's digest, and passes its first `outputBytes` to `store`. Each piece is valid only until
  * `store` resolves.
  */
 export async function storeStream(
   pieces: Pieces,
-  { streamBytes, keptBytes }: StreamLengths,
+  { streamBytes, outputBytes }: StreamLengths,
   store: (bytes: Uint8Array) => Promise<unknown>,
 ): Promise<StreamDigest> {
   const fingerprint = new Fingerprint();
@@ -37,15 +37,15 @@ export async function storeStream(
   let dataEnd = 0;
   let overhang = 0;
   for await (const piece of pieces) {
-    const kept = piece.subarray(0, Math.max(0, keptBytes - offset));
+    const output = piece.subarray(0, Math.max(0, outputBytes - offset));
     // The thread pool writes the piece while this thread hashes it.
-    const stored = store(kept);
-    const keptData = lengthWithoutZeros(kept);
-    if (keptData > 0) dataEnd = offset + keptData;
-    const dataBeyond = lengthWithoutZeros(piece.subarray(kept.length));
-    if (dataBeyond > 0) overhang = offset + kept.length + dataBeyond;
+    const stored = store(output);
+    const outputData = lengthWithoutZeros(output);
+    if (outputData > 0) dataEnd = offset + outputData;
+    const dataBeyond = lengthWithoutZeros(piece.subarray(output.length));
+    if (dataBeyond > 0) overhang = offset + output.length + dataBeyond;
     fingerprint.update(piece);
-    sha256.update(kept);
+    sha256.update(output);
     offset += piece.length;
     await stored;
   }

@@ -21,7 +21,7 @@ export async function commit(
   if (!piece.store) return undefined;
   const keepsOld = piece.store.overwrite && whyUnconfirmed !== undefined;
   const command = keepsOld ? { commitKeepingOld: true } : { commit: true };
-  const timeoutMs = Math.min(MAX_TIMER_MS, 3 * context.stallMs + Math.round(piece.keptBytes / SLOW_DISK_RATE));
+  const timeoutMs = Math.min(MAX_TIMER_MS, 3 * context.stallMs + Math.round(piece.outputBytes / SLOW_DISK_RATE));
   const answer = await receiver.orFailure(receiver.ask(command, "committed", timeoutMs));
   if (typeof answer !== "string") return receiver.latest("kept");
 

@@ -28,8 +28,8 @@ export async function* readRange(
   while (next < end) {
     const offset = next - (next % symbolBytes);
     const length = Math.min(size, Math.ceil(end / symbolBytes) * symbolBytes - offset);
-    const keptBytes = Math.min(length, stripe.shardBytes - offset);
-    const rebuilt = await rebuilder.rebuild({ offset, bytes: length, keptBytes });
+    const outputBytes = Math.min(length, stripe.shardBytes - offset);
+    const rebuilt = await rebuilder.rebuild({ offset, bytes: length, outputBytes });
     yield { ...rebuilt, offset: next, data: rebuilt.data.subarray(next - offset, end - offset) };
     next = offset + length;
     size = Math.min(MAX_CHUNK_BYTES, 2 * size);

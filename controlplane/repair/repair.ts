@@ -63,7 +63,7 @@ export async function repairShard(context: RepairContext, request: Request, opti
   const wholeShard: Piece = {
     offset: 0,
     bytes: wholeSymbols(stripe.code, stripe.shardBytes),
-    keptBytes: stripe.shardBytes,
+    outputBytes: stripe.shardBytes,
     store: { overwrite },
   };
   return new Rebuilder(context, request, stripe).rebuild(wholeShard, sha256);

@@ -76,8 +76,8 @@ export interface Piece {
   readonly offset: number;
   /** The length that is sent, which is a whole number of symbols. */
   readonly bytes: number;
-  /** How much of that belongs to the shard. */
-  readonly keptBytes: number;
+  /** How much of that belongs to the shard, and so is stored or returned. The rest is padding. */
+  readonly outputBytes: number;
   /** With this, the receiver writes the piece to the shard's file. Without it, the bytes come back to the controller. */
   readonly store?: { readonly overwrite: boolean };
 }

@@ -76,7 +76,8 @@ async function openSockets(
     ip: lost.host.ip,
     ticket: token,
     streamBytes: piece.bytes,
-    keptBytes: piece.keptBytes,
+    // Version 1 of agent.proto calls the output's length `kept_bytes`, and released names do not change.
+    keptBytes: piece.outputBytes,
     ...(piece.store && { overwrite: piece.store.overwrite, path: lost.path }),
   };
   const openSender = async (term: Survivor, index: number): Promise<Sockets["senders"][number]> => {

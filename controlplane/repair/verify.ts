@@ -61,7 +61,7 @@ export class Verifier {
 
     const fingerprints = await this.#findAgreeingShards(arrival, reader, sha256);
     // Part of a shard may well be zeros, and an empty shard has no bytes to be wrong.
-    const isWholeShard = piece.keptBytes === shardBytes && (shardBytes > 0 || bytes === 0);
+    const isWholeShard = piece.outputBytes === shardBytes && (shardBytes > 0 || bytes === 0);
     const isAllZeros = isWholeShard && fingerprints.every(({ fingerprint }) => isZero(fingerprint));
     const whySparesCannotConfirm = findWhyUnconfirmed(code, lost.shard, terms, fingerprints);
     if (whySparesCannotConfirm && piece.offset === 0) await refuseHeaders(reader, terms);
@@ -135,7 +135,7 @@ export class Verifier {
   }
 
   /** Returns why the length is a guess, if it is. Zeros at the end may be the shard's own, or only padding to the stripe's length. */
-  #checkLength({ offset, keptBytes }: Piece, { dataEnd }: Received): string | undefined {
+  #checkLength({ offset, outputBytes }: Piece, { dataEnd }: Received): string | undefined {
     const { lost, length } = this.#request;
     if (length !== undefined) return undefined;
     // A survivor that was found damaged proves nothing, but if it was short it still shows that the lost one may be.
@@ -144,7 +144,7 @@ export class Verifier {
     );
     const min = Math.min(...bounds.map(({ min }) => min));
     const certain = Math.max(min, dataEnd > 0 ? offset + dataEnd : 0);
-    if (certain >= offset + keptBytes) return undefined;
+    if (certain >= offset + outputBytes) return undefined;
     const { shardBytes } = this.#stripe;
     return (
       `the length of ${shardBytes} B is a guess: the shard may end anywhere from ${certain} B on, since zeros follow there; ` +
