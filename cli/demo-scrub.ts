@@ -24,7 +24,8 @@ export const demoScrubCommand: CommandModule<object, DemoScrubArguments> = {
       repair: { type: "boolean", describe: "Rebuild the damaged and missing shards, in the stripe's directory" },
       json: JSON_OUTPUT,
     }),
-  async handler({ stripe, code, repair, json }) {
+  async handler(args) {
+    const { stripe, code, repair, json } = args;
     const { runDemoScrub } = await import("../testbed/demos/scrub.js");
     const { describeScrub } = await import("./shared/scrub-output.js");
     const { ProgressBar } = await import("./shared/progress-bar.js");
@@ -34,7 +35,7 @@ export const demoScrubCommand: CommandModule<object, DemoScrubArguments> = {
     const report = await interruptible((signal) =>
       runDemoScrub(stripe, code, { repair, signal, onProgress }, onNotice),
     ).finally(() => bar.finish());
-    console.log(json ? JSON.stringify(report) : describeScrub(stripe, report));
+    console.log(json ? JSON.stringify(report) : describeScrub(stripe, report, args));
     if (!report.sound) process.exitCode = 1;
   },
 };

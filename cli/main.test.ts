@@ -40,7 +40,7 @@ test("a failure is one line, with 2 for bad input and 1 otherwise", async () => 
     [2, /has 8-bit symbols/, ...demo, "--lost", "0", "--set", "coding.symbolBits=16"],
     [2, /reads 3 survivors/, ...demo, "--lost", "0", "--set", "coding.maxSenders=2"],
     [1, /too few survivors .* needs 3, and there are 2/, ...demo, "--lost", "0,1"],
-    [1, /p4c-bm2-ss .* is not on PATH/, ...demo, "--lost", "0", "--switch", "bmv2"],
+    [1, /p4c-bm2-ss .* is not on PATH.*, or use --switch embedded/, ...demo, "--lost", "0", "--switch", "bmv2"],
     [2, /--links grpc is for BMv2/, "demo", "--switch", "embedded", "--links", "grpc"],
     [2, /that is a shard's name/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "shard-1")],
     [2, /is not a capture/, "demo", "--code", "rs-1-1", "--pcap", join(stripe, "notes")],

@@ -20,6 +20,7 @@ import { planCommand } from "./plan.js";
 import { readCommand } from "./read.js";
 import { repairCommand } from "./repair.js";
 import { scrubCommand } from "./scrub.js";
+import { type CommandLine, withFlagHints } from "./shared/flag-hints.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
 import { writeCommand } from "./write.js";
@@ -42,6 +43,8 @@ process.stdout.on("error", (error) => {
   process.exitCode = 1;
 });
 
+let commandLine: CommandLine = { _: [] };
+
 try {
   await yargs(process.argv.slice(2))
     .scriptName("netec")
@@ -49,6 +52,9 @@ try {
     .locale("en")
     .version(version)
     .parserConfiguration({ "dot-notation": false, "boolean-negation": false, "camel-case-expansion": false })
+    .middleware((args) => {
+      commandLine = args;
+    })
     .command(sizeCommand)
     .command(generateCommand)
     .command(demoCommand)
@@ -78,7 +84,7 @@ try {
   // Only a bug in netec gets a stack trace. A system error, such as a full disk, is not one.
   const isSystemError = error instanceof Error && "syscall" in error;
   if (!(error instanceof NetecError) && !isSystemError) throw error;
-  console.error(`netec: ${error.message}`);
+  console.error(`netec: ${withFlagHints(error.message, commandLine)}`);
   process.exitCode ??= error instanceof InputError ? 2 : 1;
 }
 

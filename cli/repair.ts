@@ -129,7 +129,7 @@ export const repairCommand: CommandModule<object, RepairArguments> = {
     await withController(args, (client) =>
       interruptible((signal) => {
         if (read) return printRange(client, { shard: at(requests, 0).shard, ...read }, signal);
-        return printRepairs(client, requests, { signal, json, file, parallel });
+        return printRepairs(client, requests, { signal, json, commandLine: args, file, parallel });
       }),
     );
   },

@@ -54,7 +54,7 @@ export const scrubCommand: CommandModule<object, ScrubArguments> = {
     const stripes = file ? readStripes(file) : [stripeToScrub({ code: code as string, shards })];
     const isIntact = await withController(args, (client) =>
       interruptible((signal) => {
-        const options = { repair, maxRate: args["max-rate"], owner, json, signal };
+        const options = { repair, maxRate: args["max-rate"], owner, json, commandLine: args, signal };
         if (file) return printScrubsOfFile(client, stripes, { ...options, file, parallel });
         return printScrub(client, at(stripes, 0), options);
       }),

@@ -109,8 +109,6 @@ export async function createLocal(
     const directory = await ShardRoot.open(dirname(path));
     return teardown.keep(await NewShard.create(directory, basename(path), overwrite));
   } catch (error) {
-    throw new InputError(
-      `${flag}: ${messageOf(error).replace("the request did not ask to overwrite it", "--overwrite is not given")}`,
-    );
+    throw new InputError(`${flag}: ${messageOf(error)}`);
   }
 }

@@ -1,5 +1,5 @@
 /** Decides which switch a testbed runs and how hosts reach it, from the user's flags and what the machine has. */
-import { InputError, NetecError } from "../util/errors.js";
+import { InputError, messageOf, NetecError } from "../util/errors.js";
 import { requireTool } from "../util/tools.js";
 import { whyNoNamespaces } from "./network/namespace.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches/switches.js";
@@ -26,7 +26,11 @@ export function switchForTarget(target: string, requested: SwitchName | "auto" =
 const isBmv2Installed = (): boolean => missingTools("bmv2").length === 0;
 
 function requireBmv2(): void {
-  for (const tool of SWITCHES.bmv2.tools) requireTool(tool);
+  try {
+    for (const tool of SWITCHES.bmv2.tools) requireTool(tool);
+  } catch (error) {
+    throw new NetecError(`${messageOf(error)}, or use --switch embedded`);
+  }
 }
 
 /** Chooses a setup in which hosts have the kernel's TCP. That needs network namespaces, with either switch. */

@@ -99,7 +99,10 @@ test("hosts that are down or cannot store are replaced, until too few are left",
     const before = readFileSync(list);
     const { status, stderr } = await run("write", file, "--overwrite", "--replicas", 4);
     assert.deepEqual([status, readFileSync(list)], [1, before]);
-    assert.match(stderr, /^netec: too few hosts are left for 4 replicas: no agent answers on a1, b2, b3$/m);
+    assert.match(
+      stderr,
+      /^netec: too few hosts are left for 4 replicas: no agent answers on a1, b2, b3 \(see --replicas, --hosts\)$/m,
+    );
   }));
 
 test("a read skips replicas that are damaged, short, absent or down, and writes no file if none is left", () =>
@@ -159,12 +162,12 @@ test("bad requests are refused before anything is stored or replaced", () =>
       [/--list: .* exists already, and --overwrite is not given/, "write", file, "--list", out],
       [/--list: .* is the file that is read/, "write", file, "--list", file, "--overwrite"],
       [/--list: .*no such file/, "write", file, "--list", join(list, "x")],
-      [/--out: .* exists already/, "read", out, "--out", file],
+      [/--out: .* exists already, and --overwrite is not given/, "read", out, "--out", file],
       [/--out: .* is the file that is read/, "read", out, "--out", out, "--overwrite"],
       [/--pipelines is for a file in blocks/, "write", file, "a1:x", "--pipelines", 2],
       [/--pipelines: expected auto or/, "write", file, "--pipelines", 0],
       [/--block-size: expected a size from 64KiB/, "write", file, "--block-size", 64],
-      [/block size of at least 131072 B/, "write", huge, "--block-size", "64KiB"],
+      [/block size of at least 131072 B \(see --block-size\)/, "write", huge, "--block-size", "64KiB"],
       [/no host "a11" \(did you mean "a1"/, "write", file, "--hosts", "a11,a2,a3"],
       [/3 replicas need as many hosts .* there are 2/, "write", file, "--hosts", "a1,a2,a2"],
       [/goes on past its length of 0 B/, "write", "/proc/version", "--list", list],

@@ -8,11 +8,13 @@ import type { ReadRangeRequest } from "../../protocol/generated/netec/v1/ReadRan
 import type { StartRepairRequest } from "../../protocol/generated/netec/v1/StartRepairRequest.js";
 import { at } from "../../util/arrays.js";
 import { errorCodeOf, InputError, NetecError } from "../../util/errors.js";
+import { type CommandLine, withFlagHints } from "./flag-hints.js";
 import { ProgressBar } from "./progress-bar.js";
 
 interface PrintOptions {
   readonly signal: AbortSignal;
   readonly json?: boolean;
+  readonly commandLine: CommandLine;
   /** The file that listed the repairs. It is absent for one repair given on the command line. */
   readonly file?: string;
   readonly parallel: number;
@@ -25,7 +27,7 @@ interface PrintOptions {
 export async function printRepairs(
   client: ControllerClient,
   requests: readonly StartRepairRequest[],
-  { signal, json, file, parallel }: PrintOptions,
+  { signal, json, commandLine, file, parallel }: PrintOptions,
 ): Promise<void> {
   const isBatch = file !== undefined;
   if (isBatch) {
@@ -53,7 +55,7 @@ export async function printRepairs(
     if (!isBatch && bytesDone > 0) bar.update(`${host}:${path}`, bytesDone, bytes);
     if (notices.length > 0 || printsResult) bar.erase();
     for (const notice of notices) console.error(`${host}:${path}: ${notice}`);
-    if (printsResult) console.log(describeRepair(report));
+    if (printsResult) console.log(describeRepair({ ...report, error: withFlagHints(report.error, commandLine) }));
     // Without the rounding, floating-point error could leave the sum just short of 100%.
     if (isBatch) bar.update("repairs", Number(repairsDone.toFixed(6)), requests.length, String(requests.length));
   };

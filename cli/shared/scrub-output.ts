@@ -5,10 +5,12 @@ import { caveatsOf, describeRepair } from "../../client/reports.js";
 import { type ScrubOptions, type ScrubReport, type StripeToScrub, scrub } from "../../client/scrub.js";
 import { shardsAre } from "../../coding/stripe/words.js";
 import { range, sum } from "../../util/arrays.js";
+import { type CommandLine, withFlagHints } from "./flag-hints.js";
 import { ProgressBar } from "./progress-bar.js";
 
 interface PrintOptions extends ScrubOptions {
   readonly json?: boolean;
+  readonly commandLine: CommandLine;
 }
 
 interface PrintFileOptions extends PrintOptions {
@@ -24,11 +26,11 @@ function verdictOf({ sound, damaged, code }: ScrubReport): string {
 }
 
 /** Formats a scrub's report as a line with the verdict, and the details indented below it. */
-export function describeScrub(title: string, report: ScrubReport): string {
+export function describeScrub(title: string, report: ScrubReport, commandLine: CommandLine): string {
   const { reasons, undecided, note, repairs, sound } = report;
   const details = [
     ...reasons,
-    undecided,
+    withFlagHints(undecided, commandLine),
     note,
     ...repairs.flatMap((repair) => [describeRepair(repair), ...caveatsOf(repair)]),
     repairs.length > 0 && sound ? "The shards agree now." : "",
@@ -41,12 +43,12 @@ export function describeScrub(title: string, report: ScrubReport): string {
 export async function printScrub(
   client: ControllerClient,
   stripe: StripeToScrub,
-  { json, ...options }: PrintOptions,
+  { json, commandLine, ...options }: PrintOptions,
 ): Promise<boolean> {
   const bar = new ProgressBar(process.stderr);
   const onProgress = (done: number, total: number): void => bar.update("scrubbing", done, total);
   const report = await scrub(client, stripe, { ...options, onProgress }).finally(() => bar.finish());
-  console.log(json ? JSON.stringify(report) : describeScrub("The stripe", report));
+  console.log(json ? JSON.stringify(report) : describeScrub("The stripe", report, commandLine));
   return report.sound;
 }
 
@@ -57,7 +59,7 @@ export async function printScrub(
 export async function printScrubsOfFile(
   client: ControllerClient,
   stripes: readonly StripeToScrub[],
-  { file, parallel, json, ...options }: PrintFileOptions,
+  { file, parallel, json, commandLine, ...options }: PrintFileOptions,
 ): Promise<boolean> {
   const locations = stripes.map(({ shards }) => shards);
   await checkHosts(client, `${file}: stripes`, locations);
@@ -83,7 +85,7 @@ export async function printScrubsOfFile(
       reports[index] = report;
       if (!json && (!report.sound || report.damaged.length > 0)) {
         bar.erase();
-        console.log(describeScrub(`stripes.${index}`, report));
+        console.log(describeScrub(`stripes.${index}`, report, commandLine));
       }
       runningFractions.delete(index);
       finishedCount++;
