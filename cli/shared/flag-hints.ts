@@ -61,8 +61,8 @@ export const HINTS: readonly Hint[] = [
     flags: ["via"],
     phrases: [
       "the fabric has only ordinary switches",
-      "but the program of ",
-      "-bit symbols",
+      "the program of ",
+      " is an ordinary switch",
       "has too few slots for TCP",
       " is down: ",
       "has no room, and a read does not wait",
