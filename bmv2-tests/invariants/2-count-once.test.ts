@@ -13,8 +13,8 @@ scenario("2. each sender counts once in a slot", {
     guards: {
       "the bitmap check": {
         template: "progress-tracker",
-        from: "{{sender}}): decide(UPDATE_NONE);",
-        to: "{{sender}}): decide(UPDATE_ADD);",
+        from: "{{/if}}): decide(UPDATE_NONE);",
+        to: "{{/if}}): decide(UPDATE_ADD);",
       },
     },
   },

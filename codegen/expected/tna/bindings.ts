@@ -34,7 +34,9 @@ export const manifest = {
     "recirculated",
     "result",
     "ack",
-    "table_access"
+    "table_access",
+    "read_out",
+    "reparsed"
   ],
   "tofino": {
     "recirculationPort": 68,
@@ -43,6 +45,7 @@ export const manifest = {
       67
     ],
     "lookupPairs": 4,
+    "readPasses": 1,
     "bitmatrixTables": [
       {
         "table": "bitmatrix_1",

@@ -50,6 +50,13 @@ control NetecIngress(inout headers_t hdr, inout metadata_t meta,
         meta.event = EVENT_RECIRCULATED;
     }
 
+    // Brings back the payload that the parser skipped, for a packet that must go on whole.
+    action reparse(step_t step) {
+        hdr.shim.step = step;
+        deparser.resubmit_type = RESUBMIT_WITH_SHIM;
+        meta.event = EVENT_REPARSED;
+    }
+
     action take_data() { }
 
     action take_ack() {
@@ -77,28 +84,33 @@ control NetecIngress(inout headers_t hdr, inout metadata_t meta,
             meta.is_in_other_pipe: ternary;
             hdr.shim.step: ternary;
         }
-        actions = { discard; pass_on; answer_arp; change_pipe; take_data; take_ack; }
+        actions = { discard; pass_on; answer_arp; change_pipe; reparse; take_data; take_ack; }
         const entries = {
             (_, FORM_BROKEN, _, _, _, _, _, _, _, _, _, _): discard(EVENT_MALFORMED);
+            (0, FORM_HAS_PAYLOAD &&& FORM_HAS_PAYLOAD, _, _, _, _, _, _, _, _, _, STEP_ARRIVED): reparse(STEP_PASS_ON);
             (0, _, _, _, _, _, _, _, _, _, _, _): pass_on();
             (_, FORM_OTHER, _, _, _, _, _, _, _, _, _, _): discard(EVENT_MALFORMED);
-            (_, FORM_DAMAGED, _, _, _, _, _, _, _, _, _, _): discard(EVENT_BAD_CHECKSUM);
+            (_, FORM_MALFORMED_DATA, _, _, _, _, _, _, _, _, _, _): discard(EVENT_MALFORMED);
+            (_, FORM_DAMAGED_DATA, _, _, _, _, _, _, _, _, _, _): discard(EVENT_BAD_CHECKSUM);
+            (_, FORM_DAMAGED_ACK, _, _, _, _, _, _, _, _, _, _): discard(EVENT_BAD_CHECKSUM);
             (_, FORM_ARP_REQUEST, _, _, _, _, _, _, _, _, _, _): answer_arp();
             // The epoch must be below the limit. If their upper 16 bits are equal, the lower 32 bits decide.
             (_, _, 0, 0, _, _, _, _, _, _, _, _): discard(EVENT_UNAUTHORISED);
             (_, FORM_ACK, 0, _, _, 1, 1, 1, _, _, _, _): take_ack();
             (_, FORM_DATA, 0, _, _, 1, 1, _, 1, 0, _, _): discard(EVENT_OUT_OF_BOUNDS);
-            (_, FORM_DATA, 0, _, _, 1, 1, _, 1, _, 1, 0): change_pipe();
+            (_, FORM_DATA, 0, _, _, 1, 1, _, 1, _, 1, STEP_ARRIVED): reparse(STEP_CHANGE_PIPE);
+            (_, FORM_DATA, 0, _, _, 1, 1, _, 1, _, _, STEP_CHANGE_PIPE): change_pipe();
             (_, FORM_DATA, 0, _, _, 1, 1, _, 1, _, _, _): take_data();
             // Otherwise the upper 16 bits decide.
             (_, _, _, _, 0, _, _, _, _, _, _, _): discard(EVENT_UNAUTHORISED);
             (_, FORM_ACK, _, _, _, 1, 1, 1, _, _, _, _): take_ack();
             (_, FORM_DATA, _, _, _, 1, 1, _, 1, 0, _, _): discard(EVENT_OUT_OF_BOUNDS);
-            (_, FORM_DATA, _, _, _, 1, 1, _, 1, _, 1, 0): change_pipe();
+            (_, FORM_DATA, _, _, _, 1, 1, _, 1, _, 1, STEP_ARRIVED): reparse(STEP_CHANGE_PIPE);
+            (_, FORM_DATA, _, _, _, 1, 1, _, 1, _, _, STEP_CHANGE_PIPE): change_pipe();
             (_, FORM_DATA, _, _, _, 1, 1, _, 1, _, _, _): take_data();
         }
         const default_action = discard(EVENT_UNAUTHORISED);
-        size = 15;
+        size = 20;
     }
 
     action count() {

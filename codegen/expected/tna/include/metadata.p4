@@ -4,33 +4,40 @@
 const PortId_t RECIRCULATION_PORT = 68;
 const PortId_t PORT_WITHIN_PIPE = 0x7f;
 
-// A step says what happens to a packet after ingress. STEP_GO_ROUND is recirculation.
+// A step says where a packet goes after a pass through ingress, and why.
 typedef bit<8> step_t;
-const step_t STEP_FORWARD = 1;
-const step_t STEP_FLOOD = 2;
-const step_t STEP_ADDRESS = 3;
-const step_t STEP_GO_ROUND = 4;
+const step_t STEP_ARRIVED = 0x00;
+const step_t STEP_FORWARD = 0x01;
+const step_t STEP_FLOOD = 0x02;
+const step_t STEP_ADDRESS = 0x03;
+// Resubmitted, to be forwarded with its whole payload.
+const step_t STEP_PASS_ON = 0x06;
+// The steps that have this bit bring back a data packet whose checksums have been verified.
+const step_t STEP_IS_VERIFIED = 0x10;
+// Recirculated, to add the first chunk of the payload that it has left.
+const step_t STEP_GO_ROUND = 0x10;
+// Resubmitted, to add its second chunk.
+const step_t STEP_SECOND_PASS = 0x11;
+// Resubmitted, to be moved to its task's pipe with its whole payload.
+const step_t STEP_CHANGE_PIPE = 0x12;
+// Recirculated, to read a finished sum.
+const step_t STEP_READ_OUT = 0x13;
 
-// An internal header that carries metadata to egress and through recirculation. It never leaves the switch. The pragma
-// is needed because the parser copies the ingress port as a whole PHV container, and the neighbouring bits must land in
-// the padding only.
+const bit<3> RESUBMIT_WITH_SHIM = 1;
+
+// An internal header that carries metadata to egress and to the next pass. It never leaves the switch, and its 8 B are
+// all that a resubmitted packet can carry. The pragma is needed because the parser copies the ingress port as a whole
+// PHV container, and the neighbouring bits must land in the padding only.
 @pa_container_size("ingress", "hdr.shim.origin_port", 16)
 header shim_h {
     step_t step;
+    // The chunk of the payload, and so the cell of the slot, that this pass works on.
     bit<8> pass;
     // The port on which the packet first arrived.
     bit<7> padding;
     PortId_t origin_port;
-    // Set by any pass whose cell still lacks a sender.
-    bit<16> unfinished;
-    // The slot, plus SLOTS for each earlier pass.
+    // The slot, plus SLOTS for each earlier chunk.
     bit<32> offset;
-}
-
-// Holds payload that belongs to another pass. Tofino 2 limits such a header to 64 B.
-header held_2_h {
-    bit<32> word_0;
-    bit<32> word_1;
 }
 
 struct headers_t {
@@ -42,20 +49,21 @@ struct headers_t {
     netec_h netec;
     ack_h ack;
     data_h data;
-    // The parser puts this pass's part of the payload in `chunk`, and the other parts in headers that no stage reads.
-    held_2_h earlier_0_0;
     chunk_h chunk;
-    held_2_h later_0_0;
 }
 
 // The validator's classification of a packet. BROKEN is a parser error, and DAMAGED is a wrong checksum.
 typedef bit<8> form_t;
-const form_t FORM_BROKEN = 0;
-const form_t FORM_OTHER = 1;
-const form_t FORM_DAMAGED = 2;
-const form_t FORM_ARP_REQUEST = 3;
-const form_t FORM_DATA = 4;
-const form_t FORM_ACK = 5;
+const form_t FORM_BROKEN = 0x00;
+const form_t FORM_OTHER = 0x01;
+const form_t FORM_ARP_REQUEST = 0x02;
+const form_t FORM_ACK = 0x03;
+const form_t FORM_DAMAGED_ACK = 0x04;
+// The forms that have this bit are those whose payload the parser has read.
+const form_t FORM_HAS_PAYLOAD = 0x08;
+const form_t FORM_DATA = 0x08;
+const form_t FORM_DAMAGED_DATA = 0x09;
+const form_t FORM_MALFORMED_DATA = 0x0a;
 
 // What a data packet does to the sum in its cell.
 typedef bit<32> update_t;
@@ -107,7 +115,10 @@ struct metadata_t {
     update_t update;
     // The senders that the cell still lacks after this packet.
     bit<32> missing;
+    // The one's-complement sum of the part of the result that earlier passes have read.
+    bit<16> sum_so_far;
     // These select the checksum that the deparser computes.
+    bool is_part_of_result;
     bool is_result;
     bool is_ack;
 }

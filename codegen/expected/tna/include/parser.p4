@@ -1,9 +1,10 @@
 // Parses a packet for as long as it looks like NetEC. The unparsed rest is sent on unchanged.
 // Only the parser and the deparser can compute a checksum over a whole payload.
+//
+// The PHV holds only one chunk of the payload. To verify the checksum, the first pass must still read the other chunks,
+// and a parser removes all that it reads. So a first pass never sends a data packet on. It resubmits the packet, which
+// brings the original back from the port's buffer.
 
-// Without this annotation, the compiler mirrors every packet to a session ID that should be 0, but whose PHV container
-// it reuses for other fields.
-@disable_reserved_i2e_drop_implementation
 parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                    out ingress_intrinsic_metadata_t intrinsic, out ingress_intrinsic_metadata_for_tm_t manager) {
     Checksum() ipv4_checksum;
@@ -11,7 +12,6 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
 
     state start {
         packet.extract(intrinsic);
-        packet.advance(PORT_METADATA_SIZE);
         // Metadata starts undefined, including the traffic manager's. The fields that are not initialised here are read
         // only after one of these has been set.
         meta.is_for_switch = 0;
@@ -19,47 +19,79 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
         meta.has_task = 0;
         meta.is_receiver = 0;
         meta.is_sender = 0;
+        meta.is_part_of_result = false;
         meta.is_result = false;
         meta.is_ack = false;
         manager.bypass_egress = 0;
+        transition select(intrinsic.resubmit_flag) {
+            1: parse_resubmitted;
+            default: check_port;
+        }
+    }
+
+    // The shim takes the place of the port's metadata.
+    state parse_resubmitted {
+        packet.extract(hdr.shim);
+        transition select(hdr.shim.step) {
+            STEP_PASS_ON: parse_only_ethernet;
+            default: parse_verified;
+        }
+    }
+
+    state parse_only_ethernet {
+        packet.extract(hdr.ethernet);
+        transition parse_other;
+    }
+
+    state check_port {
+        packet.advance(PORT_METADATA_SIZE);
         transition select(intrinsic.ingress_port) {
             RECIRCULATION_PORT &&& PORT_WITHIN_PIPE: parse_shim;
             default: parse_ethernet;
         }
     }
 
-    // A recirculated data packet, whose checksums were verified when it first arrived.
     state parse_shim {
         packet.extract(hdr.shim);
+        transition parse_verified;
+    }
+
+    // A data packet whose checksums were verified when it first arrived.
+    state parse_verified {
         packet.extract(hdr.ethernet);
         packet.extract(hdr.ipv4);
         meta.target_ip = hdr.ipv4.destination;
         packet.extract(hdr.udp);
         packet.extract(hdr.netec);
         packet.extract(hdr.data);
-        transition select(hdr.shim.pass) {
-            0: parse_pass_0;
-            default: parse_pass_1;
+        transition select(hdr.shim.step) {
+            STEP_GO_ROUND: parse_chunk;
+            STEP_SECOND_PASS: skip_first_chunk;
+            STEP_CHANGE_PIPE: accept;
+            default: make_chunk;
         }
     }
 
-    state parse_pass_0 {
-        packet.extract(hdr.chunk);
-        packet.extract(hdr.later_0_0);
+    state skip_first_chunk {
+        packet.advance(8 * CHUNK_BYTES);
+        transition parse_chunk;
+    }
+
+    // The sums fill this chunk, and the deparser puts it in front of those that have been read already.
+    state make_chunk {
+        hdr.chunk.setValid();
         transition accept;
     }
 
-    state parse_pass_1 {
-        packet.extract(hdr.earlier_0_0);
+    state parse_chunk {
         packet.extract(hdr.chunk);
         transition accept;
     }
 
     state parse_ethernet {
         hdr.shim.setValid();
-        hdr.shim.step = 0;
+        hdr.shim.step = STEP_ARRIVED;
         hdr.shim.pass = 0;
-        hdr.shim.unfinished = 0;
         hdr.shim.origin_port = intrinsic.ingress_port;
         packet.extract(hdr.ethernet);
         transition select(hdr.ethernet.ethertype) {
@@ -95,7 +127,7 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
     state parse_udp {
         packet.extract(hdr.udp);
         udp_checksum.subtract({ hdr.udp.source, hdr.udp.destination, hdr.udp.length, hdr.udp.checksum });
-        // The residual also covers everything that later states extract.
+        // The residual also covers everything that later states extract or skip.
         udp_checksum.subtract_all_and_deposit(meta.udp_residual);
         transition select(hdr.udp.destination) {
             SERVICE_PORT: parse_netec;
@@ -115,7 +147,9 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
     state parse_data {
         packet.extract(hdr.data);
         hdr.shim.offset = hdr.data.slot;
-        transition parse_pass_0;
+        packet.extract(hdr.chunk);
+        packet.advance(8 * CHUNK_BYTES * (PASSES - 1));
+        transition accept;
     }
 
     state parse_ack {
@@ -126,16 +160,27 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
 
 control NetecDeparser(packet_out packet, inout headers_t hdr, in metadata_t meta,
                       in ingress_intrinsic_metadata_for_deparser_t deparser) {
+    Resubmit() resubmit;
+    Checksum() part_checksum;
     Checksum() result_checksum;
     Checksum() ack_checksum;
 
     apply {
+        if (deparser.resubmit_type == RESUBMIT_WITH_SHIM) {
+            resubmit.emit(hdr.shim);
+        }
         // These checksums cover only the UDP payload. Egress adds the headers, once it knows the addresses.
+        if (meta.is_part_of_result) {
+            hdr.udp.checksum = part_checksum.update({
+                meta.sum_so_far,
+                hdr.chunk.word_0,
+                hdr.chunk.word_1
+            });
+        }
         if (meta.is_result) {
             hdr.udp.checksum = result_checksum.update({
                 hdr.netec.version, hdr.netec.kind, hdr.netec.task, hdr.netec.epoch, hdr.netec.sender, hdr.netec.seq, hdr.data.slot,
-                hdr.earlier_0_0.word_0,
-                hdr.earlier_0_0.word_1,
+                meta.sum_so_far,
                 hdr.chunk.word_0,
                 hdr.chunk.word_1
             });
@@ -146,6 +191,14 @@ control NetecDeparser(packet_out packet, inout headers_t hdr, in metadata_t meta
                 hdr.ack.window, hdr.ack.used, hdr.ack.latest, hdr.ack.recent
             });
         }
-        packet.emit(hdr);
+        packet.emit(hdr.shim);
+        packet.emit(hdr.ethernet);
+        packet.emit(hdr.arp);
+        packet.emit(hdr.ipv4);
+        packet.emit(hdr.udp);
+        packet.emit(hdr.netec);
+        packet.emit(hdr.ack);
+        packet.emit(hdr.data);
+        packet.emit(hdr.chunk);
     }
 }

@@ -143,7 +143,7 @@ control ProgressTracker(in headers_t hdr, inout metadata_t meta) {
         const entries = {
             // The first packet of a later lap or task.
             (0, 0, _): decide(UPDATE_OVERWRITE);
-            // A duplicate, which may still read the result.
+            // A duplicate, or a packet that has come back to read the sum. It gets the sum, and changes nothing.
             (0, 0x1 &&& 0x1, 0): decide(UPDATE_NONE);
             (0, 0x2 &&& 0x2, 1): decide(UPDATE_NONE);
             (0, 0x4 &&& 0x4, 2): decide(UPDATE_NONE);
@@ -152,7 +152,7 @@ control ProgressTracker(in headers_t hdr, inout metadata_t meta) {
         }
         // A stale packet, from an earlier lap.
         const default_action = decide(UPDATE_STALE);
-        size = 5;
+        size = 6;
     }
 
     apply {

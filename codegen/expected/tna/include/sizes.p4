@@ -5,6 +5,7 @@ const bit<32> TASKS = 2;
 // Each of the 7816 slots has one cell per pass.
 const bit<32> CELLS = 15632;
 const bit<32> SLOTS = 7816;
+const bit<32> CHUNK_BYTES = 8;
 const bit<32> LOG_SIZE = 256;
 const bit<32> EXP_SIZE = 512;
 // A logarithm, or the sum of two.
@@ -37,7 +38,7 @@ typedef bit<48> epoch_t;
 
 // An event says how a pass through the pipeline ended. It is an index into the `events` counter.
 typedef bit<8> event_t;
-const bit<32> EVENTS = 14;
+const bit<32> EVENTS = 16;
 const event_t EVENT_FORWARDED = 0; // an ordinary frame was forwarded
 const event_t EVENT_UNROUTABLE = 1; // an ordinary frame had no forwarding entry
 const event_t EVENT_ARP_REPLY = 2; // an ARP request for the service address was answered
@@ -51,3 +52,5 @@ const event_t EVENT_DUPLICATE = 9; // the sender's packet had been added before,
 const event_t EVENT_RECIRCULATED = 10; // the packet was recirculated for its next pass
 const event_t EVENT_RESULT = 11; // a finished sum was sent to the receiver
 const event_t EVENT_ACK = 12; // an ACK was multicast to the senders
+const event_t EVENT_READ_OUT = 14; // the packet was recirculated to read the next part of a finished sum
+const event_t EVENT_REPARSED = 15; // a data packet that was to be forwarded, or moved to another pipe, was resubmitted to restore its payload

@@ -30,18 +30,19 @@ control Validator(in headers_t hdr, inout metadata_t meta, in ingress_intrinsic_
         }
         actions = { find; }
         const entries = {
-            // A recirculated packet was checked when it first arrived, and its payload may have changed since.
-            (0, STEP_GO_ROUND, _, _, _, _, _, _, _, _, _): find(FORM_DATA);
+            // A packet that comes back was checked when it first arrived, and its payload may have changed since.
+            (0, STEP_IS_VERIFIED &&& STEP_IS_VERIFIED, _, _, _, _, _, _, _, _, _): find(FORM_DATA);
             (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, false, DATA_RESIDUAL, _, _): find(FORM_DATA);
-            (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, _, _, _, _): find(FORM_DAMAGED);
+            (0, _, _, true, _, 0 &&& IPV4_FRAGMENT_MASK, DATA_LENGTH, _, _, _, _): find(FORM_DAMAGED_DATA);
+            (0, _, _, true, _, _, _, _, _, _, _): find(FORM_MALFORMED_DATA);
             (0, _, _, _, true, 0 &&& IPV4_FRAGMENT_MASK, ACK_LENGTH, false, ACK_RESIDUAL, _, _): find(FORM_ACK);
-            (0, _, _, _, true, 0 &&& IPV4_FRAGMENT_MASK, ACK_LENGTH, _, _, _, _): find(FORM_DAMAGED);
+            (0, _, _, _, true, 0 &&& IPV4_FRAGMENT_MASK, ACK_LENGTH, _, _, _, _): find(FORM_DAMAGED_ACK);
             (0, _, true, _, _, _, _, _, _, ARP_FOR_IPV4, ARP_REQUEST): find(FORM_ARP_REQUEST);
             (0, _, _, _, _, _, _, _, _, _, _): find(FORM_OTHER);
         }
         // The frame was cut off inside a header, so the deparser cannot reassemble it.
         const default_action = find(FORM_BROKEN);
-        size = 7;
+        size = 8;
     }
 
     apply {
