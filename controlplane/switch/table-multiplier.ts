@@ -25,18 +25,19 @@ export function tofinoLogarithm(field: GaloisField, element: number): number {
   return element === 0 ? logOfZero : field.log(element) * 2 ** shift;
 }
 
-/** Every entry of one symbol's pair of tables. Each key value has an entry, so nothing depends on a default action. */
+/** Every entry of one symbol's pair of tables. */
 function lookupEntries(field: GaloisField, pair: number): TableEntry[] {
   const { logSize, expSize, expMatch } = lookupFormat(field.bits);
   const logEntries = range(logSize).map((symbol) => {
     const logarithm = tofinoLogarithm(field, swapForWire(field, symbol));
     return tableEntry(`log_${pair}`, { symbol }, `add_log_${pair}`, { logarithm });
   });
-  const maxPower = expSize - 1;
-  const expEntries = range(expSize).map((power) => {
-    // A sum that includes the logarithm of zero saturates, and so finds the last entry.
-    const product = power === maxPower ? 0 : swapForWire(field, field.exp(power));
-    const match = { power: expMatch === "exact" ? power : { value: power, mask: maxPower } };
+  // Only sums of two logarithms get an entry, because the driver keeps up to two rows of a TCAM for itself. A sum that
+  // includes the logarithm of zero saturates and finds no entry, so the default action makes its product zero.
+  const maxLogarithm = logSize - 2;
+  const expEntries = range(2 * maxLogarithm + 1).map((power) => {
+    const product = swapForWire(field, field.exp(power));
+    const match = { power: expMatch === "exact" ? power : { value: power, mask: expSize - 1 } };
     const entry = tableEntry(`exp_${pair}`, match, `set_product_${pair}`, { product });
     return expMatch === "exact" ? entry : { ...entry, priority: 1 };
   });

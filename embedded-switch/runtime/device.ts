@@ -7,6 +7,7 @@ import {
 } from "../../controlplane/p4runtime/messages.js";
 import { decodeValue } from "../../controlplane/p4runtime/values.js";
 import { at, range, sum } from "../../util/arrays.js";
+import type { Architecture } from "../compiler/architectures.js";
 import type { Program } from "../compiler/compile.js";
 import type { ActionCall, ActionLayout, Field, Layout } from "../compiler/layout.js";
 import { mask } from "../compiler/values.js";
@@ -15,6 +16,7 @@ import { refuse } from "../refuse.js";
 import { decodeFields, encodeFields } from "./field-values.js";
 import type { Pipeline, PipelineOutputs } from "./pipeline.js";
 import { type Entry, runtime, type Table } from "./runtime.js";
+import { capacityOf } from "./table-capacity.js";
 import { TnaPipeline } from "./tna-pipeline.js";
 import { V1modelPipeline } from "./v1model-pipeline.js";
 
@@ -49,6 +51,7 @@ function encodeKey({ layout }: Table, key: readonly bigint[]): TableEntryMessage
  */
 export class Device {
   readonly #layout: Layout;
+  readonly #architecture: Architecture;
   readonly #actions: readonly ActionLayout[];
   readonly #pipeline: Pipeline;
   readonly #cpuPort: number;
@@ -58,6 +61,7 @@ export class Device {
     this.#actions = visibleActions(program.layout);
     this.#cpuPort = cpuPort;
     const { architecture } = program;
+    this.#architecture = architecture;
     const pipelineOutputs: PipelineOutputs = {
       recirculate: outputs.recirculate,
       transmit: (port, frame) =>
@@ -195,7 +199,8 @@ export class Device {
     const key = this.#decodeKey(table, entry);
     applyUpdate(entries, type, key.join(), () => {
       const call = this.#decodeActionCall(table, entry);
-      if (type === UPDATE_TYPES.insert && entries.size >= layout.size) refuse("UNKNOWN", "the table is full");
+      if (type === UPDATE_TYPES.insert && entries.size >= capacityOf(layout, this.#architecture))
+        refuse("UNKNOWN", "the table is full");
       return { ...table.entryFor(key, call), priority: entry.priority };
     });
   }
