@@ -1,18 +1,12 @@
 /** The embedded switch: a P4Runtime server on loopback, around a device that runs in this process. */
-import {
-  Metadata,
-  Server,
-  ServerCredentials,
-  type ServerDuplexStream,
-  type ServerWritableStream,
-  status,
-} from "@grpc/grpc-js";
+import { Metadata, Server, type ServerDuplexStream, type ServerWritableStream, status } from "@grpc/grpc-js";
 import { P4RuntimeError } from "../controlplane/p4runtime/index.js";
 import * as messages from "../controlplane/p4runtime/messages.js";
 import type { MessageType, ValueOf } from "../protocol/protobuf.js";
 import { InputError, messageOf, NetecError } from "../util/errors.js";
 import { Arbitration } from "./arbitration.js";
 import { loadImage } from "./image.js";
+import { listenOnLoopback } from "./loopback.js";
 import { refuse } from "./refuse.js";
 import type { RunningSwitch } from "./running-switch.js";
 import { Device } from "./runtime/device.js";
@@ -206,13 +200,9 @@ export async function startEmbeddedSwitch({ cpuPort }: { cpuPort: number }): Pro
     "bidi",
   );
 
-  const port = await new Promise<number>((resolve, reject) =>
-    server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (error, port) =>
-      error ? reject(new NetecError(`the embedded switch cannot listen on loopback: ${error.message}`)) : resolve(port),
-    ),
-  );
+  const listener = await listenOnLoopback(server);
   return {
-    p4runtimeAddress: `127.0.0.1:${port}`,
+    p4runtimeAddress: listener.address,
     died: embedded.death.signal,
     async connectPorts(receive) {
       embedded.transmit = receive;
@@ -220,7 +210,7 @@ export async function startEmbeddedSwitch({ cpuPort }: { cpuPort: number }): Pro
     },
     async close() {
       embedded.stop();
-      server.forceShutdown();
+      listener.close();
     },
   };
 }
