@@ -56,9 +56,9 @@ test("[tna] log/exp tables that were left half filled are filled again, and only
     await rig.startController();
     const task = await rig.openTask([200]);
     assert.deepEqual(await rig.results(task.data(0, 0)), [[0, task.sum(0)]]);
-    for (const port of [68, 196, 100, 512]) {
+    for (const port of [64, 67, 68, 192, 196, 100, 512]) {
       const attaching = NetecSwitch.attach(rig.client, program, { service: SERVICE, hosts: [{ ...host(1), port }] });
-      await assert.rejects(attaching, /a device port is 128 times its pipe, 0 to 3, plus 0 to 67/);
+      await assert.rejects(attaching, /a device port is 128 times its pipe, 0 to 3, plus 0 to 63/);
     }
   });
 });

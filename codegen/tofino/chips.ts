@@ -48,7 +48,7 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     generation: 1,
     stages: 12,
     recirculationPort: 68,
-    frontPorts: [0, 67],
+    frontPorts: [0, 63],
     portMetadataBytes: 8,
     phv: {
       pass: 64,

@@ -42,7 +42,7 @@ export const manifest = {
     "recirculationPort": 68,
     "frontPorts": [
       0,
-      67
+      63
     ],
     "lookupPairs": 4,
     "readPasses": 1,
