@@ -14,7 +14,7 @@ import { withTeardown } from "../../util/teardown.js";
 
 const bitType = (bitwidth) => ({ bitstring: { bit: { bitwidth } } });
 const P4INFO = P4InfoMessage.encode({
-  tables: [{ preamble: { id: 1, name: "In.acl" } }],
+  tables: [{ preamble: { id: 1, name: "In.acl" } }, { preamble: { id: 3, name: "In.large" }, size: 2n ** 20n }],
   directCounters: [{ preamble: { id: 2, name: "In.hits" }, directTableId: 1 }],
   registers: [
     { preamble: { id: 5, name: "In.cells" }, typeSpec: bitType(72), size: 3 },
@@ -53,13 +53,13 @@ function failedWrite(...codes) {
 /** Starts a server that records Read and Write requests in `requests`, and answers with `entities` or `writeError`. */
 async function startMock(teardown) {
   const address = `unix:${join(await socketDirectory(teardown), "mock")}`;
-  const mock = { address, requests: [], entities: [], writeError: null };
-  const server = new Server();
+  const mock = { address, requests: [], entities: [], writeError: null, delayMs: 0 };
+  const server = new Server({ "grpc.max_receive_message_length": -1 });
   const toHex = (bytes) => bytes.toString("hex");
   const fromHex = (hex) => Buffer.from(hex, "hex");
   const serve = (method, type, handler) => server.register(`/p4.v1.P4Runtime/${method}`, handler, fromHex, toHex, type);
   serve("StreamChannel", "bidi", (call) => call.once("data", () => call.write(nested(1))));
-  serve("SetForwardingPipelineConfig", "unary", (_, answer) => answer(null, ""));
+  serve("SetForwardingPipelineConfig", "unary", (_, answer) => setTimeout(answer, mock.delayMs, null, ""));
   serve("Write", "unary", ({ request }, answer) => {
     mock.requests.push(request);
     answer(mock.writeError, "");
@@ -67,7 +67,7 @@ async function startMock(teardown) {
   serve("Read", "serverStream", (call) => {
     mock.requests.push(call.request);
     for (const entity of mock.entities) call.write(nested(1, entity));
-    call.end();
+    setTimeout(() => call.end(), mock.delayMs);
   });
   await promisify(server.bindAsync.bind(server))(address, ServerCredentials.createInsecure());
   teardown.add(() => server.forceShutdown());
@@ -159,3 +159,32 @@ testWithMock(
     await assert.rejects(client.readDefaultEntry("acl"), /did not report the default entry of In.acl/);
   },
 );
+
+test("a padded value fills its field", () =>
+  withTeardown(async (teardown) => {
+    const mock = await startMock(teardown);
+    const { address } = mock;
+    await assert.rejects(
+      P4RuntimeClient.connect({ address, byteStrings: "full" }),
+      /"shortest" or "padded", not "full"/,
+    );
+    const client = teardown.keep(await P4RuntimeClient.connect({ address, byteStrings: "padded" }));
+    await client.setPipeline({ p4info: P4INFO, deviceConfig: new Uint8Array() });
+    await client.writeRegister("cells", 1, [0x102, 0n]);
+    const updates = update(MODIFY, cell(1, "000000000000000102")) + update(MODIFY, cell(2, "00".repeat(9)));
+    assert.deepEqual(mock.requests, [DEVICE + ELECTION + updates]);
+  }));
+
+test("a large push or read may take longer than the timeout, and a small one may not", () =>
+  withTeardown(async (teardown) => {
+    const mock = await startMock(teardown);
+    const client = teardown.keep(
+      await P4RuntimeClient.connect({ address: mock.address, timeoutMs: 500, connectMs: 30_000 }),
+    );
+    const push = (bytes) => client.setPipeline({ p4info: P4INFO, deviceConfig: new Uint8Array(bytes) });
+    mock.delayMs = 700;
+    await push(32 * 2 ** 20);
+    assert.deepEqual(await client.readTable("large"), []);
+    await assert.rejects(push(1), { code: "DEADLINE_EXCEEDED" });
+    await assert.rejects(client.readTable("acl"), { code: "DEADLINE_EXCEEDED" });
+  }));

@@ -6,6 +6,7 @@ import { at, range } from "../../util/arrays.js";
 import { InputError } from "../../util/errors.js";
 import { describeValue } from "./checks.js";
 import type { Identity } from "./connect.js";
+import { timeoutsForPush, timeoutsForRead } from "./deadlines.js";
 import { decodeFailures, type P4RuntimeError, type Refusal, rpcError, type Update } from "./errors.js";
 import * as messages from "./messages.js";
 
@@ -51,7 +52,7 @@ export class DeviceCalls {
       action: messages.VERIFY_AND_COMMIT,
       config,
     });
-    await this.#call("SetForwardingPipelineConfig", request, messages.Empty);
+    await this.#call("SetForwardingPipelineConfig", request, messages.Empty, timeoutsForPush(request.length));
   }
 
   /** Returns the running program's P4Info and cookie, or nothing if no program is loaded. */
@@ -99,12 +100,14 @@ export class DeviceCalls {
     };
   }
 
-  /** Returns every entity that matches the filter. */
-  async read(filter: messages.EntityMessage): Promise<messages.EntityMessage[]> {
+  /** Returns every entity that matches the filter. `maxEntities` is how many there can be, if that is known. */
+  async read(filter: messages.EntityMessage, maxEntities: number = 0): Promise<messages.EntityMessage[]> {
     const request = messages.ReadRequest.encode({ ...this.#identity, entities: [filter] });
     const pages: messages.EntityMessage[][] = [];
     try {
-      for await (const page of this.#channel.serverStream(`${messages.SERVICE}/Read`, request, messages.ReadResponse)) {
+      const timeouts = timeoutsForRead(maxEntities);
+      const stream = this.#channel.serverStream(`${messages.SERVICE}/Read`, request, messages.ReadResponse, timeouts);
+      for await (const page of stream) {
         pages.push(page.entities ?? []);
       }
     } catch (error) {
@@ -113,9 +116,16 @@ export class DeviceCalls {
     return pages.flat();
   }
 
-  #call<Response>(method: string, request: Buffer, response: MessageType<Response>): Promise<Response> {
-    return this.#channel.unary(`${messages.SERVICE}/${method}`, request, response).catch((error: ServiceError) => {
-      throw rpcError(method, error);
-    });
+  #call<Response>(
+    method: string,
+    request: Buffer,
+    response: MessageType<Response>,
+    timeouts?: number,
+  ): Promise<Response> {
+    return this.#channel
+      .unary(`${messages.SERVICE}/${method}`, request, response, timeouts)
+      .catch((error: ServiceError) => {
+        throw rpcError(method, error);
+      });
   }
 }

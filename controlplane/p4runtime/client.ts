@@ -3,7 +3,14 @@ import type { ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
 import type { RpcChannel } from "../../protocol/rpc/channel.js";
 import { DeviceCalls, encodeUpdateType, type Pipeline } from "./calls.js";
 import { type CloneSession, decodeCloneSession, encodeCloneSession } from "./clone-sessions.js";
-import { type ConnectOptions, type Identity, identityOf, openChannel, waitForArbitration } from "./connect.js";
+import {
+  byteStringsOf,
+  type ConnectOptions,
+  type Identity,
+  identityOf,
+  openChannel,
+  waitForArbitration,
+} from "./connect.js";
 import { type CounterValue, decodeCounter, decodeDirectCounter } from "./counters.js";
 import {
   decodeDefaultEntry,
@@ -16,7 +23,7 @@ import {
 } from "./entities.js";
 import { P4RuntimeError, refusalError, rpcError, type Update, WriteError } from "./errors.js";
 import * as messages from "./messages.js";
-import { P4Info } from "./p4info.js";
+import { type ByteStrings, P4Info } from "./p4info.js";
 import { decodeRegister, encodeRegisterCells, findRegister } from "./registers.js";
 import {
   type ClientEvents,
@@ -37,6 +44,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   readonly #channel: RpcChannel;
   readonly #calls: DeviceCalls;
   readonly #stream: ClientDuplexStream<StreamRequest, StreamResponse>;
+  readonly #byteStrings: ByteStrings;
   #info: P4Info | undefined;
   #isPrimary = false;
   #election = { greatestId: 0n, isVacant: false };
@@ -45,7 +53,8 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   /** Connects and takes part in arbitration. A backup client can read but not write. */
   static async connect(options: ConnectOptions): Promise<P4RuntimeClient> {
     const identity = identityOf(options);
-    const client = new P4RuntimeClient(await openChannel(options), identity);
+    const byteStrings = byteStringsOf(options);
+    const client = new P4RuntimeClient(await openChannel(options), identity, byteStrings);
     try {
       await waitForArbitration(client, options);
       return client;
@@ -55,13 +64,14 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
     }
   }
 
-  private constructor(channel: RpcChannel, identity: Identity) {
+  private constructor(channel: RpcChannel, identity: Identity, byteStrings: ByteStrings) {
     super();
+    this.#byteStrings = byteStrings;
     this.#channel = channel;
     this.#calls = new DeviceCalls(channel, identity);
     this.#stream = channel.duplex(`${messages.SERVICE}/StreamChannel`, messages.StreamRequest, messages.StreamResponse);
     this.#stream.on("data", (response: StreamResponse) => this.#receive(response));
-    this.#stream.on("error", (error: ServiceError) => this.#disconnect(rpcError("the P4Runtime stream", error)));
+    this.#stream.on("error", (error: ServiceError) => this.#disconnect(rpcError("StreamChannel", error)));
     this.#stream.on("end", () =>
       this.#disconnect(new P4RuntimeError("UNAVAILABLE", "the switch ended the P4Runtime stream")),
     );
@@ -90,7 +100,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
 
   /** Replaces the device's program, and with it all its entries and registers. */
   async setPipeline(pipeline: Pipeline): Promise<void> {
-    const info = new P4Info(pipeline.p4info);
+    const info = new P4Info(pipeline.p4info, this.#byteStrings);
     await this.#calls.setPipeline(pipeline);
     this.#info = info;
   }
@@ -102,7 +112,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   async getPipeline(): Promise<{ readonly cookie: bigint | undefined } | undefined> {
     const running = await this.#calls.getPipeline();
     if (!running) return undefined;
-    this.#info = new P4Info(running.p4info);
+    this.#info = new P4Info(running.p4info, this.#byteStrings);
     return { cookie: running.cookie };
   }
 
@@ -135,7 +145,7 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   /** Every entry of a table, with names in full and values as bigint. */
   async readTable(name: string): Promise<TableEntry[]> {
     const table = this.info.tables.get(name);
-    const entities = await this.#calls.read({ tableEntry: { tableId: table.id } });
+    const entities = await this.#calls.read({ tableEntry: { tableId: table.id } }, table.size);
     return entities.map((entity) => decodeTableEntry(table, entity));
   }
 
@@ -172,21 +182,24 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   /** Every cell of an indexed counter. */
   async readCounter(name: string): Promise<CounterValue[]> {
     const counter = this.info.counters.get(name);
-    return decodeCounter(counter, await this.#calls.read({ counterEntry: { counterId: counter.id } }));
+    return decodeCounter(counter, await this.#calls.read({ counterEntry: { counterId: counter.id } }, counter.size));
   }
 
   /** Every entry of the table that a direct counter belongs to, with its counts. The default entry is not included. */
   async readDirectCounter(name: string): Promise<(CounterValue & { readonly entry: TableEntry })[]> {
     const table = this.info.tables.get(this.info.directCounters.get(name).tableId);
     // An empty `counterData` asks the switch to fill it in. Unlike a read of the counter alone, this gives the actions.
-    const entities = await this.#calls.read({ tableEntry: { tableId: table.id, counterData: {} } });
+    const entities = await this.#calls.read({ tableEntry: { tableId: table.id, counterData: {} } }, table.size);
     return entities.map((entity) => decodeDirectCounter(table, entity));
   }
 
   /** Every cell of a register of type `bit<W>`. BMv2 does not implement this. */
   async readRegister(name: string): Promise<bigint[]> {
     const register = findRegister(this.info, name);
-    return decodeRegister(register, await this.#calls.read({ registerEntry: { registerId: register.id } }));
+    return decodeRegister(
+      register,
+      await this.#calls.read({ registerEntry: { registerId: register.id } }, register.size),
+    );
   }
 
   /**

@@ -4,7 +4,9 @@ import type { ChannelCredentials, ChannelOptions } from "@grpc/grpc-js";
 import { RpcChannel } from "../../protocol/rpc/channel.js";
 import { deferred, unlessAborted } from "../../util/deferred.js";
 import { InputError, messageOf } from "../../util/errors.js";
+import { describeValue } from "./checks.js";
 import { P4RuntimeError } from "./errors.js";
+import type { ByteStrings } from "./p4info.js";
 import type { ClientEvents } from "./stream.js";
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -17,10 +19,12 @@ export interface ConnectOptions {
   readonly deviceId?: bigint;
   /** Up to 128 bits; the client with the greatest is the primary. The default is 1. */
   readonly electionId?: bigint;
-  /** The deadline for connecting and for each call. The default is 30 s. */
+  /** The deadline for connecting and for each call; a large push or read gets a multiple of it. The default is 30 s. */
   readonly timeoutMs?: number;
   /** A separate deadline for connecting. The default is `timeoutMs`. */
   readonly connectMs?: number;
+  /** The default is "shortest", as P4Runtime specifies. Some older servers, such as bf_switchd, need "padded". */
+  readonly byteStrings?: ByteStrings;
   /** Aborts the attempt to connect. */
   readonly signal?: AbortSignal;
   /** The default is plain text. */
@@ -41,6 +45,12 @@ export function identityOf({ deviceId = 0n, electionId = 1n }: ConnectOptions): 
     throw new InputError("a device ID has at most 64 bits and an election ID 128, and neither is negative");
   }
   return { deviceId, electionId: { high: electionId >> 64n, low: BigInt.asUintN(64, electionId) } };
+}
+
+/** Checks and returns the form in which the client is to send values. */
+export function byteStringsOf({ byteStrings = "shortest" }: ConnectOptions): ByteStrings {
+  if (byteStrings === "shortest" || byteStrings === "padded") return byteStrings;
+  throw new InputError(`byteStrings must be "shortest" or "padded", not ${describeValue(byteStrings)}`);
 }
 
 /** Opens a channel to the device, and waits until it is ready. */

@@ -34,10 +34,13 @@ export function statusName(code: number = 0): StatusName {
 export class P4RuntimeError extends NetecError {
   override name: string = "P4RuntimeError";
   readonly code: StatusName;
+  /** The P4Runtime method, such as `Read` or `StreamChannel`, if a call to it failed as a whole. */
+  readonly method: string | undefined;
 
-  constructor(code: StatusName, message: string) {
+  constructor(code: StatusName, message: string, method?: string) {
     super(message);
     this.code = code;
+    this.method = method;
   }
 }
 
@@ -64,12 +67,13 @@ export function refusalError(what: string, { code, message }: Refusal<unknown>):
   return new P4RuntimeError(code, `the switch refused to ${what} (${code}: ${message})`);
 }
 
-/** Wraps a gRPC error. `what` names the call that failed. */
-export function rpcError(what: string, error: ServiceError): P4RuntimeError {
+/** Wraps the gRPC error of a call to `method`. */
+export function rpcError(method: string, error: ServiceError): P4RuntimeError {
   // A call on a closed channel throws a plain Error.
   const code = error.code === undefined ? "UNAVAILABLE" : statusName(error.code);
   const cause = error.details ?? error.message;
-  return new P4RuntimeError(code, `${what} failed (${code}${cause ? `: ${cause}` : ""})`);
+  const what = method === "StreamChannel" ? "the P4Runtime stream" : method;
+  return new P4RuntimeError(code, `${what} failed (${code}${cause ? `: ${cause}` : ""})`, method);
 }
 
 /**

@@ -6,6 +6,6 @@ export type { ConnectOptions } from "./connect.js";
 export type { CounterValue } from "./counters.js";
 export type { Entity, Match, MulticastGroup, TableEntry } from "./entities.js";
 export { P4RuntimeError, type StatusName, type Update, type UpdateFailure, WriteError } from "./errors.js";
-export { P4Info } from "./p4info.js";
+export { type ByteStrings, P4Info } from "./p4info.js";
 export type { ClientEvents, PacketIn } from "./stream.js";
 export type { Value } from "./values.js";

@@ -5,6 +5,9 @@ import { MATCH_KINDS, P4InfoMessage } from "./messages.js";
 
 export type MatchKind = (typeof MATCH_KINDS)[keyof typeof MATCH_KINDS];
 
+/** Whether values are sent with no leading zero bytes, or with as many as it takes to fill their field. */
+export type ByteStrings = "shortest" | "padded";
+
 export interface Named {
   readonly id: number;
   readonly name: string;
@@ -12,6 +15,8 @@ export interface Named {
 /** A match field, an action parameter, or a field of a packet header. */
 export interface FieldInfo extends Named {
   readonly bits: number;
+  /** Present if the device wants this field's values at its full width. */
+  readonly isPadded?: true;
 }
 export interface KeyInfo extends FieldInfo {
   /** Absent if the match kind is specific to an architecture. */
@@ -32,7 +37,7 @@ export interface CounterInfo extends Named {
 export interface DirectCounterInfo extends Named {
   readonly tableId: number;
 }
-export interface RegisterInfo extends Named {
+export interface RegisterInfo extends Named, Pick<FieldInfo, "isPadded"> {
   readonly size: number;
   /** The width of a cell. It is absent unless the cell's type is `bit<W>`. */
   readonly bits: number | undefined;
@@ -77,10 +82,6 @@ export class Catalog<Item extends Named> {
 }
 
 const named = (preamble: Partial<Named> = {}): Named => ({ id: preamble.id ?? 0, name: preamble.name ?? "" });
-const field = (member: Partial<Named> & { bitwidth?: number }): FieldInfo => ({
-  ...named(member),
-  bits: member.bitwidth ?? 0,
-});
 
 /** The names, IDs and widths in a serialised P4Info, as p4c writes to a `.bin` file. */
 export class P4Info {
@@ -90,7 +91,13 @@ export class P4Info {
   readonly registers: Catalog<RegisterInfo>;
   readonly packetHeaders: Catalog<PacketHeaderInfo>;
 
-  constructor(serialised: Uint8Array) {
+  constructor(serialised: Uint8Array, byteStrings: ByteStrings = "shortest") {
+    const padding: Pick<FieldInfo, "isPadded"> = byteStrings === "padded" ? { isPadded: true } : {};
+    const field = (member: Partial<Named> & { bitwidth?: number }): FieldInfo => ({
+      ...named(member),
+      ...padding,
+      bits: member.bitwidth ?? 0,
+    });
     let info: ReturnType<typeof P4InfoMessage.decode>;
     try {
       info = P4InfoMessage.decode(serialised);
@@ -131,6 +138,7 @@ export class P4Info {
       "register",
       (info.registers ?? []).map(({ preamble, typeSpec, size = 0 }) => ({
         ...named(preamble),
+        ...padding,
         size,
         bits: typeSpec?.bitstring?.bit?.bitwidth,
       })),

@@ -23,7 +23,7 @@ export function encodeRegisterCells(
   firstIndex: number,
   values: readonly Value[],
 ): EntityMessage[] {
-  const { id, name, size, bits } = register;
+  const { id, name, size, bits, isPadded } = register;
   checkInteger(firstIndex, 0, size - 1, `${name}: the first index`);
   checkArray(values, `${name}: the values`);
   if (firstIndex + values.length > size) {
@@ -31,7 +31,7 @@ export function encodeRegisterCells(
   }
   return Array.from(values, (value, offset) => {
     const index = firstIndex + offset;
-    const cell = { id, name: `cell ${index}`, bits };
+    const cell = { id, name: `cell ${index}`, bits, isPadded };
     return {
       registerEntry: {
         registerId: id,

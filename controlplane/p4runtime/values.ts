@@ -13,10 +13,21 @@ const SINGLE_BYTES = Array.from({ length: 256 }, (_, byte) => Uint8Array.of(byte
 const LIMITS = Array.from({ length: 53 }, (_, bits) => 2 ** bits);
 
 /**
- * Checks that a value fits its field, and returns its shortest big-endian form, which is P4Runtime's canonical one.
- * `owner` names the table, action or header in an error message.
+ * Checks that a value fits its field, and returns its big-endian form. `owner` names the table, action or header in an
+ * error message.
  */
 export function encodeValue(value: unknown, field: FieldInfo, owner: string): Uint8Array {
+  const shortest = encodeShortest(value, field, owner);
+  if (!field.isPadded) return shortest;
+  const padded = new Uint8Array(Math.ceil(field.bits / 8));
+  // Zero fits a field that has no width, and is still one byte long.
+  if (padded.length <= shortest.length) return shortest;
+  padded.set(shortest, padded.length - shortest.length);
+  return padded;
+}
+
+/** The shortest form is P4Runtime's canonical one. */
+function encodeShortest(value: unknown, field: FieldInfo, owner: string): Uint8Array {
   if (
     typeof value === "number" &&
     Number.isSafeInteger(value) &&

@@ -12,7 +12,10 @@ import { CHANNEL_DEFAULTS, detailsOf } from "./client.js";
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
-/** A gRPC connection for messages that are declared with protobuf.ts. Every call but `duplex` has a deadline. */
+/**
+ * A gRPC connection for messages that are declared with protobuf.ts. Every call but `duplex` has a deadline,
+ * which is the channel's timeout multiplied by the call's `timeouts`.
+ */
 export class RpcChannel {
   readonly #client: Client;
   readonly #address: string;
@@ -52,14 +55,19 @@ export class RpcChannel {
    * Makes a call with one response. The request is already encoded, so a caller can validate a series before sending
    * any.
    */
-  unary<Response>(method: string, request: Buffer, response: MessageType<Response>): Promise<Response> {
+  unary<Response>(
+    method: string,
+    request: Buffer,
+    response: MessageType<Response>,
+    timeouts: number = 1,
+  ): Promise<Response> {
     return new Promise((resolve, reject) => {
       this.#client.makeUnaryRequest(
         method,
         asIs,
         response.decode,
         request,
-        { deadline: this.#deadline() },
+        { deadline: this.#deadline(timeouts) },
         (error, value) => {
           if (error) reject(error);
           else resolve(value as Response);
@@ -69,8 +77,15 @@ export class RpcChannel {
   }
 
   /** Makes a call with a stream of responses. */
-  serverStream<Response>(method: string, request: Buffer, response: MessageType<Response>): AsyncIterable<Response> {
-    return this.#client.makeServerStreamRequest(method, asIs, response.decode, request, { deadline: this.#deadline() });
+  serverStream<Response>(
+    method: string,
+    request: Buffer,
+    response: MessageType<Response>,
+    timeouts: number = 1,
+  ): AsyncIterable<Response> {
+    return this.#client.makeServerStreamRequest(method, asIs, response.decode, request, {
+      deadline: this.#deadline(timeouts),
+    });
   }
 
   /** Opens a two-way stream. It lasts as long as the connection, so it has no deadline. */
@@ -86,7 +101,7 @@ export class RpcChannel {
     this.#client.close();
   }
 
-  #deadline(): number {
-    return Date.now() + this.#timeoutMs;
+  #deadline(timeouts: number): number {
+    return Date.now() + Math.ceil(timeouts * this.#timeoutMs);
   }
 }
