@@ -6,6 +6,7 @@ export { loadProfile } from "./codegen/profile/profile.js";
 export type { Profile } from "./codegen/profile/schema.js";
 export { formatReport } from "./codegen/report/text.js";
 export { type SizingPlan, sizeProfile } from "./codegen/sizing/plan.js";
+export { repackForBfSwitchd } from "./codegen/tofino/device-config.js";
 export { loadCode } from "./coding/code-names.js";
 export { type Code, type CodeMatrix, codeFromMatrix } from "./coding/codes.js";
 export { dotProduct, GaloisField, type SymbolBits } from "./coding/galois.js";

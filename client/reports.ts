@@ -99,6 +99,7 @@ const MAX_LISTED_REPAIRS = 20;
 type SwitchStatus = Status["switches"][number];
 
 function describeSwitchState(status: SwitchStatus): string {
+  if (status.permanentError) return `down, and retrying will not help (${status.permanentError}): ${status.error}`;
   if (status.role === "down") return `down: ${status.error}`;
   if (status.role !== "primary") return status.role;
   const usage = [`${status.taskIdsUsed} of ${status.taskIds} tasks`, `${status.slotsUsed} of ${status.slots} slots`];

@@ -9,7 +9,8 @@ import { loadProfile } from "../../codegen/profile/profile.js";
 import { sizeProfile } from "../../codegen/sizing/plan.js";
 import { describeTables } from "../../codegen/sizing/tables.js";
 import { CHIPS } from "../../codegen/tofino/chips.js";
-import { assemble, BfPipelineConfig, BROKEN_PARSER_MESSAGE } from "../../codegen/tofino/compiler.js";
+import { assemble, BROKEN_PARSER_MESSAGE } from "../../codegen/tofino/compiler.js";
+import { BfPipelineConfig } from "../../codegen/tofino/device-config.js";
 import { encodeEntity } from "../../controlplane/p4runtime/entities.js";
 import { P4Info, P4RuntimeClient } from "../../controlplane/p4runtime/index.js";
 import { withoutTofino as skip } from "../support/availability.js";
@@ -121,7 +122,10 @@ for (const [profile, minBytesPerPass, code, ...settings] of [
         assert.ok(binary.equals(rest.binary));
         const names = (json) => JSON.parse(Buffer.from(json)).tables.map(({ name }) => name);
         assert.ok(names(bfruntimeInfo).includes("pipe.NetecIngress.admission.senders"));
-        assert.ok(names(context).includes("NetecIngress.admission.senders"));
+        // bf_switchd finds tables and counters in the context by their P4Info names, and crashes if a table is missing.
+        const inContext = new Set(names(context));
+        const missing = [...info.tables.all, ...info.counters.all].filter(({ name }) => !inContext.has(name));
+        assert.deepEqual(missing, []);
       },
     );
   });

@@ -2,31 +2,18 @@
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
-import { bytes, message, repeated, string, uint32 } from "../../protocol/protobuf.js";
-import { range } from "../../util/arrays.js";
 import { NetecError } from "../../util/errors.js";
 import { runTool } from "../../util/run-tool.js";
 import { requireTool } from "../../util/tools.js";
 import { TOP_FILE } from "../emit/render.js";
 import { P4INFO_FILE, STRATUM_FILE, TOFINO_DIRECTORY } from "../program-files.js";
-import { type Chip, PIPES } from "./chips.js";
+import type { Chip } from "./chips.js";
+import { packForStratum } from "./device-config.js";
 import type { StageUsage } from "./resources.js";
 
 /** The name of the `Pipeline` in the top file. */
 const PIPELINE = "pipe";
 const SCHEMA_FILE = `${TOFINO_DIRECTORY}/bfrt.json`;
-
-/** The protobuf message that Stratum takes as a Tofino's device config. */
-export const BfPipelineConfig = message({
-  p4Name: [1, string],
-  bfruntimeInfo: [2, bytes],
-  profiles: [
-    3,
-    repeated(
-      message({ profileName: [1, string], context: [2, bytes], binary: [3, bytes], pipeScope: [4, repeated(uint32)] }),
-    ),
-  ],
-});
 
 /** The message for a p4c build with a known bug: it drops every `select` from a parser, and reports no error. */
 export const BROKEN_PARSER_MESSAGE: string =
@@ -97,7 +84,8 @@ export async function assemble(directory: string, chip: Chip, signal?: AbortSign
       // The program sets only the metadata that it goes on to read, which the compiler cannot always see.
       "--Wdisable=uninitialized-out-param",
       "--Wdisable=uninitialized-use",
-      // Stratum supports counters only as standard P4Runtime counters, and not as vendor externs.
+      // Both servers support only standard P4Runtime counters, and not vendor externs. This flag also takes the
+      // pipeline's prefix off the names, without which bf_switchd would not find them in context.json.
       "--p4runtime-files",
       P4INFO_FILE,
       "--p4runtime-force-std-externs",
@@ -118,8 +106,8 @@ export async function assemble(directory: string, chip: Chip, signal?: AbortSign
   // A correctly compiled parser has a match on the EtherType of IPv4.
   const assembly = String(await read(`${output}/netec.bfa`));
   const isLoadable = /^ +0x(\*\*)*0800(\*\*)*:$/m.test(assembly);
-  const profiles = [{ profileName: PIPELINE, context, binary, pipeScope: range(PIPES) }];
-  const config = BfPipelineConfig.encode({ p4Name: "netec", bfruntimeInfo: await read(SCHEMA_FILE), profiles });
+  const schema = await read(SCHEMA_FILE);
+  const config = packForStratum({ programName: "netec", pipelineName: PIPELINE, binary, context, schema });
   if (isLoadable) await writeFile(join(directory, STRATUM_FILE), config);
   return { usage, isLoadable };
 }

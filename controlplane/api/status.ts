@@ -6,6 +6,7 @@ import type { FabricContext } from "./fabric-context.js";
 
 const NOTHING_IN_USE = {
   error: "",
+  permanentError: "",
   counters: {},
   taskIds: 0,
   taskIdsUsed: 0,
@@ -26,6 +27,7 @@ async function switchStatus(context: FabricContext, device: FabricSwitch): Promi
     name,
     role: link.role,
     error: link.error,
+    permanentError: link.permanentError ?? "",
     counters: Object.fromEntries(counters),
     taskIds,
     taskIdsUsed: taskIds - link.free.tasks,

@@ -154,3 +154,54 @@ test("a switch is ordinary only with a name alone, and only a programmed one nee
   const ordinary = MIXED.replace(/name: p4,.*/, "name: p4 }").replaceAll(/, mac: \S+/g, "");
   assert.equal((await build(ordinary)).hosts.size, 3);
 });
+
+/** Builds a fabric of one switch, which has these further keys and a program for `target`, and returns that switch. */
+async function buildSwitch(target, keys, port = 8, deviceConfig = Buffer.from("compiled")) {
+  const text = `
+version: 1
+switches: [{ name: a, address: 127.0.0.1, program: p4, service: { ip: 192.0.2.9, mac: 02:00:00:00:00:09 }, ${keys} }]
+hosts: [{ name: one, ip: 192.0.2.1, mac: 02:00:00:00:00:01 }]
+links: [{ from: one, to: "a:${port}" }]`;
+  const fabric = await buildFabric(parse(text), "f.yaml", async () => ({ manifest: { target }, deviceConfig }));
+  return fabric.switches[0];
+}
+
+test("a Tofino's server decides its default device ID, and must suit the chip", async () => {
+  for (const [target, keys, server, deviceId] of [
+    ["tofino2", "", undefined, 0n],
+    ["tofino", "server: Stratum", "stratum", 1n],
+    ["tofino", "server: stratum, deviceId: 900", "stratum", 900n],
+    ["tofino2", "server: bf_switchd", "bf_switchd", 0n],
+  ]) {
+    const device = await buildSwitch(target, keys);
+    assert.deepEqual([device.server, device.deviceId], [server, deviceId]);
+  }
+  for (const [target, keys, message] of [
+    ["tofino", "server: stratum, deviceId: 0", /switches.0.deviceId: stratum takes no device ID below 1/],
+    ["tofino", "server: bf_switchd, deviceId: 8", /switches.0.deviceId: bf_switchd takes no device ID above 7/],
+    ["tofino2", "server: stratum", /switches.0.server: stratum does not run on Tofino 2; use bf_switchd/],
+    ["tofino", "server: bfrt", /switches.0.server: expected one of stratum, bf_switchd, not "bfrt"/],
+    ["tofino", "pipes: 3", /switches.0.pipes: expected 2 or 4/],
+    ["bmv2", "server: stratum", /switches.0.server: this key is for a Tofino, but the program is for bmv2/],
+    ["bmv2", "pipes: 2", /switches.0.pipes: this key is for a Tofino/],
+  ]) {
+    await assert.rejects(buildSwitch(target, keys), { name: "InputError", message });
+  }
+  // Planning puts a BMv2 program with no device config in the place of one that has not been generated yet.
+  await buildSwitch("bmv2", "server: stratum, pipes: 2", 8, new Uint8Array());
+});
+
+test("a link cannot be on a Tofino's internal ports, or in a pipe that it lacks", async () => {
+  for (const port of [0, 63, 128, 447]) await buildSwitch("tofino", "", port);
+  for (const port of [8, 71, 199]) await buildSwitch("tofino2", "pipes: 2", port);
+  for (const [target, keys, port, message] of [
+    ["tofino", "", 64, /links.0: a link cannot be on port 64: that is an internal port/],
+    ["tofino", "", 199, /that is an internal port/],
+    ["tofino2", "", 7, /that is an internal port/],
+    ["tofino2", "", 72, /port 72: a device port is 128 times its pipe, 0 to 3, plus 8 to 71$/],
+    ["tofino", "", 512, /the chip has no pipe 4/],
+    ["tofino", "pipes: 2", 256, /the chip has no pipe 2; a device port is 128 times its pipe, 0 to 1, plus 0 to 63/],
+  ]) {
+    await assert.rejects(buildSwitch(target, keys, port), { name: "InputError", message });
+  }
+});

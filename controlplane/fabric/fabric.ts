@@ -10,9 +10,11 @@ import { InputError, quote } from "../../util/errors.js";
 import { check, didYouMean } from "../../util/schema.js";
 import { readDocument } from "../../util/user-file.js";
 import { checkPort } from "../switch/forwarder.js";
+import type { ServerName } from "../switch/servers.js";
 import { FileChecker } from "./file-checker.js";
 import { type ResolvedLink, resolveNetwork, type SwitchEnd } from "./network-structure.js";
 import { type FabricDocument, fabricSchema } from "./schema.js";
+import { checkTofinoSettings, deviceIdOf } from "./tofino-settings.js";
 
 /** The max number of YAML keys in a fabric file. */
 const MAX_KEYS = 50_000;
@@ -45,6 +47,10 @@ export interface ProgrammedSwitch {
   /** The address of its P4Runtime server. */
   readonly address: ServerAddress;
   readonly deviceId: bigint;
+  /** A Tofino's P4Runtime server. Without it, the switch is sent the compiled program as it is. */
+  readonly server?: ServerName;
+  /** How many pipes a Tofino has, if the file says. */
+  readonly pipes?: number;
   readonly tls?: Tls;
   readonly program: CompiledProgram;
   /** A spare address on the hosts' subnet, at which the switch receives NetEC packets. */
@@ -120,9 +126,10 @@ function checkRequiredKeys({ switches, hosts }: FabricDocument, checker: FileChe
 }
 
 function checkAddressesAreUnique({ switches, hosts }: FabricDocument, checker: FileChecker): void {
-  for (const [index, { address, deviceId = 0, service }] of switches.entries()) {
+  for (const [index, entry] of switches.entries()) {
+    const { address, service } = entry;
     if (!address || !service) continue;
-    checker.checkUnique(`switches.${index}.address`, `device ${deviceId} at ${formatAddress(address)}`);
+    checker.checkUnique(`switches.${index}.address`, `device ${deviceIdOf(entry)} at ${formatAddress(address)}`);
     checker.checkUnique(`switches.${index}.service.ip`, service.ip);
     checker.checkUnique(`switches.${index}.service.mac`, service.mac);
   }
@@ -153,7 +160,7 @@ async function loadSwitches(
   const programsByDirectory = new Map<string, CompiledProgram>();
   const switches: FabricSwitch[] = [];
   for (const [index, entry] of document.switches.entries()) {
-    const { name, address, deviceId = 0, service, tls: tlsDirectory } = entry;
+    const { name, address, server, pipes, service, tls: tlsDirectory } = entry;
     if (!address || !service || entry.program === undefined) {
       switches.push({ name, trunks: [] });
       continue;
@@ -163,10 +170,12 @@ async function loadSwitches(
       programsByDirectory.get(directory) ??
       (await checker.atKey(`switches.${index}.program`, () => readProgram(directory)));
     programsByDirectory.set(directory, program);
+    checkTofinoSettings(entry, program, `switches.${index}`, checker);
     const tls = tlsDirectory
       ? await checker.atKey(`switches.${index}.tls`, () => readTls(resolvePath(tlsDirectory), { mutual: false }))
       : undefined;
-    switches.push({ name, address, service, program, deviceId: BigInt(deviceId), trunks: [], tls });
+    const deviceId = BigInt(deviceIdOf(entry));
+    switches.push({ name, address, server, pipes, service, program, deviceId, trunks: [], tls });
   }
   return switches;
 }
@@ -185,7 +194,7 @@ async function attachLinks(
     const { port } = end;
     if (!isProgrammed(device)) return { device, port: port ?? --lastUnnumberedPort };
     if (port === undefined) throw checker.error(end.key, `give the switch's port, as in ${device.name}:1`);
-    await checker.atKey(linkKey, () => checkPort(device.program.manifest, { port, ip: "a link" }));
+    await checker.atKey(linkKey, () => checkPort(device.program.manifest, { port, ip: "a link" }, device.pipes));
     return { device, port };
   };
 

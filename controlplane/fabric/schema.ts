@@ -4,8 +4,9 @@ import { z } from "zod";
 import { FORWARDING_ENTRIES } from "../../codegen/sizing/tables.js";
 import { AGENT_PORT, parseAddress, type ServerAddress } from "../../protocol/addresses.js";
 import { InputError, quote } from "../../util/errors.js";
-import { integer, optional, parsed, text } from "../../util/schema.js";
+import { integer, oneOf, oneOfNumbers, optional, parsed, text } from "../../util/schema.js";
 import { parseDuration } from "../../util/units.js";
+import { SERVER_NAMES } from "../switch/servers.js";
 import { linkSchema, nameAndPortSchema, nameSchema, networkSchema, rateSchema } from "./network-schema.js";
 
 const P4RUNTIME_PORT = 9559;
@@ -51,6 +52,8 @@ export const fabricSchema = networkSchema({
     name: nameSchema,
     address: optional(text((value) => parseRemoteAddress(value, P4RUNTIME_PORT))),
     deviceId: optional(integer(0, Number.MAX_SAFE_INTEGER)),
+    server: optional(oneOf(SERVER_NAMES)),
+    pipes: optional(oneOfNumbers([2, 4])),
     program: optional(text(String)),
     service: optional(z.strictObject({ ip: ipSchema, mac: macSchema })),
     tls: optional(text(String)),

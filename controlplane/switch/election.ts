@@ -15,6 +15,11 @@ export function firstElectionId(priority: number, now: number = Date.now()): big
   return (rank << PRIORITY_BITS) | BigInt(priority);
 }
 
+/** An ID of priority 0 that is below every controller's, for a connection that only watches a switch. */
+export function observerElectionId(): bigint {
+  return BigInt(randomInt(1, 2 ** 40)) << PRIORITY_BITS;
+}
+
 /** The priority of the controller that uses an ID. */
 export const priorityOf = (electionId: bigint): bigint => BigInt.asUintN(Number(PRIORITY_BITS), electionId);
 

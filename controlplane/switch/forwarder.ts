@@ -1,23 +1,26 @@
 /** Entries for `forwarder.p4`, which switches ordinary frames by their destination MAC address. */
 import type { Manifest } from "../../codegen/manifest.js";
+import { chipOf } from "../../codegen/tofino/chips.js";
 import { macToNumber } from "../../protocol/addresses.js";
 import { InputError } from "../../util/errors.js";
 import type { MulticastGroup, TableEntry } from "../p4runtime/index.js";
 import { tableEntry } from "./table-entry.js";
 import type { Attachment } from "./task-spec.js";
-import { isFrontPort } from "./tofino.js";
+import { whyNotFrontPort } from "./tofino.js";
 
 /** Ports have 9 bits, and 511 means drop. */
 const MAX_PORT = 510;
 
-/** Throws unless the switch can forward to this port. `ip` only names the host in the message. */
-export function checkPort({ cpuPort, tofino }: Manifest, { port, ip }: Omit<Attachment, "mac">): void {
-  if (tofino) {
-    if (Number.isInteger(port) && isFrontPort(tofino, port)) return;
-    const [first, last] = tofino.frontPorts;
-    throw new InputError(
-      `${ip} cannot be on port ${port}: a device port is 128 times its pipe, 0 to 3, plus ${first} to ${last}`,
-    );
+/**
+ * Throws unless the switch can forward to this port. `ip` only names the host in the message. `pipes` is how many a
+ * Tofino has, and is by default the most that any has.
+ */
+export function checkPort({ cpuPort, target }: Manifest, { port, ip }: Omit<Attachment, "mac">, pipes?: number): void {
+  const chip = chipOf(target);
+  if (chip) {
+    const problem = whyNotFrontPort(chip, port, pipes);
+    if (problem) throw new InputError(`${ip} cannot be on port ${port}: ${problem}`);
+    return;
   }
   if (Number.isInteger(port) && port >= 0 && port <= MAX_PORT && port !== cpuPort) return;
   throw new InputError(

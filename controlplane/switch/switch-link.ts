@@ -5,15 +5,19 @@ import { messageOf, NetecError } from "../../util/errors.js";
 import { FairQueue, type QueueEntry } from "../../util/fair-queue.js";
 import type { Log } from "../../util/log.js";
 import type { ProgrammedSwitch } from "../fabric/fabric.js";
-import { P4RuntimeClient, P4RuntimeError } from "../p4runtime/index.js";
+import { P4RuntimeClient } from "../p4runtime/index.js";
 import type { MirrorSlots } from "../replication/mirror/slots.js";
-import { outbid, priorityOf } from "./election.js";
+import { observerElectionId, outbid, priorityOf } from "./election.js";
 import { NetecSwitch, type Reservation, type SwitchConfig } from "./netec-switch.js";
+import { isElectionClash, type PermanentErrorName, permanentErrorOf } from "./permanent-errors.js";
+import { SERVERS } from "./servers.js";
 
 const CONNECT_MS = 3000;
 const HEARTBEAT_MS = 2000;
 const FIRST_RETRY_MS = 50;
 const MAX_RETRY_MS = 3000;
+/** A refusal that gives no cause is taken to be permanent once it has ended this many attempts in a row. */
+const MAX_VAGUE_REFUSALS = 3;
 
 /** This controller's standing with a switch: in charge of it, a backup to another controller, or not connected. */
 export type Role = "primary" | "standby" | "down";
@@ -55,6 +59,8 @@ export class SwitchLink {
   role: Role = "down";
   /** Why the switch is down, if it is. */
   error: string = "not connected yet";
+  /** The name of that error, if trying again cannot cure it. */
+  permanentError: PermanentErrorName | undefined;
   /** Whether another controller had the switch when it last answered. */
   isStandby: boolean = false;
   /** The reservations that are in use, each with the request that it answered. */
@@ -69,6 +75,8 @@ export class SwitchLink {
   readonly #running: Promise<void>;
   #electionId: bigint;
   #client: P4RuntimeClient | undefined;
+  /** How many attempts in a row have ended in a refusal that gives no cause. */
+  #vagueRefusals = 0;
   #attached: NetecSwitch | undefined;
   #downSince: number = performance.now();
   /** Resolved to wake the connection loop: on a disconnection, an election result, or `close`. */
@@ -97,7 +105,7 @@ export class SwitchLink {
     return this.#queue.admit(claim, () => {
       const hasTimedOut = this.role === "down" && performance.now() - this.#downSince >= this.#options.timeoutMs;
       if (this.role === "standby") throw new SwitchUnavailable(`another controller has taken ${this.name} over`);
-      if (hasTimedOut || (this.role === "down" && claim.failsFast))
+      if (hasTimedOut || this.permanentError || (this.role === "down" && claim.failsFast))
         throw new SwitchUnavailable(`${this.name} is down: ${this.error}`);
       const reservation = this.role === "primary" ? this.#attached?.reserve(claim.slots, claim.isProxied) : undefined;
       if (!reservation) {
@@ -143,32 +151,70 @@ export class SwitchLink {
 
   /** Connects, and reconnects with exponential backoff, until the link is closed. */
   async #run(): Promise<void> {
-    const { device, dialSettings } = this.#options;
     const { signal } = this.#stop;
     for (let retryMs = FIRST_RETRY_MS; !signal.aborted; retryMs = Math.min(MAX_RETRY_MS, 2 * retryMs)) {
+      let wasRefusedAsPrimary = false;
       try {
-        this.#client = await P4RuntimeClient.connect({
-          ...dialSettings,
-          signal,
-          address: formatAddress(device.address),
-          deviceId: device.deviceId,
-          electionId: this.#electionId,
-          connectMs: CONNECT_MS,
-        });
-        await this.#serve(this.#client);
+        await this.#serve(await this.#connect(this.#electionId));
       } catch (error) {
         if (signal.aborted) break;
         if (this.role !== "down") retryMs = FIRST_RETRY_MS;
         // The election ID is in use: by our own dead connection, or by another controller that bid for the same
         // vacancy.
-        if (!this.#client && error instanceof P4RuntimeError && error.code === "INVALID_ARGUMENT")
+        if (!this.#client && isElectionClash(error))
           this.#electionId = this.#attached ? outbid(this.#electionId, this.#electionId) : this.#options.electionId;
-        this.#setRole("down", messageOf(error));
+        this.#setRole("down", messageOf(error), this.#nameIfPermanent(error));
+        wasRefusedAsPrimary = this.permanentError !== undefined && this.#client?.isPrimary === true;
       } finally {
-        this.#client?.close();
-        this.#client = undefined;
+        this.#disconnect();
       }
+      if (wasRefusedAsPrimary) await this.#waitForRestart();
       await this.#sleep(retryMs * (0.5 + Math.random() / 2));
+    }
+  }
+
+  async #connect(electionId: bigint): Promise<P4RuntimeClient> {
+    const { device, dialSettings } = this.#options;
+    this.#client = await P4RuntimeClient.connect({
+      ...dialSettings,
+      signal: this.#stop.signal,
+      address: formatAddress(device.address),
+      deviceId: device.deviceId,
+      electionId,
+      connectMs: CONNECT_MS,
+      byteStrings: device.server && SERVERS[device.server].byteStrings,
+    });
+    return this.#client;
+  }
+
+  #disconnect(): void {
+    this.#client?.close();
+    this.#client = undefined;
+  }
+
+  #nameIfPermanent(error: unknown): PermanentErrorName | undefined {
+    const permanent = permanentErrorOf(error);
+    this.#vagueRefusals = permanent?.isCertain === false ? this.#vagueRefusals + 1 : 0;
+    return permanent?.isCertain || this.#vagueRefusals >= MAX_VAGUE_REFUSALS ? permanent?.name : undefined;
+  }
+
+  /**
+   * Leaves the switch alone until its server goes away, because each push of a program interrupts a Tofino's traffic.
+   * Meanwhile this controller keeps a connection that loses every election, so that another can take the switch over.
+   */
+  async #waitForRestart(): Promise<void> {
+    try {
+      const client = await this.#connect(observerElectionId());
+      client.on("disconnect", () => this.#wakeUp.resolve());
+      while (!this.#stop.signal.aborted) {
+        await this.#sleep(HEARTBEAT_MS);
+        await client.getPipeline();
+      }
+    } catch {
+      // The next attempt to connect reports whatever has become of the server.
+      this.#vagueRefusals = 0;
+    } finally {
+      this.#disconnect();
     }
   }
 
@@ -217,7 +263,9 @@ export class SwitchLink {
   async #takeCharge(client: P4RuntimeClient): Promise<void> {
     if (await this.#attached?.reconnect(client)) return;
     this.#dropTasks(`${this.name} restarted, or had another controller meanwhile`);
-    this.#attached = await NetecSwitch.attach(client, this.#options.device.program, this.#options.config);
+    const { program, server } = this.#options.device;
+    const deviceConfig = server ? SERVERS[server].deviceConfigOf(program.deviceConfig) : program.deviceConfig;
+    this.#attached = await NetecSwitch.attach(client, { ...program, deviceConfig }, this.#options.config);
   }
 
   #dropTasks(cause: string): void {
@@ -227,13 +275,18 @@ export class SwitchLink {
     this.leases.clear();
   }
 
-  #setRole(role: Role, error: string = ""): void {
-    if (role !== this.role || error !== this.error)
+  #setRole(role: Role, error: string = "", permanentError?: PermanentErrorName): void {
+    if (permanentError) {
+      if (permanentError !== this.permanentError) this.#log.error({ role, error, permanentError }, "switch");
+    } else if (role !== this.role || error !== this.error) {
       this.#log[role === "down" ? "warn" : "info"]({ role, error: error || undefined }, "switch");
+    }
+    if (role === "primary") this.#vagueRefusals = 0;
     if (role === "down" && this.role !== "down") this.#downSince = performance.now();
     if (role !== "down") this.isStandby = role === "standby";
     this.role = role;
     this.error = error;
+    this.permanentError = permanentError;
     this.#firstAttempt.resolve();
     this.#queue.advance();
   }
