@@ -16,6 +16,7 @@ import type { Log } from "../util/log.js";
 import { bringUp } from "../util/teardown.js";
 import { replicaSession } from "./replication/replica.js";
 import { fingerprintSession, statSession } from "./sessions/inspect.js";
+import { packetProbeSession } from "./sessions/packet-probe.js";
 import { readBlockSession } from "./sessions/read-block.js";
 import { receiveSession } from "./sessions/receive.js";
 import { sendSession } from "./sessions/send.js";
@@ -55,6 +56,7 @@ const ROLES: Partial<Record<CommandKind, Role>> = {
   openReceiver: { role: "receive", run: receiveSession },
   openReplica: { role: "replica", run: replicaSession },
   openBlock: { role: "read", run: readBlockSession },
+  openPacketProbe: { role: "probe", run: packetProbeSession },
 };
 
 /** Runs the sessions of every controller that connects, keeps their metrics, and stops them all on `close`. */

@@ -27,7 +27,7 @@ export async function statSession({ root }: AgentContext, session: Session): Pro
   const files: { bytes?: number; head?: Buffer; error?: string }[] = [];
   for (const path of paths)
     files.push(await describeFile(root, path, headBytes).catch((error) => ({ error: messageOf(error) })));
-  return { lastEvent: { files: { files } } };
+  return { lastEvent: { files: { files, hasPacketProbe: true } } };
 }
 
 /** Reads an extent and reports its fingerprint, so that the controller can check it without moving it. */

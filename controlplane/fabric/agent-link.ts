@@ -21,6 +21,7 @@ export class AgentSession {
   /** True if the session failed because the agent stopped answering. It is then unknown what the agent has done. */
   isLost: boolean = false;
   onProgress: ((bytes: number) => void) | undefined;
+  onDatagrams: ((datagrams: readonly Buffer[]) => void) | undefined;
   readonly #write: (command: Command) => void;
   readonly #forget: () => void;
   readonly #timeoutMs: number;
@@ -82,6 +83,7 @@ export class AgentSession {
   receive(event: Event): void {
     if (event.kind) this.#latest.set(event.kind, event[event.kind]);
     if (event.kind === "progress") this.onProgress?.(event.progress ?? 0);
+    else if (event.kind === "datagrams") this.onDatagrams?.(event.datagrams?.datagrams ?? []);
     else if (event.kind === "error") this.#failed.resolve(event.error ?? "");
     else if (event.kind) this.#firstEvent(event.kind).resolve(event[event.kind]);
     if (event.last) this.#finish();
