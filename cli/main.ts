@@ -20,6 +20,7 @@ import { planCommand } from "./plan.js";
 import { readCommand } from "./read.js";
 import { repairCommand } from "./repair.js";
 import { scrubCommand } from "./scrub.js";
+import { selftestCommand } from "./selftest.js";
 import { type CommandLine, withFlagHints } from "./shared/flag-hints.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
@@ -66,10 +67,11 @@ try {
     .command(readCommand)
     .command(planCommand)
     .command(statusCommand)
+    .command(selftestCommand)
     .command(doctorCommand)
     .demandCommand(
       1,
-      "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status or doctor",
+      "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status, selftest or doctor",
     )
     .recommendCommands()
     .strict()

@@ -39,6 +39,7 @@ const COMMANDS = [
   "plan mirror",
   "plan repair",
   "status",
+  "selftest",
   "doctor",
 ];
 

@@ -23,6 +23,11 @@ import { type AllocatedTask, type Attachment, peersOf, type TaskPeers, type Task
 /** The NetecSwitch that most recently attached through each client. */
 const attached = new WeakMap<object, NetecSwitch>();
 
+/** @internal The hash that is stored in a switch with a program, and that tells later which program it runs. */
+export function cookieOf({ p4info, deviceConfig }: CompiledProgram): bigint {
+  return createHash("sha256").update(p4info).update(deviceConfig).digest().readBigUInt64BE();
+}
+
 /** The part of a P4Runtime client that a NetecSwitch uses. */
 export type SwitchClient = ClientListeners &
   Pick<
@@ -122,7 +127,7 @@ export class NetecSwitch {
     if (!client.isPrimary)
       throw new NetecError("another controller, with a greater election ID, is the switch's primary");
     const fixed = fixedEntities(manifest, config.service, config.hosts, config.floodPorts);
-    const cookie = createHash("sha256").update(program.p4info).update(program.deviceConfig).digest().readBigUInt64BE();
+    const cookie = cookieOf(program);
     const earlier = attached.get(client);
     if (earlier) earlier.#supersede();
     const running = await client.getPipeline();

@@ -5,7 +5,8 @@ import { PIPES, PORTS_PER_PIPE } from "../../codegen/tofino/chips.js";
 /** The part of a manifest that only a Tofino program has. */
 export type TofinoManifest = NonNullable<Manifest["tofino"]>;
 
-const pipeOf = (port: number): number => Math.floor(port / PORTS_PER_PIPE);
+/** The pipe that a device port is in. */
+export const pipeOf = (port: number): number => Math.floor(port / PORTS_PER_PIPE);
 
 /** Whether a packet from `port` must be recirculated to reach the registers that packets from `statePort` use. */
 export const isInOtherPipe = (port: number, statePort: number): boolean => pipeOf(port) !== pipeOf(statePort);
