@@ -18,6 +18,7 @@ import { BfPipelineConfig } from "../../codegen/tofino/device-config.js";
 import { P4Info } from "../../controlplane/p4runtime/index.js";
 import * as messages from "../../controlplane/p4runtime/messages.js";
 import type { ServerName } from "../../controlplane/switch/servers.js";
+import type { RunningSwitch } from "../../embedded-switch/running-switch.js";
 import { startEmbeddedSwitch } from "../../embedded-switch/server.js";
 import type { MessageType, ValueOf } from "../../protocol/protobuf.js";
 import { at } from "../../util/arrays.js";
@@ -69,10 +70,15 @@ function hasFullWidths(info: P4Info, { tableId = 0, match = [], action }: messag
   return keysFill && paramsFill;
 }
 
-/** Starts a stand-in at `address`, with an embedded switch of its own. */
-export async function startStandIn(name: ServerName, address: string, teardown: Teardown): Promise<StandIn> {
+/** Starts a stand-in at `address`, in front of the given embedded switch or else a new one. */
+export async function startStandIn(
+  name: ServerName,
+  address: string,
+  teardown: Teardown,
+  existing?: RunningSwitch,
+): Promise<StandIn> {
   const standIn: StandIn = { bids: [], pushes: [] };
-  const embedded = teardown.keep(await startEmbeddedSwitch({ cpuPort: 510 }));
+  const embedded = existing ?? teardown.keep(await startEmbeddedSwitch({ cpuPort: 510 }));
   const backEnd = teardown.keep(new Client(embedded.p4runtimeAddress, credentials.createInsecure()));
   const server = new Server();
   const asIs = (bytes: Buffer): Buffer => bytes;

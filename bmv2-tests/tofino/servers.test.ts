@@ -14,6 +14,7 @@ import { localDaemonOptions } from "../../testbed/local-daemon.js";
 import { socketDirectory } from "../../testbed/scratch.js";
 import { Teardown, withTeardown } from "../../util/teardown.js";
 import { until } from "../support/daemon.js";
+import { describeFailures, withIdleFabric } from "../support/idle-fabric.js";
 import { buildProgram } from "../support/programs.js";
 import { chunksOf, startStandIn } from "../support/tofino-servers.js";
 
@@ -82,6 +83,19 @@ testOn("bf_switchd", "bf_switchd gets its five chunks, and values of full width"
   const chunks = chunksOf(standIn.pushes[0]).map(String);
   assert.deepEqual(chunks, ["netec", String(program.binary), "the context", "pipe", "the schema"]);
   assert.equal((await controller.state()).permanentError, "");
+});
+
+test("[tna] the self-test passes through bf_switchd, and finds its own program there the next time", async () => {
+  const program = await packedProgram();
+  await withIdleFabric(program, {}, async ({ document, switches, teardown, selftest }) => {
+    const address = `unix:${join(await socketDirectory(teardown), "switch")}`;
+    const standIn = await startStandIn("bf_switchd", address, teardown, switches[0]);
+    const served = { ...document, switches: [{ ...document.switches[0], address, server: "bf_switchd" }] };
+    const fabric = await buildFabric(served, "fabric", async () => program);
+    for (const report of [await selftest({ fabric }), await selftest({ fabric })])
+      assert.ok(report.passed, describeFailures(report));
+    assert.equal(standIn.pushes.length, 1);
+  });
 });
 
 testOn("stratum", "Stratum gets the compiled device config, as device 1", async ({ standIn, control }) => {

@@ -1,4 +1,5 @@
 /** The P4Runtime servers that can run on a Tofino switch, and what each demands of a controller. */
+import type { CompiledProgram } from "../../codegen/compiler.js";
 import type { ChipName } from "../../codegen/tofino/chips.js";
 import { repackForBfSwitchd } from "../../codegen/tofino/device-config.js";
 import type { ByteStrings } from "../p4runtime/index.js";
@@ -32,3 +33,8 @@ export const SERVERS: Readonly<Record<ServerName, TofinoServer>> = {
     deviceConfigOf: repackForBfSwitchd,
   },
 };
+
+/** Returns a program in the form that a switch's server takes. A switch that names no server gets it as compiled. */
+export function programForServer(program: CompiledProgram, server: ServerName | undefined): CompiledProgram {
+  return server ? { ...program, deviceConfig: SERVERS[server].deviceConfigOf(program.deviceConfig) } : program;
+}

@@ -10,7 +10,7 @@ import type { MirrorSlots } from "../replication/mirror/slots.js";
 import { observerElectionId, outbid, priorityOf } from "./election.js";
 import { NetecSwitch, type Reservation, type SwitchConfig } from "./netec-switch.js";
 import { isElectionClash, type PermanentErrorName, permanentErrorOf } from "./permanent-errors.js";
-import { SERVERS } from "./servers.js";
+import { programForServer, SERVERS } from "./servers.js";
 
 const CONNECT_MS = 3000;
 const HEARTBEAT_MS = 2000;
@@ -264,8 +264,7 @@ export class SwitchLink {
     if (await this.#attached?.reconnect(client)) return;
     this.#dropTasks(`${this.name} restarted, or had another controller meanwhile`);
     const { program, server } = this.#options.device;
-    const deviceConfig = server ? SERVERS[server].deviceConfigOf(program.deviceConfig) : program.deviceConfig;
-    this.#attached = await NetecSwitch.attach(client, { ...program, deviceConfig }, this.#options.config);
+    this.#attached = await NetecSwitch.attach(client, programForServer(program, server), this.#options.config);
   }
 
   #dropTasks(cause: string): void {

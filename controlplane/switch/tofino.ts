@@ -8,7 +8,8 @@ export type TofinoManifest = NonNullable<Manifest["tofino"]>;
 /** Of the numbers that a pipe has for its ports, only this many are in use. */
 const USED_PORTS_PER_PIPE = 72;
 
-const pipeOf = (port: number): number => Math.floor(port / PORTS_PER_PIPE);
+/** The pipe that a device port is in. */
+export const pipeOf = (port: number): number => Math.floor(port / PORTS_PER_PIPE);
 
 /** Whether a packet from `port` must be recirculated to reach the registers that packets from `statePort` use. */
 export const isInOtherPipe = (port: number, statePort: number): boolean => pipeOf(port) !== pipeOf(statePort);
