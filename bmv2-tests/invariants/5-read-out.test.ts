@@ -41,7 +41,11 @@ async function readsEveryPart(rig) {
 tnaScenario("5. a result has every pass's sum in order, and a checksum of them all", {
   settings: SINGLE_WORDS,
   guards: {
-    "removing a chunk that has been added": { template, from: "hdr.chunk.setInvalid();", to: "" },
+    "removing a chunk that has been added": {
+      template: "parser",
+      from: "packet.advance({{chunkHeaderBits}});",
+      to: "",
+    },
     "skipping the first chunk when resubmitted": {
       template: "parser",
       from: "packet.advance(8 * CHUNK_BYTES);",

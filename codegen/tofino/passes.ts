@@ -1,5 +1,5 @@
 /**
- * How a data packet travels through a Tofino. Each pass adds one chunk of the payload and removes it from the packet.
+ * How a data packet travels through a Tofino. Each pass adds one chunk of the payload, which the next pass removes.
  * The packet that finishes a sum then makes further passes, which read the sum out.
  */
 import { range } from "../../util/arrays.js";
@@ -36,7 +36,9 @@ export function tofinoRecirculations(profile: Profile, split: Split): Recirculat
   const chunkBytes = bytesOf(split);
   const passes = profile.packet.recirculations + 1;
   const readsPerCell = wordsPerAlu(profile, chunkBytes);
-  const payloadBefore = range(passes).map((pass) => (passes - pass) * chunkBytes);
+  // A packet still carries what the previous pass's ALUs output, which is one word each.
+  const leftOver = chunkBytes / readsPerCell;
+  const payloadBefore = range(passes).map((pass) => (passes - pass) * chunkBytes + (pass > 0 ? leftOver : 0));
   return {
     perDataPacket: payloadBefore.slice(2),
     // The last pass that adds also does the first read.

@@ -17,6 +17,7 @@ function passesView({ profile, bytesPerPass }: SizingPlan, chip: Chip, layout: L
   return {
     pairs: wordsPerAlu(profile, bytesPerPass) === 2,
     chunkBytes: bytesPerPass,
+    chunkHeaderBits: 8 * WORD_BYTES * layout.sums.length,
     lanes: layout.sums.map((_, word) => ({ name: wordName(word), bits: 32 })),
     bitsAfterResubmittedShim: 8 * (chip.portMetadataBytes - SHIM_BYTES),
   };

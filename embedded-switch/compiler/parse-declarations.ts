@@ -176,7 +176,7 @@ function parseAggregate(
 }
 
 /** These annotations steer the Tofino compiler without changing what a program means, so they are skipped. */
-const COMPILER_HINTS = ["pa_container_size", "disable_reserved_i2e_drop_implementation"];
+const COMPILER_HINTS = ["pa_container_size", "pa_auto_init_metadata", "disable_reserved_i2e_drop_implementation"];
 
 function parseDeclaration(reader: TokenReader): Syntax.Declaration {
   while (reader.peek().text === "@" && COMPILER_HINTS.includes(reader.peek(1).text)) {
