@@ -19,6 +19,7 @@ import { codeBlock } from "../support/documents.js";
 import { buildProgram } from "../support/programs.js";
 import { withService } from "../support/service.js";
 import { encode, PlacedStripe, repair } from "../support/stripes.js";
+import { fieldsIn, readAssembly, whyDropsAreUnsafe } from "./assembly.js";
 
 const short = (name) => name.split(".").at(-1);
 const widths = (fields) => Object.fromEntries(fields.map(({ name, bits }) => [name, bits]));
@@ -40,12 +41,12 @@ const outline = (info) =>
     ]),
   );
 
-for (const [profile, minBytesPerPass, code, ...settings] of [
-  ["tofino", 60, "hdfs-rs-3-2"],
-  ["tofino", 128, "hdfs-rs-3-2", "coding.multiply=sender"],
+for (const [profile, minPayloadBytes, code, ...settings] of [
+  ["tofino", 256, "hdfs-rs-3-2", "packet.recirculations=3"],
+  ["tofino", 1024, "hdfs-rs-3-2", "coding.multiply=sender", "packet.recirculations=3"],
   [
     "tofino2",
-    8,
+    16,
     "jerasure16-3-2",
     "coding.symbolBits=16",
     "coding.tableBytes=4",
@@ -72,15 +73,14 @@ for (const [profile, minBytesPerPass, code, ...settings] of [
     assert.ok(Math.abs(predicted / actual - 1) <= 0.1, run.stdout);
 
     // Check how the compiler allocated PHV containers, which running the source cannot show.
-    const assembly = readFileSync(join(out, "netec.tofino", "pipe", "netec.bfa"), "utf8");
+    const assembly = readAssembly(out);
     const [, container] = /^ +hdr\.shim\.origin_port: (\w+)/m.exec(assembly);
-    const sharing = [...assembly.matchAll(new RegExp(`^  (\\S+): .*\\b${container}\\b.*[)}] ?$`, "gm"))];
-    assert.deepEqual(sharing.map(([, field]) => field).sort(), ["hdr.shim.origin_port", "hdr.shim.padding"]);
-    assert.doesNotMatch(assembly, /^ {2}mirror:/m);
+    assert.deepEqual(fieldsIn(assembly, container).sort(), ["hdr.shim.origin_port", "hdr.shim.padding"]);
+    assert.equal(whyDropsAreUnsafe(assembly), undefined);
 
     // The embedded switch runs the same source, so its tables must match the compiler's, and both must match the plan.
     const program = await buildProgram("embedded", settings, [], profile);
-    assert.ok(program.manifest.payloadBytes / program.manifest.passes >= minBytesPerPass);
+    assert.ok(program.manifest.payloadBytes >= minPayloadBytes);
     const info = new P4Info(readFileSync(join(out, "netec.p4info.bin")));
     const tables = outline(info);
     assert.deepEqual(outline(new P4Info(program.p4info)), tables);
@@ -156,7 +156,7 @@ test("[tofino] the manual's program shares the switch, and NetEC keeps to its st
     readFileSync(top, "utf8").replace(/^Pipeline\(.*/ms, codeBlock("docs/tofino.md", "Sharing a switch", "p4")),
   );
   await assemble(out, CHIPS.tofino);
-  const assembly = readFileSync(join(out, "netec.tofino", "pipe", "netec.bfa"), "utf8");
+  const assembly = readAssembly(out);
   const beyond = assembly.slice(assembly.indexOf("stage 7 ingress:"), assembly.indexOf("stage 0 egress:"));
   const placed = [...beyond.matchAll(/^ {2}\w+ (\S+) \d+:$/gm)].map(([, table]) => table);
   assert.deepEqual(

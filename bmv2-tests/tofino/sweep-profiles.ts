@@ -52,7 +52,14 @@ tofino multiply=table bits=16 stages=9 tasks=4 pipelines=256
 tofino tasks=0 pipelines=1000
 tofino2 multiply=sender recirculations=0 pipelines=64
 tofino2 stages=10 sram=1MB pipelines=500
-tofino2 tasks=0 pipelines=64`;
+tofino2 tasks=0 pipelines=64
+tofino2 recirculations=3 pipelines=64
+tofino2 recirculations=2 stages=16 senders=32 tasks=8
+tofino2 multiply=sender recirculations=3
+tofino recirculations=3
+tofino recirculations=0
+tofino multiply=sender recirculations=3
+tofino multiply=sender recirculations=3 senders=32 pipelines=64`;
 
 /** One row of the sweep: a built-in profile, and the settings that override it. */
 export interface SweepProfile {

@@ -16,11 +16,13 @@ import { type Chip, chipOf, WORD_BYTES } from "../../codegen/tofino/chips.js";
 import { predictedUsage, totalBlocks, whyOverBudget } from "../../codegen/tofino/comparison.js";
 import { assemble } from "../../codegen/tofino/compiler.js";
 import { layOut } from "../../codegen/tofino/layout.js";
+import { wordsPerAlu } from "../../codegen/tofino/passes.js";
 import type { StageUsage } from "../../codegen/tofino/resources.js";
 import { scratchDirectory } from "../../testbed/scratch.js";
 import { range } from "../../util/arrays.js";
 import { messageOf } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
+import { readAssembly, whyDropsAreUnsafe } from "./assembly.js";
 import { SWEEP, type SweepProfile } from "./sweep-profiles.js";
 
 const SRAM_TOLERANCE = 0.1;
@@ -33,6 +35,7 @@ const { values, positionals } = parseArgs({
   options: { out: { type: "string" }, "no-probes": { type: "boolean" } },
   allowPositionals: true,
 });
+const probes = !values["no-probes"];
 
 /** Compiles a program, and returns its resource usage, or else why it does not assemble within the budget. */
 function build(
@@ -45,7 +48,7 @@ function build(
     const directory = await scratchDirectory(teardown);
     await writeProgram(directory, files);
     const { usage } = await assemble(directory, chip, signal);
-    return whyOverBudget(plan.profile, usage) ?? usage;
+    return whyOverBudget(plan.profile, usage) ?? whyDropsAreUnsafe(readAssembly(directory)) ?? usage;
   }).catch(messageOf);
 }
 
@@ -80,12 +83,14 @@ function enlarged(plan: SizingPlan, chip: Chip, words: number): Map<string, stri
 /** Finds how many more bytes per pass the compiler can fit than the sizer chose, as text for the report. */
 async function largestAssembling(plan: SizingPlan, chip: Chip): Promise<string> {
   if (HARD_LIMITS.includes(plan.binding) || plan.tasks === 0) return "0";
-  for (const words of range(MAX_PROBES)) {
+  const wordsPerProbe = wordsPerAlu(plan.profile, plan.bytesPerPass + WORD_BYTES);
+  for (const probe of range(MAX_PROBES)) {
+    const words = probe * wordsPerProbe;
     const signal = AbortSignal.timeout(PROBE_MS);
-    if (typeof (await build(enlarged(plan, chip, words + 1), plan, chip, signal)) === "string")
+    if (typeof (await build(enlarged(plan, chip, words + wordsPerProbe), plan, chip, signal)) === "string")
       return `${WORD_BYTES * words}${signal.aborted ? " (the next timed out)" : ""}`;
   }
-  return `${WORD_BYTES * MAX_PROBES} or more`;
+  return `${WORD_BYTES * wordsPerProbe * MAX_PROBES} or more`;
 }
 
 async function measure({ name, brief, settings }: SweepProfile): Promise<(string | number)[]> {
@@ -93,7 +98,7 @@ async function measure({ name, brief, settings }: SweepProfile): Promise<(string
   const chip = chipOf(name) as Chip;
   const usage = plan.fits ? await build(renderProgram(plan), plan, chip) : "it does not fit";
   const split = describeSplit(plan).replace("multiplied by the senders", "by sender");
-  const row = [name, brief, ...(plan.tasks > 0 ? [split, plan.binding] : ["none", ""])];
+  const row = [name, brief, ...(plan.tasks > 0 ? [split, plan.payloadBytes, plan.binding] : ["none", "", ""])];
   const predicted = totalBlocks(predictedUsage(plan));
   const error = typeof usage === "string" ? Number.NaN : predicted / totalBlocks(usage) - 1;
   if (!(Math.abs(error) <= SRAM_TOLERANCE)) process.exitCode = 1;
@@ -103,7 +108,7 @@ async function measure({ name, brief, settings }: SweepProfile): Promise<(string
     `${plan.stagesUsed} / ${usage.length}`,
     `${predicted} / ${totalBlocks(usage)}`,
     `${(100 * error).toFixed(1)}%`,
-    values["no-probes"] ? "" : await largestAssembling(plan, chip),
+    ...(probes ? [await largestAssembling(plan, chip)] : []),
   ];
 }
 
@@ -126,17 +131,20 @@ const TITLES = [
   "profile",
   "settings",
   "bytes per pass",
+  "payload",
   "bound by",
   "stages",
   "SRAM blocks",
   "error",
-  "B below the largest",
+  ...(probes ? ["B below the largest"] : []),
 ];
+const COMMAND = `npm run sweep -- ${probes ? "" : "--no-probes "}--out docs/tofino-sweep.md`;
 const PREFACE = `# The Tofino sweep
 
-\`npm run sweep -- --out docs/tofino-sweep.md\` writes this page, and [Tofino](tofino.md#how-good-the-sizing-is) explains it.
-Each row compares the sizer with the Tofino compiler for one profile. Stages and SRAM blocks are given as predicted / actual, and the error is that of the SRAM prediction. The last column says how many more bytes per pass would still have assembled.
-`;
+\`${COMMAND}\` writes this page, and [Tofino](tofino.md#how-good-the-sizing-is) explains it.
+Each row compares the sizer with the Tofino compiler for one profile. The payload is in bytes per packet. Stages and SRAM
+blocks are given as predicted / actual, and the error is that of the SRAM prediction.
+${probes ? "The last column says how many more bytes per pass would still have assembled.\n" : ""}`;
 if (values.out)
   writeFileSync(
     values.out,

@@ -66,7 +66,7 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     portMetadataBytes: 24,
     phv: {
       pass: 64,
-      bitmatrix: { 8: { scratch: 5, alone: 6, besideTables: 2 }, 16: { scratch: 11, alone: 2, besideTables: 1 } },
+      bitmatrix: { 8: { scratch: 5, alone: 6, besideTables: 6 }, 16: { scratch: 11, alone: 2, besideTables: 1 } },
     },
   },
 };

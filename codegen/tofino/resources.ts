@@ -115,6 +115,9 @@ function fixedFootprints(profile: Profile, chip: Chip, split: Split, cells: numb
     table({ sramBlocks: exactTableBlocks(sizes.get(name) ?? 0, actionBits) });
   // Tofino 2 tests a single bit in a gateway, where Tofino needs a table.
   const oneBitTables = chip.generation === 1 ? 1 : 0;
+  const recirculates = profile.packet.recirculations > 0;
+  // The compiler adds a table at the end that chooses the deparser's checksum. Tofino 2 needs none to choose from two.
+  const checksumChoice = recirculates ? 1 : oneBitTables;
   const { mirrorPipelines: pipelines } = profile.features;
   const mirroring = (footprint: Footprint): Footprint => (pipelines > 0 ? footprint : EMPTY_FOOTPRINT);
   return {
@@ -138,13 +141,17 @@ function fixedFootprints(profile: Profile, chip: Chip, split: Split, cells: numb
     epoch_check: register(cells, 8),
     lap_check: register(cells, 4, oneBitTables),
     arrival_check: register(cells, 8, oneBitTables),
-    verdict: table({ sramBlocks: 1, tcamBlocks: 2 }),
-    next_step: table({ sramBlocks: profile.packet.recirculations > 0 ? 2 : 1, tcamBlocks: 3 }),
+    verdict: table({ sramBlocks: 1, tcamBlocks: wordsPerAlu(profile, bytesOf(split)) === 2 ? 3 : 2 }),
+    next_step: table({ sramBlocks: recirculates ? 2 : 1, tcamBlocks: 2 }),
     usage: table(),
     freedom: table(),
     lowering: table(),
-    // On Tofino, the compiler adds a table here that chooses the deparser's checksum.
-    counting: table({ sramBlocks: 2 + oneBitTables, mapRams: 2, logicalTables: 1 + oneBitTables, directLookups: 1 }),
+    counting: table({
+      sramBlocks: 2 + checksumChoice,
+      mapRams: 2,
+      logicalTables: 1 + checksumChoice,
+      directLookups: 1,
+    }),
     destinations: controlPlaneTable("destinations", chip.generation === 1 ? 64 : 128),
     pruning: table(),
   };

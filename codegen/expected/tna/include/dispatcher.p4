@@ -44,7 +44,7 @@ control NetecIngress(inout headers_t hdr, inout metadata_t meta,
     // Each pipe has its own registers, so a packet that arrived in another pipe is recirculated, unchanged, to its
     // task's pipe.
     action change_pipe() {
-        hdr.shim.step = STEP_GO_ROUND;
+        hdr.shim.step = STEP_FIRST_PASS;
         manager.ucast_egress_port = meta.recirculation_port;
         manager.bypass_egress = 1;
         meta.event = EVENT_RECIRCULATED;

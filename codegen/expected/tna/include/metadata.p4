@@ -14,14 +14,16 @@ const step_t STEP_ADDRESS = 0x03;
 const step_t STEP_PASS_ON = 0x06;
 // The steps that have this bit bring back a data packet whose checksums have been verified.
 const step_t STEP_IS_VERIFIED = 0x10;
-// Recirculated, to add the first chunk of the payload that it has left.
-const step_t STEP_GO_ROUND = 0x10;
+// Recirculated into its task's pipe, to add its first chunk.
+const step_t STEP_FIRST_PASS = 0x10;
 // Resubmitted, to add its second chunk.
 const step_t STEP_SECOND_PASS = 0x11;
+// Recirculated, to add its next chunk.
+const step_t STEP_LATER_PASS = 0x12;
 // Resubmitted, to be moved to its task's pipe with its whole payload.
-const step_t STEP_CHANGE_PIPE = 0x12;
+const step_t STEP_CHANGE_PIPE = 0x13;
 // Recirculated, to read a finished sum.
-const step_t STEP_READ_OUT = 0x13;
+const step_t STEP_READ_OUT = 0x14;
 
 const bit<3> RESUBMIT_WITH_SHIM = 1;
 

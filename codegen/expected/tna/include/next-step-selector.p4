@@ -1,8 +1,8 @@
 // Decides what happens to a data packet after a pass.
 //
-// Each pass adds one chunk of the payload, and removes it from the packet. Most packets are dropped after their last
-// chunk. A packet that finds its last cell finished becomes the result instead. It goes back through its cells from the
-// last to the first, and each of those passes puts a sum in front of the ones that it has read.
+// Each pass removes the chunk of payload that the pass before it added, and adds the next. Most packets are dropped
+// after their last chunk. A packet that finds its last cell finished becomes the result instead. It goes back through
+// its cells from the last to the first, and each of those passes puts a sum in front of the ones that it has read.
 //
 // A packet reaches its last cell only through all the others, so if the last is finished, they are too. A later lap may
 // overwrite one before it is read, and then the packet is dropped as stale.
@@ -51,10 +51,11 @@ control NextStepSelector(inout headers_t hdr, inout metadata_t meta,
         deparser.resubmit_type = RESUBMIT_WITH_SHIM;
     }
 
+    // The next pass's parser removes the chunk. Making it invalid here would cost a stage, because the compiler would
+    // then clear its words after the last sum, for the sake of the deparser's checksums.
     action go_round() {
         move_to_next_cell();
-        recirculate(STEP_GO_ROUND);
-        hdr.chunk.setInvalid();
+        recirculate(STEP_LATER_PASS);
     }
 
     // During the read-out, the UDP checksum field holds the checksum of the part of the result that has been read.

@@ -5,6 +5,10 @@
 // and a parser removes all that it reads. So a first pass never sends a data packet on. It resubmits the packet, which
 // brings the original back from the port's buffer.
 
+// To work around a hardware bug in ingress drops, the compiler mirrors every packet to session 0, which is disabled. It
+// keeps that 0 in a variable that nothing sets. This pragma makes it ensure that such a variable really is 0, where it
+// would otherwise leave another field's value in the same PHV container.
+@pa_auto_init_metadata
 parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                    out ingress_intrinsic_metadata_t intrinsic, out ingress_intrinsic_metadata_for_tm_t manager) {
     Checksum() ipv4_checksum;
@@ -65,8 +69,9 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
         packet.extract(hdr.netec);
         packet.extract(hdr.data);
         transition select(hdr.shim.step) {
-            STEP_GO_ROUND: parse_chunk;
+            STEP_FIRST_PASS: parse_chunk;
             STEP_SECOND_PASS: skip_first_chunk;
+            STEP_LATER_PASS: skip_added_chunk;
             STEP_CHANGE_PIPE: accept;
             default: make_chunk;
         }
@@ -74,6 +79,12 @@ parser NetecParser(packet_in packet, out headers_t hdr, out metadata_t meta,
 
     state skip_first_chunk {
         packet.advance(8 * CHUNK_BYTES);
+        transition parse_chunk;
+    }
+
+    // This is the `chunk` header that the previous pass sent on.
+    state skip_added_chunk {
+        packet.advance(64);
         transition parse_chunk;
     }
 
