@@ -117,6 +117,7 @@ function fixedFootprints(profile: Profile, chip: Chip, split: Split, cells: numb
   const oneBitTables = chip.generation === 1 ? 1 : 0;
   const recirculates = profile.packet.recirculations > 0;
   // The compiler adds a table at the end that chooses the deparser's checksum. Tofino 2 needs none to choose from two.
+  // Where it does need one, the table's SRAM block comes out of those that a budget keeps spare.
   const checksumChoice = recirculates ? 1 : oneBitTables;
   const { mirrorPipelines: pipelines } = profile.features;
   const mirroring = (footprint: Footprint): Footprint => (pipelines > 0 ? footprint : EMPTY_FOOTPRINT);
@@ -142,12 +143,12 @@ function fixedFootprints(profile: Profile, chip: Chip, split: Split, cells: numb
     lap_check: register(cells, 4, oneBitTables),
     arrival_check: register(cells, 8, oneBitTables),
     verdict: table({ sramBlocks: 1, tcamBlocks: wordsPerAlu(profile, bytesOf(split)) === 2 ? 3 : 2 }),
-    next_step: table({ sramBlocks: recirculates ? 2 : 1, tcamBlocks: 2 }),
+    next_step: table({ sramBlocks: recirculates && chip.generation === 2 ? 2 : 1, tcamBlocks: 2 }),
     usage: table(),
     freedom: table(),
     lowering: table(),
     counting: table({
-      sramBlocks: 2 + checksumChoice,
+      sramBlocks: 2 + oneBitTables,
       mapRams: 2,
       logicalTables: 1 + checksumChoice,
       directLookups: 1,
