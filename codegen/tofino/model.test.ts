@@ -100,9 +100,55 @@ test("the smallest budget gives the payload, and one stage or one step of SRAM l
   );
 });
 
+test("four passes carry the payloads that the compiler has been seen to assemble", () => {
+  for (const [name, multiply, payloadBytes, readPasses] of [
+    ["tofino", "sender", 1024, 7],
+    ["tofino", "auto", 256, 3],
+    ["tofino2", "sender", 1024, 3],
+    ["tofino2", "auto", 496, 3],
+  ]) {
+    const plan = size(name, `coding.multiply=${multiply}`, "packet.recirculations=3");
+    assert.deepEqual([plan.fits, plan.payloadBytes, plan.readPasses], [true, payloadBytes, readPasses]);
+  }
+});
+
+test("the load counts every trip through the recirculation port, and only an overload is warned of", () => {
+  const warns = ({ notes }) => notes.some((note) => note.includes("exceeds"));
+  // The load is in IP bytes, and the IPv4, UDP and NetEC headers take 20 + 8 + 20 B.
+  const rateOf = (payloadBytes, trips) => (125e6 / payloadBytes) * trips.reduce((all, bytes) => all + bytes + 48, 0);
+
+  const builtIn = size("tofino");
+  assert.equal(builtIn.load.recirculated, 16 * rateOf(128, [64]));
+  assert.deepEqual([warns(builtIn), warns(size("tofino2"))], [false, false]);
+
+  const largest = size("tofino", "coding.multiply=sender", "packet.recirculations=3");
+  const perTask = 10 * rateOf(1024, [640, 384]) + rateOf(1024, [128, 256, 384, 512, 640, 768, 896]);
+  assert.equal(largest.load.recirculated, 16 * perTask);
+  assert.equal(largest.load.perSenderInOtherPipe, Math.round(rateOf(1024, [1024, 896])));
+  assert.ok(warns(largest));
+});
+
+test("Tofino 2 profiles with no SRAM to spare keep the payloads that earlier releases gave them", () => {
+  for (const [bytesPerPass, multiply, stages, sram, tasks, recirculations] of [
+    [60, "table", 13, 640, 30, 3],
+    [64, "sender", 8, 640, 30, 3],
+    [156, "sender", 17, 600, 100, 1],
+  ]) {
+    const plan = size(
+      "tofino2",
+      `coding.multiply=${multiply}`,
+      `budget.stages=${stages}`,
+      `budget.sramPerStage=${sram}KiB`,
+      `workload.tasks=${tasks}`,
+      `packet.recirculations=${recirculations}`,
+    );
+    assert.ok(plan.fits && plan.bytesPerPass >= bytesPerPass, `${multiply} in ${stages}: ${plan.bytesPerPass} B`);
+  }
+});
+
 test("the HTML report is self-contained, whether or not the profile fits", () => {
   for (const [plan, expected] of [
-    [size("tofino", "coding.multiply=sender"), [/limited by stateful ALUs/, /74\.9% of a link/]],
+    [size("tofino", "coding.multiply=sender"), [/limited by stateful ALUs/, /85\.6% of a link/]],
     [size("paper", "workload.tasks=7"), [/Does not fit/, /--set workload.tasks=6/]],
   ]) {
     const page = formatHtmlReport(plan);
