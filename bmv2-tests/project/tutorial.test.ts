@@ -66,7 +66,7 @@ const runExample = (name, ...args) =>
 
 test("the example of the sizer prints the payloads that docs/tofino.md gives", () => {
   const payloads = String(runExample("size-profiles.mjs")).match(/\d+(?= B per packet)/g);
-  assert.deepEqual(payloads, ["64", "128", "128", "512"]);
+  assert.deepEqual(payloads, ["64", "128", "128", "448"]);
 });
 
 test("the example of the arithmetic rebuilds a parity that ISA-L computed", () => {

@@ -16,11 +16,18 @@ export function fieldsIn(assembly: string, container: string): string[] {
  * The compiler works around a hardware bug in ingress drops by mirroring every packet to session 0, which is disabled.
  * This says what is wrong if the workaround is missing, or if another field's value could be taken for the session.
  */
-export function whyDropsAreUnsafe(assembly: string): string | undefined {
+function whyDropsAreUnsafe(assembly: string): string | undefined {
   const [, container, session] = /^ {2}mirror:\n.*\n +0:\n +- (\w+).*ingress::(\$tmp\d+)/m.exec(assembly) ?? [];
   if (!container) return "the workaround for ingress drops is missing";
   // The compiler's other temporary fields in this container are zeros too.
   const others = fieldsIn(assembly, container).filter((field) => !field.startsWith("$tmp"));
   if (others.length === 0 || assembly.includes(`- set ${session}, 0\n`)) return undefined;
   return `the mirror session shares ${container} with ${others.join(" and ")}, and is never cleared`;
+}
+
+/** Says how the compiled program would behave differently from its source, if it would in one of the known ways. */
+export function whyMiscompiled(assembly: string): string | undefined {
+  const [padding] = /hdr\.\w+\.__pad_\d+/.exec(assembly) ?? [];
+  if (padding) return `the compiler has made a header longer than the source says, by adding ${padding}`;
+  return whyDropsAreUnsafe(assembly);
 }

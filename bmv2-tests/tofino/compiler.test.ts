@@ -19,7 +19,7 @@ import { codeBlock } from "../support/documents.js";
 import { buildProgram } from "../support/programs.js";
 import { withService } from "../support/service.js";
 import { encode, PlacedStripe, repair } from "../support/stripes.js";
-import { fieldsIn, readAssembly, whyDropsAreUnsafe } from "./assembly.js";
+import { fieldsIn, readAssembly, whyMiscompiled } from "./assembly.js";
 
 const short = (name) => name.split(".").at(-1);
 const widths = (fields) => Object.fromEntries(fields.map(({ name, bits }) => [name, bits]));
@@ -43,7 +43,7 @@ const outline = (info) =>
 
 for (const [profile, minPayloadBytes, code, ...settings] of [
   ["tofino", 256, "hdfs-rs-3-2", "packet.recirculations=3"],
-  ["tofino", 1024, "hdfs-rs-3-2", "coding.multiply=sender", "packet.recirculations=3"],
+  ["tofino", 896, "hdfs-rs-3-2", "coding.multiply=sender", "packet.recirculations=3"],
   [
     "tofino2",
     16,
@@ -76,7 +76,7 @@ for (const [profile, minPayloadBytes, code, ...settings] of [
     const assembly = readAssembly(out);
     const [, container] = /^ +hdr\.shim\.origin_port: (\w+)/m.exec(assembly);
     assert.deepEqual(fieldsIn(assembly, container).sort(), ["hdr.shim.origin_port", "hdr.shim.padding"]);
-    assert.equal(whyDropsAreUnsafe(assembly), undefined);
+    assert.equal(whyMiscompiled(assembly), undefined);
 
     // The embedded switch runs the same source, so its tables must match the compiler's, and both must match the plan.
     const program = await buildProgram("embedded", settings, [], profile);

@@ -5,6 +5,7 @@ import { runScenariosOn } from "../support/scenario.js";
 runScenariosOn([
   ["tofino", "packet.recirculations=3", "coding.multiply=sender"],
   ["tofino", "packet.recirculations=3"],
+  ["tofino2", "packet.recirculations=3", "coding.multiply=sender"],
   ["tofino2", "packet.recirculations=3"],
 ]);
 

@@ -22,14 +22,14 @@ import { scratchDirectory } from "../../testbed/scratch.js";
 import { range } from "../../util/arrays.js";
 import { messageOf } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
-import { readAssembly, whyDropsAreUnsafe } from "./assembly.js";
+import { readAssembly, whyMiscompiled } from "./assembly.js";
 import { SWEEP, type SweepProfile } from "./sweep-profiles.js";
 
 const SRAM_TOLERANCE = 0.1;
 const PROBE_MS = 180_000;
 const MAX_PROBES = 4;
 /** These constraints are hard limits, so no compiler can fit a larger program and probing is pointless. */
-const HARD_LIMITS: readonly Constraint[] = ["alus", "mtu", "C3"];
+const HARD_LIMITS: readonly Constraint[] = ["alus", "headerLength", "mtu", "C3"];
 
 const { values, positionals } = parseArgs({
   options: { out: { type: "string" }, "no-probes": { type: "boolean" } },
@@ -48,7 +48,7 @@ function build(
     const directory = await scratchDirectory(teardown);
     await writeProgram(directory, files);
     const { usage } = await assemble(directory, chip, signal);
-    return whyOverBudget(plan.profile, usage) ?? whyDropsAreUnsafe(readAssembly(directory)) ?? usage;
+    return whyOverBudget(plan.profile, usage) ?? whyMiscompiled(readAssembly(directory)) ?? usage;
   }).catch(messageOf);
 }
 

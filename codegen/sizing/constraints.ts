@@ -27,6 +27,7 @@ export const CONSTRAINTS = {
   mapRams: "map RAMs per stage, which registers need",
   stageSram: "SRAM per stage, for the tables that must share one stage",
   phv: "PHV containers",
+  headerLength: "the 511 B that one pass can remove from a packet",
   senders: "senders per task (one bit each in a stateful ALU's word)",
   words: "alignment to the 4 B words that a Tofino adds",
   segment: "the TCP proxy's min payload (Linux sends no smaller segments)",
@@ -41,7 +42,7 @@ export const CONSTRAINTS = {
 export type Constraint = keyof typeof CONSTRAINTS;
 
 /** The constraints whose shortfalls are measured in payload bytes per pass, and not in the resource that they name. */
-export const PER_PASS_CONSTRAINTS: readonly Constraint[] = ["C1", "C2", "C3", "alus", "phv", "words"];
+export const PER_PASS_CONSTRAINTS: readonly Constraint[] = ["C1", "C2", "C3", "alus", "phv", "headerLength", "words"];
 
 /** A violated constraint: the program needs more of something than is available. */
 export interface Shortfall {

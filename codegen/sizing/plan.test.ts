@@ -26,7 +26,7 @@ test("the plan names the constraint that limits the payload", () => {
     ["C3", 510, "paper", "coding.multiply=auto"],
     ["stages", 152, "paper", "coding.multiply=bitmatrix", "budget.stages=4"],
     ["alus", 128, "tofino", "coding.multiply=sender", "packet.recirculations=0"],
-    ["alus", 256, "tofino", "coding.multiply=sender"],
+    ["headerLength", 224, "tofino", "coding.multiply=sender"],
   ]) {
     const plan = size(...settings);
     assert.deepEqual([plan.binding, plan.bytesPerPass], [binding, bytesPerPass]);

@@ -37,6 +37,15 @@ export interface Chip {
   readonly frontPorts: readonly [number, number];
   /** The bytes before each frame that hold the port's metadata, or the data of a resubmitted packet. */
   readonly portMetadataBytes: number;
+  /** The data that a resubmitted packet carries. The compiler pads a shorter header to this size wherever it is used. */
+  readonly resubmitBytes: number;
+  /**
+   * The max bytes per pass, in a program with several passes. A pass can remove at most 511 B from a packet, and the
+   * chip reports no error if the parser reads more. A later pass must remove 62 B of headers and two chunks. If it was
+   * recirculated, it must remove the shim too. That binds only on Tofino 2, since a Tofino adds so large a chunk in
+   * pairs of words, and recirculates only half of it.
+   */
+  readonly maxChunkBytes: number;
   readonly phv: PhvLimits;
 }
 
@@ -50,6 +59,8 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     recirculationPort: 68,
     frontPorts: [0, 63],
     portMetadataBytes: 8,
+    resubmitBytes: 8,
+    maxChunkBytes: 224,
     phv: {
       pass: 64,
       bitmatrix: { 8: { scratch: 7, alone: 6, besideTables: 4 }, 16: { scratch: 15, alone: 2, besideTables: 1 } },
@@ -64,6 +75,8 @@ export const CHIPS: Readonly<Record<ChipName, Chip>> = {
     recirculationPort: 6,
     frontPorts: [8, 71],
     portMetadataBytes: 24,
+    resubmitBytes: 16,
+    maxChunkBytes: 216,
     phv: {
       pass: 64,
       bitmatrix: { 8: { scratch: 5, alone: 6, besideTables: 6 }, 16: { scratch: 11, alone: 2, besideTables: 1 } },

@@ -102,9 +102,9 @@ test("the smallest budget gives the payload, and one stage or one step of SRAM l
 
 test("four passes carry the payloads that the compiler has been seen to assemble", () => {
   for (const [name, multiply, payloadBytes, readPasses] of [
-    ["tofino", "sender", 1024, 7],
+    ["tofino", "sender", 896, 7],
     ["tofino", "auto", 256, 3],
-    ["tofino2", "sender", 1024, 3],
+    ["tofino2", "sender", 864, 3],
     ["tofino2", "auto", 496, 3],
   ]) {
     const plan = size(name, `coding.multiply=${multiply}`, "packet.recirculations=3");
@@ -122,9 +122,9 @@ test("the load counts every trip through the recirculation port, and only an ove
   assert.deepEqual([warns(builtIn), warns(size("tofino2"))], [false, false]);
 
   const largest = size("tofino", "coding.multiply=sender", "packet.recirculations=3");
-  const perTask = 10 * rateOf(1024, [640, 384]) + rateOf(1024, [128, 256, 384, 512, 640, 768, 896]);
-  assert.equal(largest.load.recirculated, 16 * perTask);
-  assert.equal(largest.load.perSenderInOtherPipe, Math.round(rateOf(1024, [1024, 896])));
+  const perTask = 10 * rateOf(896, [560, 336]) + rateOf(896, [112, 224, 336, 448, 560, 672, 784]);
+  assert.equal(largest.load.recirculated, Math.round(16 * perTask));
+  assert.equal(largest.load.perSenderInOtherPipe, Math.round(rateOf(896, [896, 784])));
   assert.ok(warns(largest));
 });
 
@@ -148,7 +148,7 @@ test("Tofino 2 profiles with no SRAM to spare keep the payloads that earlier rel
 
 test("the HTML report is self-contained, whether or not the profile fits", () => {
   for (const [plan, expected] of [
-    [size("tofino", "coding.multiply=sender"), [/limited by stateful ALUs/, /85\.6% of a link/]],
+    [size("tofino", "coding.multiply=sender"), [/limited by the 511 B/, /83\.9% of a link/]],
     [size("paper", "workload.tasks=7"), [/Does not fit/, /--set workload.tasks=6/]],
   ]) {
     const page = formatHtmlReport(plan);

@@ -12,7 +12,7 @@ import type { TargetModel } from "../sizing/target-model.js";
 import { BLOCK_BYTES, type Chip, MAX_TOFINO_SENDERS, WORD_BYTES } from "./chips.js";
 import { FIRST_BITMATRIX_STAGE, fixedStages, type Layout, layOut, layOutIn, minStages, stageBudget } from "./layout.js";
 import { bitmatrixSteps } from "./multipliers.js";
-import { alusForSums, maxWordsPerAlu, SHIM_BYTES, tofinoRecirculations, wordsPerAlu } from "./passes.js";
+import { alusForSums, maxWordsPerAlu, tofinoRecirculations, wordsPerAlu } from "./passes.js";
 import { type FixedTable, type Footprint, footprintsOf, MAX_REGISTER_BLOCKS, STAGE_CAPACITY } from "./resources.js";
 
 /** The tables whose SRAM is reported as progress trackers. */
@@ -22,8 +22,8 @@ const MAX_STAGES_SEARCHED = 64;
 /** The capacity of one recirculation port, in bytes per second. */
 const RECIRCULATION_RATE = 100e9 / 8;
 
-/** What a recirculated packet takes of that capacity besides its payload. */
-const RECIRCULATION_OVERHEAD = FRAMING_BYTES + SHIM_BYTES + ETHERNET_BYTES + DATA_OVERHEAD_BYTES;
+/** What a recirculated packet takes of that capacity besides its payload and its shim. */
+const RECIRCULATION_OVERHEAD = FRAMING_BYTES + ETHERNET_BYTES + DATA_OVERHEAD_BYTES;
 
 const blockBytes = (footprints: readonly Footprint[]): number =>
   BLOCK_BYTES * sum(footprints.map(({ sramBlocks }) => sramBlocks));
@@ -51,7 +51,8 @@ export class TofinoModel implements TargetModel {
   notes(split: Split): string[] {
     const { packet, workload } = this.#profile;
     const payloadBytes = bytesOf(split) * (packet.recirculations + 1);
-    const { recirculated } = loadOf(this.#profile, payloadBytes, this.recirculations(split), RECIRCULATION_OVERHEAD);
+    const overheadBytes = RECIRCULATION_OVERHEAD + this.#chip.resubmitBytes;
+    const { recirculated } = loadOf(this.#profile, payloadBytes, this.recirculations(split), overheadBytes);
     const tasksPerPipe = Math.floor((workload.tasks * RECIRCULATION_RATE) / recirculated);
     const cure =
       tasksPerPipe > 0
@@ -102,6 +103,7 @@ export class TofinoModel implements TargetModel {
     need("alus", bytes, WORD_BYTES * maxWordsPerAlu(profile) * alusForSums(profile));
     need("phv", split.bitmatrixBytes, WORD_BYTES * (split.tableBytes > 0 ? bitmatrix.besideTables : bitmatrix.alone));
     need("phv", bytes, WORD_BYTES * phv.pass);
+    if (profile.packet.recirculations > 0) need("headerLength", bytes, this.#chip.maxChunkBytes);
 
     const footprints = footprintsOf(profile, this.#chip, split);
     need("stages", minStages(footprints), budget.stages, "stages");

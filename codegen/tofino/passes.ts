@@ -13,7 +13,7 @@ import { ALUS_PER_STAGE, WORD_BYTES } from "./chips.js";
  * the lap and arrival checks, and the verdict.
  */
 export const FIRST_SUM_STAGE = 4;
-/** The internal header that a packet carries between passes. */
+/** The fields of the shim, which is the internal header that a packet carries between passes. */
 export const SHIM_BYTES = 8;
 
 /** Returns the number of stateful ALUs that the budget leaves for sums. */

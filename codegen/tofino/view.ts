@@ -19,7 +19,8 @@ function passesView({ profile, bytesPerPass }: SizingPlan, chip: Chip, layout: L
     chunkBytes: bytesPerPass,
     chunkHeaderBits: 8 * WORD_BYTES * layout.sums.length,
     lanes: layout.sums.map((_, word) => ({ name: wordName(word), bits: 32 })),
-    bitsAfterResubmittedShim: 8 * (chip.portMetadataBytes - SHIM_BYTES),
+    unusedShimBits: profile.packet.recirculations > 0 ? 8 * (chip.resubmitBytes - SHIM_BYTES) : 0,
+    bitsAfterResubmittedShim: 8 * (chip.portMetadataBytes - chip.resubmitBytes),
   };
 }
 

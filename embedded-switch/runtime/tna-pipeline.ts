@@ -8,6 +8,8 @@ const PORTS_PER_PIPE = 128;
 const NO_PORT = 511;
 const RESUBMIT_FLAG = 0x8000;
 const PARSER_ERROR_PARTIAL_HEADER = 2;
+/** The deparser replaces at most this many bytes of a frame. If the parser read more, the rest stay, with no error. */
+const MAX_REMOVED_BYTES = 511;
 
 type DeparserMetadata = { $drop_ctl: number; $resubmit_type: number };
 type TrafficManagerMetadata = { $ucast_egress_port: number; $bypass_egress: number; $mcast_grp_a: number };
@@ -133,6 +135,7 @@ export class TnaPipeline implements Pipeline {
     if (deparser.$drop_ctl & 1) return undefined;
     const parts: Buffer[] = [];
     deparse(parts, headers, metadata, deparser);
-    return Buffer.concat([...parts, packet.bytes.subarray(packet.offset)]);
+    const removed = Math.min(packet.offset, preamble.length + MAX_REMOVED_BYTES);
+    return Buffer.concat([...parts, packet.bytes.subarray(removed)]);
   }
 }

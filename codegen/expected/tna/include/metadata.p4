@@ -27,8 +27,8 @@ const step_t STEP_READ_OUT = 0x14;
 
 const bit<3> RESUBMIT_WITH_SHIM = 1;
 
-// An internal header that carries metadata to egress and to the next pass. It never leaves the switch, and its 8 B are
-// all that a resubmitted packet can carry. The pragma is needed because the parser copies the ingress port as a whole
+// An internal header that carries metadata to egress and to the next pass. It never leaves the switch, and it is as
+// large as a resubmitted packet's data. The pragma is needed because the parser copies the ingress port as a whole
 // PHV container, and the neighbouring bits must land in the padding only.
 @pa_container_size("ingress", "hdr.shim.origin_port", 16)
 header shim_h {

@@ -2,8 +2,9 @@
 // Only the parser and the deparser can compute a checksum over a whole payload.
 //
 // The PHV holds only one chunk of the payload. To verify the checksum, the first pass must still read the other chunks,
-// and a parser removes all that it reads. So a first pass never sends a data packet on. It resubmits the packet, which
-// brings the original back from the port's buffer.
+// and what a parser reads is removed. So a first pass never sends a data packet on. It resubmits the packet, which
+// brings the original back from the port's buffer. No other pass may read more than 511 B, because the chip removes
+// only that many.
 
 // To work around a hardware bug in ingress drops, the compiler mirrors every packet to session 0, which is disabled. It
 // keeps that 0 in a variable that nothing sets. This pragma makes it ensure that such a variable really is 0, where it
