@@ -23,6 +23,8 @@ const RARE_CHANCE = 0.01;
 
 const TOFINO = ["target=tofino", "budget.stages=12"];
 const TOFINO_2 = ["target=tofino2", "budget.stages=20"];
+/** With large packets, it takes a longer RTT to give each task the eight slots that a schedule may ask for. */
+const ROOM_FOR_LARGE_PACKETS = ["workload.rate=1Gbit/s", "workload.rtt=100us"];
 
 /** The profiles for the TNA templates, whose lanes are whole words. Their hosts are spread over three pipes. */
 const TNA_PROFILES = range(4).flatMap((recirculations) =>
@@ -32,7 +34,7 @@ const TNA_PROFILES = range(4).flatMap((recirculations) =>
     ["coding.multiply=bitmatrix", "coding.bitmatrixBytes=4", "coding.symbolBits=16"],
     ["coding.multiply=sender", "budget.parsableBytes=9"],
     // Six stages have few stateful ALUs, so with recirculation each of them adds a pair of words.
-    ["coding.multiply=sender", "budget.stages=6"],
+    ["coding.multiply=sender", "budget.stages=6", ...ROOM_FOR_LARGE_PACKETS],
   ].map((settings) => [
     ...(recirculations % 2 ? TOFINO : TOFINO_2),
     ...settings,
@@ -40,10 +42,14 @@ const TNA_PROFILES = range(4).flatMap((recirculations) =>
   ]),
 );
 
-const FULL_SIZE_TNA_PROFILES = [[...TOFINO, "coding.multiply=sender"], TOFINO, TOFINO_2].map((settings) => [
-  ...settings,
-  "packet.recirculations=3",
-]);
+const FULL_SIZE_TNA_PROFILES = [TOFINO, TOFINO_2].flatMap((chip) =>
+  ["auto", "sender"].map((multiply) => [
+    ...chip,
+    `coding.multiply=${multiply}`,
+    "packet.recirculations=3",
+    ...ROOM_FOR_LARGE_PACKETS,
+  ]),
+);
 
 /** What a schedule can run on. `trees` is v1model on three or four switches, in two or three levels. */
 export const KINDS = ["v1model", "tna", "tna-full-size", "trees"] as const;

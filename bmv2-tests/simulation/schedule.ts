@@ -251,7 +251,7 @@ export async function simulate(
 ): Promise<Tally> {
   const programs = new Map<readonly string[], LoadedProgram>();
   const load = async (settings: readonly string[]): Promise<LoadedProgram> => {
-    const compiled = await buildProgram("embedded", [...settings, "workload.tasks=2", "workload.rtt=20us"], edits);
+    const compiled = await buildProgram("embedded", ["workload.tasks=2", "workload.rtt=20us", ...settings], edits);
     return { compiled, program: loadImage(compiled), info: new P4Info(compiled.p4info) };
   };
   const tally: Tally = {};
