@@ -20,14 +20,18 @@ import { readBlockSession } from "./sessions/read-block.js";
 import { receiveSession } from "./sessions/receive.js";
 import { sendSession } from "./sessions/send.js";
 import { Abandoned, type AgentContext, type CommandKind, type Outcome, Session } from "./sessions/session.js";
+import { DataNodeVolumes } from "./storage/hdfs/volumes.js";
 import { ShardRoot } from "./storage/shard-root.js";
+import { survivorStore } from "./storage/survivors.js";
 import { systemTcp } from "./transport/tcp/stack.js";
 import { openUdpSocket } from "./transport/udp/system-socket.js";
 
 /** The settings for `startAgent`. */
 export interface AgentOptions extends DaemonOptions {
-  /** The directory that holds this node's shards. The agent touches nothing outside it. */
+  /** The directory that holds this node's shards. The agent writes nothing outside it. */
   readonly root: string;
+  /** The directories of this node's HDFS DataNode, whose blocks the agent may read. */
+  readonly hdfsVolumes?: readonly string[];
   /** Whether to remove, in the background, the unfinished shards that a killed agent left under the root. */
   readonly sweep?: boolean;
   /** These two replace the machine's own UDP and TCP, for a testbed or a test. */
@@ -146,7 +150,11 @@ export function startAgent(options: AgentOptions): Promise<Agent> {
   return bringUp(async (teardown) => {
     const { log, openSocket = openUdpSocket, tcp = systemTcp } = options;
     const root = await ShardRoot.open(options.root);
-    const sessions = new SessionManager({ root, openSocket, tcp }, log);
+    const volumes = new DataNodeVolumes(options.hdfsVolumes ?? []);
+    volumes.findFaults().then((faults) => {
+      for (const error of faults) log.warn({ error }, "cannot open an HDFS volume");
+    });
+    const sessions = new SessionManager({ root, survivors: survivorStore(root, volumes), openSocket, tcp }, log);
     const api = { service: AgentService.service, handlers: { Serve: sessions.serve.bind(sessions) } };
     const address = await listen(options, api, sessions.registry, teardown);
     teardown.keep(sessions);

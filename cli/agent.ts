@@ -1,10 +1,12 @@
 import type { CommandModule } from "yargs";
+import { parseVolumeList } from "../agent/storage/hdfs/volume-list.js";
 import { AGENT_PORT } from "../protocol/addresses.js";
 import { type DaemonArguments, runDaemon, withDaemonOptions } from "./shared/daemon.js";
 import { valueOption } from "./shared/option-values.js";
 
 interface AgentArguments extends DaemonArguments {
   root: string;
+  "hdfs-volumes": string[] | undefined;
 }
 
 /** `netec agent` is the daemon on each storage node. */
@@ -12,9 +14,16 @@ export const agentCommand: CommandModule<object, AgentArguments> = {
   command: "agent",
   describe: "Run a storage node's agent, which sends, rebuilds and stores shards and blocks for the controller",
   builder: (parser) =>
-    withDaemonOptions(parser, AGENT_PORT).option("root", {
-      ...valueOption("root", "The directory that holds the shards; nothing outside it is touched", String),
-      demandOption: true,
+    withDaemonOptions(parser, AGENT_PORT).options({
+      root: {
+        ...valueOption("root", "The directory that holds the shards; nothing outside it is written", String),
+        demandOption: true,
+      },
+      "hdfs-volumes": valueOption(
+        "hdfs-volumes",
+        "The directories of this node's HDFS DataNode, as in dfs.datanode.data.dir; they are only read",
+        parseVolumeList,
+      ),
     }),
   async handler(args) {
     const { setFlagsFromString } = await import("node:v8");
@@ -23,6 +32,8 @@ export const agentCommand: CommandModule<object, AgentArguments> = {
     const { allowRelaxedSimd } = await import("../coding/simd/engines.js");
     allowRelaxedSimd();
     const { startAgent } = await import("../agent/agent.js");
-    await runDaemon(args, AGENT_PORT, (options) => startAgent({ ...options, root: args.root, sweep: true }));
+    await runDaemon(args, AGENT_PORT, (options) =>
+      startAgent({ ...options, root: args.root, hdfsVolumes: args["hdfs-volumes"], sweep: true }),
+    );
   },
 };

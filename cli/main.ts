@@ -16,6 +16,7 @@ import { controllerCommand } from "./controller.js";
 import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
 import { generateCommand } from "./generate.js";
+import { hdfsConnectorCommand } from "./hdfs-connector.js";
 import { planCommand } from "./plan.js";
 import { readCommand } from "./read.js";
 import { repairCommand } from "./repair.js";
@@ -67,6 +68,7 @@ try {
     .command(planCommand)
     .command(statusCommand)
     .command(doctorCommand)
+    .command(hdfsConnectorCommand)
     .demandCommand(
       1,
       "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status or doctor",

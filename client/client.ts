@@ -10,6 +10,7 @@ import type { AddMirrorRequest } from "../protocol/generated/netec/v1/AddMirrorR
 import type { BlockSource__Output as BlockSource } from "../protocol/generated/netec/v1/BlockSource.js";
 import type { Chunk__Output as Chunk } from "../protocol/generated/netec/v1/Chunk.js";
 import type { ControllerClient as Stub } from "../protocol/generated/netec/v1/Controller.js";
+import type { HdfsUpdate__Output as HdfsUpdate } from "../protocol/generated/netec/v1/HdfsUpdate.js";
 import type { ListHostsResponse__Output as Hosts } from "../protocol/generated/netec/v1/ListHostsResponse.js";
 import type { ListRepairsResponse__Output as Page } from "../protocol/generated/netec/v1/ListRepairsResponse.js";
 import type { Mirror__Output as Mirror } from "../protocol/generated/netec/v1/Mirror.js";
@@ -20,6 +21,7 @@ import type { PlaceBlockRequest } from "../protocol/generated/netec/v1/PlaceBloc
 import type { Placement__Output as Placement } from "../protocol/generated/netec/v1/Placement.js";
 import type { Proxy__Output as ProxyMessage } from "../protocol/generated/netec/v1/Proxy.js";
 import type { ReadRangeRequest } from "../protocol/generated/netec/v1/ReadRangeRequest.js";
+import type { ReconstructHdfsBlocksRequest } from "../protocol/generated/netec/v1/ReconstructHdfsBlocksRequest.js";
 import type { Repair__Output as Repair } from "../protocol/generated/netec/v1/Repair.js";
 import type { ReportSpeedsRequest } from "../protocol/generated/netec/v1/ReportSpeedsRequest.js";
 import type { ScrubRequest } from "../protocol/generated/netec/v1/ScrubRequest.js";
@@ -154,6 +156,11 @@ export class ControllerClient {
    */
   removeMirror(id: string, closed: boolean): Promise<Mirror> {
     return this.#call<Mirror>((reply) => this.#stub.removeMirror({ id, closed }, deadline(), reply));
+  }
+
+  /** ReconstructHdfsBlocks: rebuilds lost blocks of an HDFS block group, and reports each one and each corrupt source. */
+  reconstructHdfsBlocks(request: ReconstructHdfsBlocksRequest, signal?: AbortSignal): AsyncGenerator<HdfsUpdate> {
+    return this.#stream<HdfsUpdate>(this.#stub.reconstructHdfsBlocks(request), signal);
   }
 
   async hosts(): Promise<Hosts["hosts"]> {

@@ -49,7 +49,7 @@ export async function sendSession(context: AgentContext, session: Session): Prom
   const request = await session.take("openSender");
   const { ip, extent } = request;
   if (!extent) throw new InputError("a sender needs an extent");
-  const shard = teardown.keep(await ShardSource.open(context.root, extent));
+  const shard = teardown.keep(await ShardSource.open(context.survivors, extent));
   const transport = chooseTransport(context, request);
   const upstreamEnd = request.relay ? await transport.openReceivingEnd(ip, teardown) : undefined;
   const sendingEnd = await transport.openSendingEnd(ip, teardown);

@@ -4,6 +4,7 @@ import { Breaker } from "../../util/breaker.js";
 import { type Deferred, deferred } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
 import { Teardown } from "../../util/teardown.js";
+import type { ShardStore } from "../storage/shard-file.js";
 import type { ShardRoot } from "../storage/shard-root.js";
 import type { TcpStack } from "../transport/tcp/stack.js";
 import type { BatchSocket } from "../transport/udp/batch-socket.js";
@@ -14,6 +15,8 @@ const PROGRESS_INTERVAL_MS = 100;
 /** What every session of an agent works with: the shard files and the network. Tests replace the network. */
 export interface AgentContext {
   readonly root: ShardRoot;
+  /** What repairs and scrubs read from: the root, and the volumes of a DataNode. */
+  readonly survivors: ShardStore;
   readonly tcp: TcpStack;
   readonly openSocket: (ip: string) => Promise<BatchSocket>;
 }

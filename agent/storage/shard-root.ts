@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { PARTIAL_NAME, splitShardPath } from "../../protocol/shard-path.js";
 import { causeOf, errorCodeOf, InputError, NetecError } from "../../util/errors.js";
 import { Directory, READ_NO_FOLLOW, rethrowOpenError, SYMLINK_MESSAGE } from "./directory.js";
+import { PlainFile, type ShardFile, type ShardStore } from "./shard-file.js";
 
 /**
  * A shard could not be read or stored. The fault is in the file or the disk, so trying another route would not help.
@@ -14,7 +15,7 @@ export class StorageError extends NetecError {
 
 /** Builds the error "cannot read PATH: CAUSE", or the same for writing. */
 export const storageError = (verb: "read" | "write", path: string, error: unknown): StorageError =>
-  new StorageError(`cannot ${verb} ${path}: ${causeOf(error)}`);
+  new StorageError(`cannot ${verb} ${path}: ${causeOf(error)}`, { cause: error });
 
 function sizeOf(found: Stats): number {
   if (found.isFile()) return found.size;
@@ -25,7 +26,7 @@ function sizeOf(found: Stats): number {
  * The one directory tree that an agent may touch. Every path is relative to it and is resolved one name at a time,
  * without following symbolic links, so that none can lead outside.
  */
-export class ShardRoot {
+export class ShardRoot implements ShardStore {
   readonly path: string;
 
   static async open(directory: string): Promise<ShardRoot> {
@@ -56,6 +57,11 @@ export class ShardRoot {
         throw error;
       }
     });
+  }
+
+  async openFile(path: string): Promise<ShardFile> {
+    const { file, bytes } = await this.openShard(path);
+    return new PlainFile(file, bytes);
   }
 
   /**

@@ -1,8 +1,8 @@
-import type { FileHandle } from "node:fs/promises";
 import type { Extent__Output as Extent } from "../../protocol/generated/netec/v1/Extent.js";
 import { InputError } from "../../util/errors.js";
 import { PIECE_BYTES } from "../pieces.js";
-import { type ShardRoot, StorageError, storageError } from "./shard-root.js";
+import { FileShrank, type ShardFile, type ShardStore } from "./shard-file.js";
+import { StorageError, storageError } from "./shard-root.js";
 
 const lengthChanged = (path: string): StorageError => new StorageError(`${path} changed its length during the repair`);
 
@@ -12,17 +12,18 @@ const lengthChanged = (path: string): StorageError => new StorageError(`${path} 
  */
 export class ShardSource {
   readonly #extent: Extent;
-  readonly #file: FileHandle;
+  readonly #file: ShardFile;
+  #isClosed = false;
 
-  static async open(root: ShardRoot, extent: Extent): Promise<ShardSource> {
+  static async open(store: ShardStore, extent: Extent): Promise<ShardSource> {
     if (!Number.isSafeInteger(extent.offset + extent.bytes)) throw new InputError("the extent is too large");
-    const { file, bytes } = await root.openShard(extent.path);
-    if (bytes === extent.fileBytes) return new ShardSource(extent, file);
+    const file = await store.openFile(extent.path);
+    if (file.bytes === extent.fileBytes) return new ShardSource(extent, file);
     await file.close();
     throw lengthChanged(extent.path);
   }
 
-  private constructor(extent: Extent, file: FileHandle) {
+  private constructor(extent: Extent, file: ShardFile) {
     this.#extent = extent;
     this.#file = file;
   }
@@ -48,24 +49,21 @@ export class ShardSource {
       if (position < end) next = readAt(position);
       yield piece;
     }
-    if ((await this.#file.stat()).size !== fileBytes) throw lengthChanged(path);
+    if ((await this.#file.currentLength()) !== fileBytes) throw lengthChanged(path);
   }
 
   close(): Promise<void> {
+    this.#isClosed = true;
     return this.#file.close();
   }
 
   async #fill(piece: Buffer, position: number): Promise<Buffer> {
     const { path, fileBytes } = this.#extent;
-    if (this.#file.fd < 0) throw new StorageError(`${path} is no longer being read`);
+    if (this.#isClosed) throw new StorageError(`${path} is no longer being read`);
     const stored = Math.max(0, Math.min(piece.length, fileBytes - position));
-    for (let filled = 0; filled < stored; ) {
-      const { bytesRead } = await this.#file
-        .read(piece, filled, stored - filled, position + filled)
-        .catch((error) => Promise.reject(storageError("read", path, error)));
-      if (bytesRead === 0) throw lengthChanged(path);
-      filled += bytesRead;
-    }
+    await this.#file.read(piece.subarray(0, stored), position).catch((error) => {
+      throw error instanceof FileShrank ? lengthChanged(path) : storageError("read", path, error);
+    });
     return piece.fill(0, stored);
   }
 }

@@ -8,6 +8,8 @@ export interface Kernels {
   multiplyAdd16(tables: number, target: number, source: number, bytes: number): void;
   /** Continues the polynomial division of `Fingerprint` over whole 32-bit words. The 256 bytes before `start` hold its state. */
   divide(start: number, bytes: number): void;
+  /** Stores the CRC of each of `count` adjacent records as a little-endian word. `tables` is the address of `crcTables`. */
+  crc32(tables: number, target: number, source: number, bytes: number, count: number): void;
 }
 
 /**
@@ -24,6 +26,25 @@ export function productTables(symbolBits: number, multiply: (symbol: number) => 
       const product = multiply(value << (4 * nibble));
       tables[16 * nibble + value] = product & 0xff;
       tables[64 + 16 * nibble + value] = product >> 8;
+    }
+  }
+  return tables;
+}
+
+/**
+ * A polynomial's CRC tables are eight tables of 256 little-endian words. Table n has the remainder of each byte when n
+ * zero bytes follow it, so that eight bytes can be looked up independently (slicing-by-8).
+ */
+export const CRC_TABLES_BYTES: number = 8 * 256 * 4;
+
+/** Builds the CRC tables of a polynomial whose bits are reversed. */
+export function crcTables(polynomial: number): Uint8Array {
+  const tables = Buffer.alloc(CRC_TABLES_BYTES);
+  for (let byte = 0; byte < 256; byte++) {
+    let remainder = byte;
+    for (let table = 0; table < 8; table++) {
+      for (let bit = 0; bit < 8; bit++) remainder = (remainder >>> 1) ^ (remainder & 1 ? polynomial : 0);
+      tables.writeInt32LE(remainder, 4 * (256 * table + byte));
     }
   }
   return tables;

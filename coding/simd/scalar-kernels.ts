@@ -7,6 +7,7 @@ export function scalarKernels(memory: Uint8Array): Kernels {
   const add = (address: number, byte: number): void => {
     memory[address] = read(address) ^ byte;
   };
+  const view = new DataView(memory.buffer, memory.byteOffset);
   return {
     copy(target, targetStride, source, sourceStride, bytes, count) {
       for (let record = 0; record < count; record++) {
@@ -27,6 +28,15 @@ export function scalarKernels(memory: Uint8Array): Kernels {
     },
     divide(start, bytes) {
       for (let i = start; i < start + bytes; i++) add(i, read(i - 256) ^ read(i - 252) ^ read(i - 244) ^ read(i - 240));
+    },
+    crc32(tables, target, source, bytes, count) {
+      for (let record = 0; record < count; record++) {
+        const start = source + record * bytes;
+        let crc = ~0;
+        for (let i = start; i < start + bytes; i++)
+          crc = (crc >>> 8) ^ view.getInt32(tables + 4 * ((crc ^ read(i)) & 0xff), true);
+        view.setInt32(target + 4 * record, ~crc, true);
+      }
     },
   };
 }

@@ -15,6 +15,8 @@ import { Mirrors } from "../replication/mirror/mirrors.js";
 import { MAX_BLOCK_READS, serveBlock } from "./block-reads.js";
 import { CallJobs } from "./call-jobs.js";
 import { FabricContext, type FabricContextOptions } from "./fabric-context.js";
+import { reconstructBlocks } from "./hdfs-reconstruction.js";
+import { checkReconstruction } from "./hdfs-requests.js";
 import { ControllerMetrics } from "./metrics.js";
 import { Placements } from "./placements.js";
 import { MAX_PROXIES, serveProxy } from "./proxies.js";
@@ -168,6 +170,13 @@ export function startController(options: ControllerOptions): Promise<Controller>
         return mirrorMessage(mirror);
       }),
       ListHosts: unary(() => ({ hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })) })),
+      ReconstructHdfsBlocks: streaming(async (call, callEnded) => {
+        checkIsPrimary();
+        const reconstruction = checkReconstruction(fabric, call.request);
+        for (const { ip, hostName } of reconstruction.unknownDataNodes)
+          log.warn({ ip, hostName }, "the fabric has no agent for a DataNode");
+        await reconstructBlocks(context, repairs, reconstruction, callEnded, (update) => call.write(update));
+      }),
     };
     // Listening comes before connecting, so that a controller that cannot listen has not disturbed the switches.
     const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);

@@ -62,6 +62,15 @@ export function checkOwner(owner: string): string {
   throw new InputError(`an owner has at most ${MAX_OWNER_CHARACTERS} characters`);
 }
 
+/** Checks the route and the transport that a request asks for. */
+export function checkRoute(message: Pick<LostShardMessage, "via" | "transport">): Pick<LostShard, "via" | "transport"> {
+  const via = viaOf(message.via);
+  if (!via) throw new InputError(`unknown via ${quote(message.via)}`);
+  const transport = transportOf(message.transport);
+  if (!transport) throw new InputError(`unknown transport ${quote(message.transport)}`);
+  return { via, transport };
+}
+
 /** Returns the code that a request names or gives as a matrix. It never opens a file. */
 export function codeChoiceOf({ codeName, matrix }: Pick<LostShardMessage, "codeName" | "matrix">): CodeChoice {
   if (codeName) return codeChoiceByName(codeName);
@@ -113,10 +122,7 @@ export function checkLostShard(fabric: Fabric, message: LostShardMessage | null,
   if (!message?.lost) throw new InputError("the request does not say which shard is lost");
   const codeChoice = codeChoiceOf(message);
   const owner = checkOwner(message.owner);
-  const via = viaOf(message.via);
-  if (!via) throw new InputError(`unknown via ${quote(message.via)}`);
-  const transport = transportOf(message.transport);
-  if (!transport) throw new InputError(`unknown transport ${quote(message.transport)}`);
+  const { via, transport } = checkRoute(message);
   const locations = checkLocations(fabric, codeChoice, [message.lost, ...message.survivors], !isStored);
   if (locations.length === 1) throw new InputError("the request lists no survivor");
   const lost = at(locations, 0);

@@ -64,6 +64,8 @@ export interface FabricHost {
   readonly mac: string;
   /** The address of its agent. A host without an agent only has its traffic forwarded. */
   readonly agent?: ServerAddress;
+  /** The address or name under which HDFS knows its DataNode, if the file gives one. */
+  readonly datanode?: string;
   readonly switch: FabricSwitch;
   readonly port: number;
   /** Its link toward the switch, and from the switch. */
@@ -126,10 +128,11 @@ function checkAddressesAreUnique({ switches, hosts }: FabricDocument, checker: F
     checker.checkUnique(`switches.${index}.service.ip`, service.ip);
     checker.checkUnique(`switches.${index}.service.mac`, service.mac);
   }
-  for (const [index, { ip, mac, agent }] of hosts.entries()) {
+  for (const [index, { ip, mac, agent, datanode }] of hosts.entries()) {
     checker.checkUnique(`hosts.${index}.ip`, ip);
     if (mac) checker.checkUnique(`hosts.${index}.mac`, mac);
     if (agent && agent !== "none") checker.checkUnique(`hosts.${index}.agent`, `the agent ${formatAddress(agent)}`);
+    if (datanode) checker.checkUnique(`hosts.${index}.datanode`, `the DataNode ${datanode}`);
   }
 }
 
@@ -201,12 +204,13 @@ async function attachLinks(
       to.device.trunks.push({ rate: returnRate, rtt, port: to.port, peer: from.device, peerPort: from.port });
     } else {
       const { device, port } = await findPort(key, link.to);
-      const { name, ip, mac = "", agent = { host: ip, port: AGENT_PORT } } = at(document.hosts, link.host);
+      const { name, ip, datanode, mac = "", agent = { host: ip, port: AGENT_PORT } } = at(document.hosts, link.host);
       hosts[link.host] = {
         name,
         ip,
         mac,
         agent: agent === "none" ? undefined : agent,
+        datanode,
         switch: device,
         port,
         up: { rate, rtt },

@@ -6,6 +6,7 @@ import { AGENT_PORT, parseAddress, type ServerAddress } from "../../protocol/add
 import { InputError, quote } from "../../util/errors.js";
 import { integer, optional, parsed, text } from "../../util/schema.js";
 import { parseDuration } from "../../util/units.js";
+import { parseDataNodeName } from "./datanodes.js";
 import { linkSchema, nameAndPortSchema, nameSchema, networkSchema, rateSchema } from "./network-schema.js";
 
 const P4RUNTIME_PORT = 9559;
@@ -60,6 +61,7 @@ export const fabricSchema = networkSchema({
     ip: ipSchema,
     mac: optional(macSchema),
     agent: optional(text(parseAgent)),
+    datanode: optional(text(parseDataNodeName)),
   }),
   link: linkSchema(nameAndPortSchema).extend({
     crossRackRate: rateSchema,

@@ -124,3 +124,44 @@ export function divide(start: usize, bytes: usize): void {
     store<u32>(word, load<u32>(word) ^ feedback);
   }
 }
+
+/** Returns the XOR of four consecutive CRC tables' entries for the four bytes of a word, the first byte's last. */
+function lookUpWord(tables: usize, word: u32): u32 {
+  return (
+    load<u32>(tables + ((word << 2) & 0x3fc), 3072) ^
+    load<u32>(tables + ((word >> 6) & 0x3fc), 2048) ^
+    load<u32>(tables + ((word >> 14) & 0x3fc), 1024) ^
+    load<u32>(tables + ((word >> 22) & 0x3fc))
+  );
+}
+
+/** Continues a CRC over eight bytes. */
+function crcOfEight(tables: usize, crc: u32, source: usize): u32 {
+  const first = inline.always(lookUpWord(tables + 4096, crc ^ load<u32>(source)));
+  return first ^ inline.always(lookUpWord(tables, load<u32>(source, 4)));
+}
+
+/** Continues a CRC a byte at a time up to `end`, and returns its final value. */
+function finishCrc(tables: usize, crc: u32, source: usize, end: usize): u32 {
+  for (; source < end; source++) crc = (crc >> 8) ^ load<u32>(tables + (((crc ^ load<u8>(source)) & 0xff) << 2));
+  return ~crc;
+}
+
+/** Each step of a CRC waits for the one before it, so two records are done side by side to keep the CPU busy. */
+export function crc32(tables: usize, target: usize, source: usize, bytes: usize, count: usize): void {
+  const wholeBytes = bytes & ~7;
+  for (let record: usize = 0; record < count; record += 2) {
+    // If the count is odd, the last record is paired with itself.
+    const partner = min(record + 1, count - 1);
+    const first = source + record * bytes;
+    const second = source + partner * bytes;
+    let firstCrc: u32 = 0xffffffff;
+    let secondCrc: u32 = 0xffffffff;
+    for (let offset: usize = 0; offset < wholeBytes; offset += 8) {
+      firstCrc = inline.always(crcOfEight(tables, firstCrc, first + offset));
+      secondCrc = inline.always(crcOfEight(tables, secondCrc, second + offset));
+    }
+    store<u32>(target + 4 * record, finishCrc(tables, firstCrc, first + wholeBytes, first + bytes));
+    store<u32>(target + 4 * partner, finishCrc(tables, secondCrc, second + wholeBytes, second + bytes));
+  }
+}
