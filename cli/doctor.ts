@@ -28,9 +28,10 @@ function describeCoding({ path, reason }: Diagnosis["coding"]): string {
     : `Shards are multiplied and fingerprinted a byte at a time. WebAssembly SIMD does not run: ${reason}.`;
 }
 
-function summarise({ tools, bmv2Ready, tofinoReady, whyNoNamespaces, udp, coding }: Diagnosis): string {
+function summarise(diagnosis: Diagnosis): string {
+  const { tools, bmv2Ready, tofinoReady, whyNoNamespaces, whyNoHdfs, udp, coding } = diagnosis;
   const lines = [...tools.map(describeTool), "", describeUdp(udp), describeCoding(coding)];
-  if (bmv2Ready) lines.push("Every command can run, and demo uses BMv2.");
+  if (bmv2Ready) lines.push("size and generate can run, generate --compile works, and demo uses BMv2.");
   else
     lines.push(
       "size and generate can run, and demo uses the embedded switch. " +
@@ -40,6 +41,7 @@ function summarise({ tools, bmv2Ready, tofinoReady, whyNoNamespaces, udp, coding
     lines.push("Compiling for Tofino needs p4c-barefoot and bfas, from a p4c built with -DENABLE_TOFINO=ON.");
   if (bmv2Ready && whyNoNamespaces)
     lines.push(`Hosts connect to BMv2 over gRPC, because network namespaces cannot be used: ${whyNoNamespaces}.`);
+  lines.push(whyNoHdfs ? `demo hdfs cannot run: ${whyNoHdfs}.` : "demo hdfs can run.");
   return lines.join("\n");
 }
 

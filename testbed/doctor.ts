@@ -4,6 +4,7 @@ import { whySimdIsUnavailable } from "../coding/simd/engines.js";
 import { messageOf } from "../util/errors.js";
 import { runTool } from "../util/run-tool.js";
 import { findTool, TOFINO_TOOLS, TOOLS, type ToolName } from "../util/tools.js";
+import { whyNoHdfs } from "./hdfs/requirements.js";
 import { whyNoNamespaces } from "./network/namespace.js";
 import { SWITCHES } from "./switches/switches.js";
 
@@ -28,6 +29,8 @@ export interface Diagnosis {
   /** Whether the Tofino compiler and its assembler are both installed. */
   readonly tofinoReady: boolean;
   readonly whyNoNamespaces?: string;
+  /** Why `demo hdfs` cannot run, if it cannot. */
+  readonly whyNoHdfs?: string;
   readonly udp: UdpPath;
   /** Which implementation multiplies and fingerprints shards. For `scalar`, `reason` says why SIMD is unavailable. */
   readonly coding: { readonly path: "simd" | "scalar"; readonly reason?: string };
@@ -56,6 +59,7 @@ export async function diagnose(): Promise<Diagnosis> {
     bmv2Ready,
     tofinoReady,
     whyNoNamespaces: await whyNoNamespaces(),
+    whyNoHdfs: await whyNoHdfs(),
     udp: await findUdpPath(),
     coding: { path: reason ? "scalar" : "simd", reason },
   };

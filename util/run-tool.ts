@@ -36,7 +36,8 @@ export async function runTool(
   const status = await new Promise((resolve) => child.on("close", (code, killedBy) => resolve(code ?? killedBy)));
   signal?.throwIfAborted();
   if (status === 0) return output;
-  const lines = output.stderr.trim().split("\n");
+  // Maven prints its errors on stdout.
+  const lines = (name === "mvn" ? output.stdout : output.stderr).trim().split("\n");
   // A compiler may print many warnings before the error, so the quote starts at the first error if there is one.
   const firstError = lines.findIndex((line) => /\berror:|Compiler Bug/.test(line));
   const first = Math.max(0, firstError);

@@ -20,6 +20,8 @@ export const TOOLS = {
   ethtool: { purpose: "turns checksum offload off", source: "the ethtool package" },
   unshare: { purpose: "creates network namespaces", source: "the util-linux package" },
   nsenter: { purpose: "enters network namespaces", source: "the util-linux package" },
+  java: { purpose: "runs Hadoop for demo hdfs", source: "a JDK, such as the default-jdk-headless package" },
+  mvn: { purpose: "builds the HDFS plugin and fetches Hadoop", source: "the maven package" },
 } as const satisfies Record<string, Tool>;
 
 export type ToolName = keyof typeof TOOLS;

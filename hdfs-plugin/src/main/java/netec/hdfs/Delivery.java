@@ -7,6 +7,7 @@ import java.io.File;
 import java.io.FileInputStream;
 import java.io.IOException;
 import java.net.Socket;
+import java.nio.ByteBuffer;
 import java.util.EnumSet;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.DFSPacket;
@@ -128,7 +129,7 @@ final class Delivery {
       checksum.calculateChunkedSums(data, 0, length, sums, 0);
       DFSPacket packet = new DFSPacket(buffer, chunks, offset, sequence++, checksumSize, false);
       packet.writeChecksum(sums, 0, checksum.getChecksumSize(length));
-      packet.writeData(data, 0, length);
+      packet.writeData(ByteBuffer.wrap(data, 0, length), length);
       packet.writeTo(out);
       offset += length;
     }

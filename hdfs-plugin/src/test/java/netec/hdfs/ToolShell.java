@@ -62,7 +62,7 @@ public final class ToolShell {
       case "dfsadmin":
         return new DFSAdmin();
       case "debug":
-        return new DebugAdmin();
+        return new DebugAdmin(conf);
       case "ec":
         return new ECAdmin(conf);
       case "fsck":
