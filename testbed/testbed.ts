@@ -49,6 +49,8 @@ export interface TestbedOptions extends Setup {
   readonly forwardingProgram?: CompiledProgram;
   /** The root directory of each host's agent. There is one host per root. */
   readonly roots: readonly string[];
+  /** The volumes of each host's DataNode, if the hosts have any. */
+  readonly hdfsVolumes?: readonly (readonly string[])[];
   /** The default is one switch. */
   readonly layout?: Layout;
   /**
@@ -208,6 +210,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
       const agent = await startAgent({
         ...localDaemonOptions(sockets, `agent${index}`),
         root: at(roots, index),
+        hdfsVolumes: options.hdfsVolumes?.[index],
         openSocket,
         tcp: host.tcp,
       });
