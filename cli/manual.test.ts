@@ -30,6 +30,8 @@ const COMMANDS = [
   "demo",
   "demo scrub",
   "demo write",
+  "demo hdfs",
+  "hdfs-connector",
   "controller",
   "agent",
   "repair",

@@ -165,15 +165,8 @@ class EmbeddedSwitch {
   }
 }
 
-export interface EmbeddedSwitchOptions {
-  readonly cpuPort: number;
-  /** The address of an earlier embedded switch, which this one replaces. The default is a free port on loopback. */
-  readonly p4runtimeAddress?: string;
-}
-
 /** Starts a switch with no program, which serves P4Runtime on a free loopback port. */
-export async function startEmbeddedSwitch(options: EmbeddedSwitchOptions): Promise<RunningSwitch> {
-  const { cpuPort, p4runtimeAddress = "127.0.0.1:0" } = options;
+export async function startEmbeddedSwitch({ cpuPort }: { cpuPort: number }): Promise<RunningSwitch> {
   const embedded = new EmbeddedSwitch(cpuPort);
   const server = new Server({ "grpc.max_receive_message_length": 64 * 2 ** 20, "grpc.enable_channelz": 0 });
   const unary = <Request extends { deviceId?: bigint }, Response>(
@@ -214,7 +207,7 @@ export async function startEmbeddedSwitch(options: EmbeddedSwitchOptions): Promi
   );
 
   const port = await new Promise<number>((resolve, reject) =>
-    server.bindAsync(p4runtimeAddress, ServerCredentials.createInsecure(), (error, port) =>
+    server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (error, port) =>
       error ? reject(new NetecError(`the embedded switch cannot listen on loopback: ${error.message}`)) : resolve(port),
     ),
   );

@@ -4,12 +4,15 @@
  */
 import { parseArgs } from "node:util";
 import { withoutBmv2, withoutNamespaces, withoutPrivileges } from "../support/availability.js";
+import { withoutHdfs } from "../support/hdfs.js";
 import { besideTcp } from "./beside-tcp.js";
 import { bulkInstall } from "./bulk-install.js";
+import { chunkCrcs } from "./chunk-crcs.js";
 import { commands } from "./commands.js";
 import { agentMemory, taskSetup } from "./daemons.js";
 import { demoSpeedUp } from "./demo-speed-up.js";
 import { gigabit, largeShardMemory } from "./gigabit.js";
+import { hdfsChain, hdfsSwitch } from "./hdfs.js";
 import { hosts } from "./hosts.js";
 import { mirroring } from "./mirroring.js";
 import { multiplyAdd, withoutIsal } from "./multiply-add.js";
@@ -40,6 +43,9 @@ const benchmarks = [
     pipelines,
     fourRouters,
   ].map((run) => [run, unprivileged] as const),
+  [chunkCrcs, false],
+  [hdfsChain, await withoutHdfs()],
+  [hdfsSwitch, withoutBmv2 || (await withoutHdfs())],
   [bulkInstall, withoutBmv2],
   [switches, withoutBmv2],
   [commands, false],

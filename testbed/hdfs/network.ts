@@ -2,21 +2,26 @@
  * The network of an HDFS testbed. The DataNodes reach one another through one switch. Each also has a link of its own
  * to the NameNode, because a software switch that is saturated would drop their heartbeats.
  */
+
+import { once } from "node:events";
 import { writeFile } from "node:fs/promises";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { pipeline } from "node:stream";
 import { renderProgram, writeProgram } from "../../codegen/generate.js";
 import { loadProfile } from "../../codegen/profile/profile.js";
 import { BMV2_FILE, P4INFO_FILE } from "../../codegen/program-files.js";
 import { sizeProfile } from "../../codegen/sizing/plan.js";
 import { CPU_PORT } from "../../codegen/sizing/tables.js";
 import type { RunningSwitch } from "../../embedded-switch/running-switch.js";
-import { startEmbeddedSwitch } from "../../embedded-switch/server.js";
+import { parseAddress, type ServerAddress } from "../../protocol/addresses.js";
 import { at, range } from "../../util/arrays.js";
 import { Teardown } from "../../util/teardown.js";
 import { Cables } from "../network/cables.js";
 import { attachmentAt, type Layout, oneSwitchLayout } from "../network/layout.js";
 import { Namespace } from "../network/namespace.js";
 import { namespaceNetwork, type Wiring, type WiringOptions, wireNamespaces } from "../network/namespace-network.js";
+import { socketDirectory } from "../scratch.js";
 import { attachToInterfaces } from "../switches/socat-ports.js";
 import { SWITCHES, type SwitchName } from "../switches/switches.js";
 
@@ -30,6 +35,7 @@ export interface NetworkOptions {
   readonly switch: SwitchName | "bridge";
   /** The rate of each host's link to the switch, in bytes per second. */
   readonly rate?: number;
+  /** Interrupts every wait. */
   readonly signal?: AbortSignal;
 }
 
@@ -77,17 +83,32 @@ async function networkOnBmv2(options: WiringOptions, teardown: Teardown): Promis
   return { wiring, programmedSwitch };
 }
 
+/** Passes the connections to a Unix socket on to a server, until `teardown` cuts them all as a dying process would. */
+async function relayConnections(path: string, server: ServerAddress, teardown: Teardown): Promise<void> {
+  const relay = createServer((near) => {
+    teardown.add(() => near.destroy());
+    pipeline(near, connect(server), near, () => {});
+  });
+  await once(teardown.keep(relay).listen(path), "listening");
+}
+
+/** The embedded switch runs in this process, on a new port each time, so the controller reaches it through a relay. */
 async function networkOnEmbedded(options: WiringOptions, teardown: Teardown): Promise<DataNetwork> {
   const wiring = await wireNamespaces(options, teardown);
+  const socket = join(await socketDirectory(teardown), "switch");
   const life = teardown.keep(new Teardown());
-  let running: RunningSwitch = life.keep(await startEmbeddedSwitch({ cpuPort: CPU_PORT }));
-  const { p4runtimeAddress } = running;
+  const start = async (): Promise<RunningSwitch> => {
+    const started = life.keep(await SWITCHES.embedded.start({ cpuPort: CPU_PORT }));
+    await relayConnections(socket, parseAddress(started.p4runtimeAddress, 0), life);
+    return started;
+  };
+  let running = await start();
   const programmedSwitch: ReplaceableSwitch = {
-    p4runtimeAddress,
+    p4runtimeAddress: `unix:${socket}`,
     attach: () => attachToInterfaces(running, wiring.switchNamespace, at(wiring.interfaces, 0), life),
     kill: () => life.close(),
     async restart() {
-      running = life.keep(await startEmbeddedSwitch({ cpuPort: CPU_PORT, p4runtimeAddress }));
+      running = await start();
     },
   };
   return { wiring, programmedSwitch };
@@ -108,14 +129,14 @@ async function addManagementLinks({ hosts, hostNamespaces }: Wiring, teardown: T
   await management.run("ip", ["link", "set", "lo", "up"]);
   await management.run("ip", ["address", "add", `${NAMENODE_IP}/32`, "dev", "lo"]);
   const cables = new Cables(MTU, teardown);
-  const connect = async ({ ip }: { ip: string }, host: number): Promise<void> => {
+  const addLink = async ({ ip }: { ip: string }, host: number): Promise<void> => {
     const near = { namespace: management, name: `manage${host}`, keepsOffloads: true };
     const far = { namespace: at(hostNamespaces, host), name: "manage", keepsOffloads: true };
     await cables.connect(near, far, {});
     await management.run("ip", ["route", "add", ip, "dev", near.name, "src", NAMENODE_IP]);
     await far.namespace.run("ip", ["route", "add", NAMENODE_IP, "dev", far.name, "src", ip]);
   };
-  await Promise.all(hosts.map(connect));
+  await Promise.all(hosts.map(addLink));
   return management;
 }
 
