@@ -1,6 +1,6 @@
 /** The connector, the controller and the agents carry out HDFS commands, on volumes that need no Hadoop. */
 import assert from "node:assert/strict";
-import { existsSync, readFileSync, truncateSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { PassThrough } from "node:stream";
@@ -76,6 +76,8 @@ function withVolumes(work) {
         receiver: datanodeOf(RECEIVER),
         directory: `staging/${commands}`,
       };
+      mkdirSync(join(roots[RECEIVER], request.directory), { recursive: true });
+      writeFileSync(join(roots[RECEIVER], request.directory, "waiting"), "");
       const outcomeOf = (index) => {
         const path = join(roots[RECEIVER], request.directory, `blk_${GROUP_ID + BigInt(index)}`);
         if (!existsSync(path)) return "absent";
@@ -189,6 +191,7 @@ test("a request that cannot be carried out gets one error that names the cause",
       [{ lost: [1] }, /both lost and a source/],
       [{ lost: [5] }, /there is no shard 5/],
       [{ lost: [2], sources: [], blockGroupBytes: 10 }, /has no block 2/],
+      [{ receiver: datanodeOf(0) }, /the agent of node0 does not find the DataNode's directory/],
       [{ directory: "../out" }, /could lead out of the agent's root/],
       [{ receiver: { ip: "192.0.2.99", hostName: "x" } }, /no agent for the DataNode "x" at "192.0.2.99"/],
     ]) {

@@ -1,7 +1,9 @@
 /** What the tests on a real HDFS share. */
 import { strict as assert } from "node:assert";
 import { once } from "node:events";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { get } from "node:http";
+import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { type ClusterOptions, HdfsCluster, type StorageNode } from "../../testbed/hdfs/cluster.js";
 import { prepareHadoop } from "../../testbed/hdfs/hadoop.js";
@@ -25,6 +27,15 @@ export function hadoopVersions(usual: string): string[] {
 
 export const HDFS_SWITCH: "bmv2" | "embedded" = withoutBmv2 ? "embedded" : "bmv2";
 
+/** Writes the logs of the latest daemons to the directory that NETEC_HDFS_LOGS names, if it is set. */
+function keepLogs({ namenode, controller, nodes }: HdfsCluster): void {
+  const directory = process.env.NETEC_HDFS_LOGS;
+  if (!directory) return;
+  mkdirSync(directory, { recursive: true });
+  for (const daemon of [namenode, controller, ...nodes.flatMap(({ datanode, agent }) => [datanode, agent])])
+    if (daemon) writeFileSync(join(directory, `${daemon.name.replaceAll(" ", "-")}.log`), daemon.lines.join("\n"));
+}
+
 /** Builds the plugin, and starts a cluster that has no DataNodes yet. */
 export async function startCluster(
   version: string,
@@ -33,6 +44,7 @@ export async function startCluster(
 ): Promise<{ cluster: HdfsCluster; jars: string }> {
   const hadoop = await prepareHadoop(version, await scratchDirectory(teardown));
   const cluster = await HdfsCluster.start({ ...options, hadoop }, teardown);
+  teardown.add(() => keepLogs(cluster));
   await cluster.namenode.printed(`version = ${version}`);
   return { cluster, jars: hadoop.jars };
 }

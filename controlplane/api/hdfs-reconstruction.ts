@@ -9,6 +9,7 @@ import {
 } from "../../protocol/hdfs-blocks.js";
 import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { unlessAborted } from "../../util/deferred.js";
+import { NetecError } from "../../util/errors.js";
 import { withTeardown } from "../../util/teardown.js";
 import type { RepairContext } from "../repair/request.js";
 import { viaName } from "./enums.js";
@@ -16,7 +17,21 @@ import type { Reconstruction, Source } from "./hdfs-requests.js";
 import type { RepairRecord } from "./repair-record.js";
 import type { Repairs } from "./repairs.js";
 
+/** The caller creates this file in the directory that it will collect the blocks from. */
+const MARKER_FILE = "waiting";
+
 type Report = (update: HdfsUpdate) => void;
+
+/** If the DataNode is mapped to the wrong host or root, nobody would collect the blocks, and they would fill a disk. */
+async function checkCallerIsWaiting(context: RepairContext, { receiver, directory }: Reconstruction): Promise<void> {
+  const answer = await context.agentOf(receiver).stat([`${directory}/${MARKER_FILE}`]);
+  if (typeof answer === "string") throw new NetecError(`${receiver.name}: ${answer}`);
+  if (typeof answer[0] === "number") return;
+  throw new NetecError(
+    `the agent of ${receiver.name} does not find the DataNode's directory (${answer[0]}); ` +
+      "check that netec.root is that agent's root, and that the fabric file gives the DataNode the right host",
+  );
+}
 
 /** Returns a listener for a repair's changes, which reports each corrupt source once however many repairs find it. */
 function corruptionReporter(sources: readonly Source[], report: Report): (record: RepairRecord) => void {
@@ -68,11 +83,13 @@ async function awaitBlock(
 export function reconstructBlocks(
   context: RepairContext,
   repairs: Repairs,
-  { sources, repairs: wanted }: Reconstruction,
+  reconstruction: Reconstruction,
   callEnded: AbortSignal,
   report: Report,
 ): Promise<void> {
   return withTeardown(async (teardown) => {
+    const { sources, repairs: wanted } = reconstruction;
+    await unlessAborted(checkCallerIsWaiting(context, reconstruction), callEnded);
     const reportCorruption = corruptionReporter(sources, report);
     const records = wanted.map((params) => {
       const record = repairs.start(params);

@@ -35,6 +35,9 @@ export interface Reconstruction {
   readonly sources: readonly Source[];
   /** The sources that are left out because the fabric has no agent for them. */
   readonly unknownDataNodes: readonly DataNode[];
+  /** The host that receives the blocks, and the directory under its agent's root in which they are stored. */
+  readonly receiver: FabricHost;
+  readonly directory: string;
   /** There is one per lost block. */
   readonly repairs: readonly RepairParams[];
 }
@@ -80,7 +83,7 @@ function checkSources(
   fabric: Fabric,
   message: Message,
   blockAt: (index: number) => HdfsBlock,
-): Omit<Reconstruction, "repairs"> {
+): Pick<Reconstruction, "sources" | "unknownDataNodes"> {
   const sources: Source[] = [];
   const unknownDataNodes: DataNode[] = [];
   for (const [position, { index, datanode }] of message.sources.entries()) {
@@ -112,7 +115,7 @@ export function checkReconstruction(fabric: Fabric, message: Message): Reconstru
   const directory = splitShardPath(message.directory).join("/");
   if (message.lost.length === 0) throw new InputError("the request lists no lost block");
   const { sources, unknownDataNodes } = checkSources(fabric, message, blockAt);
-  const host = checkReceiver(fabric, message);
+  const receiver = checkReceiver(fabric, message);
 
   const repairs = message.lost.map((index, position): RepairParams => {
     const { id, bytes } = blockAt(index);
@@ -121,7 +124,7 @@ export function checkReconstruction(fabric: Fabric, message: Message): Reconstru
     return {
       ...checkRoute(message),
       codeChoice: known,
-      lost: { shard: index, host, path: `${directory}/blk_${id}` },
+      lost: { shard: index, host: receiver, path: `${directory}/blk_${id}` },
       survivors: sources,
       length: bytes,
       objectBytes: message.blockGroupBytes,
@@ -132,5 +135,5 @@ export function checkReconstruction(fabric: Fabric, message: Message): Reconstru
       owner: OWNER,
     };
   });
-  return { sources, unknownDataNodes, repairs };
+  return { sources, unknownDataNodes, receiver, directory, repairs };
 }

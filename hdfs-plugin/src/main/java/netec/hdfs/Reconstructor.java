@@ -51,6 +51,8 @@ final class Reconstructor {
     String path = STAGING + "/" + id;
     File directory = Files.createDirectory(new File(settings.root, path).toPath()).toFile();
     try {
+      // The controller looks for this file, to be sure that it has the right host and root.
+      Files.createFile(new File(directory, "waiting").toPath());
       JsonNode answer = connector.ask(id, describe(command, path), settings.timeoutMs);
       for (JsonNode position : answer.path("corruptSources")) {
         reportCorrupt(command, command.sources.get(position.intValue()));
@@ -121,9 +123,6 @@ final class Reconstructor {
   private void deliver(ExtendedBlock block, Command.Target target, JsonNode rebuilt, File directory)
       throws IOException {
     File file = new File(directory, block.getBlockName());
-    if (!file.isFile()) {
-      throw new IOException(file + " has not arrived: is netec.root the --root of this agent?");
-    }
     DataChecksum checksum =
         DataChecksum.newDataChecksum(
             DataChecksum.Type.valueOf(rebuilt.path("checksumType").asText()),
