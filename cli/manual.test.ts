@@ -41,6 +41,7 @@ const COMMANDS = [
   "plan mirror",
   "plan repair",
   "status",
+  "selftest",
   "doctor",
 ];
 

@@ -104,7 +104,7 @@ export async function compilePlan(
     await rm(join(directory, STRATUM_FILE), { force: true });
     throw new NetecError(`the compiled program is over budget: ${excess}`);
   }
-  const packed = isLoadable ? `, and packed it for Stratum as ${STRATUM_FILE}` : "";
+  const packed = isLoadable ? `, and packed its device config as ${STRATUM_FILE}` : "";
   say(`Assembled ${TOFINO_DIRECTORY}/pipe/${chip.name}.bin${packed}.`);
   if (!isLoadable) warn(`warning: ${BROKEN_PARSER_MESSAGE}`);
 }

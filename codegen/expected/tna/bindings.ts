@@ -34,15 +34,18 @@ export const manifest = {
     "recirculated",
     "result",
     "ack",
-    "table_access"
+    "table_access",
+    "read_out",
+    "reparsed"
   ],
   "tofino": {
     "recirculationPort": 68,
     "frontPorts": [
       0,
-      67
+      63
     ],
     "lookupPairs": 4,
+    "readPasses": 1,
     "bitmatrixTables": [
       {
         "table": "bitmatrix_1",
