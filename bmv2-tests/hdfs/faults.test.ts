@@ -165,13 +165,23 @@ async function runSteps(context, { cluster, jars }) {
       classPath: [renameField(jars)],
       message: /netec is off.* its class StripedWriter has no field targetStorageIds of type String\[\]/,
     },
+    {
+      name: "without netec, if a setting of the connector is wrong",
+      settings: { "netec.via": "sideways; true" },
+      message: /The connector says: netec: --via: expected auto or .*, not "sideways; true"/,
+    },
+    {
+      name: "without netec, if netec.root is not the agent's root",
+      settings: { "netec.root": temporaryDirectory() },
+      message: /because netec did not: the agent of node0 does not find the DataNode's directory/,
+    },
   ];
   for (const { name, settings, classPath, message } of refusals) {
     await context.test(name, async () => {
       const before = await lastRepair();
       await loseBlock(settings, classPath);
       await checkRecovery();
-      assert.match(logged("NetecPlugin"), message);
+      assert.match(logged("netec"), message);
       assert.deepEqual(await lastRepair(), before);
     });
   }
@@ -187,8 +197,9 @@ async function runSteps(context, { cluster, jars }) {
     await node.datanode.printed("netec rebuilt");
     await checkRebuilt(cluster, originals.slice(0, 1));
     assert.match(logged("netec found"), new RegExp(`${rotten.name}_\\d+ on \\S+ corrupt`));
-    await cluster.namenode.printed(`reportBadBlocks for block: BP-`);
+    await cluster.namenode.printed("reportBadBlocks for block");
 
+    // The NameNode of 3.3.6 may first choose the host with the corrupt block, which refuses it, and then tries again.
     await cluster.startDataNodes(cluster.nodes.slice(5), { hasPlugin: true });
     await cluster.nodes[5].datanode.printed("netec rebuilt");
     await awaitRecovery(cluster);

@@ -1,11 +1,10 @@
 import { isAbsolute } from "node:path";
-import { fileURLToPath } from "node:url";
 import { InputError, quote } from "../../../util/errors.js";
 
 function parseVolume(entry: string): string {
-  const location = entry.replace(/^\[\w*\]\s*/, "");
-  if (isAbsolute(location)) return location;
-  if (/^file:(\/\/)?\/(?!\/)/i.test(location)) return fileURLToPath(location);
+  // Hadoop takes a URI's path as it is written, and decodes no percent signs.
+  const path = entry.replace(/^\[\w*\]\s*/, "").replace(/^file:(\/\/)?/i, "");
+  if (isAbsolute(path)) return path;
   throw new InputError(`a volume is an absolute path or a file:/// URI, not ${quote(entry)}`);
 }
 

@@ -107,8 +107,8 @@ test("a path can name nothing on a volume but a block", async () => {
 });
 
 test("volumes are listed as in dfs.datanode.data.dir", () => {
-  const volumes = parseVolumeList(" /a b, [SSD]file:///c/d,\n[DISK] /e,file:/f,");
-  assert.deepEqual(volumes, ["/a b", "/c/d", "/e", "/f"]);
+  const volumes = parseVolumeList(" /a b, [SSD]file:///c/d,\n[DISK] /e,file:/f%20#,");
+  assert.deepEqual(volumes, ["/a b", "/c/d", "/e", "/f%20#"]);
   assert.throws(() => parseVolumeList("/a,data"), /an absolute path or a file:\/\/\/ URI, not "data"/);
   assert.throws(() => parseVolumeList("file://host/a"), /an absolute path/);
   assert.throws(() => parseVolumeList(" , "), /names no volume/);

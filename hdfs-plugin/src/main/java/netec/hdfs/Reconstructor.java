@@ -127,7 +127,11 @@ final class Reconstructor {
         DataChecksum.newDataChecksum(
             DataChecksum.Type.valueOf(rebuilt.path("checksumType").asText()),
             rebuilt.path("bytesPerChecksum").asInt());
-    new Delivery(datanode, block, target, checksum).send(file);
+    try {
+      new Delivery(datanode, block, target, checksum).send(file);
+    } catch (IOException e) {
+      throw new IOException(target.datanode + " did not take " + block + ": " + e, e);
+    }
     datanode.getMetrics().incrECReconstructionBytesWritten(block.getNumBytes());
     LOG.info(
         "netec rebuilt {} for {} via {}, in repair {}",
