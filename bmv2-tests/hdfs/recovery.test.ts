@@ -1,13 +1,14 @@
 /** DataNodes of a real HDFS are killed, and their blocks come back through the switch. One cluster serves every step. */
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
+import { readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { test } from "node:test";
 import { getFile, makeCodedDirectory, putFile, storedBlocks } from "../../testbed/hdfs/files.js";
 import { HADOOP_VERSIONS } from "../../testbed/hdfs/hadoop.js";
+import { waitUntil } from "../../testbed/hdfs/logged-process.js";
 import { CELL_BYTES } from "../../testbed/hdfs/policies.js";
 import { awaitRecovery, checkRebuilt, killDataNodes, liveNodes } from "../../testbed/hdfs/recovery.js";
-import { range } from "../../util/arrays.js";
+import { range, sum } from "../../util/arrays.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { withTeardown } from "../../util/teardown.js";
 import {
@@ -15,6 +16,7 @@ import {
   HDFS_SWITCH,
   hadoopVersions,
   logLines,
+  readMetric,
   startCluster,
   withoutHdfs,
   withRecoveryHeld,
@@ -120,7 +122,16 @@ for (const version of hadoopVersions(HADOOP_VERSIONS[1])) {
       const pair = cluster.nodes.slice(3, 5);
 
       await context.test("from one dead DataNode, for every policy and every shape of file", async () => {
-        await checkRecovery(cluster, files, await killDataNodes(cluster, [victim]), 0);
+        const lost = await killDataNodes(cluster, [victim]);
+        await checkRecovery(cluster, files, lost, 0);
+        const total = async (attribute) =>
+          sum(await Promise.all(liveNodes(cluster).map((node) => readMetric(node, "DataNodeActivity*", attribute))));
+        const bytes = sum(lost.map(({ dataFile }) => statSync(dataFile).size));
+        const countsAll = async () =>
+          (await total("EcReconstructionTasks")) === lost.length &&
+          (await total("EcReconstructionBytesWritten")) === bytes;
+        // A DataNode renews these figures only every 10 s.
+        await waitUntil("the DataNodes' metrics to count netec's work", countsAll, { pollMs: 1000 });
       });
 
       await context.test("and reads back with another DataNode down, and recovers from two at once", async () => {

@@ -49,15 +49,17 @@ export async function startCluster(
   return { cluster, jars: hadoop.jars };
 }
 
-/** Asks a DataNode, through its JMX page, how many transfers it believes that it has in progress. */
-async function xmitsOf({ namespace }: StorageNode): Promise<number> {
+/** Reads a number from a DataNode's JMX page. `bean` may end in a wildcard. */
+export async function readMetric({ namespace }: StorageNode, bean: string, attribute: string): Promise<number> {
   const ip = "127.0.0.1";
   const socket = await namespace.connect({ ip, port: 0 }, { ip, port: DATANODE_HTTP_PORT });
-  const path = "/jmx?get=Hadoop:service=DataNode,name=DataNodeInfo::XmitsInProgress";
+  const path = `/jmx?get=Hadoop:service=DataNode,name=${bean}::${attribute}`;
   const [response] = await once(get({ path, createConnection: () => socket }), "response");
-  const { beans } = (await json(response)) as { beans: { XmitsInProgress: number }[] };
-  return beans[0]?.XmitsInProgress ?? assert.fail("the DataNode does not report its xmits");
+  const { beans } = (await json(response)) as { beans: Record<string, number>[] };
+  return beans[0]?.[attribute] ?? assert.fail(`the DataNode does not report ${attribute}`);
 }
+
+const xmitsOf = (node: StorageNode): Promise<number> => readMetric(node, "DataNodeInfo", "XmitsInProgress");
 
 /** Returns once every live DataNode's count of transfers is back at exactly zero. */
 export async function awaitNoXmits(cluster: HdfsCluster): Promise<void> {
