@@ -211,7 +211,7 @@ async function runSteps(context, { cluster, jars }) {
   });
 }
 
-for (const version of hadoopVersions(HADOOP_VERSIONS[0])) {
+for (const version of hadoopVersions(HADOOP_VERSIONS[1])) {
   test(`Hadoop ${version} gets the right block back (${HDFS_SWITCH})`, { skip: await withoutHdfs() }, (context) =>
     withTeardown(async (teardown) => runSteps(context, await startCluster(version, CLUSTER, teardown))),
   );

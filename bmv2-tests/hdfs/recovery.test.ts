@@ -112,7 +112,7 @@ async function checkFilesReadBack(cluster, files) {
   for (const { path, content } of files) assert.ok(content.equals(await getFile(cluster, path)), path);
 }
 
-for (const version of hadoopVersions(HADOOP_VERSIONS[1])) {
+for (const version of hadoopVersions(HADOOP_VERSIONS[0])) {
   test(`Hadoop ${version} recovers through the switch (${HDFS_SWITCH})`, { skip: await withoutHdfs() }, (context) =>
     withTeardown(async (teardown) => {
       const { cluster } = await startCluster(version, { hosts: 11, switch: HDFS_SWITCH }, teardown);
