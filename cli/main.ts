@@ -16,6 +16,7 @@ import { controllerCommand } from "./controller.js";
 import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
 import { generateCommand } from "./generate.js";
+import { hdfsConnectorCommand } from "./hdfs-connector.js";
 import { planCommand } from "./plan.js";
 import { readCommand } from "./read.js";
 import { repairCommand } from "./repair.js";
@@ -69,6 +70,7 @@ try {
     .command(statusCommand)
     .command(selftestCommand)
     .command(doctorCommand)
+    .command(hdfsConnectorCommand)
     .demandCommand(
       1,
       "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status, selftest or doctor",

@@ -7,6 +7,7 @@ import { InputError, quote } from "../../util/errors.js";
 import { integer, oneOf, oneOfNumbers, optional, parsed, text } from "../../util/schema.js";
 import { parseDuration } from "../../util/units.js";
 import { SERVER_NAMES } from "../switch/servers.js";
+import { parseDataNodeName } from "./datanodes.js";
 import { linkSchema, nameAndPortSchema, nameSchema, networkSchema, rateSchema } from "./network-schema.js";
 
 const P4RUNTIME_PORT = 9559;
@@ -63,6 +64,7 @@ export const fabricSchema = networkSchema({
     ip: ipSchema,
     mac: optional(macSchema),
     agent: optional(text(parseAgent)),
+    datanode: optional(text(parseDataNodeName)),
   }),
   link: linkSchema(nameAndPortSchema).extend({
     crossRackRate: rateSchema,
