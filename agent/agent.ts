@@ -158,7 +158,7 @@ export function startAgent(options: AgentOptions): Promise<Agent> {
     });
     const sessions = new SessionManager({ root, survivors: survivorStore(root, volumes), openSocket, tcp }, log);
     const api = { service: AgentService.service, handlers: { Serve: sessions.serve.bind(sessions) } };
-    const address = await listen(options, api, sessions.registry, teardown);
+    const { address } = await listen(options, api, sessions.registry, teardown);
     teardown.keep(sessions);
 
     if (options.sweep) {

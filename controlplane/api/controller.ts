@@ -179,7 +179,12 @@ export function startController(options: ControllerOptions): Promise<Controller>
       }),
     };
     // Listening comes before connecting, so that a controller that cannot listen has not disturbed the switches.
-    const address = await listen(options, { service: ControllerService.service, handlers }, metrics.registry, teardown);
+    const { address } = await listen(
+      options,
+      { service: ControllerService.service, handlers },
+      metrics.registry,
+      teardown,
+    );
     teardown.add(() => {
       isStopping = true;
       return Promise.all([

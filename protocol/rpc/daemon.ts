@@ -5,7 +5,8 @@ import type { Registry } from "prom-client";
 import type { Log } from "../../util/log.js";
 import type { Teardown } from "../../util/teardown.js";
 import { formatAddress, type ServerAddress } from "../addresses.js";
-import { serveMetrics } from "./metrics.js";
+import { type Pages, servePages } from "./http.js";
+import { metricsPage } from "./metrics.js";
 import type { Security } from "./security.js";
 import { serve } from "./server.js";
 
@@ -18,22 +19,40 @@ export interface DaemonOptions {
   readonly log: Log;
 }
 
-/** Serves the API and, if asked, the metrics, until teardown. Returns the API's address. */
+/** What a daemon serves. */
+export interface Api {
+  readonly service: ServiceDefinition;
+  readonly handlers: UntypedServiceImplementation;
+  /** These are served beside the metrics. */
+  readonly pages?: Pages;
+}
+
+/** Where a daemon listens, with the actual ports if 0 was asked for. */
+export interface DaemonAddresses {
+  readonly address: ServerAddress;
+  readonly metricsAddress?: ServerAddress;
+}
+
+/** Serves the API and, if asked, the metrics, until teardown. */
 export async function listen(
   { listen, metrics, security, log }: DaemonOptions,
-  api: { readonly service: ServiceDefinition; readonly handlers: UntypedServiceImplementation },
+  { service, handlers, pages = new Map() }: Api,
   registry: Registry,
   teardown: Teardown,
-): Promise<ServerAddress> {
-  const metricsListener = metrics && teardown.keep(await serveMetrics(registry, metrics, security));
-  const { address } = teardown.keep(await serve(api.service, api.handlers, listen, security));
+): Promise<DaemonAddresses> {
+  let metricsAddress: ServerAddress | undefined;
+  if (metrics) {
+    const allPages = new Map([...pages, ["/metrics", metricsPage(registry)]]);
+    metricsAddress = teardown.keep(await servePages(allPages, metrics, security)).address;
+  }
+  const { address } = teardown.keep(await serve(service, handlers, listen, security));
   log.info(
     {
       address: formatAddress(address),
-      metrics: metricsListener && formatAddress(metricsListener.address),
+      metrics: metricsAddress && formatAddress(metricsAddress),
       tls: !!security.tls,
     },
     "listening",
   );
-  return address;
+  return { address, metricsAddress };
 }
