@@ -3,13 +3,19 @@
  * beyond the sessions that are in progress.
  */
 
+import { hostname } from "node:os";
 import type { ServerDuplexStream } from "@grpc/grpc-js";
 import { Counter, Gauge, Registry } from "prom-client";
 import type { ServerAddress } from "../protocol/addresses.js";
+import { logFileChange } from "../protocol/file-changes.js";
 import type { Command__Output as Command } from "../protocol/generated/netec/v1/Command.js";
 import type { Event } from "../protocol/generated/netec/v1/Event.js";
+import { callerOf } from "../protocol/rpc/access.js";
 import { type DaemonOptions, listen } from "../protocol/rpc/daemon.js";
+import { identityIn } from "../protocol/rpc/identity.js";
 import type { MetricConfig } from "../protocol/rpc/metrics.js";
+import { longLivedSecurity } from "../protocol/rpc/own-certificate.js";
+import { AGENT_RIGHTS } from "../protocol/rpc/rights.js";
 import { AgentService } from "../protocol/rpc/services.js";
 import { messageOf, NetecError } from "../util/errors.js";
 import type { Log } from "../util/log.js";
@@ -68,6 +74,7 @@ class SessionManager {
   readonly registry: Registry = new Registry();
   readonly #context: AgentContext;
   readonly #log: Log;
+  readonly #host: string;
   readonly #calls = new Set<ServerDuplexStream<Command, Event>>();
   readonly #running = new Map<Session, Promise<void>>();
   readonly #openCount = new Gauge(this.#metric("sessions", "Sessions under way"));
@@ -75,7 +82,9 @@ class SessionManager {
   readonly #byteCount = new Counter(this.#metric("bytes_total", "Shard bytes in sessions that were completed"));
   #isClosing = false;
 
-  constructor(context: AgentContext, log: Log) {
+  /** `host` stands for this machine in the log, if a controller does not give its name. */
+  constructor(context: AgentContext, host: string, log: Log) {
+    this.#host = host;
     this.#context = context;
     this.#log = log;
   }
@@ -84,8 +93,9 @@ class SessionManager {
   serve(call: ServerDuplexStream<Command, Event>): void {
     const sessions = new Map<number, Session>();
     const peer = call.getPeer();
+    const controller = callerOf(call);
     this.#calls.add(call);
-    this.#log.info({ peer }, "controller connected");
+    this.#log.info({ peer, controller }, "controller connected");
     const disconnect = (): void => {
       if (!this.#calls.delete(call)) return;
       this.#log.info({ peer, sessions: sessions.size }, "controller left");
@@ -97,7 +107,17 @@ class SessionManager {
       const id = command.session;
       const role = command.kind && ROLES[command.kind];
       if (role && !sessions.has(id) && this.#calls.has(call) && !this.#isClosing) {
-        const session = new Session((event) => this.#calls.has(call) && call.write({ ...event, session: id }));
+        const sendEvent = (event: Event): unknown => this.#calls.has(call) && call.write({ ...event, session: id });
+        const { origin } = command;
+        const session = new Session(sendEvent, (kind, path) => {
+          logFileChange(
+            this.#log.child({ controller }),
+            origin ?? { caller: controller, host: this.#host },
+            kind,
+            path,
+          );
+          if (origin) sendEvent({ change: { kind, path } });
+        });
         sessions.set(id, session);
         const ended = this.#run(role, session).then((lastEvent) => {
           sessions.delete(id);
@@ -151,20 +171,27 @@ class SessionManager {
 export function startAgent(options: AgentOptions): Promise<Agent> {
   return bringUp(async (teardown) => {
     const { log, openSocket = openUdpSocket, tcp = systemTcp } = options;
+    const security = longLivedSecurity(options.security, "agent", log, teardown);
+    const host = identityIn(security.tls?.cert)?.name ?? hostname();
     const root = await ShardRoot.open(options.root);
     const volumes = new DataNodeVolumes(options.hdfsVolumes ?? []);
     volumes.findFaults().then((faults) => {
       for (const error of faults) log.warn({ error }, "cannot open an HDFS volume");
     });
-    const sessions = new SessionManager({ root, survivors: survivorStore(root, volumes), openSocket, tcp }, log);
-    const api = { service: AgentService.service, handlers: { Serve: sessions.serve.bind(sessions) } };
-    const { address } = await listen(options, api, sessions.registry, teardown);
+    const sessions = new SessionManager({ root, survivors: survivorStore(root, volumes), openSocket, tcp }, host, log);
+    const api = {
+      service: AgentService.service,
+      handlers: { Serve: sessions.serve.bind(sessions) },
+      rights: AGENT_RIGHTS,
+    };
+    const { address } = await listen({ ...options, security }, api, sessions.registry, teardown);
     teardown.keep(sessions);
 
     if (options.sweep) {
       const stop = new AbortController();
       teardown.add(() => stop.abort());
-      root.sweep(performance.timeOrigin, stop.signal).then(
+      const onRemoved = (path: string): void => logFileChange(log, { caller: "self", host }, "discarded", path);
+      root.sweep(performance.timeOrigin, stop.signal, onRemoved).then(
         (files) => log[files > 0 ? "info" : "debug"]({ files }, "removed unfinished shards"),
         (error) => log.warn({ error: messageOf(error) }, "cannot look for unfinished shards"),
       );

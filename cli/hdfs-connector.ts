@@ -1,8 +1,9 @@
 import { createInterface } from "node:readline";
 import type { CommandModule } from "yargs";
 import { type TransportWord, transportName, type ViaWord, viaName } from "../controlplane/api/enums.js";
+import { withTeardown } from "../util/teardown.js";
 import { type ControllerArguments, controllerFinder, withControllerOptions } from "./shared/connection.js";
-import { MAX_RATE, TRANSPORT, VIA } from "./shared/options.js";
+import { loadSecurity, MAX_RATE, TRANSPORT, VIA } from "./shared/options.js";
 
 interface ConnectorArguments extends ControllerArguments {
   via: ViaWord | undefined;
@@ -22,12 +23,18 @@ export const hdfsConnectorCommand: CommandModule<object, ConnectorArguments> = {
     }),
   async handler(args) {
     const { runConnector } = await import("../client/hdfs-connector.js");
-    const connect = await controllerFinder(args);
+    const { longLivedSecurity } = await import("../protocol/rpc/own-certificate.js");
+    const { openLog } = await import("../util/log.js");
     const route = {
       via: viaName(args.via ?? "auto"),
       transport: transportName(args.transport ?? "auto"),
       maxRate: args["max-rate"],
     };
-    await runConnector(createInterface(process.stdin), console.log, { connect, route });
+    await withTeardown(async (teardown) => {
+      // The plugin copies stderr into the DataNode's log.
+      const security = longLivedSecurity(await loadSecurity(args), undefined, openLog("info"), teardown);
+      const connect = await controllerFinder(args, security);
+      await runConnector(createInterface(process.stdin), console.log, { connect, route });
+    });
   },
 };

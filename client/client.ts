@@ -30,6 +30,7 @@ import type { StartRepairRequest } from "../protocol/generated/netec/v1/StartRep
 import type { Status__Output as Status } from "../protocol/generated/netec/v1/Status.js";
 import type { Write__Output as Write } from "../protocol/generated/netec/v1/Write.js";
 import { detailsOf, openClient } from "../protocol/rpc/client.js";
+import { type Identity, identityIn } from "../protocol/rpc/identity.js";
 import type { Security } from "../protocol/rpc/security.js";
 import { ControllerService } from "../protocol/rpc/services.js";
 import { at } from "../util/arrays.js";
@@ -47,6 +48,9 @@ export class ControllerUnavailable extends NetecError {}
 /** The controller's queue has no room now. The same call may succeed later. */
 export class QueueFull extends NetecError {}
 
+/** The role in this caller's certificate does not allow the call. */
+export class PermissionDenied extends NetecError {}
+
 const deadline = (): { deadline: number } => ({ deadline: Date.now() + CALL_TIMEOUT_MS });
 
 /**
@@ -55,6 +59,8 @@ const deadline = (): { deadline: number } => ({ deadline: Date.now() + CALL_TIME
  */
 export class ControllerClient {
   readonly address: string;
+  /** The role and the name in this caller's certificate, if it has them. */
+  readonly identity: Identity | undefined;
   readonly #stub: Stub;
   readonly #pendingCalls = new Set<ClientUnaryCall>();
 
@@ -74,6 +80,7 @@ export class ControllerClient {
 
   constructor(address: ServerAddress, security: Security) {
     this.address = formatAddress(address);
+    this.identity = identityIn(security.tls?.cert);
     this.#stub = openClient(ControllerService, address, security);
   }
 
@@ -212,6 +219,7 @@ export class ControllerClient {
     const details = detailsOf(error);
     if (error.code === status.INVALID_ARGUMENT) return new InputError(details);
     if (error.code === status.RESOURCE_EXHAUSTED && details.startsWith("the queue")) return new QueueFull(details);
+    if (error.code === status.PERMISSION_DENIED) return new PermissionDenied(details);
     if (REQUEST_FAILURES.includes(error.code)) return new NetecError(details);
     return new ControllerUnavailable(`the controller at ${this.address} is not available: ${details}`);
   }

@@ -13,7 +13,7 @@ import { unlessAborted, within } from "../util/deferred.js";
 import { messageOf, NetecError } from "../util/errors.js";
 import { withTeardown } from "../util/teardown.js";
 import type { BlockList, StoredBlock } from "./block-list.js";
-import { type ControllerClient, ControllerUnavailable, QueueFull } from "./client.js";
+import { type ControllerClient, ControllerUnavailable, PermissionDenied, QueueFull } from "./client.js";
 import { sha256Of } from "./local-files.js";
 import { findLocalHost, type LocalHost } from "./local-host.js";
 import { collectNotices, createSharedAbort, type TransferOptions } from "./transfer-options.js";
@@ -123,7 +123,7 @@ export async function readFile(
       } catch (error) {
         signal.throwIfAborted();
         // Another replica would not help if the local disk or the controller has failed.
-        const isUnrelatedToReplica = [StorageError, ControllerUnavailable, QueueFull].some(
+        const isUnrelatedToReplica = [StorageError, ControllerUnavailable, PermissionDenied, QueueFull].some(
           (kind) => error instanceof kind,
         );
         if (isUnrelatedToReplica || !(error instanceof NetecError)) throw error;

@@ -2,6 +2,7 @@
 import { createHash, type Hash, randomUUID } from "node:crypto";
 import type { Block } from "../agent/replication/writer.js";
 import { MAX_BLOCK_BYTES, PACKET_BYTES } from "../protocol/chain-stream.js";
+import { writerDirectory } from "../protocol/rpc/identity.js";
 import { type ShardLocation, splitShardPath } from "../protocol/shard-path.js";
 import { at, range } from "../util/arrays.js";
 import { unlessAborted } from "../util/deferred.js";
@@ -103,7 +104,9 @@ export async function writeFile(
   options: FileOptions,
 ): Promise<FileReport> {
   const { replicas = 3, hosts = [], mirror = true, tcp, random = Math.random } = options;
-  const directory = normaliseDirectory(options.directory ?? `files/${randomUUID()}`);
+  const { identity } = controller;
+  const parent = identity?.role === "writer" ? writerDirectory(identity.name) : "files";
+  const directory = normaliseDirectory(options.directory ?? `${parent}/${randomUUID()}`);
   // A block's name includes its hash, so no write can replace another's bytes, even in the same directory.
   const locationOf = (host: string, index: number, sha256: string): ShardLocation => ({
     host,

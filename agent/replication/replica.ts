@@ -93,7 +93,7 @@ export async function replicaSession({ root, tcp }: AgentContext, session: Sessi
   if (request.ticket.length !== TOKEN_BYTES || request.bytes > MAX_BLOCK_BYTES)
     throw new InputError(`a token must have ${TOKEN_BYTES} B, and a block at most ${MAX_BLOCK_BYTES} B`);
   const overwrite = request.overwrite || (await isAlreadyStored(root, request));
-  const shard = teardown.keep(await NewShard.create(root, request.path, overwrite));
+  const shard = teardown.keep(await NewShard.create(root, request.path, overwrite, session.reportChange));
   const server = await listenOn(tcp, request.ip, teardown);
   const own = { ip: request.ip, port: portOf(server) };
   const accepted = acceptPeer(server, request.predecessor, teardown, (connection) =>

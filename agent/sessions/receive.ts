@@ -29,7 +29,9 @@ export async function receiveSession(context: AgentContext, session: Session): P
   const request = await session.take("openReceiver");
   const { ip, path, overwrite, streamBytes, keptBytes: outputBytes } = request;
   checkRange("kept_bytes", outputBytes, 0, path ? streamBytes : Math.min(streamBytes, MAX_CHUNK_BYTES));
-  const shard = path ? teardown.keep(await NewShard.create(context.root, path, overwrite)) : undefined;
+  const shard = path
+    ? teardown.keep(await NewShard.create(context.root, path, overwrite, session.reportChange))
+    : undefined;
   const end = await chooseTransport(context, request).openReceivingEnd(ip, teardown);
   // This event answers OpenReceiver in every transport. Over TCP the receiver has no port, and it carries 0.
   sendEvent({ udpPort: end.port });

@@ -4,6 +4,7 @@ import { Breaker } from "../../util/breaker.js";
 import { type Deferred, deferred } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
 import { Teardown } from "../../util/teardown.js";
+import type { ChangeListener } from "../storage/new-shard.js";
 import type { ShardStore } from "../storage/shard-file.js";
 import type { ShardRoot } from "../storage/shard-root.js";
 import type { TcpStack } from "../transport/tcp/stack.js";
@@ -43,12 +44,15 @@ export class Session {
   /** Whether the session continues if the controller disconnects. */
   isDetached: boolean = false;
   readonly sendEvent: (event: Event) => void;
+  /** Logs a change to a file. Pass it to every `NewShard`. */
+  readonly reportChange: ChangeListener;
   readonly #stopped = new Breaker();
   readonly #waiting: Command[] = [];
   readonly #handlers = new Map<CommandKind, (command: Command) => void>();
   #arrival: Deferred<void> | undefined;
 
-  constructor(sendEvent: (event: Event) => void) {
+  constructor(sendEvent: (event: Event) => void, reportChange: ChangeListener = () => {}) {
+    this.reportChange = reportChange;
     this.sendEvent = sendEvent;
   }
 

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Stats } from "node:fs";
 import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
+import type { ChangeKind } from "../../protocol/file-changes.js";
 import { causeOf, errorCodeOf } from "../../util/errors.js";
 import type { Directory } from "./directory.js";
 import { keepIfDifferent } from "./old-file.js";
@@ -29,6 +30,9 @@ async function renameWithoutReplacing(partial: string, final: string): Promise<v
   });
 }
 
+/** Hears of each change to a file, as soon as it has been made. */
+export type ChangeListener = (kind: ChangeKind, path: string) => void;
+
 /**
  * A shard or block that is being written. It is a hidden file in the destination's directory until `commit` renames it,
  * so nobody sees incomplete or unverified bytes under the real name.
@@ -39,6 +43,8 @@ export class NewShard {
   readonly #directory: Directory;
   readonly #names: { readonly partial: string; readonly final: string };
   readonly #file: FileHandle;
+  readonly #onChange: ChangeListener | undefined;
+  #hasFinalName = false;
   #unflushedBytes = 0;
   /**
    * The latest background flush. If it failed, the commit must fail too, because the kernel reports a lost write only
@@ -48,7 +54,7 @@ export class NewShard {
   #isWritingBack = false;
 
   /** Creates the hidden file, and any missing directories. Unless `overwrite` is set, `path` must not exist. */
-  static async create(root: ShardRoot, path: string, overwrite: boolean): Promise<NewShard> {
+  static async create(root: ShardRoot, path: string, overwrite: boolean, onChange?: ChangeListener): Promise<NewShard> {
     const { directory, name } = await root.createParentDirectory(path);
     const names = {
       partial: join(directory.path, `.netec-${randomUUID()}.partial`),
@@ -58,7 +64,7 @@ export class NewShard {
       const existing = await lstatIfExists(names.final);
       if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
       if (existing && !overwrite) throw ALREADY_EXISTS;
-      return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx+"));
+      return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx+"), onChange);
     } catch (error) {
       directory.close();
       throw storageError("write", path, error);
@@ -71,7 +77,9 @@ export class NewShard {
     directory: Directory,
     names: { partial: string; final: string },
     file: FileHandle,
+    onChange: ChangeListener | undefined,
   ) {
+    this.#onChange = onChange;
     this.#path = path;
     this.#overwrite = overwrite;
     this.#directory = directory;
@@ -119,8 +127,10 @@ export class NewShard {
     try {
       await this.#sync();
       const suffix = await keepIfDifferent(final, partial);
-      if (suffix) await this.#directory.sync();
-      return suffix && this.#path + suffix;
+      if (!suffix) return undefined;
+      this.#onChange?.("kept", this.#path + suffix);
+      await this.#directory.sync();
+      return this.#path + suffix;
     } catch (error) {
       throw storageError("write", this.#path, `the old file cannot be kept: ${causeOf(error)}`);
     }
@@ -131,8 +141,11 @@ export class NewShard {
     const { partial, final } = this.#names;
     try {
       await this.#sync();
+      const replaced = this.#overwrite && (await lstatIfExists(final));
       if (this.#overwrite) await rename(partial, final);
       else await renameWithoutReplacing(partial, final);
+      this.#hasFinalName = true;
+      this.#onChange?.(replaced ? "replaced" : "created", this.#path);
       await rm(partial, { force: true });
       await this.#directory.sync();
     } catch (error) {
@@ -144,7 +157,10 @@ export class NewShard {
   close(): Promise<void> {
     return this.#file
       .close()
-      .finally(() => rm(this.#names.partial, { force: true }))
+      .finally(async () => {
+        await rm(this.#names.partial, { force: true });
+        if (!this.#hasFinalName) this.#onChange?.("discarded", this.#path);
+      })
       .finally(() => this.#directory.close());
   }
 

@@ -78,16 +78,24 @@ export class ShardRoot implements ShardStore {
 
   /**
    * Removes the unfinished shards that an earlier agent left when it was killed, and returns their number. It removes
-   * only files last modified before the time `before`.
+   * only files last modified before the time `before`, and tells `onRemoved` the path of each.
    */
-  async sweep(before: number, signal: AbortSignal, path: string = this.path): Promise<number> {
+  async sweep(
+    before: number,
+    signal: AbortSignal,
+    onRemoved?: (path: string) => void,
+    path: string = this.path,
+  ): Promise<number> {
     let removed = 0;
     const directory = await Directory.open(path);
     try {
       for await (const entry of await opendir(directory.path, { bufferSize: 256 })) {
         if (signal.aborted) break;
         const member = join(directory.path, entry.name);
-        if (entry.isDirectory()) removed += await this.sweep(before, signal, member).catch(() => 0);
+        if (entry.isDirectory()) {
+          const onRemovedBelow = (below: string): void => onRemoved?.(`${entry.name}/${below}`);
+          removed += await this.sweep(before, signal, onRemovedBelow, member).catch(() => 0);
+        }
         if (!entry.isFile() || !PARTIAL_NAME.test(entry.name)) continue;
         const found = await lstat(member).catch(() => undefined);
         const isStale = found !== undefined && found.mtimeMs < before;
@@ -95,6 +103,7 @@ export class ShardRoot implements ShardStore {
         try {
           await rm(member);
           removed++;
+          onRemoved?.(entry.name);
         } catch {
           // One file that cannot be removed is no reason to leave the others.
         }

@@ -2,6 +2,7 @@
 import type { Argv } from "yargs";
 import type { ControllerClient } from "../../client/client.js";
 import { CONTROLLER_PORT, parseAddress, type ServerAddress } from "../../protocol/addresses.js";
+import type { Security } from "../../protocol/rpc/security.js";
 import { listOf, valueOption } from "./option-values.js";
 import { JSON_OUTPUT, loadSecurity, type SecurityArguments, withSecurityOptions } from "./options.js";
 
@@ -29,11 +30,13 @@ export function withConnectionOptions<T>(parser: Argv<T>): Argv<T & ConnectionAr
   return withControllerOptions(parser).option("json", JSON_OUTPUT);
 }
 
-/** Reads the TLS files, and returns a function that connects to the active one of the controllers that the flags name. */
-export async function controllerFinder(args: ControllerArguments): Promise<() => Promise<ControllerClient>> {
+/** Returns a function that connects to the active one of the controllers that the flags name. */
+export async function controllerFinder(
+  args: ControllerArguments,
+  security: Security,
+): Promise<() => Promise<ControllerClient>> {
   const { ControllerClient } = await import("../../client/client.js");
   const { controller = [{ host: "localhost", port: CONTROLLER_PORT }] } = args;
-  const security = await loadSecurity(args);
   return () => ControllerClient.find(controller, security);
 }
 
@@ -42,7 +45,7 @@ export async function withController<T>(
   args: ConnectionArguments,
   work: (client: ControllerClient) => Promise<T>,
 ): Promise<T> {
-  const connect = await controllerFinder(args);
+  const connect = await controllerFinder(args, await loadSecurity(args));
   const client = await connect();
   return work(client).finally(() => client.close());
 }

@@ -106,12 +106,14 @@ export function withProfileOptions<T>(parser: Argv<T>): Argv<T & ProfileArgument
 export interface SecurityArguments {
   tls: string | undefined;
   insecure: boolean | undefined;
+  "require-roles": boolean | undefined;
 }
 
-/** Adds --tls and --insecure, for commands that serve or call a gRPC API. */
+/** Adds --tls, --require-roles and --insecure, for commands that serve or call a gRPC API. */
 export function withSecurityOptions<T>(parser: Argv<T>): Argv<T & SecurityArguments> {
   return parser
     .option("tls", valueOption("tls", "Use mutual TLS, with ca.crt, tls.crt and tls.key from this directory", String))
+    .option("require-roles", { type: "boolean", describe: "With --tls, refuse every certificate that has no role" })
     .option("insecure", {
       type: "boolean",
       describe: "Allow unencrypted, unauthenticated connections on addresses other than loopback",
@@ -119,7 +121,9 @@ export function withSecurityOptions<T>(parser: Argv<T>): Argv<T & SecurityArgume
 }
 
 /** Reads the certificates that --tls names, if it was given. */
-export async function loadSecurity({ tls, insecure }: SecurityArguments): Promise<Security> {
+export async function loadSecurity(args: SecurityArguments): Promise<Security> {
+  const { tls, insecure, "require-roles": requireRoles } = args;
+  if (requireRoles && tls === undefined) throw new InputError("--require-roles needs --tls");
   const { readTls } = await import("../../protocol/rpc/security.js");
-  return { tls: tls === undefined ? undefined : readTls(tls), insecure };
+  return { tls: tls === undefined ? undefined : readTls(tls), insecure, requireRoles };
 }

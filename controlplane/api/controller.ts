@@ -6,7 +6,10 @@ import type { ServerWritableStream } from "@grpc/grpc-js";
 import type { ServerAddress } from "../../protocol/addresses.js";
 import type { ControllerHandlers } from "../../protocol/generated/netec/v1/Controller.js";
 import type { Repair } from "../../protocol/generated/netec/v1/Repair.js";
+import { callerOf } from "../../protocol/rpc/access.js";
 import { type DaemonOptions, listen } from "../../protocol/rpc/daemon.js";
+import { longLivedSecurity } from "../../protocol/rpc/own-certificate.js";
+import { controllerRights } from "../../protocol/rpc/rights.js";
 import { RpcStatusError, streaming, unary } from "../../protocol/rpc/server.js";
 import { ControllerService } from "../../protocol/rpc/services.js";
 import { quote } from "../../util/errors.js";
@@ -16,7 +19,7 @@ import { MAX_BLOCK_READS, serveBlock } from "./block-reads.js";
 import { CallJobs } from "./call-jobs.js";
 import { FabricContext, type FabricContextOptions } from "./fabric-context.js";
 import { reconstructBlocks } from "./hdfs-reconstruction.js";
-import { checkReconstruction } from "./hdfs-requests.js";
+import { checkReconstruction, findAgentHost } from "./hdfs-requests.js";
 import { ControllerMetrics } from "./metrics.js";
 import { Placements } from "./placements.js";
 import { MAX_PROXIES, serveProxy } from "./proxies.js";
@@ -75,7 +78,8 @@ async function watchRepair(
 export function startController(options: ControllerOptions): Promise<Controller> {
   return bringUp(async (teardown) => {
     const { fabric, log, queue = DEFAULT_QUEUE_SIZE } = options;
-    const context = new FabricContext(options, teardown);
+    const security = longLivedSecurity(options.security, "controller", log, teardown);
+    const context = new FabricContext({ ...options, security }, teardown);
     const metrics = new ControllerMetrics(context, (state) => repairs.count(state));
     const repairs: Repairs = new Repairs(context, queue, log, (record) => metrics.countRepair(record));
     const reads = new Reads(context, log, (state, bytes) => metrics.countRead(state, bytes));
@@ -93,11 +97,12 @@ export function startController(options: ControllerOptions): Promise<Controller>
     };
 
     const handlers: ControllerHandlers = {
-      StartRepair: unary(({ shard, sha256, overwrite, doubt }) => {
+      StartRepair: unary(({ shard, sha256, overwrite, doubt }, call) => {
         checkIsPrimary();
         const record = repairs.start({
           ...checkLostShard(fabric, shard, true),
           overwrite,
+          caller: callerOf(call),
           whyUnconfirmed: checkWhyUnconfirmed(doubt),
           sha256: sha256 ? checkSha256(sha256) : undefined,
         });
@@ -146,7 +151,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
       }),
       OpenWrite: streaming(async (call) => {
         checkIsPrimary();
-        await writes.run(checkWrite(fabric, call.request), (write) => call.write(write));
+        await writes.run(checkWrite(fabric, call.request), callerOf(call), (write) => call.write(write));
       }),
       PlaceBlock: unary((request) => {
         checkIsPrimary();
@@ -172,16 +177,17 @@ export function startController(options: ControllerOptions): Promise<Controller>
       ListHosts: unary(() => ({ hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })) })),
       ReconstructHdfsBlocks: streaming(async (call, callEnded) => {
         checkIsPrimary();
-        const reconstruction = checkReconstruction(fabric, call.request);
+        const reconstruction = checkReconstruction(fabric, call.request, callerOf(call));
         for (const { ip, hostName } of reconstruction.unknownDataNodes)
           log.warn({ ip, hostName }, "the fabric has no agent for a DataNode");
         await reconstructBlocks(context, repairs, reconstruction, callEnded, (update) => call.write(update));
       }),
     };
+    const rights = controllerRights((datanode) => findAgentHost(fabric, datanode)?.name);
     // Listening comes before connecting, so that a controller that cannot listen has not disturbed the switches.
     const { address } = await listen(
-      options,
-      { service: ControllerService.service, handlers },
+      { ...options, security },
+      { service: ControllerService.service, handlers, rights },
       metrics.registry,
       teardown,
     );

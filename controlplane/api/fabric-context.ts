@@ -1,4 +1,5 @@
 import { openClient } from "../../protocol/rpc/client.js";
+import { keepRenewed } from "../../protocol/rpc/renewal.js";
 import { dialSettings, type Security } from "../../protocol/rpc/security.js";
 import { AgentService } from "../../protocol/rpc/services.js";
 import { InputError, messageOf, NetecError } from "../../util/errors.js";
@@ -88,7 +89,7 @@ export class FabricContext implements RepairContext, MirrorContext {
       device,
       config: this.routes.configOf(device),
       dialSettings: withErrorPrefix(device.name, () =>
-        dialSettings(device.address, { ...security, tls: device.tls }, device.name),
+        dialSettings(device.address, { ...security, tls: keepRenewed(device.tls, { log }, teardown) }, device.name),
       ),
     }));
     teardown.add(() => Promise.all([...this.switches.values()].map((link) => link.close())));

@@ -74,7 +74,7 @@ function checkBlockGroup(message: Message, known: KnownCode): (index: number) =>
   };
 }
 
-function findAgentHost(fabric: Fabric, datanode: DataNode): FabricHost | undefined {
+export function findAgentHost(fabric: Fabric, datanode: DataNode): FabricHost | undefined {
   const host = findDataNodeHost([...fabric.hosts.values()], datanode);
   return host?.agent && host;
 }
@@ -109,7 +109,7 @@ function checkReceiver(fabric: Fabric, { receiver }: Message): FabricHost {
   );
 }
 
-export function checkReconstruction(fabric: Fabric, message: Message): Reconstruction {
+export function checkReconstruction(fabric: Fabric, message: Message, caller: string): Reconstruction {
   const known = checkPolicy(message.policy);
   const blockAt = checkBlockGroup(message, known);
   const directory = splitShardPath(message.directory).join("/");
@@ -133,6 +133,7 @@ export function checkReconstruction(fabric: Fabric, message: Message): Reconstru
       requireConfirmation: false,
       overwrite: false,
       owner: OWNER,
+      caller,
     };
   });
   return { sources, unknownDataNodes, receiver, directory, repairs };

@@ -12,6 +12,8 @@ import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enu
 export interface RepairParams extends LostShard {
   readonly sha256?: string;
   readonly overwrite: boolean;
+  /** Who has asked for the repair, for the logs. */
+  readonly caller: string;
 }
 
 class Cancelled extends NetecError {}
@@ -69,6 +71,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
     const request: Request = {
       ...params,
       id: this.id,
+      auditor: { caller: params.caller, log },
       urgent: false,
       signal: this.#stop.signal,
       maxRate: params.maxRate ?? context.maxRate,
@@ -88,11 +91,12 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
       },
       onProgress: (bytes) => this.isOver || this.#update({ bytesDone: Math.min(bytes, Number(facts.bytes)) }),
     };
-    log.info({ ...facts.lost, code: nameOfChoice(params.codeChoice), owner: params.owner }, "repair accepted");
+    const { owner, caller, overwrite } = params;
+    log.info({ ...facts.lost, code: nameOfChoice(params.codeChoice), owner, caller, overwrite }, "repair accepted");
     try {
       const { via, sha256, whyUnconfirmed, oldFilePath } = await repairShard(context, request, {
         sha256: params.sha256,
-        overwrite: params.overwrite,
+        overwrite,
         onSurveyed({ code, shardBytes }) {
           facts.bytes = shardBytes;
           facts.code = code.name;

@@ -8,6 +8,7 @@ import { within } from "../../util/deferred.js";
 import { messageOf } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
 import type { AgentSession } from "../fabric/agent-link.js";
+import { FileAudit } from "../fabric/file-audit.js";
 import { whyMirroringWouldOverload } from "../replication/mirror/capacity.js";
 import type { Mirror, Mirrors } from "../replication/mirror/mirrors.js";
 import type { FabricContext } from "./fabric-context.js";
@@ -81,14 +82,18 @@ export class Writes {
    * Runs one write. `announce` is called when the chain is ready for the client to connect. It resolves when the block
    * is stored and the mirror's rules have been removed.
    */
-  async run(request: WriteRequest, announce: (write: Write) => void): Promise<void> {
+  async run(request: WriteRequest, caller: string, announce: (write: Write) => void): Promise<void> {
     if (this.count >= MAX_WRITES)
       throw new RpcStatusError("RESOURCE_EXHAUSTED", `the queue is full, with ${MAX_WRITES} writes`);
     this.#running.add(request);
     const id = randomUUID();
-    const chain = request.replicas.map(({ host }) => ({
+    const auditor = { caller, log: this.#log.child({ write: id }) };
+    const replicas = request.replicas.map(({ host, path }) => `${host.name}:${path}`);
+    // The chain can outlive the controller, so its files are also logged before they change.
+    auditor.log.info({ caller, replicas, overwrite: request.overwrite }, "write accepted");
+    const chain = request.replicas.map(({ host, path }) => ({
       name: host.name,
-      session: this.#context.agentOf(host).openSession(),
+      session: this.#context.agentOf(host).openSession(new FileAudit(auditor, host.name, path)),
     }));
     let mirror: Mirror | undefined;
     let failure: unknown;

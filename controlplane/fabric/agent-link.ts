@@ -5,6 +5,7 @@ import type { Command } from "../../protocol/generated/netec/v1/Command.js";
 import type { Event__Output as Event } from "../../protocol/generated/netec/v1/Event.js";
 import { detailsOf } from "../../protocol/rpc/client.js";
 import { type Deferred, deferred, within } from "../../util/deferred.js";
+import type { FileAudit } from "./file-audit.js";
 
 /** An agent that is alive closes a session in far less time than this. */
 const CLOSE_TIMEOUT_MS = 2000;
@@ -22,6 +23,7 @@ export class AgentSession {
   isLost: boolean = false;
   onProgress: ((bytes: number) => void) | undefined;
   onDatagrams: ((datagrams: readonly Buffer[]) => void) | undefined;
+  audit: FileAudit | undefined;
   readonly #write: (command: Command) => void;
   readonly #forget: () => void;
   readonly #timeoutMs: number;
@@ -81,6 +83,7 @@ export class AgentSession {
   }
 
   receive(event: Event): void {
+    this.audit?.observe(event);
     if (event.kind) this.#latest.set(event.kind, event[event.kind]);
     if (event.kind === "progress") this.onProgress?.(event.progress ?? 0);
     else if (event.kind === "datagrams") this.onDatagrams?.(event.datagrams?.datagrams ?? []);
@@ -129,7 +132,8 @@ export class AgentLink {
     this.#timeoutMs = timeoutMs;
   }
 
-  openSession(): AgentSession {
+  /** A session that stores a file needs an `audit`. */
+  openSession(audit?: FileAudit): AgentSession {
     this.#connection ??= this.#open();
     const connection = this.#connection;
     const id = ++this.#sessions;
@@ -138,9 +142,13 @@ export class AgentLink {
       // Commands would pile up for ever behind a connection that is never made.
       if (!connection.hasAnswered && connection.sessions.size === 0) this.#drop(connection, "");
     };
-    const write = (command: Command): unknown =>
-      connection === this.#connection && connection.stream.write({ ...command, session: id });
+    let origin = audit?.origin;
+    const write = (command: Command): void => {
+      if (connection === this.#connection) connection.stream.write({ ...command, origin, session: id });
+      origin = undefined;
+    };
     const session = new AgentSession(write, forget, this.#timeoutMs);
+    session.audit = audit;
     connection.sessions.set(id, session);
     return session;
   }

@@ -3,6 +3,7 @@ import type { CodeChoice } from "../../coding/code-names.js";
 import type { QueueEntry } from "../../util/fair-queue.js";
 import type { AgentLink } from "../fabric/agent-link.js";
 import type { FabricHost, ProgrammedSwitch } from "../fabric/fabric.js";
+import type { Auditor } from "../fabric/file-audit.js";
 import type { Routes } from "../fabric/routes.js";
 import type { SwitchLink } from "../switch/switch-link.js";
 import type { LinkShares } from "./pacing.js";
@@ -62,6 +63,8 @@ export interface LostShard {
 /** A request that is being carried out, with the callbacks that report its progress. */
 export interface Request extends LostShard, QueueEntry {
   readonly id: string;
+  /** A request that stores its shard has this, so that the changes to files are logged. */
+  readonly auditor?: Auditor;
   /** Reports a retry, a fallback, or a survivor that is skipped. */
   onWarning(reason: string, shard?: number): void;
   /** Called with true when an attempt starts to wait for its turn, and with false when it has its reservation. */

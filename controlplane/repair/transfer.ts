@@ -9,6 +9,7 @@ import { at } from "../../util/arrays.js";
 import { NetecError } from "../../util/errors.js";
 import { MAX_TIMER_MS } from "../../util/timers.js";
 import type { AgentSession } from "../fabric/agent-link.js";
+import { FileAudit } from "../fabric/file-audit.js";
 import { extentOf, fingerprintOf } from "./agent-reader.js";
 import type { Attempt } from "./attempt.js";
 import { diagnoseStall } from "./diagnose-stall.js";
@@ -46,8 +47,9 @@ interface Sessions {
 
 function openSessions(attempt: Attempt, { terms }: Plan<Survivor>): Sessions {
   const { context, request } = attempt;
-  const { host } = attempt.lost;
-  const receiver = attempt.finalTeardown.keep(context.agentOf(host).openSession());
+  const { host, path } = attempt.lost;
+  const audit = request.auditor && new FileAudit(request.auditor, host.name, path);
+  const receiver = attempt.finalTeardown.keep(context.agentOf(host).openSession(audit));
   receiver.onProgress = request.onProgress;
   receiver.failed.then((cause) => attempt.fail(new NetecError(`${host.name}: ${cause}`)));
 

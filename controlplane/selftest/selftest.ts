@@ -1,5 +1,6 @@
 /** The self-test of a fabric: it takes the switches over, if nobody is using them, and tests one after another. */
 import { openClient } from "../../protocol/rpc/client.js";
+import { checkOwnRole } from "../../protocol/rpc/own-certificate.js";
 import { type DialSettings, dialSettings, type Security } from "../../protocol/rpc/security.js";
 import { AgentService } from "../../protocol/rpc/services.js";
 import { unlessAborted } from "../../util/deferred.js";
@@ -69,6 +70,8 @@ function inFabric<T>({ source }: Fabric, what: string, work: () => T): T {
 }
 
 function openAgents({ fabric, security }: SelftestOptions, teardown: Teardown): Map<FabricHost, AgentLink> {
+  // Agents obey only a controller.
+  checkOwnRole(security, "controller");
   const agents = new Map<FabricHost, AgentLink>();
   for (const host of fabric.hosts.values()) {
     const { agent, name } = host;

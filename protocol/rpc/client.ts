@@ -3,7 +3,8 @@
 import type { ChannelCredentials, ChannelOptions, ServiceError } from "@grpc/grpc-js";
 import { messageOf } from "../../util/errors.js";
 import { formatAddress, type ServerAddress } from "../addresses.js";
-import { dialSettings, type Security } from "./security.js";
+import { dialSettings, type Security, type ServerRole } from "./security.js";
+import { AgentService } from "./services.js";
 
 /** The options of every gRPC connection that netec opens. */
 export const CHANNEL_DEFAULTS: ChannelOptions = {
@@ -18,17 +19,21 @@ export const CHANNEL_DEFAULTS: ChannelOptions = {
 /** Keep-alive pings, which end the calls of a peer that has lost power or hangs and so never closes its connection. */
 export const KEEPALIVE: ChannelOptions = { "grpc.keepalive_time_ms": 10_000, "grpc.keepalive_timeout_ms": 20_000 };
 
+type ServiceClient<Client> = new (address: string, credentials: ChannelCredentials, options: ChannelOptions) => Client;
+
+const roleOf = (Service: unknown): ServerRole => (Service === AgentService ? "agent" : "controller");
+
 /**
  * Returns a client for one of netec's own services. It connects on first use, and reconnects whenever necessary. With
- * TLS, `name` is the name that the server's certificate must bear.
+ * TLS, the server's certificate must have the role that goes with the service, and bear `name`.
  */
 export function openClient<Client>(
-  Service: new (address: string, credentials: ChannelCredentials, options: ChannelOptions) => Client,
+  Service: ServiceClient<Client>,
   address: ServerAddress,
   security: Security,
   name?: string,
 ): Client {
-  const { credentials, channelOptions } = dialSettings(address, security, name);
+  const { credentials, channelOptions } = dialSettings(address, security, name, roleOf(Service));
   return new Service(formatAddress(address), credentials, {
     ...CHANNEL_DEFAULTS,
     ...KEEPALIVE,

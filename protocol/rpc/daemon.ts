@@ -5,6 +5,7 @@ import type { Registry } from "prom-client";
 import type { Log } from "../../util/log.js";
 import type { Teardown } from "../../util/teardown.js";
 import { formatAddress, type ServerAddress } from "../addresses.js";
+import { guard } from "./access.js";
 import { type Pages, servePages } from "./http.js";
 import { metricsPage } from "./metrics.js";
 import type { Security } from "./security.js";
@@ -23,6 +24,8 @@ export interface DaemonOptions {
 export interface Api {
   readonly service: ServiceDefinition;
   readonly handlers: UntypedServiceImplementation;
+  /** The service's part of the table in rights.ts. */
+  readonly rights: Readonly<Record<string, object>>;
   /** These are served beside the metrics. */
   readonly pages?: Pages;
 }
@@ -36,16 +39,17 @@ export interface DaemonAddresses {
 /** Serves the API and, if asked, the metrics, until teardown. */
 export async function listen(
   { listen, metrics, security, log }: DaemonOptions,
-  { service, handlers, pages = new Map() }: Api,
+  { service, handlers, rights, pages = new Map() }: Api,
   registry: Registry,
   teardown: Teardown,
 ): Promise<DaemonAddresses> {
   let metricsAddress: ServerAddress | undefined;
   if (metrics) {
     const allPages = new Map([...pages, ["/metrics", metricsPage(registry)]]);
-    metricsAddress = teardown.keep(await servePages(allPages, metrics, security)).address;
+    metricsAddress = teardown.keep(await servePages(allPages, metrics, { security, log })).address;
   }
-  const { address } = teardown.keep(await serve(service, handlers, listen, security));
+  const guarded = guard(service, handlers, rights, { security, log });
+  const { address } = teardown.keep(await serve(service, guarded, listen, security));
   log.info(
     {
       address: formatAddress(address),

@@ -3,27 +3,26 @@
  * machines without TLS, unless the user has asked for that.
  */
 
-import { X509Certificate } from "node:crypto";
-import { existsSync, readFileSync } from "node:fs";
 import { isIP } from "node:net";
-import { join } from "node:path";
-import { checkServerIdentity, createSecureContext } from "node:tls";
+import { checkServerIdentity, type PeerCertificate } from "node:tls";
 import { type ChannelCredentials, type ChannelOptions, credentials } from "@grpc/grpc-js";
-import { causeOf, InputError, messageOf } from "../../util/errors.js";
+import { InputError, messageOf } from "../../util/errors.js";
 import { formatAddress, isLocal, type ServerAddress } from "../addresses.js";
+import { channelCredentials } from "./credentials.js";
+import { type Identity, parseIdentity } from "./identity.js";
+import type { Tls } from "./tls-files.js";
 
-/** The certificate authority to trust and, for mutual TLS, this end's own certificate and key. All are PEM. */
-export interface Tls {
-  readonly ca: Buffer;
-  readonly cert?: Buffer;
-  readonly key?: Buffer;
-}
+export { readTls, type Tls } from "./tls-files.js";
 
-/** How connections are secured. With neither field set, only addresses on this machine are allowed. */
+/** How connections are secured. With neither `tls` nor `insecure`, only addresses on this machine are allowed. */
 export interface Security {
   readonly tls?: Tls;
   /** Allows plain text to and from other machines. */
   readonly insecure?: boolean;
+  /** Refuses a peer whose certificate has no role. Otherwise such a certificate passes for every role. */
+  readonly requireRoles?: boolean;
+  /** Called whenever such a certificate is accepted. */
+  readonly onPeerWithoutRole?: (certificate: PeerCertificate) => void;
 }
 
 /** The arguments that a gRPC client needs in order to connect securely. */
@@ -32,35 +31,8 @@ export interface DialSettings {
   readonly channelOptions: ChannelOptions;
 }
 
-/** Reads and validates `ca.crt`, `tls.crt` and `tls.key`. If `mutual` is false, the last two may both be absent. */
-export function readTls(directory: string, { mutual = true }: { mutual?: boolean } = {}): Tls {
-  const read = (name: string): Buffer => {
-    try {
-      return readFileSync(join(directory, name));
-    } catch (error) {
-      throw new InputError(`cannot read ${join(directory, name)}: ${causeOf(error)}`);
-    }
-  };
-  const hasIdentity = mutual || ["tls.crt", "tls.key"].some((name) => existsSync(join(directory, name)));
-  const tls: Tls = { ca: read("ca.crt"), ...(hasIdentity && { cert: read("tls.crt"), key: read("tls.key") }) };
-  for (const [name, pem] of Object.entries({ "ca.crt": tls.ca, "tls.crt": tls.cert })) {
-    if (!pem) continue;
-    const path = join(directory, name);
-    if (!pem.includes("BEGIN CERTIFICATE")) throw new InputError(`${path} is not a certificate in PEM form`);
-    const { validTo } = orInputError(`${path} is damaged`, () => new X509Certificate(pem));
-    if (name === "tls.crt" && Date.parse(validTo) < Date.now()) throw new InputError(`${path} expired on ${validTo}`);
-  }
-  orInputError(`${join(directory, "tls.key")} is not the unencrypted key of tls.crt`, () => createSecureContext(tls));
-  return tls;
-}
-
-function orInputError<T>(message: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw new InputError(`${message} (${messageOf(error)})`);
-  }
-}
+/** The roles that serve gRPC. A switch has none. */
+export type ServerRole = "controller" | "agent";
 
 /** Refuses to listen on an address that other machines can reach, unless there is TLS or `insecure` is set. */
 export function checkListening(address: ServerAddress, { tls, insecure }: Security): void {
@@ -70,11 +42,42 @@ export function checkListening(address: ServerAddress, { tls, insecure }: Securi
   );
 }
 
+/** Returns why a certificate is not that of the server with this role and name, or undefined if it is. */
+function checkServer(
+  certificate: PeerCertificate,
+  role: ServerRole,
+  name: string,
+  security: Security,
+): Error | undefined {
+  let identity: Identity | undefined;
+  try {
+    identity = parseIdentity(certificate.subjectaltname);
+  } catch (error) {
+    return new Error(`its certificate ${messageOf(error)}`);
+  }
+  if (!identity) {
+    if (security.requireRoles) return new Error("its certificate has no role, and roles are required");
+    security.onPeerWithoutRole?.(certificate);
+    return checkServerIdentity(name, certificate);
+  }
+  if (identity.role !== role)
+    return new Error(`its certificate is for the ${identity.role} ${identity.name}, and lacks the role ${role}`);
+  if (role === "controller") return checkServerIdentity(name, certificate);
+  return identity.name === name ? undefined : new Error(`its certificate is not for ${name}, but for ${identity.name}`);
+}
+
 /**
  * Returns the settings for connecting to an address, and refuses plain text to another machine unless `insecure` is
- * set. With TLS, the server's certificate must bear `name`, which defaults to the address's host.
+ * set. With TLS, the server's certificate must bear `name`, which defaults to the address's host, and `role` if one
+ * is given.
  */
-export function dialSettings(address: ServerAddress, { tls, insecure }: Security, name?: string): DialSettings {
+export function dialSettings(
+  address: ServerAddress,
+  security: Security,
+  name?: string,
+  role?: ServerRole,
+): DialSettings {
+  const { tls, insecure } = security;
   if (!tls) {
     if (insecure || isLocal(address)) return { credentials: credentials.createInsecure(), channelOptions: {} };
     throw new InputError(
@@ -83,8 +86,9 @@ export function dialSettings(address: ServerAddress, { tls, insecure }: Security
   }
   const expected = name ?? ("host" in address ? address.host : "localhost");
   return {
-    credentials: credentials.createSsl(tls.ca, tls.key, tls.cert, {
-      checkServerIdentity: (_, certificate) => checkServerIdentity(expected, certificate),
+    credentials: channelCredentials(tls, {
+      checkServerIdentity: (_, certificate) =>
+        role ? checkServer(certificate, role, expected, security) : checkServerIdentity(expected, certificate),
     }),
     // This is sent as the TLS server name (SNI), which must not be an IP address.
     channelOptions: { "grpc.ssl_target_name_override": isIP(expected) ? "netec" : expected },

@@ -5,7 +5,6 @@ import { connect } from "node:net";
 import {
   type handleUnaryCall,
   Server,
-  ServerCredentials,
   type ServiceDefinition,
   status,
   type UntypedServiceImplementation,
@@ -13,6 +12,7 @@ import {
 import { errorCodeOf, InputError, messageOf, NetecError } from "../../util/errors.js";
 import { formatAddress, type ServerAddress } from "../addresses.js";
 import { KEEPALIVE } from "./client.js";
+import { serverCredentials } from "./credentials.js";
 import { checkListening, type Security } from "./security.js";
 
 /** When a server closes, its calls have this long to deliver their last message. */
@@ -56,11 +56,11 @@ const CALLER_GONE = new RpcStatusError("CANCELLED", "the caller has gone");
 
 /** Makes a handler for a call with one response. If `handle` throws, the error becomes the call's status. */
 export function unary<Request, Response>(
-  handle: (request: Request) => Response | Promise<Response>,
+  handle: (request: Request, call: object) => Response | Promise<Response>,
 ): handleUnaryCall<Request, Response> {
   return async (call, reply) => {
     try {
-      reply(null, await handle(call.request));
+      reply(null, await handle(call.request, call));
     } catch (error) {
       reply(statusOf(error));
     }
@@ -107,10 +107,7 @@ export async function serve(
   security: Security,
 ): Promise<Listener> {
   checkListening(address, security);
-  const { ca, cert, key } = security.tls ?? {};
-  const credentials = ca
-    ? ServerCredentials.createSsl(ca, [{ cert_chain: cert as Buffer, private_key: key as Buffer }], true)
-    : ServerCredentials.createInsecure();
+  const credentials = serverCredentials(security.tls);
   const server = new Server({ ...KEEPALIVE, "grpc.enable_channelz": 0 });
   server.addService(service, handlers);
   await removeStaleSocket(address);
