@@ -102,8 +102,10 @@ export class Cables {
     this.#middle ??= this.#teardown.keep(new Namespace());
     const middle = this.#middle;
     const id = this.#middleLinkCount++;
-    const near: CableEnd = { namespace: middle, name: `near${id}` };
-    const far: CableEnd = { namespace: middle, name: `far${id}` };
+    // Without offloads, the middle would cut and checksum every frame on the hosts' cores. Only loss needs single frames.
+    const keepsOffloads = from.keepsOffloads && to.keepsOffloads && loss === 0;
+    const near: CableEnd = { namespace: middle, name: `near${id}`, keepsOffloads };
+    const far: CableEnd = { namespace: middle, name: `far${id}`, keepsOffloads };
     await Promise.all([addVethPair(from, near, this.#mtu), addVethPair(to, far, this.#mtu)]);
     const chains = `${forwardingChain(near, far, loss)} ${forwardingChain(far, near, loss)}`;
     await middle.run("nft", [`table netdev cable${id} { ${chains} }`]);
