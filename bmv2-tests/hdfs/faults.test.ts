@@ -5,14 +5,23 @@
  */
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { copyFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import {
+  copyFileSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, delimiter, join } from "node:path";
 import { test } from "node:test";
 import { getFile, makeCodedDirectory, putFile, storedBlocks } from "../../testbed/hdfs/files.js";
 import { HADOOP_VERSIONS } from "../../testbed/hdfs/hadoop.js";
 import { waitUntil } from "../../testbed/hdfs/logged-process.js";
 import { CELL_BYTES } from "../../testbed/hdfs/policies.js";
-import { awaitRecovery, checkRebuilt } from "../../testbed/hdfs/recovery.js";
+import { awaitFinalized, awaitRecovery, checkRebuilt } from "../../testbed/hdfs/recovery.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
 import { withTeardown } from "../../util/teardown.js";
 import { temporaryDirectory } from "../support/cli.js";
@@ -81,7 +90,7 @@ async function runSteps(context, { cluster, jars }) {
     await cluster.startDataNodes([node], { hasPlugin: true, settings, classPath });
   };
   const checkRecovery = async () => {
-    await node.datanode.printed("Received BP-");
+    await awaitFinalized(cluster, node.datanode, 1);
     await awaitRecovery(cluster);
     await checkRebuilt(cluster, originals);
     await awaitNoXmits(cluster);
@@ -101,6 +110,33 @@ async function runSteps(context, { cluster, jars }) {
     });
     await checkRecovery();
     assert.match(logged("netec rebuilt"), /via chain/);
+  });
+
+  await context.test("onto a volume that is on another file system than the agent's root", async () => {
+    const volume = mkdtempSync("/dev/shm/netec-volume-");
+    context.after(() => rmSync(volume, { recursive: true }));
+    assert.notEqual(statSync(volume).dev, statSync(node.root).dev);
+    await loseBlock({ "dfs.datanode.data.dir": volume, "dfs.datanode.synconclose": true });
+    await node.datanode.printed("netec rebuilt");
+    await awaitRecovery(cluster);
+    const [{ dataFile, metaFile }] = await storedBlocks({ ...node, volumes: [volume] });
+    assert.ok(readFileSync(dataFile).equals(readFileSync(originals[0].dataFile)));
+    assert.ok(readFileSync(metaFile).equals(readFileSync(originals[0].metaFile)));
+  });
+
+  await context.test("when the rebuilt block cannot be stored", async () => {
+    const [volume] = node.volumes;
+    const [survivor] = await storedBlocks(cluster.nodes[1]);
+    await withRecoveryHeld(cluster, async () => {
+      await loseBlock({ "dfs.datanode.data.dir": volume });
+      // A directory takes the name of the new checksum file. It goes when the unfinished replica is removed.
+      const pool = readdirSync(join(volume, "current")).find((name) => name.startsWith("BP-"));
+      const metaName = basename(survivor.metaFile).replace(survivor.name, originals[0].name);
+      mkdirSync(join(volume, "current", pool, "tmp", metaName));
+    });
+    await checkRecovery();
+    assert.match(logged(FELL_BACK), /did not take .*Is a directory/);
+    assert.equal(logged("netec rebuilt"), "");
   });
 
   await context.test("when the controller is killed in mid-repair", async () => {

@@ -3,11 +3,12 @@ import { readFile } from "node:fs/promises";
 import { NetecError } from "../../util/errors.js";
 import type { HdfsCluster, StorageNode } from "./cluster.js";
 import { countIncompleteGroups, type StoredBlock, storedBlocks } from "./files.js";
-import { waitUntil } from "./logged-process.js";
+import { type LoggedProcess, waitUntil } from "./logged-process.js";
 
-/** A DataNode logs these when it gets a reconstruction command, and when it has finalized a block from a DataNode. */
+/** A DataNode logs this when it gets a reconstruction command. */
 const COMMAND_LINE = "DNA_ERASURE_CODING_RECOVERY";
-const FINALIZED_LINE = "Received BP-";
+/** It logs one of these when it has finalized a block that it has decoded itself, or that the plugin has stored. */
+const FINALIZED_LINE = /Received BP-|netec rebuilt BP-/;
 const FSCK_INTERVAL_MS = 500;
 
 export const liveNodes = ({ nodes }: HdfsCluster): StorageNode[] => nodes.filter(({ datanode }) => datanode?.isRunning);
@@ -40,6 +41,21 @@ export async function checkRebuilt(cluster: HdfsCluster, lost: readonly StoredBl
   }
 }
 
+/** Waits until a DataNode's log, from index `from` on, says that it has finalized `count` blocks. Returns those lines. */
+export function awaitFinalized(
+  { signal }: HdfsCluster,
+  datanode: LoggedProcess,
+  count: number,
+  from: number = 0,
+): Promise<string[]> {
+  const findLines = (): string[] | undefined => {
+    if (!datanode.isRunning) throw datanode.failure();
+    const lines = datanode.lines.slice(from).filter((line) => FINALIZED_LINE.test(line));
+    return lines.length >= count ? lines : undefined;
+  };
+  return waitUntil("the rebuilt blocks", findLines, { signal });
+}
+
 export interface TimedRecovery {
   readonly blocks: readonly StoredBlock[];
   /** From the first command to the last finalized block, by the receiver's own log. */
@@ -60,12 +76,7 @@ export async function timeRecovery(
   const linesBefore = receiver.lines.length;
   const blocks = await killDataNodes(cluster, [victim]);
   const command = await receiver.printed(COMMAND_LINE, linesBefore);
-  const findFinalized = (): string[] | undefined => {
-    if (!receiver.isRunning) throw receiver.failure();
-    const lines = receiver.lines.slice(linesBefore).filter((line) => line.includes(FINALIZED_LINE));
-    return lines.length >= blocks.length ? lines : undefined;
-  };
-  const finalized = waitUntil("the rebuilt blocks", findFinalized, { signal: cluster.signal });
+  const finalized = awaitFinalized(cluster, receiver, blocks.length, linesBefore);
   const [lines] = await Promise.all([finalized, during?.(finalized)]);
   await awaitRecovery(cluster);
   await checkRebuilt(cluster, blocks);

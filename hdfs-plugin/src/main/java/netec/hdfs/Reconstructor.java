@@ -123,12 +123,19 @@ final class Reconstructor {
   private void deliver(ExtendedBlock block, Command.Target target, JsonNode rebuilt, File directory)
       throws IOException {
     File file = new File(directory, block.getBlockName());
+    if (file.length() != block.getNumBytes()) {
+      throw new IOException(file + " has " + file.length() + " B, not " + block.getNumBytes());
+    }
     DataChecksum checksum =
         DataChecksum.newDataChecksum(
             DataChecksum.Type.valueOf(rebuilt.path("checksumType").asText()),
             rebuilt.path("bytesPerChecksum").asInt());
     try {
-      new Delivery(datanode, block, target, checksum).send(file);
+      if (datanode.getDatanodeUuid().equals(target.datanode.getDatanodeUuid())) {
+        new LocalDelivery(datanode, block, target, checksum).store(file);
+      } else {
+        new RemoteDelivery(datanode, block, target, checksum).send(file);
+      }
     } catch (IOException e) {
       throw new IOException(target.datanode + " did not take " + block + ": " + e, e);
     }

@@ -29,10 +29,10 @@ import org.apache.hadoop.security.token.Token;
 import org.apache.hadoop.util.DataChecksum;
 
 /**
- * Sends one rebuilt block to its target over HDFS's data transfer protocol, even if the target is
- * this DataNode. The target stores the block and its checksums, and tells the NameNode.
+ * Sends one rebuilt block to another DataNode, over HDFS's data transfer protocol. That target
+ * stores the block and its checksums, and tells the NameNode.
  */
-final class Delivery {
+final class RemoteDelivery {
   private static final int PACKET_BYTES = 256 * 1024;
 
   private final DataNode datanode;
@@ -40,7 +40,8 @@ final class Delivery {
   private final Command.Target target;
   private final DataChecksum checksum;
 
-  Delivery(DataNode datanode, ExtendedBlock block, Command.Target target, DataChecksum checksum) {
+  RemoteDelivery(
+      DataNode datanode, ExtendedBlock block, Command.Target target, DataChecksum checksum) {
     this.datanode = datanode;
     this.block = block;
     this.target = target;
@@ -49,9 +50,6 @@ final class Delivery {
 
   /** Returns once the target has finalized the block. A target discards a block cut short. */
   void send(File file) throws IOException {
-    if (file.length() != block.getNumBytes()) {
-      throw new IOException(file + " has " + file.length() + " B, not " + block.getNumBytes());
-    }
     DNConf conf = datanode.getDnConf();
     Token<BlockTokenIdentifier> token =
         datanode.getBlockAccessToken(
