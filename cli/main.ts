@@ -12,6 +12,7 @@ import type Yargs from "yargs";
 import { causeOf, errorCodeOf, InputError, NetecError } from "../util/errors.js";
 import { PACKAGE_ROOT } from "../util/package-root.js";
 import { agentCommand } from "./agent.js";
+import { certsCommand } from "./certs.js";
 import { controllerCommand } from "./controller.js";
 import { demoCommand } from "./demo.js";
 import { doctorCommand } from "./doctor.js";
@@ -62,6 +63,7 @@ try {
     .command(demoCommand)
     .command(controllerCommand)
     .command(agentCommand)
+    .command(certsCommand)
     .command(repairCommand)
     .command(scrubCommand)
     .command(writeCommand)
@@ -73,7 +75,7 @@ try {
     .command(hdfsConnectorCommand)
     .demandCommand(
       1,
-      "name a command: size, generate, demo, controller, agent, repair, scrub, write, read, plan, status, selftest or doctor",
+      "name a command: size, generate, demo, controller, agent, certs, repair, scrub, write, read, plan, status, selftest or doctor",
     )
     .recommendCommands()
     .strict()

@@ -34,6 +34,7 @@ const COMMANDS = [
   "hdfs-connector",
   "controller",
   "agent",
+  "certs",
   "repair",
   "scrub",
   "write",

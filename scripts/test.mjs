@@ -16,6 +16,7 @@ const QUICK_END_TO_END_TESTS = [
   "bmv2-tests/invariants/5-",
   "bmv2-tests/invariants/8-",
   "bmv2-tests/project/",
+  "bmv2-tests/security/rights",
   "bmv2-tests/service/queue",
   "bmv2-tests/support/",
   "bmv2-tests/verification/families",

@@ -1,19 +1,19 @@
 /** Runs the README's deployment commands exactly as written, with a network namespace for each machine. */
 import assert from "node:assert/strict";
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { parse } from "yaml";
 import { Namespace } from "../../testbed/network/namespace.js";
 import { runTool } from "../../util/run-tool.js";
 import { withTeardown } from "../../util/teardown.js";
-import { withoutNamespaces, withoutOpenssl } from "../support/availability.js";
+import { withoutNamespaces } from "../support/availability.js";
 import { CLI, temporaryDirectory } from "../support/cli.js";
 import { Daemon } from "../support/daemon.js";
-import { codeBlock, makeCertificates } from "../support/documents.js";
+import { codeBlock } from "../support/documents.js";
 import { encode } from "../support/stripes.js";
 
-const skip = (await withoutNamespaces()) || withoutOpenssl;
+const skip = await withoutNamespaces();
 
 /** Connects a host's namespace to the switch's by two links: one for data, and one for management. */
 async function connectHost(hub, side, { ip, mac, agent }, port) {
@@ -29,9 +29,18 @@ async function connectHost(hub, side, { ip, mac, agent }, port) {
   }
 }
 
+/** Does what the README's comment asks the reader to do by hand. */
+function copyCertificates(comment, homes, nodes) {
+  const [, agents, tls, writer, node, copy] = /^# Copy (\S+) to each node as (\w+), and (\S+) to (\w+) as (\w+)$/.exec(comment);
+  const copyTo = (from, ...to) => cpSync(join(homes, "controller", from), join(homes, ...to), { recursive: true });
+  for (const [, name] of nodes) copyTo(agents.replace("NAME", name), name, tls);
+  copyTo(writer, node, copy);
+}
+
 test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it back", { skip }, () =>
   withTeardown(async (teardown) => {
-    const homes = makeCertificates();
+    const homes = temporaryDirectory();
+    mkdirSync(join(homes, "controller"));
     const bin = temporaryDirectory();
     symlinkSync(CLI, join(bin, "netec"));
     const fabric = codeBlock("README.md", "Deploy it", "yaml");
@@ -51,7 +60,7 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
     for (const [index, host] of parse(fabric).hosts.entries()) {
       const side = teardown.keep(new Namespace());
       await connectHost(hub, side, host, index + 1);
-      mkdirSync(join(homes, host.name, "shards"));
+      mkdirSync(join(homes, host.name, "shards"), { recursive: true });
       if (index > 0) writeFileSync(join(homes, host.name, "shards", `blk_${index}`), shards[index]);
       machines["# On each storage node"].push([side, host.name]);
       machines[`# On ${host.name}`] = [[side, host.name]];
@@ -70,7 +79,8 @@ test("[bmv2] the README's deployment rebuilds its shard, stores it and reads it 
     };
     let where = [];
     for (const line of codeBlock("README.md", "Deploy it", "sh").replaceAll("\\\n", "").split("\n").filter(Boolean)) {
-      if (line.startsWith("#")) where = machines[line];
+      if (line.startsWith("# Copy")) copyCertificates(line, homes, machines["# On each storage node"]);
+      else if (line.startsWith("#")) where = machines[line];
       else await Promise.all(where.map((machine) => runLine(line, machine)));
     }
 

@@ -15,9 +15,10 @@ import { socketDirectory } from "../../testbed/scratch.js";
 import { range } from "../../util/arrays.js";
 import { withTeardown } from "../../util/teardown.js";
 import { withoutBmv2, withoutOpenssl } from "../support/availability.js";
+import { makeCertificatesWithoutRoles } from "../support/certificates.js";
 import { CLI, netec, temporaryDirectory } from "../support/cli.js";
 import { Daemon, until } from "../support/daemon.js";
-import { codeBlock, makeCertificates, PROJECT } from "../support/documents.js";
+import { codeBlock, PROJECT } from "../support/documents.js";
 import { buildProgram } from "../support/programs.js";
 import { encode } from "../support/stripes.js";
 
@@ -192,8 +193,8 @@ test(
 
 test("mutual TLS accepts only the CA's certificates, and checks an agent's name", { skip: withoutOpenssl }, () =>
   withTeardown(async (teardown) => {
-    const ours = makeCertificates();
-    const theirs = makeCertificates();
+    const ours = makeCertificatesWithoutRoles();
+    const theirs = makeCertificatesWithoutRoles();
     const tls = (name) => ["--tls", join(ours, name, "tls")];
     cpSync(join(ours, "ca.crt"), join(theirs, "node1", "tls", "ca.crt"));
     const agents = await Promise.all(
@@ -247,7 +248,7 @@ test("mutual TLS accepts only the CA's certificates, and checks an agent's name"
 
 test("[bmv2] the controller reaches a switch over mutual TLS", { skip: withoutBmv2 || withoutOpenssl }, () =>
   withTeardown(async (teardown) => {
-    const ours = makeCertificates();
+    const ours = makeCertificatesWithoutRoles();
     const sockets = await socketDirectory(teardown);
     const file = (name) => join(ours, "node5", "tls", name);
     teardown.keep(

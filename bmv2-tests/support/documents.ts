@@ -1,8 +1,6 @@
 /** Lets tests run the examples in the project's documents, so that those cannot go out of date. */
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { temporaryDirectory } from "./cli.js";
 
 export const PROJECT: URL = new URL("../../", import.meta.url);
 
@@ -12,16 +10,6 @@ export function codeBlock(file: string, heading: string, language: string): stri
   const block = new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, "s").exec(section)?.[1];
   if (!block) throw new Error(`${file} has no ${language} block under ${heading}`);
   return block;
-}
-
-/**
- * Runs the manual's TLS commands in a new directory, and returns it. It then has `NAME/tls` for `controller` and
- * `node1` to `node5`, signed by a new CA.
- */
-export function makeCertificates(): string {
-  const cwd = temporaryDirectory();
-  execFileSync("/bin/sh", ["-ec", codeBlock("docs/deployment.md", "TLS", "sh")], { cwd, stdio: "pipe" });
-  return cwd;
 }
 
 export const FIXTURES: string = fileURLToPath(new URL("../fixtures", import.meta.url));

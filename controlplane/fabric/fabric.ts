@@ -255,3 +255,10 @@ export async function buildFabric(
 export function loadFabric(path: string, readProgram?: ProgramReader): Promise<Fabric> {
   return buildFabric(readDocument(path, MAX_KEYS), path, readProgram);
 }
+
+/** Returns the names of the hosts that have an agent. The programs and TLS files that the file names need not exist. */
+export function listAgentHosts(path: string): string[] {
+  const document = check(fabricSchema, readDocument(path, MAX_KEYS), path);
+  resolveNetwork(document, new FileChecker(path));
+  return document.hosts.flatMap(({ name, agent }) => (agent === "none" ? [] : name));
+}
