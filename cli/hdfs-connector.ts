@@ -24,15 +24,15 @@ export const hdfsConnectorCommand: CommandModule<object, ConnectorArguments> = {
   async handler(args) {
     const { runConnector } = await import("../client/hdfs-connector.js");
     const { longLivedSecurity } = await import("../protocol/rpc/own-certificate.js");
-    const { openLog } = await import("../util/log.js");
+    const { openTextLog } = await import("../util/log.js");
     const route = {
       via: viaName(args.via ?? "auto"),
       transport: transportName(args.transport ?? "auto"),
       maxRate: args["max-rate"],
     };
     await withTeardown(async (teardown) => {
-      // The plugin copies stderr into the DataNode's log.
-      const security = longLivedSecurity(await loadSecurity(args), undefined, openLog("info"), teardown);
+      // The plugin reads stderr together with stdout. It logs a line of text, but would take JSON for an answer.
+      const security = longLivedSecurity(await loadSecurity(args), undefined, openTextLog(), teardown);
       const connect = await controllerFinder(args, security);
       await runConnector(createInterface(process.stdin), console.log, { connect, route });
     });

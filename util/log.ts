@@ -18,3 +18,12 @@ export function openLog(level: LogLevel): Log {
     stream,
   );
 }
+
+/** Opens a log that writes to stderr as the commands do: a line of text per entry, with its fields at the end. */
+export function openTextLog(): Log {
+  const write = (line: string): void => {
+    const { level: _level, msg, ...fields } = JSON.parse(line);
+    console.error(`netec: ${msg} ${JSON.stringify(fields)}`);
+  };
+  return pino({ base: undefined, timestamp: false }, { write });
+}

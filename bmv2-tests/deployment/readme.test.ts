@@ -31,7 +31,9 @@ async function connectHost(hub, side, { ip, mac, agent }, port) {
 
 /** Does what the README's comment asks the reader to do by hand. */
 function copyCertificates(comment, homes, nodes) {
-  const [, agents, tls, writer, node, copy] = /^# Copy (\S+) to each node as (\w+), and (\S+) to (\w+) as (\w+)$/.exec(comment);
+  const [, agents, tls, writer, node, copy] = /^# Copy (\S+) to each node as (\w+), and (\S+) to (\w+) as (\w+)$/.exec(
+    comment,
+  );
   const copyTo = (from, ...to) => cpSync(join(homes, "controller", from), join(homes, ...to), { recursive: true });
   for (const [, name] of nodes) copyTo(agents.replace("NAME", name), name, tls);
   copyTo(writer, node, copy);

@@ -70,8 +70,6 @@ function inFabric<T>({ source }: Fabric, what: string, work: () => T): T {
 }
 
 function openAgents({ fabric, security }: SelftestOptions, teardown: Teardown): Map<FabricHost, AgentLink> {
-  // Agents obey only a controller.
-  checkOwnRole(security, "controller");
   const agents = new Map<FabricHost, AgentLink>();
   for (const host of fabric.hosts.values()) {
     const { agent, name } = host;
@@ -182,6 +180,8 @@ async function testSwitch(
 export function selftest(options: SelftestOptions): Promise<SelftestReport> {
   return withTeardown(async (teardown) => {
     const { fabric, security, signal, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+    // Agents obey only a controller.
+    checkOwnRole(security, "controller");
     const devices = fabric.switches.filter(isProgrammed);
     if (!devices.some(({ program }) => program.manifest.tasks > 0))
       throw new InputError(`${fabric.source}: no switch has a program that repairs, so there is nothing to test`);
