@@ -108,7 +108,8 @@ test("a tree that is not in order is refused, and nothing in it changes", async 
   for (const [message, spoil, options] of [
     [/ca.key is missing/, remove("ca.key")],
     [/ca.crt is missing/, remove("ca.crt")],
-    [/controller\/tls.crt is from another authority/, remove("ca.crt", "ca.key")],
+    [/controller\/tls.crt is from another authority/, remove("ca.crt", "ca.key"), { renew: false }],
+    [/has no authority, so there is nothing to renew/, remove("ca.crt", "ca.key")],
     [/ca.key is not the key of/, copy(join(other, "ca.key"), "ca.key")],
     [/ca.key is not an unencrypted private key/, copy(join(other, "ca.crt"), "ca.key")],
     [/eye\/tls.crt is from another authority/, copy(join(other, "monitors/eye"), "monitors/eye")],
@@ -133,6 +134,7 @@ test("bad flags get one line, and make nothing", async () => {
     [/--writer: a name is a letter/, "--writer", "a/CN=b"],
     [/--controller: expected HOST/, "--controller", "a URI:netec://controller/x"],
     [/--days: expected 1 to 3650/, "--days", 0],
+    [/certs has no authority, so there is nothing to renew/, "--renew"],
   ]) {
     const { status, stderr } = await netec(["certs", "--fabric", fabric, "--out", out, ...flags]);
     assert.deepEqual([status, stderr.split("\n").length, existsSync(out)], [2, 2, false]);

@@ -56,13 +56,15 @@ function directoryOf(top: string, { role, name }: Identity): string {
   return role === "controller" ? join(top, role) : join(top, `${role}s`, checkIdentityName(name));
 }
 
-async function openIssuer(directory: string): Promise<Issuer> {
+async function openIssuer({ directory, renew }: TreeOptions): Promise<Issuer> {
   const paths = { cert: join(directory, "ca.crt"), key: join(directory, "ca.key") };
   const cert = await readIfExists(paths.cert);
   const key = await readIfExists(paths.key);
   if (cert && key) return { authority: await Authority.open(cert, key, paths), ca: cert, files: [] };
   if (cert) throw new InputError(`${paths.key} is missing, so the authority in ${paths.cert} cannot sign`);
   if (key) throw new InputError(`${paths.cert} is missing, although its key is there`);
+  // The directory is probably mistyped, and a new authority's certificates would cut off each machine that got one.
+  if (renew) throw new InputError(`${directory} has no authority, so there is nothing to renew`);
   const created = await createAuthority();
   return {
     authority: await Authority.open(created.cert, created.key, paths),
@@ -181,7 +183,7 @@ async function noticesOf({ directory, agents }: TreeOptions, entries: readonly E
 
 /** Makes whatever the tree lacks, and with `renew` also replaces every certificate. It never removes a file. */
 export async function updateTree(options: TreeOptions): Promise<TreeReport> {
-  const issuer = await openIssuer(options.directory);
+  const issuer = await openIssuer(options);
   const certificates: Entry[] = [];
   const files = [...issuer.files];
   for (const holder of await listHolders(options)) {
