@@ -5,7 +5,7 @@ import type { StartRepairRequest } from "../protocol/generated/netec/v1/StartRep
 import { range } from "../util/arrays.js";
 import { InputError, messageOf, NetecError, quote } from "../util/errors.js";
 import { didYouMean } from "../util/schema.js";
-import { type ControllerClient, ControllerUnavailable, QueueFull } from "./client.js";
+import { type ControllerClient, ControllerUnavailable, PermissionDenied, QueueFull } from "./client.js";
 import type { RepairReport } from "./reports.js";
 
 const FULL_QUEUE_RETRY_MS = 250;
@@ -61,6 +61,9 @@ export async function checkHosts(
   source: string,
   entries: readonly (readonly (Location | null | undefined)[])[],
 ): Promise<void> {
+  // The status hides the hosts from these roles. Their first repair or scrub is refused, with the real cause.
+  const role = client.identity?.role;
+  if (role === "writer" || role === "agent") return;
   const known = new Set((await client.status()).hosts.map(({ name }) => name));
   for (const [index, locations] of entries.entries()) {
     const unknownHost = locations.map((location) => location?.host ?? "").find((host) => !known.has(host));
@@ -84,7 +87,10 @@ export async function whenQueueHasRoom<T>(signal: AbortSignal | undefined, call:
   }
 }
 
-/** Runs all the repairs until they end. One that fails does not stop the others, and each gets a final report. */
+/**
+ * Runs all the repairs until they end. One that fails does not stop the others, and each gets a final report. If the
+ * caller's role may not start repairs at all, it throws.
+ */
 export async function runBatch(
   client: ControllerClient,
   requests: readonly StartRepairRequest[],
@@ -95,6 +101,7 @@ export async function runBatch(
   let hadBadInput = false;
   // Once the controller is unavailable, the remaining repairs fail at once, and do not each wait for a timeout.
   let outage: ControllerUnavailable | undefined;
+  let refusal: PermissionDenied | undefined;
   const cancel = (id: string): void => void client.cancel(id).catch(() => {});
   const cancelAll = (): void => started.forEach(cancel);
 
@@ -114,6 +121,10 @@ export async function runBatch(
       await client.watch(report.id, update);
     } catch (error) {
       if (!(error instanceof NetecError)) throw error;
+      if (error instanceof PermissionDenied && reports.every(({ id }) => !id)) {
+        refusal = error;
+        return;
+      }
       hadBadInput ||= error instanceof InputError;
       if (error instanceof ControllerUnavailable) outage = error;
       // Once the controller has accepted a repair, the repair may have finished without our hearing of it.
@@ -128,7 +139,7 @@ export async function runBatch(
   // The workers share one iterator, so each request is taken once.
   const waiting = requests.entries();
   const worker = async (): Promise<void> => {
-    for (const [index, request] of waiting) await run(index, request);
+    for (const [index, request] of waiting) if (!refusal) await run(index, request);
   };
   signal?.addEventListener("abort", cancelAll);
   try {
@@ -136,5 +147,6 @@ export async function runBatch(
   } finally {
     signal?.removeEventListener("abort", cancelAll);
   }
+  if (refusal) throw refusal;
   return { reports, hadBadInput };
 }

@@ -17,6 +17,7 @@ import { serve, unary } from "../../protocol/rpc/server.js";
 import { AgentService, ControllerService } from "../../protocol/rpc/services.js";
 import { Teardown } from "../../util/teardown.js";
 import { makeCertificates } from "../support/certificates.js";
+import { netec, temporaryDirectory } from "../support/cli.js";
 import { entriesOf, fetchPage, recordingLog, SecureCluster, SHARDS, withRoles } from "../support/secure-cluster.js";
 
 const DIRECTORIES = {
@@ -153,6 +154,24 @@ test("a writer and an agent learn nothing from the status but whether the contro
   const server = teardown.keep(await serve(service, handlers, ANY_PORT, security));
   const seen = await cluster.client(directoryOf("agent"), false, server).status();
   assert.deepEqual([seen.standby, seen.writes], [true, 0]);
+});
+
+test("a file of repairs or stripes gets one error, which names the role that may not run it", async () => {
+  const stripe = (path) => ({ code: "xor-2-1", shards: [`node1:${path}`, "node2:shard", "node3:shard"] });
+  const stripes = ["x", "y"].map(stripe);
+  const repairs = stripes.map((entry) => ({ ...entry, lost: 0 }));
+  const file = join(temporaryDirectory(), "file.json");
+  for (const [command, entries, role, refusal] of [
+    ["repair", { repairs }, "agent", "the agent node1 may not call StartRepair"],
+    ["repair", { repairs }, "monitor", "the monitor eye may not call StartRepair"],
+    ["scrub", { stripes }, "writer", "the writer app may not call Scrub"],
+  ]) {
+    writeFileSync(file, JSON.stringify({ version: 1, ...entries }));
+    const connection = ["--controller", cluster.addressOf(), "--tls", directoryOf(role)];
+    const result = await netec([command, "--file", file, ...connection]);
+    assert.equal(result.stderr, `netec: permission denied: ${refusal}; it needs the role controller or operator\n`);
+    assert.equal(result.status, 1);
+  }
 });
 
 test("a writer is kept inside its own directory", async () => {
