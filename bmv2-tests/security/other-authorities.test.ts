@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { ControllerClient } from "../../client/client.js";
 import { AgentLink } from "../../controlplane/fabric/agent-link.js";
 import { openClient } from "../../protocol/rpc/client.js";
 import { identityIn } from "../../protocol/rpc/identity.js";
@@ -112,6 +113,26 @@ test("a faulty role is refused at both ends, and never taken for no role", { ski
     }
     const otherUri = issueWithOpenssl(certificates, "URI:spiffe://example.com/netec://controller/x");
     assert.equal(identityIn(readTls(otherUri).cert), undefined);
+  }),
+);
+
+test("a server from another authority is named as such", { skip }, () =>
+  withTeardown(async (teardown) => {
+    const [ours, theirs] = [await makeCertificates(), await makeCertificates()];
+    const [ourOld, theirOld] = [makeCertificatesWithoutRoles(), makeCertificatesWithoutRoles()];
+    const stranger = readTls(join(theirs, "controller"));
+    const operator = readTls(join(ours, "operators/alice"));
+    // OpenSSL's words depend on whether the server sends its authority, and on whether the two have the same name.
+    for (const [serverTls, clientTls] of [
+      [stranger, operator],
+      [{ ...stranger, ca: operator.ca }, operator],
+      [readTls(join(theirOld, "controller/tls")), readTls(join(ourOld, "node1/tls"))],
+    ]) {
+      const anyPort = { host: "127.0.0.1", port: 0 };
+      const { address } = teardown.keep(await serve(ControllerService.service, {}, anyPort, { tls: serverTls }));
+      const client = teardown.keep(new ControllerClient({ ...address, host: "localhost" }, { tls: clientTls }));
+      await assert.rejects(client.status(), /is not available: its certificate is not from an authority in ca.crt$/);
+    }
   }),
 );
 

@@ -44,6 +44,10 @@ export function openClient<Client>(
   });
 }
 
+/** OpenSSL's ways of saying that none of the trusted authorities has signed a server's certificate. */
+const UNKNOWN_AUTHORITY =
+  /^(self.signed certificate|unable to verify the first certificate|unable to get local issuer|certificate signature failure).*$/s;
+
 /** Returns the cause of a failed call in plain words, without the text that gRPC wraps it in. */
 export function detailsOf(error: unknown): string {
   return ((error as Partial<ServiceError>).details || messageOf(error))
@@ -58,6 +62,7 @@ export function detailsOf(error: unknown): string {
       /^.*ERR_TLS_CERT_ALTNAME_INVALID.*?altnames: (?:Host|IP): (\S+?)\.? is not.*$/s,
       "its certificate is not for $1",
     )
+    .replace(UNKNOWN_AUTHORITY, "its certificate is not from an authority in ca.crt")
     .replace(/^Failed to connect$/, "it hung up: do both ends use TLS or neither, and the same authority?")
     .trim();
 }
