@@ -26,6 +26,7 @@ import { selftestCommand } from "./selftest.js";
 import { type CommandLine, withFlagHints } from "./shared/flag-hints.js";
 import { sizeCommand } from "./size.js";
 import { statusCommand } from "./status.js";
+import { upCommand } from "./up.js";
 import { writeCommand } from "./write.js";
 
 // This is the CommonJS build of yargs, because its ES module wraps the lines of --help in the middle of words.
@@ -61,6 +62,7 @@ try {
     .command(sizeCommand)
     .command(generateCommand)
     .command(demoCommand)
+    .command(upCommand)
     .command(controllerCommand)
     .command(agentCommand)
     .command(certsCommand)
@@ -75,7 +77,7 @@ try {
     .command(hdfsConnectorCommand)
     .demandCommand(
       1,
-      "name a command: size, generate, demo, controller, agent, certs, repair, scrub, write, read, plan, status, selftest or doctor",
+      "name a command: size, generate, demo, up, controller, agent, certs, repair, scrub, write, read, plan, status, selftest or doctor",
     )
     .recommendCommands()
     .strict()

@@ -31,6 +31,7 @@ const COMMANDS = [
   "demo scrub",
   "demo write",
   "demo hdfs",
+  "up",
   "hdfs-connector",
   "controller",
   "agent",

@@ -2,7 +2,7 @@
 
 import { ChainFault } from "../agent/replication/successor.js";
 import { type Block, type ChainOptions, writeChain } from "../agent/replication/writer.js";
-import { portOf, systemTcp } from "../agent/transport/tcp/stack.js";
+import { portOf } from "../agent/transport/tcp/stack.js";
 import type { OpenWriteRequest } from "../protocol/generated/netec/v1/OpenWriteRequest.js";
 import type { Write__Output as Write } from "../protocol/generated/netec/v1/Write.js";
 import type { ShardLocation } from "../protocol/shard-path.js";
@@ -57,7 +57,7 @@ export function attemptChain(
     overwrite,
     plainChain,
     mirrorIfCarried,
-    tcp = systemTcp,
+    tcp = localHost.tcp,
     signal,
     onNotice,
     ...chainOptions

@@ -61,6 +61,8 @@ export class ControllerClient {
   readonly address: string;
   /** The role and the name in this caller's certificate, if it has them. */
   readonly identity: Identity | undefined;
+  /** The path of the controller's Unix socket, if that is how it is reached. */
+  readonly socketPath: string | undefined;
   readonly #stub: Stub;
   readonly #pendingCalls = new Set<ClientUnaryCall>();
 
@@ -81,6 +83,7 @@ export class ControllerClient {
   constructor(address: ServerAddress, security: Security) {
     this.address = formatAddress(address);
     this.identity = identityIn(security.tls?.cert);
+    this.socketPath = "path" in address ? address.path : undefined;
     this.#stub = openClient(ControllerService, address, security);
   }
 
@@ -170,9 +173,12 @@ export class ControllerClient {
     return this.#stream<HdfsUpdate>(this.#stub.reconstructHdfsBlocks(request), signal);
   }
 
+  listHosts(): Promise<Hosts> {
+    return this.#call<Hosts>((reply) => this.#stub.listHosts({}, deadline(), reply));
+  }
+
   async hosts(): Promise<Hosts["hosts"]> {
-    const { hosts } = await this.#call<Hosts>((reply) => this.#stub.listHosts({}, deadline(), reply));
-    return hosts;
+    return (await this.listHosts()).hosts;
   }
 
   status(): Promise<Status> {

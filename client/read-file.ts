@@ -3,7 +3,6 @@ import { createHash } from "node:crypto";
 import type { NewShard } from "../agent/storage/new-shard.js";
 import { StorageError } from "../agent/storage/shard-root.js";
 import { dial } from "../agent/transport/tcp/connection.js";
-import { systemTcp } from "../agent/transport/tcp/stack.js";
 import { Watchdog } from "../agent/transport/watchdog.js";
 import { PACKET_BYTES } from "../protocol/chain-stream.js";
 import type { BlockSource__Output as BlockSource } from "../protocol/generated/netec/v1/BlockSource.js";
@@ -44,7 +43,7 @@ interface Reader extends Pick<TransferOptions, "tcp" | "signal"> {
  * throws, no call to `store` is still running, so another replica's bytes can safely overwrite these.
  */
 function fetchReplica(
-  { controller, localHost, tcp = systemTcp, signal }: Reader,
+  { controller, localHost, tcp = localHost.tcp, signal }: Reader,
   { bytes, sha256 }: StoredBlock,
   { host, path }: ShardLocation,
   store: (offset: number, piece: Buffer) => Promise<void>,

@@ -5,7 +5,7 @@ import type { TcpStack } from "../agent/transport/tcp/stack.js";
 export interface TransferOptions {
   /** This machine's name in the fabric. The default is the host that has one of its addresses. */
   readonly client?: string;
-  /** The TCP stack to connect with. The default is the kernel's, in this process's network namespace. */
+  /** The TCP stack to connect with. The default is the kernel's, or the gateway's in a cluster of `netec up`. */
   readonly tcp?: TcpStack;
   readonly signal?: AbortSignal;
   /** Receives messages for the user about things that did not stop the transfer, such as a retry. */

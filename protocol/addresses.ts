@@ -38,15 +38,27 @@ const LOOPBACK = new BlockList();
 LOOPBACK.addSubnet("127.0.0.0", 8);
 LOOPBACK.addAddress("::1", "ipv6");
 
+/** Every supported kernel takes a socket's path of this length. A longer one may be cut short without an error. */
+const MAX_SOCKET_PATH_BYTES = 100;
+
+/** Returns why a path cannot be a Unix socket's in netec's addresses, or nothing if it can. */
+export function whyNotSocketPath(path: string): string | undefined {
+  const bytes = Buffer.byteLength(path);
+  if (bytes < 1 || bytes > MAX_SOCKET_PATH_BYTES)
+    return `a socket's path must have 1 to ${MAX_SOCKET_PATH_BYTES} bytes, and ${quote(path)} has ${bytes}`;
+  // Commas separate the addresses of a list, and gRPC cannot parse a path that has a line break.
+  if (/[,\p{Cc}\p{Zl}\p{Zp}]|^\s|\s$/u.test(path))
+    return `a socket's path can have no comma, no control character and no space at either end, unlike ${quote(path)}`;
+  return undefined;
+}
+
 /** Parses `HOST`, `HOST:PORT`, `[IPv6]:PORT` or `unix:PATH`. */
 export function parseAddress(text: string, defaultPort: number): ServerAddress {
   if (/^unix:/.test(text)) {
     const path = text.slice("unix:".length).replace(/^\/\/(?=\/)/, "");
-    // The path is restricted because gRPC parses it as part of a URI, and the kernel silently truncates a long one.
-    if (/^[\w/.+@=-]{1,100}$/.test(path)) return { path };
-    throw new InputError(
-      `a socket's path must have 1 to 100 letters, digits and plain punctuation, not ${quote(path)}`,
-    );
+    const whyUnusable = whyNotSocketPath(path);
+    if (whyUnusable) throw new InputError(whyUnusable);
+    return { path };
   }
   const match = /^(?:\[([\da-f:.]+)\]|(\w[\w.-]{0,252}))(?::(\d{1,5}))?$/i.exec(text.trim());
   const [, v6, name, port = defaultPort] = match ?? [];

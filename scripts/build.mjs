@@ -1,5 +1,5 @@
 // Generates what the source imports: the gRPC services' types, the switch tables' types, and the SIMD kernels.
-// Then builds dist/: the compiled source, the P4 templates, and the profile's JSON Schema.
+// Then builds dist/: the compiled source, the live view's page, the P4 templates, and the profile's JSON Schema.
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 import asc from "assemblyscript/asc";
@@ -37,6 +37,8 @@ for (const [file, features] of Object.entries(KERNELS)) {
 }
 
 execSync("tsc --project tsconfig.build.json", { stdio: "inherit" });
+execSync("tsc --project controlplane/view/browser", { stdio: "inherit" });
+cpSync("controlplane/view/static", "dist/controlplane/view/browser", { recursive: true });
 cpSync("p4-templates", "dist/p4-templates", { recursive: true });
 for (const file of Object.keys(KERNELS)) cpSync(`coding/generated/${file}`, `dist/coding/generated/${file}`);
 chmodSync("dist/cli/main.js", 0o755);

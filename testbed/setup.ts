@@ -1,6 +1,6 @@
 /** Decides which switch a testbed runs and how hosts reach it, from the user's flags and what the machine has. */
 import { InputError, messageOf, NetecError } from "../util/errors.js";
-import { requireTool } from "../util/tools.js";
+import { findTool, requireTool, type ToolName } from "../util/tools.js";
 import { whyNoNamespaces } from "./network/namespace.js";
 import { missingTools, SWITCHES, type SwitchName } from "./switches/switches.js";
 
@@ -62,4 +62,25 @@ export async function chooseSetup(
   if (whyUnsupported && links === "namespaces")
     throw new NetecError(`cannot use network namespaces: ${whyUnsupported}`);
   return { switch: "bmv2", links: whyUnsupported ? "grpc" : "namespaces" };
+}
+
+/** The setup of `netec up`. */
+export interface ClusterSetup extends Setup {
+  /** Why the hosts are not in network namespaces, if they are not. */
+  readonly whyNoNamespaces?: string;
+}
+
+/** Chooses the most realistic setup that this machine allows: BMv2 if it is installed, and namespaces if they work. */
+export async function chooseClusterSetup(requested: SwitchName | "auto"): Promise<ClusterSetup> {
+  const usesBmv2 = requested === "auto" ? isBmv2Installed() : requested === "bmv2";
+  if (usesBmv2) requireBmv2();
+  const linkTools: readonly ToolName[] = usesBmv2 ? ["tc", "nft"] : ["tc", "nft", "socat"];
+  const missing = linkTools.filter((tool) => !findTool(tool));
+  const whyNot = (await whyNoNamespaces()) ?? (missing.length > 0 ? `PATH lacks ${missing.join(", ")}` : undefined);
+  const withoutNamespaces = usesBmv2 ? "grpc" : "direct";
+  return {
+    switch: usesBmv2 ? "bmv2" : "embedded",
+    links: whyNot ? withoutNamespaces : "namespaces",
+    whyNoNamespaces: whyNot,
+  };
 }

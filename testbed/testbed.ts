@@ -6,10 +6,10 @@ import { type Agent, startAgent } from "../agent/agent.js";
 import { asBatchSocket, type BatchSocket } from "../agent/transport/udp/batch-socket.js";
 import { ControllerClient } from "../client/client.js";
 import type { CompiledProgram } from "../codegen/compiler.js";
-import { startController } from "../controlplane/api/controller.js";
+import { type ControllerOptions, startController } from "../controlplane/api/controller.js";
 import { buildFabric, type Fabric } from "../controlplane/fabric/fabric.js";
 import type { RunningSwitch } from "../embedded-switch/running-switch.js";
-import { formatAddress } from "../protocol/addresses.js";
+import { formatAddress, type ServerAddress } from "../protocol/addresses.js";
 import { at, range, sum } from "../util/arrays.js";
 import { systemClock } from "../util/clock.js";
 import { unlessAborted } from "../util/deferred.js";
@@ -31,6 +31,7 @@ import {
   withTestbedPorts,
 } from "./network/layout.js";
 import { behindLink, type LinkSettings, Wire } from "./network/link.js";
+import { LOOPBACK_BYPASSES_SWITCHES, loopbackTcp } from "./network/loopback-tcp.js";
 import {
   HOST_INTERFACE,
   namespaceNetwork,
@@ -68,6 +69,11 @@ export interface TestbedOptions extends Setup {
   readonly stallMs?: number;
   readonly queue?: number;
   readonly maxRate?: number;
+  /**
+   * Makes the testbed serve other processes, with these settings for its controller. Hosts that have no TCP then get it
+   * over loopback, and the agents clean up after an earlier run that was killed.
+   */
+  readonly outside?: Pick<ControllerOptions, "listen" | "metrics" | "gatewayHost">;
 }
 
 /** The two simulated directions of a link. `up` leads away from the host, or from a trunk's first switch. */
@@ -85,6 +91,8 @@ export interface Testbed {
   /** The simulated link of each host. */
   readonly wires: readonly WirePair[];
   readonly controller: ControllerClient;
+  /** Where the controller serves its metrics and its live view, if it does. */
+  readonly metricsAddress?: ServerAddress;
   /** The bytes that have crossed all links so far. */
   linkBytes(): Promise<number>;
   close(): Promise<void>;
@@ -195,7 +203,10 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
     const usesWires = options.links !== "namespaces" || Object.values(link).some(Boolean);
 
     const { hostWires, trunkWires } = createWires(options, layout, teardown);
-    const { switches, hosts, wiring, connect } = await startNetwork(options, layout, trunkWires, teardown);
+    const network = await startNetwork(options, layout, trunkWires, teardown);
+    const { switches, wiring, connect } = network;
+    const sharedTcp = options.outside && !wiring ? loopbackTcp() : undefined;
+    const hosts = network.hosts.map((host) => ({ ...host, tcp: host.tcp ?? sharedTcp }));
     if (wiring && options.tap) await tapNamespaces(wiring, options.tap, teardown);
     const died = AbortSignal.any(switches.map((running) => running.died));
 
@@ -211,6 +222,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
         ...localDaemonOptions(sockets, `agent${index}`),
         root: at(roots, index),
         hdfsVolumes: options.hdfsVolumes?.[index],
+        sweep: options.outside !== undefined,
         openSocket,
         tcp: host.tcp,
       });
@@ -219,6 +231,8 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
 
     const server = await startController({
       ...localDaemonOptions(sockets, "controller"),
+      ...options.outside,
+      whyNoMirroring: sharedTcp && LOOPBACK_BYPASSES_SWITCHES,
       fabric: await fabricOfTestbed(options, layout, switches, agents),
       stallMs: options.stallMs,
       queue: options.queue,
@@ -243,6 +257,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
       agents,
       wires: hostWires,
       controller,
+      metricsAddress: server.metricsAddress,
       linkBytes,
       close: () => teardown.close(),
     };

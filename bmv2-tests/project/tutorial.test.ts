@@ -1,49 +1,39 @@
 /** Types the tutorial and runs the examples, as a new user would. */
 import assert from "node:assert/strict";
-import { execFile, execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
 import { netec, temporaryDirectory } from "../support/cli.js";
 import { FIXTURES, PROJECT } from "../support/documents.js";
+import { typePage } from "../support/typing.js";
 
 const ROOT = fileURLToPath(PROJECT);
 const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
-/**
- * A reader gives the daemons a few seconds to start. The test waits for their logs to say so. It names each log, since
- * a pattern would miss those that do not exist yet.
- */
-function waitBefore(command) {
-  const waitFor = (names) => `for name in ${names}; do until grep -qs listening $name.log; do sleep 0.1; done; done`;
-  if (command.startsWith("netec controller")) return [waitFor("node1 node2 node3 node4 node5")];
-  return command.startsWith("netec status") ? [waitFor("controller")] : [];
+/** A reader leaves `netec up` running in one terminal, and stops it at the end. The test runs it in the background. */
+function inOneShell(command) {
+  if (command.startsWith("cd .. && rm")) return ["kill $up && wait", command];
+  if (!command.startsWith("netec up")) return [command];
+  const waitUntilUp = "until grep -qs Ctrl-C up.txt || ! kill -0 $up; do sleep 0.1; done";
+  return [`${command} > up.txt & up=$!`, waitUntilUp, "cat up.txt"];
 }
 
-/** Hides what differs from run to run: times, bytes on links, and which switch is installed. */
-function withoutTimings(output) {
-  return output.replace(/^[\d.]+ s on .* on the links\.$/gm, "TIME AND BYTES").replace(/, in [\d.]+ s$/gm, ", in TIME");
+/** Hides what depends on the machine, and shortens the commands that `netec up` prints as the tutorial does. */
+function withoutParticulars(output) {
+  return output
+    .replace(/^[\d.]+ s on .* on the links\.$/gm, "TIME AND BYTES")
+    .replace(/ and (none|1) mirrored/, " and MAYBE mirrored")
+    .replace(/files in \S+\/tutorial/, "files in .../tutorial")
+    .replace(/127\.0\.0\.1:\d+/, "127.0.0.1:PORT")
+    .replace(/^ {2}\S.* (\w+) --controller .*/gm, "  netec $1 --controller ...");
 }
 
 test("the tutorial's commands print what it shows", { timeout: 600_000 }, async (t) => {
-  const blocks = read("docs/tutorial.md").match(/(?<=```console\n).*?(?=```)/gs);
-  const lines = blocks.join("").trimEnd().split("\n");
-  const commands = lines.filter((line) => line.startsWith("$ ")).map((line) => line.slice(2));
-  const shown = lines.filter((line) => !line.startsWith("$ ")).join("\n");
+  const { commands, shown, printed, stderr } = await typePage(t, "docs/tutorial.md", inOneShell);
   assert.ok(commands.length > 20);
-
-  const clone = temporaryDirectory();
-  for (const folder of ["dist", "examples", "bmv2-tests"]) symlinkSync(join(ROOT, folder), join(clone, folder));
-  const script = commands.flatMap((command) => [...waitBefore(command), command]);
-  // The shell leads a process group of its own, so that the daemons can be stopped even if it fails.
-  const shell = spawn("/bin/sh", ["-c", script.join("\n")], { cwd: clone, detached: true });
-  t.after(() => promisify(execFile)("/bin/sh", ["-c", `kill -TERM -${shell.pid}`]).catch(() => {}));
-  const [stdout, stderr] = await Promise.all([text(shell.stdout), text(shell.stderr), once(shell, "exit")]);
-  assert.equal(withoutTimings(stdout.trimEnd()), withoutTimings(shown), stderr);
+  assert.equal(withoutParticulars(printed), withoutParticulars(shown), stderr);
 });
 
 test("every example profile fits", async () => {

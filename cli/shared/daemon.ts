@@ -27,7 +27,7 @@ export function withDaemonOptions<T>(parser: Argv<T>, port: number): Argv<T & Da
   );
   const metrics = valueOption(
     "metrics",
-    `Serve Prometheus metrics at HOST[:PORT] (the default port is ${metricsPort})`,
+    `Serve Prometheus metrics, and a controller's live view, at HOST[:PORT] (the default port is ${metricsPort})`,
     (text) => parseAddress(text, metricsPort),
   );
   const logLevel = choiceOption("log-level", "The minimum level to log", ["info", "debug", "warn", "error", "silent"]);

@@ -15,6 +15,8 @@ import { ControllerService } from "../../protocol/rpc/services.js";
 import { quote } from "../../util/errors.js";
 import { bringUp } from "../../util/teardown.js";
 import { Mirrors } from "../replication/mirror/mirrors.js";
+import { LiveView } from "../view/live-view.js";
+import { viewPages } from "../view/pages.js";
 import { MAX_BLOCK_READS, serveBlock } from "./block-reads.js";
 import { CallJobs } from "./call-jobs.js";
 import { FabricContext, type FabricContextOptions } from "./fabric-context.js";
@@ -38,11 +40,15 @@ const STOPPING = "the controller is stopping";
 export interface ControllerOptions extends DaemonOptions, FabricContextOptions {
   /** The maximum number of unfinished repairs. */
   readonly queue?: number;
+  /** For `netec up`: the host that its gateway's clients act as. `ListHostsResponse` explains it. */
+  readonly gatewayHost?: string;
 }
 
 /** A running controller. */
 export interface Controller {
   readonly address: ServerAddress;
+  /** Where the metrics and the live view are served, if they are. */
+  readonly metricsAddress?: ServerAddress;
   /** Resolves once a connection to each switch has been tried. Repairs are accepted before that, and wait for it. */
   readonly ready: Promise<unknown>;
   /**
@@ -81,12 +87,17 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const security = longLivedSecurity(options.security, "controller", log, teardown);
     const context = new FabricContext({ ...options, security }, teardown);
     const metrics = new ControllerMetrics(context, (state) => repairs.count(state));
-    const repairs: Repairs = new Repairs(context, queue, log, (record) => metrics.countRepair(record));
+    const repairs: Repairs = new Repairs(context, queue, log, (record) => {
+      metrics.countRepair(record);
+      view.history.addRepair(record);
+    });
     const reads = new Reads(context, log, (state, bytes) => metrics.countRead(state, bytes));
     const proxies = new CallJobs(MAX_PROXIES, "proxies");
     const scrubs = new CallJobs(MAX_SCRUBS, "scrubs");
     const mirrors = new Mirrors(context, log);
     const writes = new Writes(context, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
+    const view: LiveView = new LiveView(fabric, context, repairs, writes);
+    writes.onFailure = (request, error) => view.history.addFailedWrite(request, error);
     const placements = new Placements(context, fabric);
     const blockReads = new CallJobs(MAX_BLOCK_READS, "reads of blocks");
     let isStopping = false;
@@ -174,7 +185,10 @@ export function startController(options: ControllerOptions): Promise<Controller>
         await mirror.remove(closed);
         return mirrorMessage(mirror);
       }),
-      ListHosts: unary(() => ({ hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })) })),
+      ListHosts: unary(() => ({
+        hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })),
+        gatewayHost: options.gatewayHost,
+      })),
       ReconstructHdfsBlocks: streaming(async (call, callEnded) => {
         checkIsPrimary();
         const reconstruction = checkReconstruction(fabric, call.request, callerOf(call));
@@ -185,9 +199,9 @@ export function startController(options: ControllerOptions): Promise<Controller>
     };
     const rights = controllerRights((datanode) => findAgentHost(fabric, datanode)?.name);
     // Listening comes before connecting, so that a controller that cannot listen has not disturbed the switches.
-    const { address } = await listen(
+    const { address, metricsAddress } = await listen(
       { ...options, security },
-      { service: ControllerService.service, handlers, rights },
+      { service: ControllerService.service, handlers, rights, pages: options.metrics && viewPages(view) },
       metrics.registry,
       teardown,
     );
@@ -198,6 +212,6 @@ export function startController(options: ControllerOptions): Promise<Controller>
         mirrors.close(),
       ]);
     });
-    return { address, ready: context.connect(), close: () => teardown.close() };
+    return { address, metricsAddress, ready: context.connect(), close: () => teardown.close() };
   });
 }

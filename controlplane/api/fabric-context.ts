@@ -34,6 +34,8 @@ export interface FabricContextOptions {
   readonly maxRate?: number;
   /** What `transport: auto` means between hosts. It is TCP, except in a testbed whose hosts have no TCP. */
   readonly hostTransport?: Transport;
+  /** Set in a testbed whose hosts' TCP does not cross the switches. It is worded to follow a switch's name. */
+  readonly whyNoMirroring?: string;
 }
 
 /**
@@ -56,11 +58,13 @@ export class FabricContext implements RepairContext, MirrorContext {
    * before.
    */
   readonly connect: () => Promise<unknown>;
+  readonly #whyNoMirroring: string | undefined;
 
   constructor(options: FabricContextOptions, teardown: Teardown) {
     const { fabric, security, log, priority = 0, stallMs = DEFAULT_STALL_MS } = options;
     this.maxRate = options.maxRate;
     this.hostTransport = options.hostTransport ?? "tcp";
+    this.#whyNoMirroring = options.whyNoMirroring;
     this.routes = new Routes(fabric);
     this.links = new Links(fabric, this.routes);
     this.speeds = new Speeds(this.routes);
@@ -120,6 +124,7 @@ export class FabricContext implements RepairContext, MirrorContext {
 
   /** Returns a switch's mirror slots. If it cannot, the error's message is worded to follow the switch's name. */
   mirrorSlotsOf(device: ProgrammedSwitch): MirrorSlots {
+    if (this.#whyNoMirroring) throw new NetecError(this.#whyNoMirroring);
     const { mirrors, role, error } = this.linkTo(device);
     if (mirrors) return mirrors;
     throw new NetecError(role === "standby" ? "is another controller's" : `is down: ${error}`);

@@ -5,8 +5,9 @@ import type { Repair } from "../../protocol/generated/netec/v1/Repair.js";
 import type { Setback } from "../../protocol/generated/netec/v1/Setback.js";
 import { messageOf, NetecError } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
+import type { Paths } from "../repair/pacing.js";
 import { repairShard } from "../repair/repair.js";
-import type { LostShard, RepairContext, Request } from "../repair/request.js";
+import type { Location, LostShard, RepairContext, Request } from "../repair/request.js";
 import { isFinal, type StateWord, stateName, type ViaWord, viaName } from "./enums.js";
 
 export interface RepairParams extends LostShard {
@@ -14,6 +15,15 @@ export interface RepairParams extends LostShard {
   readonly overwrite: boolean;
   /** Who has asked for the repair, for the logs. */
   readonly caller: string;
+}
+
+/** The transfer of a repair's latest attempt. */
+export interface StartedTransfer {
+  /** In a chain, these are in the chain's order. */
+  readonly senders: readonly Location[];
+  readonly paths: Paths;
+  /** By `performance.now()`. */
+  readonly startedAt: number;
 }
 
 class Cancelled extends NetecError {}
@@ -25,6 +35,8 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
   readonly number: number;
   state: StateWord = "queued";
   via: ViaWord = "auto";
+  /** It is undefined before an attempt has started, and once the repair has ended. */
+  transfer: StartedTransfer | undefined;
   /** What the API reports about the repair, apart from its ID, state and route. */
   readonly facts: Repair & { setbacks: Setback[] };
   /** Resolves when the repair has ended, in whatever state. It never rejects. */
@@ -62,6 +74,7 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
   #update(facts: Repair, state: StateWord = this.state): void {
     Object.assign(this.facts, facts);
     this.state = state;
+    if (this.isOver) this.transfer = undefined;
     this.emit("change");
   }
 
@@ -81,13 +94,16 @@ export class RepairRecord extends EventEmitter<{ change: [] }> {
       },
       onQueued: (isQueued) => {
         queuedSeconds += isQueued ? -this.#seconds() : this.#seconds();
+        this.transfer = undefined;
         this.state = isQueued ? "queued" : "running";
       },
-      onStarted: (via, shards) => {
+      onStarted: (via, senders, paths) => {
+        const shards = senders.map(({ shard }) => shard);
+        this.transfer = { senders, paths, startedAt: performance.now() };
         this.via = via;
         const setupSeconds = facts.setupSeconds ?? this.#seconds() - queuedSeconds;
         log.debug({ via, survivors: shards }, "attempt started");
-        this.#update({ survivors: [...shards], bytesDone: 0, setupSeconds });
+        this.#update({ survivors: shards, bytesDone: 0, setupSeconds });
       },
       onProgress: (bytes) => this.isOver || this.#update({ bytesDone: Math.min(bytes, Number(facts.bytes)) }),
     };

@@ -54,8 +54,13 @@ export class Repairs {
     throw new RpcStatusError("NOT_FOUND", `this controller knows no repair ${quote(id)}`);
   }
 
+  /** The repairs that are queued or running, oldest first. */
+  get unfinished(): RepairRecord[] {
+    return [...this.#unfinished.values()];
+  }
+
   count(state: StateWord): number {
-    return [...this.#unfinished.values()].filter((record) => record.state === state).length;
+    return this.unfinished.filter((record) => record.state === state).length;
   }
 
   list({ unfinishedOnly, pageToken }: ListRequest): ListRepairsResponse {
@@ -71,7 +76,7 @@ export class Repairs {
 
   async cancelAll(reason: string): Promise<void> {
     // The newest are cancelled first. Otherwise the end of an older repair would let a newer one leave the queue and start.
-    await Promise.all([...this.#unfinished.values()].reverse().map((record) => record.cancel(reason)));
+    await Promise.all(this.unfinished.reverse().map((record) => record.cancel(reason)));
   }
 
   #remember(id: string): void {

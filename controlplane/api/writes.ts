@@ -61,6 +61,8 @@ async function waitForCommit(chain: readonly ReplicaSession[], clientTimeoutMs: 
  * block's bytes never pass through the controller, and a running chain survives the controller's death.
  */
 export class Writes {
+  /** Called for each write that fails. */
+  onFailure: (request: WriteRequest, error: unknown) => void = () => {};
   readonly #running = new Set<WriteRequest>();
   readonly #context: FabricContext;
   readonly #mirrors: Mirrors;
@@ -125,7 +127,9 @@ export class Writes {
       { write: id, state, mirrored, error: failure ? messageOf(failure) : undefined },
       "write ended",
     );
-    if (failure) throw failure;
+    if (!failure) return;
+    this.onFailure(request, failure);
+    throw failure;
   }
 
   /** Asks each agent to listen for the block, and returns their TCP ports. */

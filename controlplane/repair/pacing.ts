@@ -29,7 +29,8 @@ export function countStreams(hops: readonly Hop[]): Map<Hop, number> {
   return streams;
 }
 
-function streamsByHop({ senders, last, lastStreams, streams: known }: Paths): ReadonlyMap<Hop, number> {
+/** Returns how many of a transfer's streams cross each link. */
+export function streamsByHop({ senders, last, lastStreams, streams: known }: Paths): ReadonlyMap<Hop, number> {
   return known ?? countStreams(senders.flat()).set(last, lastStreams);
 }
 

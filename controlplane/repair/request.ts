@@ -6,7 +6,7 @@ import type { FabricHost, ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Auditor } from "../fabric/file-audit.js";
 import type { Routes } from "../fabric/routes.js";
 import type { SwitchLink } from "../switch/switch-link.js";
-import type { LinkShares } from "./pacing.js";
+import type { LinkShares, Paths } from "./pacing.js";
 import type { HostDecoders } from "./routes/host-decoders.js";
 import type { Links } from "./trees/links.js";
 
@@ -70,7 +70,7 @@ export interface Request extends LostShard, QueueEntry {
   /** Called with true when an attempt starts to wait for its turn, and with false when it has its reservation. */
   onQueued?(isQueued: boolean): void;
   /** Called when every host of an attempt has started. */
-  onStarted?(via: Via, shards: readonly number[]): void;
+  onStarted?(via: Via, senders: readonly Location[], paths: Paths): void;
   onProgress?(bytes: number): void;
 }
 

@@ -174,8 +174,7 @@ export async function startTransfer(
     from: from.map((peer) => peerMessage(attempt, peer)),
   };
   await attempt.unlessFailed(receiver.ask({ startReceiver }, "started"));
-  const shards = terms.map(({ shard }) => shard);
-  request.onStarted?.(attempt.via, shards);
+  request.onStarted?.(attempt.via, terms, paths);
 
   receiver.waitFor("stalled").then(async (stall) => {
     attempt.fail(await diagnoseStall(stall, plan, reservation, senders, stallMs));

@@ -154,7 +154,8 @@ function adaptProfile(options: DemoOptions, code: Code, senders: number): Profil
   ]);
 }
 
-function sizeProgram(options: DemoOptions, code: Code, senders: number): SizingPlan {
+/** Sizes a program that can do the repairs, and throws if none fits. */
+export function sizeProgram(options: DemoOptions, code: Code, senders: number): SizingPlan {
   const plan = sizeProfile(adaptProfile(options, code, senders));
   if (plan.tasks === 0) throw new InputError("a program with no tasks repairs nothing; raise workload.tasks");
   if (!plan.fits) throw new NetecError(explainWhyNoFit(plan));
