@@ -35,8 +35,9 @@ function withCluster(topology, work) {
     // It runs until the cluster stops, since it would take minutes.
     const startRepair = async (via) => {
       const command = up.commands.repair.replace("shard-0", `by-${via}`);
-      up.paste(`${command} --via ${via} --max-rate 200kbit/s`);
-      await page.locator(`.route[data-via=${via}]`).waitFor({ state: "attached" });
+      const ended = up.paste(`${command} --via ${via} --max-rate 200kbit/s`);
+      const drawn = page.locator(`.route[data-via=${via}]`).waitFor({ state: "attached" });
+      assert.equal(await Promise.race([drawn, ended]), undefined);
     };
     await work(page, startRepair);
     assert.deepEqual(complaints, []);
@@ -214,7 +215,9 @@ test("the largest fabric with a full queue is shown", options, () =>
     assert.equal(await page.textContent("#not-shown"), "and 4,027 more repairs");
     assert.equal(await page.locator(".node").count(), 256 + 1024);
     assert.equal(await page.locator(".link").count(), 4096);
+    await page.getByRole("button", { name: "Repair 2", exact: true }).click();
+    const { x } = await page.locator(".notes .receiver").boundingBox();
+    assert.ok(x > 0 && x < page.viewportSize().width, "the picture scrolls to the repair that is picked");
     assert.deepEqual(complaints, []);
-    if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
   }),
 );

@@ -127,14 +127,15 @@ export async function startCluster(options: ClusterOptions, teardown: Teardown):
   signal?.throwIfAborted();
 
   // 5. Work out what the user can try. A topology's own rates may be too high to watch a repair at.
-  const hasOnlyFastHosts = topology.hostCables?.every(({ rate = 0 }) => rate > DEFAULT_LINK_RATE);
+  const cables = [...(topology.hostCables ?? []), ...(topology.trunkCables ?? [])];
+  const hasOnlyFastLinks = cables.every(({ rate = 0 }) => rate > DEFAULT_LINK_RATE);
   const suggestions = await suggestCommands({
     directory,
     controller: formatAddress(listen),
     stripe,
     file,
     hostCount: hosts.length,
-    maxRate: hasOnlyFastHosts && !linkRate ? formatRate(DEFAULT_LINK_RATE).replace(" ", "") : undefined,
+    maxRate: hasOnlyFastLinks && !linkRate ? formatRate(DEFAULT_LINK_RATE).replace(" ", "") : undefined,
   });
   return {
     directory,

@@ -8,6 +8,8 @@ const MIN_SCALE = 0.62;
 const MAX_SCALE = 1.15;
 /** With more links than this, their rates are only in their tooltips. */
 const MAX_LABELLED_LINKS = 32;
+/** With more links than this, they are drawn faintly, and nothing moves. */
+const CROWDED_LINKS = 256;
 const METER_INSET = 12;
 const METER_HEIGHT = 5;
 const RATE_GAP = 14;
@@ -102,6 +104,7 @@ export class FabricDrawing {
       svg("g", {}, ...this.#parts.map(({ group }) => group)),
       this.noteLayer,
     );
+    this.element.classList.toggle("crowded", links.length > CROWDED_LINKS);
     this.element.style.minWidth = `${width * MIN_SCALE}px`;
     this.element.style.maxWidth = `${width * MAX_SCALE}px`;
   }

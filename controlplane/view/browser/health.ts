@@ -13,6 +13,7 @@ const describeUsage = ({ used, total }: Usage): string => (total > 0 ? `${format
 
 function showHealth(id: string, down: number | undefined, total: number): void {
   const element = byId(id);
+  element.parentElement?.toggleAttribute("hidden", total === 0);
   setText(
     element,
     down === undefined ? "checking" : `${down > 0 ? "✕ " : ""}${format(total - down)} of ${format(total)}`,

@@ -64,6 +64,7 @@ class Page {
   #toggleSelection(number: number): void {
     this.#selected = this.#selected === number ? undefined : number;
     this.#showRunning();
+    this.#fabric.noteLayer.querySelector(".receiver")?.scrollIntoView({ block: "nearest", inline: "center" });
   }
 }
 
