@@ -122,7 +122,7 @@ test("only a controller, an operator and a monitor see the pages", async () => {
     }
     // The check comes before the page is looked up, so it covers every path.
     const { status } = await fetchPage(cluster.controller, "/", directoryOf(role));
-    assert.equal(status === 403, code === 403, role);
+    assert.equal(status, code, role);
   }
 });
 

@@ -149,7 +149,7 @@ test("failures are shown whole, and users' names and paths stay text", options, 
     const { message } = await write.then(assert.fail, (error) => error);
     assert.equal(await entry("A write failed").locator(".detail").innerText(), message);
 
-    await client.start(stripe.request({ owner: MARKUP, suffix: MARKUP, maxRate: 1000 }));
+    await client.start(stripe.request({ owner: MARKUP, suffix: MARKUP, maxRate: 20_000 }));
     assert.ok((await page.locator("#running .file").innerText()).endsWith(MARKUP));
 
     await agents[5].close();
@@ -202,11 +202,13 @@ test("the largest fabric with a full queue is shown", options, () =>
     const trunks = allTrunks
       .filter(([spine, leaf]) => spine === leaves || (spine + leaf) % 5 > 0)
       .slice(0, 4096 - hosts);
-    const fabric = { agents: 4, hosts, switches: spines + leaves, trunks, maxRate: 125, stallMs: 600_000 };
+    const fabric = { agents: 4, hosts, switches: spines + leaves, trunks, maxRate: 20_000, stallMs: 600_000 };
     const { url, client, roots } = await startViewedController(fabric, teardown);
-    const stripe = new PlacedStripe(roots, { code: "rs-2-2", shards: encode("rs-2-2", 300_000) });
+    const stripe = new PlacedStripe(roots, { code: "hdfs-rs-3-2", shards: encode("hdfs-rs-3-2", 8e6) });
     for (const batch of range(queue / 64)) {
-      const specs = range(64).map((n) => stripe.spec({ suffix: `-${batch}-${n}`, owner: `${batch}-${n}` }));
+      const specs = range(64).map((n) =>
+        stripe.spec({ absent: [4], suffix: `-${batch}-${n}`, owner: `${batch}-${n}` }),
+      );
       await Promise.all(specs.map((spec) => client.start(buildRepairRequest(spec))));
     }
     const { page, complaints } = await open(teardown, url);
