@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
 import { createCipheriv } from "node:crypto";
+import { once } from "node:events";
 import {
   chmodSync,
   chownSync,
@@ -13,8 +14,11 @@ import {
   symlinkSync,
   writeFileSync,
 } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { text } from "node:stream/consumers";
 import { test } from "node:test";
+import { gatewayTcp } from "../../client/gateway-tcp.js";
 import { withoutBmv2, withoutEmbeddedNamespaces, withoutNamespaces } from "../support/availability.js";
 import { CLI, netec, temporaryDirectory } from "../support/cli.js";
 import { UpProcess } from "../support/cluster.js";
@@ -104,6 +108,20 @@ test("with only Node, as an ordinary user", { skip: withoutOrdinaryUser }, async
     assert.deepEqual(readFileSync(join(directory, "d3/mine")), readFileSync(join(directory, "sample-file")));
     writeFileSync(join(directory, "d3/mine"), "changed");
     assert.match((await up.paste(write)).stderr, /d3: .*mine.*exists/);
+  });
+
+  await t.test("the gateway connects only to the cluster's own listeners, and survives nonsense", async (t) => {
+    const path = join(directory, "gateway.sock");
+    const stranger = createServer(() => assert.fail("the gateway left the cluster"));
+    await once(stranger.listen(0, "127.0.0.1"), "listening");
+    t.after(() => stranger.close());
+    const { port } = stranger.address();
+    const dial = (from, to) => gatewayTcp(path).connect({ ip: from, port: 0 }, { ip: to, port });
+    await assert.rejects(dial("198.18.0.1", "127.0.0.1"), /ECONNREFUSED/);
+    await assert.rejects(dial("198.18.0.1", "198.18.0.2"), /ECONNREFUSED/);
+    await assert.rejects(dial("127.0.0.1", "127.0.0.1"), /the cluster has no host at 127.0.0.1/);
+    for (const nonsense of ["hello\n", '{"version":2,"listen":"198.18.0.1"}\n', "x".repeat(5000)])
+      assert.match(await text(connect(path).end(nonsense)), /gateway's protocol, version 1/);
   });
 
   await t.test("nobody else can use the directory or the sockets", () => {

@@ -39,7 +39,7 @@ function withCluster(topology, work) {
       const drawn = page.locator(`.route[data-via=${via}]`).waitFor({ state: "attached" });
       assert.equal(await Promise.race([drawn, ended]), undefined);
     };
-    await work(page, startRepair);
+    await work(page, startRepair, up);
     assert.deepEqual(complaints, []);
     assert.deepEqual([...new Set(requests.map((url) => new URL("/", url).href))], [up.viewUrl]);
   });
@@ -111,8 +111,12 @@ test("a tree, a chain and host decoding are drawn on three-tier, and their progr
   }),
 );
 
-test("the tree on four-routers is the draft's, which avoids the two slowest links", options, () =>
-  withCluster("four-routers", async (page, startRepair) => {
+test("the tree on four-routers is the draft's, and a repair that fell back is listed", options, () =>
+  withCluster("four-routers", async (page, startRepair, up) => {
+    assert.equal((await up.paste(`${up.commands.repair} --transport tcp`)).status, 0);
+    const fallback = await page.locator("#failures > li").innerText();
+    assert.match(fallback, /succeeded with warnings.*rebuilt along a chain.*no TCP proxy.*using a chain instead/s);
+
     await startRepair("switch");
     assert.deepEqual(await streamsOf(page, "switch"), linksOf("pr2>sr3>sr2>sr1>nc", "pr1>sr2", "pr3>sr4>sr1"));
     assert.ok((await page.locator(".link-rate").allTextContents()).includes("2.5 Mbit/s"));

@@ -105,7 +105,7 @@ export async function startCluster(options: ClusterOptions, teardown: Teardown):
   describeSetup(topology, setup, notify);
 
   // 3. Put the samples in place, and compile the program.
-  const stripe = await placeSampleStripe(directory, code, topology.repair);
+  const stripe = await placeSampleStripe(directory, code, topology.repair, plan.profile.target);
   const file = await placeSampleFile(directory);
   notify("generated the P4; compiling it");
   const programs = await compilePrograms(plan, setup.switch, topology, signal);

@@ -15,6 +15,8 @@ import type { RepairRoles } from "../network/topology.js";
 
 /** At the default link rate, a shard of this size takes long enough to be watched in the live view. */
 const SHARD_BYTES = 4_000_000;
+/** A Tofino's packets are small, and the embedded switch takes far longer over each byte of them. */
+const TOFINO_SHARD_BYTES = 400_000;
 /** A code with many shards gets smaller ones. */
 const MAX_STRIPE_BYTES = 64_000_000;
 const FILE_BYTES = 1_000_000;
@@ -70,8 +72,14 @@ function storeIfAbsent(directory: string, path: string, bytes: Uint8Array): Prom
 }
 
 /** Deals the surviving shards out to their hosts' roots, in a directory where no other file is in the way. */
-export async function placeSampleStripe(directory: string, code: Code, roles: RepairRoles): Promise<SampleStripe> {
-  const shardBytes = Math.min(SHARD_BYTES, 2 * Math.floor(MAX_STRIPE_BYTES / code.rows.length / 2));
+export async function placeSampleStripe(
+  directory: string,
+  code: Code,
+  roles: RepairRoles,
+  target: string,
+): Promise<SampleStripe> {
+  const wantedBytes = target === "bmv2" ? SHARD_BYTES : TOFINO_SHARD_BYTES;
+  const shardBytes = Math.min(wantedBytes, 2 * Math.floor(MAX_STRIPE_BYTES / code.rows.length / 2));
   const data = range(code.k).map((shard) => sampleBytes(shard, shardBytes));
   const contents = code.rows.map((row) => dotProduct(code.field, row, data));
   const locationsIn = (folder: string): ShardLocation[] =>
