@@ -97,7 +97,7 @@ test("with only Node, as an ordinary user", { skip: withoutOrdinaryUser }, async
     assert.match(write, /none mirrored.*sees no TCP, since this cluster has no network namespaces/s);
     assert.match(status, /6 of 6 answer/);
     const { blocks } = JSON.parse(readFileSync(join(directory, "blocks.json"), "utf8"));
-    const stored = blocks[0].replicas.map(({ host, path }) => readFileSync(join(directory, host, path)));
+    const stored = blocks[0].replicas.map((replica) => readFileSync(join(directory, replica.replace(":", "/"))));
     assert.deepEqual(stored, Array(3).fill(readFileSync(join(directory, "sample-file"))));
     assert.match(await (await fetch(up.viewUrl)).text(), /netec live view/);
   });
