@@ -23,6 +23,7 @@ import { bringUp } from "../util/teardown.js";
 import { replicaSession } from "./replication/replica.js";
 import { fingerprintSession, statSession } from "./sessions/inspect.js";
 import { packetProbeSession } from "./sessions/packet-probe.js";
+import { interfaceSession, pathProbeSession } from "./sessions/path-probe.js";
 import { readBlockSession } from "./sessions/read-block.js";
 import { receiveSession } from "./sessions/receive.js";
 import { sendSession } from "./sessions/send.js";
@@ -67,6 +68,8 @@ const ROLES: Partial<Record<CommandKind, Role>> = {
   openReplica: { role: "replica", run: replicaSession },
   openBlock: { role: "read", run: readBlockSession },
   openPacketProbe: { role: "probe", run: packetProbeSession },
+  inspectInterface: { role: "probe", run: interfaceSession },
+  openPathProbe: { role: "probe", run: pathProbeSession },
 };
 
 /** Runs the sessions of every controller that connects, keeps their metrics, and stops them all on `close`. */

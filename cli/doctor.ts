@@ -1,6 +1,8 @@
 import type { CommandModule } from "yargs";
 import type { Diagnosis, ToolReport } from "../testbed/doctor.js";
-import { JSON_OUTPUT } from "./shared/options.js";
+import { InputError } from "../util/errors.js";
+import { diagnoseFabric } from "./doctor-controller.js";
+import { type ConnectionArguments, withConnectionOptions } from "./shared/connection.js";
 
 const STATE_WIDTH = 9;
 const NAME_WIDTH = 20;
@@ -45,12 +47,19 @@ function summarise(diagnosis: Diagnosis): string {
   return lines.join("\n");
 }
 
-/** `netec doctor` reports what this machine can run. */
-export const doctorCommand: CommandModule<object, { json: boolean | undefined }> = {
+/** `netec doctor` reports what this machine can run or, with --controller, what is wrong with a fabric. */
+export const doctorCommand: CommandModule<object, ConnectionArguments> = {
   command: "doctor",
-  describe: "Show which external tools are installed, where to get the others, and whether the fast paths work",
-  builder: (parser) => parser.option("json", JSON_OUTPUT),
-  async handler({ json }) {
+  describe: "Show which tools and fast paths this machine has or, with --controller, find the faults of a fabric",
+  builder: (parser) =>
+    withConnectionOptions(parser).describe(
+      "controller",
+      "Diagnose the fabric of the controller at HOST[:PORT] or unix:PATH",
+    ),
+  async handler(args) {
+    if (args.controller) return diagnoseFabric(args);
+    const { json, tls, insecure } = args;
+    if (tls !== undefined || insecure) throw new InputError("--tls and --insecure are only for use with --controller");
     const { diagnose } = await import("../testbed/doctor.js");
     const diagnosis = await diagnose();
     console.log(json ? JSON.stringify(diagnosis, null, 2) : summarise(diagnosis));

@@ -16,7 +16,8 @@ const textOf = (page) => readFileSync(new URL(page, PROJECT), "utf8");
 
 test("the manual's commands that need no switch run as they are shown", async () => {
   const lines = pages.flatMap(
-    (page) => textOf(page).match(/(?<=^(npx )?netec )(size|generate|plan|doctor)\b(?!.*--compile).*/gm) ?? [],
+    (page) =>
+      textOf(page).match(/(?<=^(npx )?netec )(size|generate|plan|doctor)\b(?!.*--(compile|controller)).*/gm) ?? [],
   );
   assert.ok(lines.length >= 10);
   for (const line of new Set(lines))

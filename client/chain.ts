@@ -3,6 +3,7 @@
 import { ChainFault } from "../agent/replication/successor.js";
 import { type Block, type ChainOptions, writeChain } from "../agent/replication/writer.js";
 import { portOf } from "../agent/transport/tcp/stack.js";
+import { withFindings } from "../controlplane/diagnosis/findings.js";
 import type { OpenWriteRequest } from "../protocol/generated/netec/v1/OpenWriteRequest.js";
 import type { Write__Output as Write } from "../protocol/generated/netec/v1/Write.js";
 import type { ShardLocation } from "../protocol/shard-path.js";
@@ -13,6 +14,7 @@ import { withTeardown } from "../util/teardown.js";
 import type { ControllerClient } from "./client.js";
 import type { LocalHost } from "./local-host.js";
 import type { TransferOptions } from "./transfer-options.js";
+import { type ChainDiagnosis, ChainWatch } from "./write-diagnosis.js";
 
 /** How long a write that has ended waits for the controller to clean up after it. */
 const CLEANUP_TIMEOUT_MS = 5000;
@@ -21,13 +23,16 @@ const CLEANUP_TIMEOUT_MS = 5000;
 export class BrokenChain extends NetecError {
   /** The host of the replica that failed or could not be reached. */
   readonly culprit: string;
-  /** Whether the switches were mirroring the chain. If they were, the fault may be theirs and not the replica's. */
+  /** Whether the switches were mirroring the chain, and may be at fault. They are not if a host is known to be cut off. */
   readonly isMirrored: boolean;
+  /** What the controller's probes showed. Where they name a host, they are more reliable than `culprit`. */
+  readonly diagnosis: ChainDiagnosis | undefined;
 
-  constructor(message: string, culprit: string, isMirrored: boolean) {
+  constructor(message: string, culprit: string, isMirrored: boolean, diagnosis?: ChainDiagnosis) {
     super(message);
     this.culprit = culprit;
     this.isMirrored = isMirrored;
+    this.diagnosis = diagnosis;
   }
 }
 
@@ -36,6 +41,8 @@ export interface AttemptOptions
     Pick<ChainOptions, "window" | "onHeld" | "onProgress">,
     Pick<OpenWriteRequest, "overwrite" | "plainChain" | "mirrorIfCarried"> {
   readonly replicas: readonly ShardLocation[];
+  /** Whether the caller can choose other replicas if these fail. */
+  readonly hasOtherHosts?: boolean;
 }
 
 interface ChainOutcome {
@@ -60,6 +67,8 @@ export function attemptChain(
     tcp = localHost.tcp,
     signal,
     onNotice,
+    onProgress,
+    hasOtherHosts,
     ...chainOptions
   }: AttemptOptions,
 ): Promise<ChainOutcome> {
@@ -100,13 +109,54 @@ export function attemptChain(
 
     portReservation.close();
     const first = { ...chain, tokens: chain.tickets, name: at(replicas, 0).host };
-    const fault = await writeChain(block, { ...chainOptions, tcp, from, first, signal, stallMs: chain.stallMs }).catch(
-      (error) => (error instanceof ChainFault ? error : Promise.reject(error)),
+    const { stallMs } = chain;
+    const hosts = replicas.map(({ host }) => host);
+    const watch = teardown.keep(
+      new ChainWatch({ controller, localHost, replicas: hosts, stallMs, tcp, hasOtherHosts }),
     );
+    const stop = new AbortController();
+    watch.hopeless.then((message) => stop.abort(new ChainFault(message, undefined)));
+
+    const fault = await writeChain(block, {
+      ...chainOptions,
+      from,
+      first,
+      stallMs,
+      tcp: watch.tcp,
+      signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal,
+      onProgress(bytes) {
+        watch.noteProgress();
+        onProgress?.(bytes);
+      },
+    }).catch((error) => (error instanceof ChainFault ? error : Promise.reject(error)));
     const endedAt = performance.now();
-    if (fault) signal?.throwIfAborted();
-    await within(CLEANUP_TIMEOUT_MS, controllerCleanup);
-    if (fault) throw new BrokenChain(fault.message, replicas[fault.culprit ?? 0]?.host ?? first.name, mirrored);
-    return { mirrored, endedAt };
+    watch.close();
+    if (!fault) {
+      await within(CLEANUP_TIMEOUT_MS, controllerCleanup);
+      return { mirrored, endedAt };
+    }
+
+    signal?.throwIfAborted();
+    const cleanup = within(CLEANUP_TIMEOUT_MS, controllerCleanup);
+    const diagnosis = await unlessAborted(watch.explainFailure(), signal);
+    const unreachable = hosts.find((host) => diagnosis?.unreachable.includes(host));
+    const isCutOff = unreachable !== undefined || diagnosis?.isClientCutOff === true;
+    // Replicas that are cut off do not learn that the write has failed, and clean up only after their own timeouts.
+    if (!isCutOff) await cleanup;
+    const culprit = unreachable ?? hosts[fault.culprit ?? 0] ?? first.name;
+    throw new BrokenChain(explain(fault, localHost, diagnosis), culprit, mirrored && !isCutOff, diagnosis);
   });
+}
+
+/** Adds the diagnosis to a chain's own account of its failure. */
+function explain({ message }: ChainFault, { name }: LocalHost, diagnosis: ChainDiagnosis | undefined): string {
+  if (!diagnosis?.isClientSuspect) return withFindings(message, diagnosis?.findings ?? []);
+  const finding = {
+    cause: "unreachable",
+    hosts: [name],
+    switches: [],
+    problem: "the replicas reach one another, so the fault is probably on this host, which could not be probed",
+    cure: "check its firewall, its port and its checksum offload, or give it an agent and run netec doctor --controller",
+  };
+  return withFindings(message, [finding]);
 }

@@ -10,6 +10,8 @@ import type { AddMirrorRequest } from "../protocol/generated/netec/v1/AddMirrorR
 import type { BlockSource__Output as BlockSource } from "../protocol/generated/netec/v1/BlockSource.js";
 import type { Chunk__Output as Chunk } from "../protocol/generated/netec/v1/Chunk.js";
 import type { ControllerClient as Stub } from "../protocol/generated/netec/v1/Controller.js";
+import type { DiagnoseRequest } from "../protocol/generated/netec/v1/DiagnoseRequest.js";
+import type { Diagnosis__Output as Diagnosis } from "../protocol/generated/netec/v1/Diagnosis.js";
 import type { HdfsUpdate__Output as HdfsUpdate } from "../protocol/generated/netec/v1/HdfsUpdate.js";
 import type { ListHostsResponse__Output as Hosts } from "../protocol/generated/netec/v1/ListHostsResponse.js";
 import type { ListRepairsResponse__Output as Page } from "../protocol/generated/netec/v1/ListRepairsResponse.js";
@@ -185,6 +187,11 @@ export class ControllerClient {
     return this.#call<Status>((reply) => this.#stub.getStatus({}, deadline(), reply));
   }
 
+  /** Diagnose: probes the hosts that the request names, or the whole fabric, and names each fault with its cure. */
+  diagnose(request: DiagnoseRequest = {}): Promise<Diagnosis> {
+    return this.#call<Diagnosis>((reply) => this.#stub.diagnose(request, deadline(), reply));
+  }
+
   close(): void {
     // Pending calls would keep the process alive until their deadlines.
     for (const call of this.#pendingCalls) call.cancel();
@@ -226,6 +233,8 @@ export class ControllerClient {
     if (error.code === status.INVALID_ARGUMENT) return new InputError(details);
     if (error.code === status.RESOURCE_EXHAUSTED && details.startsWith("the queue")) return new QueueFull(details);
     if (error.code === status.PERMISSION_DENIED) return new PermissionDenied(details);
+    if (error.code === status.UNIMPLEMENTED)
+      return new ControllerUnavailable(`the controller at ${this.address} is too old for this request; upgrade it`);
     if (REQUEST_FAILURES.includes(error.code)) return new NetecError(details);
     return new ControllerUnavailable(`the controller at ${this.address} is not available: ${details}`);
   }

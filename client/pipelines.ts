@@ -12,17 +12,13 @@ import { deferred } from "../util/deferred.js";
 import { NetecError } from "../util/errors.js";
 import type { Random } from "../util/random.js";
 import { BrokenChain } from "./chain.js";
+import { Suspects } from "./suspects.js";
 
 /** How often a pipeline explores: it puts a host other than the fastest first, to measure its speed again. */
 const EXPLORATION_PROBABILITY = 0.2;
 /** An exploring pipeline delays the next one by at most this multiple of the time that its fastest host would need. */
 const EXPLORATION_WAIT_FACTOR = 1.25;
 const MAX_ATTEMPTS = 8;
-/**
- * If a host fails this many times to forward to a healthy replica, it may be at fault itself. It then goes last in
- * later chains, where it forwards nothing.
- */
-const MAX_FORWARDING_FAILURES = 2;
 
 /** A host that the controller has chosen for a block. */
 export interface Target {
@@ -36,6 +32,8 @@ export interface BlockSend {
   readonly index: number;
   readonly hosts: readonly string[];
   readonly mayMirror: boolean;
+  /** Whether the write fails if this chain does. */
+  readonly isLastAttempt: boolean;
   /**
    * Call this when the first host has the whole block. It returns whether the block had the client's link to itself,
    * which makes its speed worth reporting.
@@ -118,10 +116,7 @@ export class Pipelines {
   readonly #sending = new Set<number>();
   /** The block in `#sending` that the next block has to wait for, if any. */
   #blockingIndex: number | undefined;
-  /** The hosts that have broken a chain, and that later chains avoid. */
-  readonly #suspects = new Set<string>();
-  /** For each host, the hosts to which it has failed to forward a block, with one entry per failure. */
-  readonly #forwardingFailures = new Map<string, string[]>();
+  readonly #suspects = new Suspects();
   #down: readonly string[] = [];
   /** The blocks to send again. They go ahead of new ones. */
   readonly #toResend = new Set<number>();
@@ -166,10 +161,12 @@ export class Pipelines {
       const holders = block.isStored ? block.hosts : [];
       const hostsInPipelines = [...this.#running.values()].flatMap(({ hosts }) => hosts);
       const busy = hostsInPipelines.filter((host) => !holders.includes(host));
-      const avoid = [...this.#suspects].filter((host) => !holders.includes(host));
+      const avoid = this.#suspects.hosts.filter((host) => !holders.includes(host));
       const { replicas, down } = await this.#cluster.place({ busy, avoid, keep: [...block.hosts] });
       const hasNewlyDown = down.some((host) => !this.#down.includes(host));
       this.#down = down;
+      const targets = replicas.map(({ host }) => host).filter((host) => !holders.includes(host));
+      if (!this.#suspects.accept(targets)) return true;
       if (replicas.length > 0) this.#start(index, replicas);
       else if (busy.length === 0)
         throw new NetecError("the controller chose no hosts for a block, although none is busy");
@@ -198,7 +195,8 @@ export class Pipelines {
     const isAlone = this.#sending.size === 0;
     const { order, isExploring } = orderTargets(targets, random, isAlone && block.attempts === 0);
     const hosts = order.map(({ host }) => host);
-    hosts.sort((a, b) => Number(this.#failsToForward(a)) - Number(this.#failsToForward(b)));
+    const goesLast = (host: string): number => Number(this.#suspects.failsToForward(host, this.#down));
+    hosts.sort((a, b) => goesLast(a) - goesLast(b));
     const unblockNext = (): void => {
       if (this.#blockingIndex === index) this.#blockingIndex = undefined;
       this.#wake();
@@ -222,7 +220,7 @@ export class Pipelines {
     this.#blockingIndex = index;
     block.attempts++;
     const ended = this.#cluster
-      .send({ index, hosts, mayMirror: block.mayMirror, onHeld })
+      .send({ index, hosts, mayMirror: block.mayMirror, isLastAttempt: block.attempts >= MAX_ATTEMPTS, onHeld })
       .then(
         ({ mirrored }) => {
           if (!block.isStored) block.isMirrored = mirrored;
@@ -246,7 +244,7 @@ export class Pipelines {
    */
   #recover(index: number, hosts: readonly string[], error: unknown): void {
     const block = at(this.blocks, index);
-    if (!(error instanceof BrokenChain)) {
+    if (!(error instanceof BrokenChain) || this.#suspects.blamesClient(error)) {
       this.#failure ??= { error };
       return;
     }
@@ -257,23 +255,10 @@ export class Pipelines {
     // If the chain was mirrored, the switches may be at fault, so it is retried unmirrored and no host is blamed. A dead
     // host is replaced either way, because the controller checks each host that it chooses.
     if (error.isMirrored) block.mayMirror = false;
-    else this.#recordFailure(error.culprit, hosts[hosts.indexOf(error.culprit) - 1]);
+    else this.#suspects.record(error, hosts);
     if (!block.isStored) block.hosts = hosts;
     this.#toResend.add(index);
     this.#options.notify(`block ${index} is sent again: ${error.message}`);
-  }
-
-  #recordFailure(culprit: string, predecessor: string | undefined): void {
-    this.#suspects.add(culprit);
-    if (!predecessor) return;
-    const earlier = this.#forwardingFailures.get(predecessor) ?? [];
-    this.#forwardingFailures.set(predecessor, [...earlier, culprit]);
-  }
-
-  #failsToForward(host: string): boolean {
-    const unreached = this.#forwardingFailures.get(host) ?? [];
-    const healthy = unreached.filter((other) => !this.#down.includes(other));
-    return healthy.length >= MAX_FORWARDING_FAILURES;
   }
 
   #wake(): void {

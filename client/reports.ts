@@ -1,6 +1,7 @@
 /** Reports on repairs and on a controller's status, as data and as the text that the commands print. */
 
 import { isFinal, type StateWord, stateOf, type ViaWord, viaOf } from "../controlplane/api/enums.js";
+import { listNames } from "../controlplane/diagnosis/findings.js";
 import type { Repair__Output as Repair } from "../protocol/generated/netec/v1/Repair.js";
 import type { Status__Output as Status } from "../protocol/generated/netec/v1/Status.js";
 import { formatBytes } from "../util/units.js";
@@ -113,7 +114,19 @@ function describeSwitch(status: SwitchStatus): string[] {
   const nonZero = Object.entries(status.counters).filter(([, packets]) => packets > 0);
   const counters = nonZero.map(([name, packets]) => `${name} ${packets}`);
   if (counters.length > 0) lines.push(`  packets: ${counters.join(", ")}`);
+  if (status.programChange) lines.push(`  note: ${status.programChange}`);
   return lines;
+}
+
+/** Names the switches and the agents that are down, or returns undefined if none is. */
+export function whatIsDown({ switches, hosts }: Status): string | undefined {
+  const downSwitches = switches.filter(({ role }) => role === "down").map(({ name }) => name);
+  const downAgents = hosts.filter(({ reachable }) => !reachable).map(({ name }) => name);
+  const parts: string[] = [];
+  if (downSwitches.length === 1) parts.push(`the switch ${downSwitches[0]} is down`);
+  if (downSwitches.length > 1) parts.push(`the switches ${listNames(downSwitches)} are down`);
+  if (downAgents.length > 0) parts.push(`no agent answers on ${listNames(downAgents)}`);
+  return parts.join(", and ") || undefined;
 }
 
 /** Formats the output of `netec status`. `repairs` must be oldest first, as the controller lists them. */

@@ -134,7 +134,7 @@ export async function writeFile(
       if (placement.notice) notify(placement.notice);
       return placement;
     },
-    async send({ index, hosts: chain, mayMirror, onHeld }) {
+    async send({ index, hosts: chain, mayMirror, isLastAttempt, onHeld }) {
       const block = await blockAt(index);
       const outcome = await attemptChain(controller, block, localHost, {
         replicas: chain.map((host) => locationOf(host, index, block.sha256)),
@@ -143,6 +143,7 @@ export async function writeFile(
         signal,
         plainChain: !(mirror && mayMirror),
         mirrorIfCarried: true,
+        hasOtherHosts: !isLastAttempt,
         window: Number.POSITIVE_INFINITY,
         onNotice(notice) {
           if (!hasExplainedMirroring) notify(`block ${index} is ${notice} (this is not repeated for later blocks)`);

@@ -28,7 +28,7 @@ export async function statSession({ survivors }: AgentContext, session: Session)
   const files: { bytes?: number; head?: Buffer; error?: string }[] = [];
   for (const path of paths)
     files.push(await describeFile(survivors, path, headBytes).catch((error) => ({ error: messageOf(error) })));
-  return { lastEvent: { files: { files, hasPacketProbe: true } } };
+  return { lastEvent: { files: { files, hasPacketProbe: true, hasPathProbe: true } } };
 }
 
 /** Reads an extent and reports its fingerprint, so that the controller can check it without moving it. */

@@ -10,13 +10,14 @@ import { checkRange } from "./transfer-messages.js";
 
 /** The limit on the datagrams that one session sends, and separately on those that it receives. */
 export const MAX_PROBE_DATAGRAMS = 1024;
-const MAX_DATAGRAM_BYTES = 0xffff - IPV4_BYTES - UDP_BYTES;
+export const MAX_DATAGRAM_BYTES: number = 0xffff - IPV4_BYTES - UDP_BYTES;
 /** A datagram is sent from the start of the endpoint's memory, and the inbox follows it. */
 const OUTBOX_START = 0;
 
-function checkUnicast(ip: string): void {
+/** Throws unless a probe may send to this address. `field` names it in the message. */
+export function checkUnicast(field: string, ip: string): void {
   const firstByte = ipToNumber(ip) >>> 24;
-  if (firstByte === 0 || firstByte >= 224) throw new InputError(`service_ip must be a unicast address, not ${ip}`);
+  if (firstByte === 0 || firstByte >= 224) throw new InputError(`${field} must be a unicast address, not ${ip}`);
 }
 
 function checkSendable(datagram: Buffer): void {
@@ -76,7 +77,7 @@ class ProbeEndpoint implements DatagramEndpoint {
 /** Runs a packet probe, on the kind of socket that repairs use, until the controller ends it. */
 export async function packetProbeSession({ openSocket }: AgentContext, session: Session): Promise<Outcome> {
   const { ip, serviceIp, receiveBytes } = await session.take("openPacketProbe");
-  checkUnicast(serviceIp);
+  checkUnicast("service_ip", serviceIp);
   checkRange("receive_bytes", receiveBytes, DATA_HEADER_BYTES, MAX_DATAGRAM_BYTES);
   const socket = session.teardown.keep(await openSocket(ip));
   const endpoint = new ProbeEndpoint(socket, session, serviceIp, receiveBytes);

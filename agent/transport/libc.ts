@@ -1,5 +1,5 @@
 /**
- * The few functions of Linux's C library that fast transfers need and Node lacks. koffi binds them without a compiler.
+ * The few functions of Linux's C library that fast transfers and diagnosis need and Node lacks. koffi binds them without a compiler.
  */
 
 import { createRequire } from "node:module";
@@ -24,6 +24,7 @@ export interface Libc {
   sendmmsg(descriptor: number, messages: bigint, count: number, flags: number): number;
   recvmmsg(descriptor: number, messages: bigint, count: number, flags: number, timeout: null): number;
   setOption(descriptor: number, level: number, option: number, value: number): number;
+  ioctl(descriptor: number, request: number, argument: Uint8Array): number;
   duplicate(descriptor: number): number;
   close(descriptor: number): number;
   errno(): number;
@@ -47,6 +48,7 @@ function loadLibc(): Libc {
     sendmmsg: library.func("int sendmmsg(int, void *, unsigned int, int)"),
     recvmmsg: library.func("int recvmmsg(int, void *, unsigned int, int, void *)"),
     setOption: (descriptor, level, option, value) => setsockopt(descriptor, level, option, Int32Array.of(value), 4),
+    ioctl: library.func("int ioctl(int, unsigned long, void *)"),
     duplicate: (descriptor) => fcntl(descriptor, F_DUPFD_CLOEXEC, 0),
     close: library.func("int close(int)"),
     errno: () => koffi.errno(),

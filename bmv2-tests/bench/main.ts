@@ -11,6 +11,7 @@ import { chunkCrcs } from "./chunk-crcs.js";
 import { commands } from "./commands.js";
 import { agentMemory, taskSetup } from "./daemons.js";
 import { demoSpeedUp } from "./demo-speed-up.js";
+import { diagnosis } from "./diagnosis.js";
 import { gigabit, largeShardMemory } from "./gigabit.js";
 import { hdfsChain, hdfsSwitch } from "./hdfs.js";
 import { hosts } from "./hosts.js";
@@ -42,6 +43,7 @@ const benchmarks = [
     mirroring,
     pipelines,
     fourRouters,
+    diagnosis,
   ].map((run) => [run, unprivileged] as const),
   [chunkCrcs, false],
   [hdfsChain, await withoutHdfs()],

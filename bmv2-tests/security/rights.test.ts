@@ -38,6 +38,7 @@ const EXPECTED = {
   ReadRange: "controller operator",
   Scrub: "controller operator",
   GetStatus: "controller operator monitor writer agent",
+  Diagnose: "controller operator writer",
   OpenProxy: "controller operator",
   OpenWrite: "controller operator writer",
   PlaceBlock: "controller operator writer",

@@ -148,12 +148,12 @@ onEachSwitch("a stall", (_, { t, setup }) =>
       return report;
     };
     await t.test("is blamed on the sender whose link is cut", async (t) => {
-      assert.equal(
+      assert.match(
         reasons(await repairWithCutWires(wires[2], t)),
-        "shard 2 on node2: the receiver's ACKs do not reach it",
+        /^shard 2 on node2: the receiver's ACKs do not reach it \[diagnosis: node2: no packet gets to it or from it.*\]$/,
       );
     });
-    await t.test("with no known culprit is retried with other survivors", async (t) => {
+    await t.test("that only the probes explain is retried without that survivor", async (t) => {
       const report = await repairWithCutWires([wires[3][0]], t);
       assert.match(reasons(report), /^the transfer stalled: .*; trying again$/);
       assert.ok(!report.survivors.includes(3));
@@ -164,9 +164,10 @@ onEachSwitch("a stall", (_, { t, setup }) =>
         controller,
         new PlacedStripe(roots, { code: CODE, shards: SHARDS }).request({ via: "host" }),
       );
-      assert.deepEqual(
-        [report.state, reasons(report)],
-        ["done", "shard 1 on node1: its packets do not reach the receiver"],
+      assert.equal(report.state, "done");
+      assert.match(
+        reasons(report),
+        /^shard 1 on node1: its packets do not reach the receiver \[diagnosis: node1: its outgoing packets are all lost.*\]$/,
       );
     });
     for (const method of ["writeFile", "sync"]) {

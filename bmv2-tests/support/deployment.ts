@@ -133,6 +133,11 @@ export class Deployment {
     return this.controller.client;
   }
 
+  /** The fabric file that each controller reads when it starts. */
+  get fabricFile(): string {
+    return join(this.#sockets, "fabric.json");
+  }
+
   /** Starts a host's agent. With `diskBytes`, its root is an empty disk of that size, which only the agent sees. */
   async startAgent(host: number, diskBytes?: number): Promise<Daemon> {
     const root = at(this.roots, host);

@@ -19,6 +19,7 @@ import { LiveView } from "../view/live-view.js";
 import { viewPages } from "../view/pages.js";
 import { MAX_BLOCK_READS, serveBlock } from "./block-reads.js";
 import { CallJobs } from "./call-jobs.js";
+import { serveDiagnosis } from "./diagnoses.js";
 import { FabricContext, type FabricContextOptions } from "./fabric-context.js";
 import { reconstructBlocks } from "./hdfs-reconstruction.js";
 import { checkReconstruction, findAgentHost } from "./hdfs-requests.js";
@@ -153,6 +154,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
           mirrors: mirrors.list().map(mirrorMessage),
         };
       }),
+      Diagnose: unary((request) => serveDiagnosis(context.diagnoser, fabric, request)),
       OpenProxy: streaming(async (call, callEnded) => {
         checkIsPrimary();
         const { request } = call;

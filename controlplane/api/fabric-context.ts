@@ -5,6 +5,7 @@ import { AgentService } from "../../protocol/rpc/services.js";
 import { InputError, messageOf, NetecError } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
 import type { Teardown } from "../../util/teardown.js";
+import { Diagnoser } from "../diagnosis/diagnoser.js";
 import { AgentLink } from "../fabric/agent-link.js";
 import { type Fabric, type FabricHost, isProgrammed, type ProgrammedSwitch } from "../fabric/fabric.js";
 import { Routes } from "../fabric/routes.js";
@@ -46,6 +47,7 @@ export class FabricContext implements RepairContext, MirrorContext {
   readonly routes: Routes;
   readonly links: Links;
   readonly speeds: Speeds;
+  readonly diagnoser: Diagnoser;
   readonly shares: LinkShares = new LinkShares();
   readonly decoders: HostDecoders = new HostDecoders();
   readonly stallMs: number;
@@ -97,6 +99,7 @@ export class FabricContext implements RepairContext, MirrorContext {
       ),
     }));
     teardown.add(() => Promise.all([...this.switches.values()].map((link) => link.close())));
+    this.diagnoser = teardown.keep(new Diagnoser(this, fabric, log));
     this.connect = () => {
       // An empty request opens each agent's connection, so that the first repair does not wait for handshakes.
       for (const agent of this.agents.values()) agent.stat([]);

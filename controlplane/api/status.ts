@@ -7,6 +7,7 @@ import type { FabricContext } from "./fabric-context.js";
 const NOTHING_IN_USE = {
   error: "",
   permanentError: "",
+  programChange: "",
   counters: {},
   taskIds: 0,
   taskIdsUsed: 0,
@@ -28,6 +29,7 @@ async function switchStatus(context: FabricContext, device: FabricSwitch): Promi
     role: link.role,
     error: link.error,
     permanentError: link.permanentError ?? "",
+    programChange: (await device.programDirectory?.describeChange()) ?? "",
     counters: Object.fromEntries(counters),
     taskIds,
     taskIdsUsed: taskIds - link.free.tasks,

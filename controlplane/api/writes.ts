@@ -99,6 +99,7 @@ export class Writes {
     }));
     let mirror: Mirror | undefined;
     let failure: unknown;
+    let announcedAt: number | undefined;
     try {
       const tokens = chain.map(() => randomBytes(TOKEN_BYTES));
       const ports = await this.#openReplicas(request, chain, tokens);
@@ -113,6 +114,7 @@ export class Writes {
         stallMs: this.#context.stallMs,
         mirror: mirror && mirrorMessage(mirror),
       });
+      announcedAt = performance.now();
       await waitForCommit(chain, hopTimeoutMs(this.#context.stallMs, chain.length, request.bytes));
     } catch (error) {
       failure = error;
@@ -120,6 +122,11 @@ export class Writes {
     await Promise.all(chain.map(({ session }) => session.close()));
     await mirror?.remove(!chain.some(({ session }) => session.isLost));
     this.#running.delete(request);
+    const hasStalled = announcedAt !== undefined && performance.now() - announcedAt >= this.#context.stallMs;
+    if (failure && hasStalled) {
+      const hosts = [request.client, ...request.replicas.map(({ host }) => host)];
+      failure = await this.#context.diagnoser.explain(failure, hosts);
+    }
     const state = failure ? "failed" : "done";
     const mirrored = mirror?.notice === "";
     this.#onEnd(state, mirrored);

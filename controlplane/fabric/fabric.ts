@@ -13,6 +13,7 @@ import { checkPort } from "../switch/forwarder.js";
 import type { ServerName } from "../switch/servers.js";
 import { FileChecker } from "./file-checker.js";
 import { type ResolvedLink, resolveNetwork, type SwitchEnd } from "./network-structure.js";
+import { ProgramDirectory } from "./program-directory.js";
 import { type FabricDocument, fabricSchema } from "./schema.js";
 import { checkTofinoSettings, deviceIdOf } from "./tofino-settings.js";
 
@@ -53,6 +54,8 @@ export interface ProgrammedSwitch {
   readonly pipes?: number;
   readonly tls?: Tls;
   readonly program: CompiledProgram;
+  /** Where the program was read from. A testbed's program has no directory. */
+  readonly programDirectory?: ProgramDirectory;
   /** A spare address on the hosts' subnet, at which the switch receives NetEC packets. */
   readonly service: { readonly ip: string; readonly mac: string };
   readonly trunks: Trunk[];
@@ -161,6 +164,7 @@ async function loadSwitches(
 ): Promise<FabricSwitch[]> {
   const resolvePath = (path: string): string => resolve(dirname(source), path);
   const programsByDirectory = new Map<string, CompiledProgram>();
+  const directories = new Map<string, ProgramDirectory>();
   const switches: FabricSwitch[] = [];
   for (const [index, entry] of document.switches.entries()) {
     const { name, address, server, pipes, service, tls: tlsDirectory } = entry;
@@ -173,12 +177,15 @@ async function loadSwitches(
       programsByDirectory.get(directory) ??
       (await checker.atKey(`switches.${index}.program`, () => readProgram(directory)));
     programsByDirectory.set(directory, program);
+    if (readProgram === readCompiledProgram && !directories.has(directory))
+      directories.set(directory, await ProgramDirectory.remember(directory));
+    const programDirectory = directories.get(directory);
     checkTofinoSettings(entry, program, `switches.${index}`, checker);
     const tls = tlsDirectory
       ? await checker.atKey(`switches.${index}.tls`, () => readTls(resolvePath(tlsDirectory), { mutual: false }))
       : undefined;
     const deviceId = BigInt(deviceIdOf(entry));
-    switches.push({ name, address, server, pipes, service, program, deviceId, trunks: [], tls });
+    switches.push({ name, address, server, pipes, service, program, programDirectory, deviceId, trunks: [], tls });
   }
   return switches;
 }

@@ -4,6 +4,12 @@ import { Teardown } from "../../util/teardown.js";
 import type { Location, Piece, RepairContext, Request, Transport, Via } from "./request.js";
 import type { RouteJob } from "./routes/route.js";
 
+/** Returns the transport that a request uses on a route. */
+export function transportFor(context: RepairContext, request: Request, via: Via): Transport {
+  if (request.transport !== "auto") return request.transport;
+  return via === "switch" ? "udp" : context.hostTransport;
+}
+
 /** One try at rebuilding a piece, on one route. It holds what the steps of that try have to undo afterwards. */
 export class Attempt implements RouteJob {
   readonly context: RepairContext;
@@ -25,8 +31,7 @@ export class Attempt implements RouteJob {
     this.code = code;
     this.via = via;
     this.piece = piece;
-    const automatic = via === "switch" ? "udp" : context.hostTransport;
-    this.transport = request.transport === "auto" ? automatic : request.transport;
+    this.transport = transportFor(context, request, via);
 
     const { signal } = request;
     const abort = (): void => this.fail(signal.reason);

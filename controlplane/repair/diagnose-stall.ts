@@ -4,13 +4,11 @@ import type { Stalled__Output as Stalled } from "../../protocol/generated/netec/
 import { at } from "../../util/arrays.js";
 import { within } from "../../util/deferred.js";
 import type { AgentSession } from "../fabric/agent-link.js";
-import { BrokenHop, LinkFault, RouteFault, SurvivorFault } from "./faults.js";
+import { BrokenHop, LinkFault, NetworkStall, RouteFault, SurvivorFault } from "./faults.js";
 import type { Survivor } from "./request.js";
 import type { Plan, Reservation } from "./routes/route.js";
 
 const PROBE_MS = 1000;
-const SILENCE_HINT =
-  "check the fabric file's ports and addresses, the hosts' firewalls, and the counters in netec status";
 
 /** In a chain, every host after the broken hop is waiting for data, and no host before it is. */
 function findBrokenHop(reason: string, terms: readonly Survivor[], isStarved: readonly boolean[]): BrokenHop {
@@ -24,7 +22,7 @@ function findBrokenHop(reason: string, terms: readonly Survivor[], isStarved: re
 
 /** Returns the fault behind a stall. If some senders behave differently from the rest, they are at fault. Otherwise the network is. */
 export async function diagnoseStall(
-  { reason, silent, behind }: Stalled,
+  { reason, behind }: Stalled,
   { terms, isChain }: Plan<Survivor>,
   reservation: Reservation,
   senders: readonly AgentSession[],
@@ -40,10 +38,10 @@ export async function diagnoseStall(
   const areAgentsHealthy = reports.every((health) => health && !isLong(health.readingMs));
   const quiet = terms.filter((_, index) => isLong(reports[index]?.quietMs)).map(({ shard }) => shard);
   if (areAgentsHealthy && reservation.suspectLinks?.(quiet))
-    return new LinkFault(`${reason}, perhaps for a link between switches`);
+    return new NetworkStall(new LinkFault(`${reason}, perhaps for a link between switches`));
   if (areAgentsHealthy && isChain) {
     const isStarved = reports.map((health) => isLong(health?.starvedMs));
-    return findBrokenHop(reason, terms, isStarved);
+    return new NetworkStall(findBrokenHop(reason, terms, isStarved));
   }
   // In a chain a sender hears only from the next host, so missing ACKs are no evidence against the sender.
   const someHearAcks = !isChain && reports.some((health) => health && !isLong(health.quietMs));
@@ -54,6 +52,6 @@ export async function diagnoseStall(
     if (someHearAcks && isLong(health.quietMs)) return [[term, "the receiver's ACKs do not reach it"]];
     return behind.includes(index) ? [[term, "its packets do not reach the receiver"]] : [];
   });
-  if (faults.length > 0) return new SurvivorFault(faults);
-  return new RouteFault(silent ? `${reason} (${SILENCE_HINT})` : reason);
+  if (!areAgentsHealthy) return new SurvivorFault(faults);
+  return new NetworkStall(faults.length > 0 ? new SurvivorFault(faults) : new RouteFault(reason));
 }

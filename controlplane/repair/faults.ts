@@ -34,5 +34,16 @@ export class BrokenHop extends RouteFault {
   }
 }
 
+/** An attempt has stalled, and the network may be the cause. It is diagnosed before `fault` is dealt with. */
+export class NetworkStall extends NetecError {
+  /** What the senders' own reports suggest. */
+  readonly fault: SurvivorFault | RouteFault;
+
+  constructor(fault: SurvivorFault | RouteFault) {
+    super(fault.message);
+    this.fault = fault;
+  }
+}
+
 /** An attempt stalled on links that the next plan will avoid. */
 export class LinkFault extends RouteFault {}

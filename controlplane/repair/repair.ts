@@ -105,7 +105,7 @@ export class Rebuilder {
   async #attempt(piece: Piece, reader: AgentReader, sha256?: string): Promise<Rebuilt | undefined> {
     const pool = this.#pool;
     const via = this.#retries.nextRoute();
-    const candidates = pool.candidates();
+    const candidates = this.#retries.candidates(via);
     const attempt = new Attempt(this.#context, this.#request, pool.code, via, piece);
     let plan: Plan<Survivor> | undefined;
     try {
@@ -142,7 +142,7 @@ export class Rebuilder {
       };
     } catch (error) {
       await attempt.close();
-      this.#retries.recover(error, via, plan?.terms ?? []);
+      await this.#retries.recover(error, via, plan?.terms ?? []);
       return undefined;
     }
   }

@@ -1,6 +1,7 @@
 /** The request for a repair or a degraded read, and the context in which the controller carries it out. */
 import type { CodeChoice } from "../../coding/code-names.js";
 import type { QueueEntry } from "../../util/fair-queue.js";
+import type { Diagnoser } from "../diagnosis/diagnoser.js";
 import type { AgentLink } from "../fabric/agent-link.js";
 import type { FabricHost, ProgrammedSwitch } from "../fabric/fabric.js";
 import type { Auditor } from "../fabric/file-audit.js";
@@ -20,6 +21,7 @@ export interface RepairContext {
   readonly links: Links;
   readonly shares: LinkShares;
   readonly decoders: HostDecoders;
+  readonly diagnoser: Diagnoser;
   /** How long a transfer may make no progress, or an agent give no answer. */
   readonly stallMs: number;
   /** The rate limit in bytes per second, for repairs that give no limit of their own. */

@@ -37,10 +37,13 @@ export class SurvivorPool {
 
   /**
    * Returns the survivors from which the next plan may choose, or throws if they are too few. Survivors at broken hops
-   * are left out as long as the rest are enough, starting with those that were at the most broken hops.
+   * are left out as long as the rest are enough, starting with those that were at the most broken hops. The same goes,
+   * before them, for the survivors that are not `isReachable`.
    */
-  candidates(): Survivor[] {
+  candidates(isReachable: (survivor: Survivor) => boolean = () => true): Survivor[] {
     let candidates = without(this.trusted, this.suspects?.[0] ?? []);
+    const reachable = candidates.filter(isReachable);
+    if (reachable.length < candidates.length && this.areEnough(reachable)) candidates = reachable;
     for (const [avoided] of [...this.#brokenHops].sort(([, a], [, b]) => b - a)) {
       const others = without(candidates, [avoided]);
       if (this.areEnough(others)) candidates = others;

@@ -18,6 +18,7 @@ test("a server's refusal is an election clash, a permanent error, or neither", (
     ["Read", "UNAUTHENTICATED", "", "not-authorised"],
     ["SetForwardingPipelineConfig", "INVALID_ARGUMENT", "", "program-refused"],
     ["SetForwardingPipelineConfig", "NOT_FOUND", "", "wrong-device-id"],
+    ["SetForwardingPipelineConfig", "UNKNOWN", "Error when trying to assign device", "wrong-device-id"],
     ["SetForwardingPipelineConfig", "PERMISSION_DENIED", "", "neither"],
     ["SetForwardingPipelineConfig", "DEADLINE_EXCEEDED", "", "neither"],
   ]) {

@@ -20,7 +20,8 @@ const VAGUE_CODES: readonly StatusName[] = ["UNKNOWN", "INTERNAL", "RESOURCE_EXH
 
 function isWrongDeviceId({ method, code, message }: P4RuntimeError): boolean {
   // Stratum holds an election for any ID but 0, and looks the ID up only when it is given a program.
-  if (method === "SetForwardingPipelineConfig") return code === "NOT_FOUND";
+  // So does BMv2, but its code says nothing, so only the words show that it has no such device.
+  if (method === "SetForwardingPipelineConfig") return code === "NOT_FOUND" || /trying to assign device/.test(message);
   if (method !== "StreamChannel") return false;
   // It refuses 0 with the code that P4Runtime has for an election ID in use, so only the words tell the two apart.
   const isAboutDevice = /\b(device|node)\b/i.test(message) && !/election/i.test(message);

@@ -66,6 +66,8 @@ export function controllerRights(hostOf: (datanode: DataNode) => string | undefi
     // A mirror can copy any host's connection, so a writer gets only those that OpenWrite sets up for it.
     AddMirror: OPERATORS,
     RemoveMirror: OPERATORS,
+    // A writer asks why its chain has stalled. A monitor may not, because the probes send packets and install tasks.
+    Diagnose: { ...OPERATORS, writer: UNLIMITED },
     PlaceBlock: { ...OPERATORS, writer: UNLIMITED },
     ReportSpeeds: { ...OPERATORS, writer: UNLIMITED },
     OpenWrite: {

@@ -35,6 +35,8 @@ export interface DatagramEndpoint {
 /** A UDP socket that moves many datagrams per call, directly from and into an endpoint's memory. */
 export interface BatchSocket {
   readonly udpPort: number;
+  /** The kernel's descriptor for the socket, if it has one that netec can use. */
+  readonly descriptor?: number;
   /** Call this once, before `send`. */
   attach(endpoint: DatagramEndpoint): void;
   /**

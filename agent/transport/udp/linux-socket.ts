@@ -49,6 +49,10 @@ export class LinuxSocket implements BatchSocket {
     this.udpPort = udpPort;
   }
 
+  get descriptor(): number {
+    return this.#descriptor;
+  }
+
   attach(endpoint: DatagramEndpoint): void {
     if (this.#isClosed) return;
     const { memory, inbox, datagramBytes } = endpoint;

@@ -10,6 +10,9 @@ import { fromUdpSocket, RECEIVE_BUFFER_BYTES } from "./datagram.js";
 import { LinuxSocket } from "./linux-socket.js";
 import { SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message-vector.js";
 
+/** A socket could not be opened, because no interface of this machine has its address. */
+export class MissingAddress extends NetecError {}
+
 /** Returns the C library, or a string that says why batching cannot be used. */
 function libcOrReason(): Libc | string {
   return process.env.NETEC_UDP === "dgram" ? "NETEC_UDP=dgram is set" : findLibc();
@@ -44,11 +47,9 @@ async function bind(ip: string): Promise<Socket> {
     return socket;
   } catch (error) {
     socket.close();
-    throw new NetecError(
-      errorCodeOf(error) === "EADDRNOTAVAIL"
-        ? `this machine does not have the address ${ip}, which the fabric file gives it`
-        : `cannot open a UDP socket on ${ip}: ${messageOf(error)}`,
-    );
+    if (errorCodeOf(error) === "EADDRNOTAVAIL")
+      throw new MissingAddress(`this machine does not have the address ${ip}, which the fabric file gives it`);
+    throw new NetecError(`cannot open a UDP socket on ${ip}: ${messageOf(error)}`);
   }
 }
 
