@@ -232,7 +232,7 @@ test("[bmv2] faults in a tree", { skip }, (t) =>
         assert.deepEqual([error, state, stripe.outcome(), await spineInUse(client)], ["", "done", "exact", -1]);
         assert.match(
           setbacks.map(({ reason }) => reason).join("\n"),
-          /^[^\n]*perhaps for a link between switches; planning anew$/,
+          /^[^\n]*perhaps for a link between switches( \[diagnosis: (leaf|spine)[^\]]*\])*; planning anew$/,
         );
       };
 
