@@ -89,7 +89,7 @@ test("[embedded] demo write leaves the replicas, and nothing else", {
   ]);
   assert.equal(run.status, 0, run.stderr);
   const { seconds, linkBytes, fabricBytes, ...rest } = JSON.parse(run.stdout);
-  assert.deepEqual(rest, { switch: "embedded", bytes: data.length, replicas: 2, mirrored: true });
+  assert.deepEqual(rest, { switch: "embedded", bytes: data.length, replicas: 2, mirrored: true, withdrawn: false });
   // Two trunks lie between the client and the first rack, and both replicas are there.
   assert.ok(seconds > 0 && fabricBytes > 2 * data.length && linkBytes > fabricBytes + 4 * data.length, run.stdout);
   assert.deepEqual(readdirSync(out), ["replica-0", "replica-1"]);

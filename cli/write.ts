@@ -120,6 +120,7 @@ export const writeCommand: CommandModule<object, WriteArguments> = {
         sha256: list.sha256,
         blocks: list.blocks.length,
         mirrored: statistics.mirroredBlocks > 0,
+        withdrawn: statistics.withdrawnBlocks > 0,
         ...statistics,
         list: listPath,
       };

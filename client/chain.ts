@@ -43,10 +43,14 @@ export interface AttemptOptions
   readonly replicas: readonly ShardLocation[];
   /** Whether the caller can choose other replicas if these fail. */
   readonly hasOtherHosts?: boolean;
+  /** Called with a notice if the controller withdraws the mirror in mid-block. */
+  readonly onWithdrawal?: (notice: string) => void;
 }
 
 interface ChainOutcome {
   readonly mirrored: boolean;
+  /** Whether the controller stopped the mirroring in mid-block, because it did not help. */
+  readonly withdrawn: boolean;
   /** When the last acknowledgement arrived, by `performance.now()`. */
   readonly endedAt: number;
 }
@@ -69,6 +73,7 @@ export function attemptChain(
     onNotice,
     onProgress,
     hasOtherHosts,
+    onWithdrawal,
     ...chainOptions
   }: AttemptOptions,
 ): Promise<ChainOutcome> {
@@ -93,6 +98,7 @@ export function attemptChain(
       overwrite,
       plainChain,
       mirrorIfCarried,
+      reportWithdrawal: true,
     };
     const messages = controller.write(request, callAbort.signal);
     const { value } = await unlessAborted(messages.next(), signal).catch((error) => {
@@ -104,8 +110,16 @@ export function attemptChain(
     const chain: Write = value;
     const mirrored = chain.mirror?.state === "MIRROR_STATE_ON";
     if (chain.mirror?.notice) onNotice?.(chain.mirror.notice);
+    let withdrawn = false;
+    const followController = async (): Promise<void> => {
+      for await (const { mirror } of messages) {
+        if (!mirror?.withdrawal) continue;
+        withdrawn = true;
+        onWithdrawal?.(mirror.withdrawal);
+      }
+    };
     // The chain alone says whether the write succeeded, so it does not matter if the controller is gone by then.
-    const controllerCleanup = messages.next().catch(() => {});
+    const controllerCleanup = followController().catch(() => {});
 
     portReservation.close();
     const first = { ...chain, tokens: chain.tickets, name: at(replicas, 0).host };
@@ -133,7 +147,7 @@ export function attemptChain(
     watch.close();
     if (!fault) {
       await within(CLEANUP_TIMEOUT_MS, controllerCleanup);
-      return { mirrored, endedAt };
+      return { mirrored, withdrawn, endedAt };
     }
 
     signal?.throwIfAborted();

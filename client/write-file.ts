@@ -40,7 +40,10 @@ export interface FileReport {
   readonly list: BlockList;
   /** The largest number of pipelines that ran at once. */
   readonly pipelines: number;
+  /** How many blocks had mirror rules in place at the start of the attempt that stored them. */
   readonly mirroredBlocks: number;
+  /** How many of those finished as plain chains, because the controller withdrew the mirror. */
+  readonly withdrawnBlocks: number;
   readonly notices: readonly string[];
   /** The time from the first request to the last acknowledgement. */
   readonly seconds: number;
@@ -121,7 +124,13 @@ export async function writeFile(
   const written = lengths.map(() => 0);
   let bytesDone = 0;
   let endedAt = 0;
-  let hasExplainedMirroring = false;
+  const withdrawnBlocks = new Set<number>();
+  // The user is told of the first block that is not mirrored, and of the first whose mirror is withdrawn.
+  const explained = new Set<string>();
+  const explainOnce = (kind: string, index: number, notice: string): void => {
+    if (!explained.has(kind)) notify(`block ${index} is ${notice} (this is not repeated for later blocks)`);
+    explained.add(kind);
+  };
   // The next placement waits for the latest speed report, so that the controller can use it.
   let speedReport: Promise<unknown> | undefined;
   const cluster: Cluster = {
@@ -145,10 +154,8 @@ export async function writeFile(
         mirrorIfCarried: true,
         hasOtherHosts: !isLastAttempt,
         window: Number.POSITIVE_INFINITY,
-        onNotice(notice) {
-          if (!hasExplainedMirroring) notify(`block ${index} is ${notice} (this is not repeated for later blocks)`);
-          hasExplainedMirroring = true;
-        },
+        onNotice: (notice) => explainOnce("not mirrored", index, notice),
+        onWithdrawal: (notice) => explainOnce("withdrawn", index, notice),
         onHeld(seconds) {
           const hadLinkToItself = onHeld();
           // The time for a short block measures the round trip more than the rate.
@@ -167,6 +174,7 @@ export async function writeFile(
         },
       });
       endedAt = Math.max(endedAt, outcome.endedAt);
+      if (outcome.withdrawn) withdrawnBlocks.add(index);
       return outcome;
     },
   };
@@ -200,5 +208,7 @@ export async function writeFile(
     notices,
     seconds: (endedAt - startedAt) / 1000,
     mirroredBlocks: pipelines.blocks.filter(({ isMirrored }) => isMirrored).length,
+    withdrawnBlocks: pipelines.blocks.filter(({ isMirrored }, index) => isMirrored && withdrawnBlocks.has(index))
+      .length,
   };
 }

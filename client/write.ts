@@ -23,6 +23,8 @@ export interface WriteReport {
   readonly replicas: WriteOptions["replicas"];
   /** Whether the switches had mirror rules in place at the start of the attempt that succeeded. */
   readonly mirrored: boolean;
+  /** Whether the controller then stopped the mirroring in mid-block, because it did not help. A notice says why. */
+  readonly withdrawn: boolean;
   readonly notices: readonly string[];
   /** The time from the first request to the last acknowledgement. */
   readonly seconds: number;
@@ -50,13 +52,14 @@ export async function writeBlock(
       signal,
       window: WINDOW_PACKETS,
       onNotice: notify,
+      onWithdrawal: notify,
       onProgress: (done) => options.onProgress?.(done, bytes),
     });
   const startedAt = performance.now();
-  const { mirrored, endedAt } = await attempt(!mirror).catch((error) => {
+  const { mirrored, withdrawn, endedAt } = await attempt(!mirror).catch((error) => {
     if (!(error instanceof BrokenChain && error.isMirrored)) throw error;
     notify(`the mirrored write broke, and is tried again as a plain chain: ${error.message}`);
     return attempt(true);
   });
-  return { bytes, sha256, replicas, mirrored, notices, seconds: (endedAt - startedAt) / 1000 };
+  return { bytes, sha256, replicas, mirrored, withdrawn, notices, seconds: (endedAt - startedAt) / 1000 };
 }

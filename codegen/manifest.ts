@@ -41,7 +41,15 @@ const manifestSchema = z.object({
   tableBlockEntries: count,
   /** The names of the cells of the `events` counter, in index order. */
   events: z.array(z.string()).readonly(),
-  mirror: z.object({ pipelines: count, modes: z.array(z.enum(MIRROR_MODES)).readonly(), firstGroup: count }).optional(),
+  mirror: z
+    .object({
+      pipelines: count,
+      modes: z.array(z.enum(MIRROR_MODES)).readonly(),
+      firstGroup: count,
+      /** Whether the program has the counter `mirror_hops` and the action `drain_data`, which withdrawal needs. */
+      withdraws: z.boolean().optional(),
+    })
+    .optional(),
   /** Whether the program can send its sums on to a parent switch in an aggregation tree. */
   relays: z.boolean().optional(),
   tcpProxy: z.boolean().optional(),
@@ -90,7 +98,12 @@ export function manifestOf(plan: SizingPlan): Manifest {
     events: Object.keys(eventsOf(plan.profile)),
     ...(!chip && plan.tasks > 0 && { relays: true }),
     ...(plan.mirror && {
-      mirror: { pipelines: plan.mirror.pipelines, modes: plan.mirror.modes, firstGroup: FIRST_TASK_GROUP + plan.tasks },
+      mirror: {
+        pipelines: plan.mirror.pipelines,
+        modes: plan.mirror.modes,
+        firstGroup: FIRST_TASK_GROUP + plan.tasks,
+        ...(plan.mirror.modes.includes("stock") && { withdraws: true }),
+      },
     }),
     ...(plan.profile.features.tcpProxy && { tcpProxy: true }),
     ...(chip && {

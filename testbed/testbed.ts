@@ -93,6 +93,8 @@ export interface Testbed {
   readonly controller: ControllerClient;
   /** Where the controller serves its metrics and its live view, if it does. */
   readonly metricsAddress?: ServerAddress;
+  /** Has the controller forget on which paths it has withdrawn mirrors. */
+  forgetAvoidedPaths(): void;
   /** The bytes that have crossed all links so far. */
   linkBytes(): Promise<number>;
   close(): Promise<void>;
@@ -258,6 +260,7 @@ export function startTestbed(options: TestbedOptions): Promise<Testbed> {
       wires: hostWires,
       controller,
       metricsAddress: server.metricsAddress,
+      forgetAvoidedPaths: server.forgetAvoidedPaths,
       linkBytes,
       close: () => teardown.close(),
     };

@@ -68,7 +68,7 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
     await t.test("no fault: a write can be repeated, but replaces other bytes only if asked", async () => {
       const { seconds, ...report } = assertDone(await write("a/b"), "a/b");
       const replicas = ["d1", "d2", "d3"].map((host) => ({ host, path: "a/b" }));
-      assert.deepEqual(report, { bytes: data.length, sha256, replicas, mirrored: true, notices: [] });
+      assert.deepEqual(report, { bytes: data.length, sha256, replicas, mirrored: true, withdrawn: false, notices: [] });
       writeFileSync(join(roots[2], "a/b"), Buffer.alloc(data.length));
       const refused = await write("a/b");
       assert.deepEqual([refused.status, stored("a/b")], [1, [true, "wrong", true]]);

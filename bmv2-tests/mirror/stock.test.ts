@@ -266,6 +266,23 @@ scenario(
   },
 );
 
+scenario(
+  "once the copying has stopped, the predecessor's new data passes without a retransmission",
+  {
+    "the draining action": [
+      guard("is_repeat || is_draining", "is_repeat"),
+      guard("(KIND_DATA, _, 0, _, 0): consult", "(KIND_DATA, _, 0, _, _): consult"),
+    ],
+  },
+  async (rig) => {
+    const { id, data, byPredecessor, assertForwarded, ackAhead } = await opened(rig);
+    await ackAhead(50, 0);
+    assert.deepEqual(await byPredecessor(data(0)), []);
+    await rig.controller.removeMirror(id, false);
+    await assertForwarded(data(100));
+  },
+);
+
 onEachSwitch("a predecessor that ends its stream behind the copies resets the successor", async (on) =>
   withFabricRig(await buildProgram(on, SETTINGS), "three-tier", async (rig) => {
     const { data, byPredecessor, assertForwarded, ackAhead } = await opened(rig);

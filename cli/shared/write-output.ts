@@ -5,9 +5,11 @@ interface WriteSummary {
   readonly bytes: number;
   readonly replicas: number;
   readonly mirrored: boolean;
-  /** This and the next two are absent if the file was written whole, down one chain. */
+  readonly withdrawn: boolean;
+  /** This and the next three are absent if the file was written whole, down one chain. */
   readonly blocks?: number;
   readonly mirroredBlocks?: number;
+  readonly withdrawnBlocks?: number;
   readonly pipelines?: number;
 }
 
@@ -15,8 +17,19 @@ function countOf(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-function describeMethod({ mirrored, blocks, mirroredBlocks, pipelines }: WriteSummary): string {
-  if (blocks) return `as ${countOf(blocks, "block")}, ${pipelines} at a time and ${mirroredBlocks || "none"} mirrored`;
+function describeMethod({
+  mirrored,
+  withdrawn,
+  blocks,
+  mirroredBlocks,
+  withdrawnBlocks,
+  pipelines,
+}: WriteSummary): string {
+  if (blocks) {
+    const withdrawals = withdrawnBlocks ? ` (${withdrawnBlocks} only at first)` : "";
+    return `as ${countOf(blocks, "block")}, ${pipelines} at a time and ${mirroredBlocks || "none"} mirrored${withdrawals}`;
+  }
+  if (withdrawn) return "mirrored at first and then as a plain chain";
   return mirrored ? "mirrored by the switches" : "as a plain chain";
 }
 

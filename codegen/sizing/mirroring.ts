@@ -20,6 +20,7 @@ export const TAG_BITS = 32;
  * plus an ACK number and a window.
  */
 const HOP_STATE_BYTES = TAG_BITS / 8 + 15 + 2 * (TAG_BITS / 8 + 5) + 6;
+/** A pipeline's cell of `mirror_traffic`. Only the Tofino model counts `mirror_hops`, which has two cells per hop. */
 const COUNTER_BYTES = 16;
 
 /** Returns the mirroring modes that a profile's program supports. */
@@ -53,6 +54,7 @@ export function mirrorTables(profile: Profile, sizeFor: (entries: number) => num
     keys: { port: 9, ...flow },
     actions: {
       guard_data: guard,
+      drain_data: guard,
       guard_acks: { ...guard, ...(profile.target !== "bmv2" && { is_in_other_pipe: 1, recirculation_port: 9 }) },
     },
   };

@@ -60,6 +60,7 @@ function placeTables(profile: Profile, chip: Chip): Record<string, PlacedTable> 
     distances: [6, table()],
     trust_check: [7, stateful(4, 3)],
     guard_verdict: [8, decision(3)],
+    hop_counting: [9, counter(2 * hops)],
     counting: [9, counter(1)],
     ipv4_condition: [9, condition],
     tcp_condition: [10, condition],

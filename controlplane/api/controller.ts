@@ -52,6 +52,8 @@ export interface Controller {
   readonly metricsAddress?: ServerAddress;
   /** Resolves once a connection to each switch has been tried. Repairs are accepted before that, and wait for it. */
   readonly ready: Promise<unknown>;
+  /** @internal Forgets on which paths mirrors were withdrawn. */
+  forgetAvoidedPaths(): void;
   /**
    * Cancels unfinished repairs, and removes their tasks. The switches keep forwarding, and running writes continue as
    * unmirrored chains.
@@ -95,7 +97,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
     const reads = new Reads(context, log, (state, bytes) => metrics.countRead(state, bytes));
     const proxies = new CallJobs(MAX_PROXIES, "proxies");
     const scrubs = new CallJobs(MAX_SCRUBS, "scrubs");
-    const mirrors = new Mirrors(context, log);
+    const mirrors = new Mirrors(context, log, (fallback) => metrics.countMirrorFallback(fallback));
     const writes = new Writes(context, mirrors, log, (state, isMirrored) => metrics.countWrite(state, isMirrored));
     const view: LiveView = new LiveView(fabric, context, repairs, writes);
     writes.onFailure = (request, error) => view.history.addFailedWrite(request, error);
@@ -214,6 +216,12 @@ export function startController(options: ControllerOptions): Promise<Controller>
         mirrors.close(),
       ]);
     });
-    return { address, metricsAddress, ready: context.connect(), close: () => teardown.close() };
+    return {
+      address,
+      metricsAddress,
+      ready: context.connect(),
+      forgetAvoidedPaths: () => mirrors.avoidedPaths.clear(),
+      close: () => teardown.close(),
+    };
   });
 }

@@ -16,6 +16,9 @@ export class ControllerMetrics {
   readonly #reads = new Counter(this.#define("reads_total", "Degraded reads that have ended", "state"));
   readonly #scrubs = new Counter(this.#define("scrubs_total", "Stripes that have been scrubbed", "outcome"));
   readonly #writes = new Counter(this.#define("writes_total", "Writes that have ended", "state", "mirrored"));
+  readonly #mirrorFallbacks = new Counter(
+    this.#define("mirror_fallbacks_total", "Chains that were to be mirrored, and ran without copies", "cause"),
+  );
   readonly #setup = new Histogram({
     ...this.#define("repair_setup_seconds", "Time to set a repair up, not counting its time in the queue"),
     buckets: exponentialBuckets(0.0025, 2, 10),
@@ -81,6 +84,10 @@ export class ControllerMetrics {
 
   countWrite(state: string, isMirrored: boolean): void {
     this.#writes.inc({ state, mirrored: String(isMirrored) });
+  }
+
+  countMirrorFallback(cause: string): void {
+    this.#mirrorFallbacks.inc({ cause });
   }
 
   #define(name: string, help: string, ...labelNames: string[]): MetricConfig {

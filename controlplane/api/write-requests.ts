@@ -29,6 +29,8 @@ export interface WriteRequest {
    * If true, the write is mirrored only if the tree can carry the rate at which the client sends to the first replica.
    */
   readonly mirrorIfCarried: boolean;
+  /** If true, the client is sent a second message if the mirror is withdrawn. */
+  readonly reportWithdrawal: boolean;
 }
 
 /** Validates an `OpenWrite` request. */
@@ -72,12 +74,13 @@ export function checkMirror(fabric: Fabric, request: AddMirrorRequest): [mode: M
 }
 
 /** Describes a mirror for a caller. One with a notice could not be installed, so it is reported as off, with no ID. */
-export function mirrorMessage({ id, mode, state, notice, hops }: Mirror): MirrorMessage {
+export function mirrorMessage({ id, mode, state, notice, withdrawal, hops }: Mirror): MirrorMessage {
   return {
     id: notice ? "" : id,
     mode: MODES[mode],
     state: STATES[notice ? "off" : state],
     notice,
+    withdrawal,
     client: hops[0]?.from.name,
     replicas: hops.map(({ to }) => to.name),
   };

@@ -56,6 +56,12 @@ async function waitForCommit(chain: readonly ReplicaSession[], clientTimeoutMs: 
   await commits[0];
 }
 
+/** Tells the client if the mirror is withdrawn. Every mirror stops before its write's call ends. */
+async function reportWithdrawal(id: string, mirror: Mirror, send: (write: Write) => void): Promise<void> {
+  await mirror.stopped;
+  if (mirror.withdrawal) send({ id, mirror: mirrorMessage(mirror) });
+}
+
 /**
  * Serves `OpenWrite`: sets up a chain of replicas for a client, mirrors it if it can, and cleans up afterwards. The
  * block's bytes never pass through the controller, and a running chain survives the controller's death.
@@ -115,6 +121,7 @@ export class Writes {
         mirror: mirror && mirrorMessage(mirror),
       });
       announcedAt = performance.now();
+      if (mirror && request.reportWithdrawal) void reportWithdrawal(id, mirror, announce);
       await waitForCommit(chain, hopTimeoutMs(this.#context.stallMs, chain.length, request.bytes));
     } catch (error) {
       failure = error;
@@ -131,7 +138,13 @@ export class Writes {
     const mirrored = mirror?.notice === "";
     this.#onEnd(state, mirrored);
     this.#log[failure ? "warn" : "info"](
-      { write: id, state, mirrored, error: failure ? messageOf(failure) : undefined },
+      {
+        write: id,
+        state,
+        mirrored,
+        withdrawn: Boolean(mirror?.withdrawal),
+        error: failure ? messageOf(failure) : undefined,
+      },
       "write ended",
     );
     if (!failure) return;

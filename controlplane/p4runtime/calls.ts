@@ -101,8 +101,11 @@ export class DeviceCalls {
   }
 
   /** Returns every entity that matches the filter. `maxEntities` is how many there can be, if that is known. */
-  async read(filter: messages.EntityMessage, maxEntities: number = 0): Promise<messages.EntityMessage[]> {
-    const request = messages.ReadRequest.encode({ ...this.#identity, entities: [filter] });
+  async read(
+    filters: messages.EntityMessage | messages.EntityMessage[],
+    maxEntities: number = 0,
+  ): Promise<messages.EntityMessage[]> {
+    const request = messages.ReadRequest.encode({ ...this.#identity, entities: [filters].flat() });
     const pages: messages.EntityMessage[][] = [];
     try {
       const timeouts = timeoutsForRead(maxEntities);

@@ -11,7 +11,7 @@ import {
   openChannel,
   waitForArbitration,
 } from "./connect.js";
-import { type CounterValue, decodeCounter, decodeDirectCounter } from "./counters.js";
+import { type CounterValue, decodeCounter, decodeCounterCells, decodeDirectCounter } from "./counters.js";
 import {
   decodeDefaultEntry,
   decodeMulticastGroup,
@@ -183,6 +183,15 @@ export class P4RuntimeClient extends EventEmitter<ClientEvents> {
   async readCounter(name: string): Promise<CounterValue[]> {
     const counter = this.info.counters.get(name);
     return decodeCounter(counter, await this.#calls.read({ counterEntry: { counterId: counter.id } }, counter.size));
+  }
+
+  /** The given cells of an indexed counter, in the order given. One request reads them all. */
+  async readCounterCells(name: string, indexes: readonly number[]): Promise<CounterValue[]> {
+    const counter = this.info.counters.get(name);
+    const filters = indexes.map((index) => ({
+      counterEntry: { counterId: counter.id, index: { index: BigInt(index) } },
+    }));
+    return decodeCounterCells(counter, indexes, await this.#calls.read(filters, indexes.length));
   }
 
   /** Every entry of the table that a direct counter belongs to, with its counts. The default entry is not included. */

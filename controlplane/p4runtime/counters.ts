@@ -23,6 +23,20 @@ export function decodeCounter(counter: CounterInfo, entities: readonly EntityMes
   return cells;
 }
 
+/** Decodes the cells that were asked for by index. A switch may report them in any order. */
+export function decodeCounterCells(
+  counter: CounterInfo,
+  indexes: readonly number[],
+  entities: readonly EntityMessage[],
+): CounterValue[] {
+  const reported = new Map(entities.map(({ counterEntry }) => [Number(counterEntry?.index?.index ?? 0), counterEntry]));
+  return indexes.map((index) => {
+    const cell = reported.get(index);
+    if (!cell) throw new P4RuntimeError("NOT_FOUND", `the switch did not report cell ${index} of ${counter.name}`);
+    return decodeCounts(cell.data);
+  });
+}
+
 /** Decodes an entry of `table` that was read together with its direct counter. */
 export function decodeDirectCounter(table: TableInfo, entity: EntityMessage): CounterValue & { entry: TableEntry } {
   const entry = decodeTableEntry(table, entity);

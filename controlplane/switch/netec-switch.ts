@@ -11,7 +11,7 @@ import { Epochs } from "./epochs.js";
 import { fixedEntities } from "./fixed-entries.js";
 import { checkPort } from "./forwarder.js";
 import { installLogExpTables } from "./log-exp-registers.js";
-import { readInheritedGuards } from "./predecessor-guard.js";
+import { readHopCounts, readInheritedGuards } from "./predecessor-guard.js";
 import { ProxyPorts } from "./proxy-ports.js";
 import { RangePool } from "./range-pool.js";
 import { reconcile } from "./reconcile.js";
@@ -42,6 +42,7 @@ export type SwitchClient = ClientListeners &
     | "readTable"
     | "readMulticastGroups"
     | "readCounter"
+    | "readCounterCells"
   >;
 
 /** The switch's own address, and the network around it. */
@@ -170,6 +171,13 @@ export class NetecSwitch {
       },
       deleteIfPresent: (entities: readonly Entity[]) => this.#deleteIfPresent(entities),
       readTraffic: () => this.#client.readCounter("mirror_traffic"),
+      ...(manifest.mirror?.withdraws && {
+        readHops: (hops: readonly number[]) => readHopCounts(this.#client, manifest, hops),
+        modify: async (entities: readonly Entity[]) => {
+          this.#checkNotSuperseded();
+          await this.#client.write(entities.map((entity) => ({ type: "modify", entity })));
+        },
+      }),
     };
     this.mirrors = new MirrorSlots(manifest.mirror?.pipelines ?? 0, tables, state.inheritedGuards);
     attached.set(client, this);

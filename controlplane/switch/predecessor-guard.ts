@@ -4,10 +4,12 @@
  * sent.
  */
 import type { Manifest } from "../../codegen/manifest.js";
-import type { Entity, TableEntry } from "../p4runtime/index.js";
+import { HOPS_PER_PIPELINE } from "../../codegen/sizing/mirroring.js";
+import { at } from "../../util/arrays.js";
+import type { Entity, P4RuntimeClient, TableEntry } from "../p4runtime/index.js";
 import { ackRecirculationParams } from "./guard-finder.js";
 import { flowFields, type HopState, reverseFlow, type TcpFlow } from "./mirror-spec.js";
-import { readEntries, type TableReader, tableEntry } from "./table-entry.js";
+import { type ActionName, readEntries, type TableReader, tableEntry } from "./table-entry.js";
 import type { TofinoManifest } from "./tofino.js";
 
 /** A connection from a replica on this switch to its successor. */
@@ -35,6 +37,34 @@ export function guardEntries(connection: GuardedConnection, tofino: TofinoManife
     tableEntry("mirror_guards", dataMatch, "guard_data", params),
     tableEntry("mirror_guards", ackMatch, "guard_acks", { ...params, ...recirculation }),
   ];
+}
+
+/** The entry that takes the place of `guard_data` once the copying stops. Any other guard entry is returned as it is. */
+export function drainingEntry(entry: Entity): Entity {
+  const action: ActionName<"mirror_guards"> = "drain_data";
+  return "table" in entry && entry.action === "guard_data" ? { ...entry, action } : entry;
+}
+
+/** The bytes of a predecessor's frames that its guard has counted. The counts go on from one pipeline to the next. */
+export interface HopCounts {
+  /** What went on to the successor. */
+  readonly forwarded: number;
+  /** What the guard answered or dropped, because the copies had made it redundant. */
+  readonly spared: number;
+}
+
+/** Reads the counts of the given hops, in one request. */
+export async function readHopCounts(
+  client: Pick<P4RuntimeClient, "readCounterCells">,
+  { mirror }: Manifest,
+  hops: readonly number[],
+): Promise<HopCounts[]> {
+  const firstSparedCell = (mirror?.pipelines ?? 0) * HOPS_PER_PIPELINE;
+  const cells = await client.readCounterCells("mirror_hops", [...hops, ...hops.map((hop) => firstSparedCell + hop)]);
+  return hops.map((_, index) => ({
+    forwarded: Number(at(cells, index).bytes),
+    spared: Number(at(cells, hops.length + index).bytes),
+  }));
 }
 
 /**

@@ -66,13 +66,19 @@ export interface WriteDemoResult {
   readonly replicas: number;
   /** Whether any block was mirrored. */
   readonly mirrored: boolean;
-  /** These three are present only for a file in blocks. `pipelines` is the max number that ran at once. */
+  /** Whether any block's mirror was withdrawn. */
+  readonly withdrawn: boolean;
+  /** These four are present only for a file in blocks. `pipelines` is the max number that ran at once. */
   readonly blocks?: number;
   readonly mirroredBlocks?: number;
+  readonly withdrawnBlocks?: number;
   readonly pipelines?: number;
 }
 
-type WriteOutcome = Pick<WriteDemoResult, "seconds" | "mirrored" | "blocks" | "mirroredBlocks" | "pipelines">;
+type WriteOutcome = Pick<
+  WriteDemoResult,
+  "seconds" | "mirrored" | "withdrawn" | "blocks" | "mirroredBlocks" | "withdrawnBlocks" | "pipelines"
+>;
 
 /** What a write runs on. */
 interface WriteContext {
@@ -141,11 +147,11 @@ function clientOptions(options: WriteDemoOptions, { testbed, topology, notify }:
 async function writeAlongChain(options: WriteDemoOptions, context: WriteContext, block: Block): Promise<WriteOutcome> {
   const { testbed, topology, chain, notify } = context;
   notify(`loaded it over P4Runtime; writing ${[topology.write.client, ...chain].join(" → ")}`);
-  const { seconds, mirrored } = await writeBlock(testbed.controller, block, {
+  const { seconds, mirrored, withdrawn } = await writeBlock(testbed.controller, block, {
     ...clientOptions(options, context),
     replicas: chain.map((host, index) => ({ host, path: `replica-${index}` })),
   });
-  return { seconds, mirrored };
+  return { seconds, mirrored, withdrawn };
 }
 
 /** Writes the file in blocks, and then joins the blocks' replicas into whole files in the output directory. */
@@ -170,7 +176,12 @@ async function writeInBlocks(
   const { list, notices: _, ...report } = written;
   const rootOf = (host: string): string => at(roots, topology.names.hosts.indexOf(host));
   await joinReplicas(list, rootOf, out, common.signal);
-  return { ...report, mirrored: report.mirroredBlocks > 0, blocks: list.blocks.length };
+  return {
+    ...report,
+    mirrored: report.mirroredBlocks > 0,
+    withdrawn: report.withdrawnBlocks > 0,
+    blocks: list.blocks.length,
+  };
 }
 
 async function runSteps(options: WriteDemoOptions, teardown: Teardown): Promise<WriteDemoResult> {

@@ -27,6 +27,9 @@ export interface MirroredPipeline {
   readonly tag: number;
 }
 
+/** The register cell of the hop that leads to replica `copy`, in a switch where the pipeline has the given slot. */
+export const hopCell = (slot: number, copy: number): number => slot * HOPS_PER_PIPELINE + copy - 1;
+
 /**
  * The rules for one switch of the pipeline's tree. `slot` is the index of the pipeline's mirror slot in that switch.
  */
@@ -41,7 +44,7 @@ export function layersOf(routes: Routes, pipeline: MirroredPipeline, member: Tre
   for (const [copy, flow] of hops.entries()) {
     // The first replica gets the client's own segments.
     if (copy === 0) continue;
-    const state = { hop: slot * HOPS_PER_PIPELINE + copy - 1, tag };
+    const state = { hop: hopCell(slot, copy), tag };
     if (mode === "stock" && flow.from.switch === device) {
       const ackPort = routes.toSwitch(flow.to, device).port;
       guards.push(...guardEntries({ pipeline: slot, flow, dataPort: flow.from.port, ackPort, state }, tofino));

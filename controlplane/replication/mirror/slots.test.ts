@@ -6,7 +6,7 @@ const entry = (table, key) => ({ table, match: { key } });
 const layers = (key) => () => [[entry("guard", key)], [entry("copy", key)], [entry("tree", key)]];
 
 function fakeSwitch(capacity, inheritedGuards = new Map()) {
-  const fake = { writes: [], time: 0, packets: 0n, failing: "", wanted: new Set() };
+  const fake = { writes: [], modified: [], time: 0, packets: 0n, failing: "", wanted: new Set() };
   const write =
     (verb) =>
     async ([{ table }]) => {
@@ -17,6 +17,7 @@ function fakeSwitch(capacity, inheritedGuards = new Map()) {
     wanted: fake.wanted,
     insert: write("+"),
     deleteIfPresent: write("-"),
+    modify: async (entities) => fake.modified.push(...entities),
     now: () => fake.time,
     readTraffic: async () => [{ packets: fake.packets }],
   };
@@ -39,6 +40,20 @@ test("layers are removed in reverse order, including a half-written one, and a f
   await fake.slots.take(layers(1), assert.fail).setDepth(Depth.guarding);
   await slot.setDepth(Depth.gone);
   assert.deepEqual([fake.writes.at(-1), fake.slots.used], ["+ guard", 1]);
+});
+
+test("draining changes only the data guard, once, and is what a reconnection would restore", async () => {
+  const fake = fakeSwitch(1);
+  const guards = ["guard_data", "guard_acks"].map((action) => ({ ...entry("guard", action), action }));
+  const slot = fake.slots.take(() => [guards, [entry("copy", 1)], [entry("tree", 1)]], assert.fail);
+  await slot.drain();
+  assert.deepEqual(fake.modified, []);
+  await slot.setDepth(Depth.copying);
+  await Promise.all([slot.drain(), slot.drain(), slot.setDepth(Depth.guarding)]);
+  const drained = { ...guards[0], action: "drain_data" };
+  assert.deepEqual([fake.modified, [...fake.wanted]], [[drained], [[drained, guards[1]]]]);
+  await slot.setDepth(Depth.gone);
+  assert.equal(fake.wanted.size, 0);
 });
 
 test("an earlier controller's guards stay for as long as they see traffic", async () => {

@@ -1,6 +1,7 @@
 /** Tracks which mirrored pipelines one switch holds, and adds and removes their rules in a safe order. */
 import { NetecError } from "../../../util/errors.js";
 import type { Entity } from "../../p4runtime/index.js";
+import { drainingEntry, type HopCounts } from "../../switch/predecessor-guard.js";
 import { keyOf } from "../../switch/reconcile.js";
 
 /**
@@ -15,6 +16,9 @@ export type Layers = readonly [guards: readonly Entity[], copies: readonly Entit
 /** How many of a pipeline's layers a switch holds. */
 export const Depth = { gone: 0, guarding: 1, ready: 2, copying: 3 } as const;
 
+/** Reads the guards' counts for some hops of one switch, each given by its cell in the guard's registers. */
+export type ReadHops = (hops: readonly number[]) => Promise<HopCounts[]>;
+
 /** The access to a switch that MirrorSlots needs. */
 export interface MirrorTables {
   /** What the switch should hold. It is restored from this after a reconnection. */
@@ -23,25 +27,35 @@ export interface MirrorTables {
   deleteIfPresent(entities: readonly Entity[]): Promise<void>;
   /** The packets counted for each slot. */
   readTraffic(): Promise<readonly { packets: bigint }[]>;
+  /** This and `modify` are absent if the program cannot withdraw mirrors. */
+  readHops?: ReadHops;
+  modify?(entities: readonly Entity[]): Promise<void>;
   now(): number;
 }
 
 /** One pipeline's share of one switch. */
 export interface MirrorSlot {
+  /** The slot's index in its switch. */
+  readonly index: number;
   readonly isGone: boolean;
+  /** All the slots of a switch share this function. It is absent if the program does not count hops. */
+  readonly readHops: ReadHops | undefined;
+  /** Has the guards let new data through from now on. If this fails, they do so after one retransmission. */
+  drain(): Promise<void>;
   /** Adds or removes layers until `depth` are installed. A failed removal is retried, and depth 0 frees the slot. */
   setDepth(depth: number): Promise<void>;
 }
 
 interface SlotState {
-  readonly layers: Layers;
+  layers: Layers;
+  isDraining: boolean;
   /** Called when the slot is about to be freed although its holder has not asked for that. */
   readonly onLost: () => void;
   /** How many layers may be in the switch. */
   depth: number;
   /** How many layers should be. */
   target: number;
-  /** The latest change of depth. Each waits for the one before. */
+  /** The latest change to the rules. Each waits for the one before. */
   work: Promise<void>;
   /** The slot's packet count, and when it last changed. */
   traffic: { packets?: bigint; since: number };
@@ -84,6 +98,9 @@ export class MirrorSlots {
     const held = this.#hold(pipeline, layers, Depth.gone, onLost);
     const all = this.#held;
     return {
+      index: pipeline,
+      readHops: this.#tables.readHops,
+      drain: () => this.#enqueue(held, () => this.#drain(pipeline, held)),
       get isGone() {
         return all.get(pipeline) !== held;
       },
@@ -121,6 +138,7 @@ export class MirrorSlots {
   #hold(pipeline: number, layers: Layers, depth: number, onLost: () => void): SlotState {
     const held: SlotState = {
       layers,
+      isDraining: false,
       onLost,
       depth,
       target: depth,
@@ -135,9 +153,26 @@ export class MirrorSlots {
   #setDepth(pipeline: number, held: SlotState, target: number): Promise<void> {
     // Once a removal has begun, the target can only fall.
     held.target = held.depth > held.target ? Math.min(held.target, target) : target;
-    const settled = held.work.then(() => this.#settle(pipeline, held));
-    held.work = settled.catch(() => {});
-    return settled;
+    return this.#enqueue(held, () => this.#settle(pipeline, held));
+  }
+
+  #enqueue(held: SlotState, change: () => Promise<void>): Promise<void> {
+    const done = held.work.then(change);
+    held.work = done.catch(() => {});
+    return done;
+  }
+
+  async #drain(pipeline: number, held: SlotState): Promise<void> {
+    const { wanted, modify } = this.#tables;
+    const [guards, copies, tree] = held.layers;
+    const areGuardsInstalled = this.#held.get(pipeline) === held && wanted.has(guards);
+    if (!modify || held.isDraining || !areGuardsInstalled) return;
+    const draining = guards.map(drainingEntry);
+    held.isDraining = true;
+    held.layers = [draining, copies, tree];
+    wanted.delete(guards);
+    wanted.add(draining);
+    await modify(draining.filter((entry) => !guards.includes(entry)));
   }
 
   /** Writes or deletes one layer at a time until the slot is at its target depth. */
