@@ -13,11 +13,13 @@ import { SWITCHES } from "../../testbed/switches/switches.js";
 import { range } from "../../util/arrays.js";
 import { openLog } from "../../util/log.js";
 import { withTeardown } from "../../util/teardown.js";
+import { withoutEmbeddedNamespaces } from "../support/availability.js";
 import { netec, temporaryDirectory } from "../support/cli.js";
 import { FIXTURES, PROJECT } from "../support/documents.js";
 import { onEachSwitch } from "../support/each-switch.js";
 import { withService } from "../support/service.js";
 import { encode, PlacedStripe, repair } from "../support/stripes.js";
+import { withWriter } from "../support/writes.js";
 
 const RELEASE = join(FIXTURES, "first-release");
 const readJson = (name) => JSON.parse(readFileSync(join(RELEASE, name), "utf8"));
@@ -43,6 +45,21 @@ onEachSwitch("a program that the first release generated still repairs", async (
     const stripe = new PlacedStripe(roots, { code: "rs-3-2", shards: encode("rs-3-2", 20_000) });
     const { via, confirmed, setbacks } = await repair(controller, stripe.request({ via: "switch" }));
     assert.deepEqual([via, confirmed, setbacks, stripe.outcome()], ["switch", true, [], "exact"]);
+  });
+});
+
+test("[embedded] a program that the first release generated still mirrors, and drains when asked", {
+  skip: await withoutEmbeddedNamespaces(),
+}, async () => {
+  const program = await compileProgram("embedded", join(RELEASE, "program"));
+  await withWriter("embedded", { program }, async ({ write, controller }) => {
+    let removal = null;
+    const remove = async () => controller.removeMirror((await controller.status()).mirrors[0].id, false);
+    const onProgress = () => {
+      removal ??= remove();
+    };
+    const { mirrored, notices } = await write(2_000_000, 3, { onProgress });
+    assert.deepEqual([mirrored, notices, (await removal).state], [true, [], "MIRROR_STATE_DRAINING"]);
   });
 });
 
