@@ -5,9 +5,9 @@ import { type Writer, withWriter } from "../support/writes.js";
 import { median, type Row } from "./measure.js";
 
 const BLOCK_BYTES = 4 * 2 ** 20;
-/** The times of the first three rows vary by a few percent, and those of the others by a third. */
+/** The times of the first three rows vary by a few percent, and those of the last two by a third. */
 const STEADY_ROUNDS = 3;
-const NOISY_ROUNDS = 15;
+const NOISY_ROUNDS = 21;
 /** However bad the links are, a mirrored write may take only this many times as long as the chain. */
 const MAX_TIME_RATIO = 1.15;
 const MAX_BYTES_RATIO = 0.75;
@@ -23,7 +23,7 @@ interface Case {
   readonly uplinks?: { readonly rate: string; readonly returnRate: string };
   /** The target for the time, if mirroring should gain some. */
   readonly timeTarget?: number;
-  /** Whether frames are lost, so that the mirror may be withdrawn and need not save bytes. */
+  /** Whether frames may be lost, so that the mirror may be withdrawn and need not save bytes. */
   readonly isLossy?: boolean;
 }
 

@@ -283,6 +283,20 @@ scenario(
   },
 );
 
+onEachSwitch("within a burst, the guard answers once in 8,192 B, and at the end, and any retransmission", async (on) =>
+  withFabricRig(await buildProgram(on, SETTINGS), "three-tier", async (rig) => {
+    const { data, ack, byPredecessor, ackAhead } = await opened(rig);
+    await ackAhead(20_000, 0);
+    const answers = [];
+    for (let offset = 0; offset < 18_000; offset += 1000)
+      answers.push(...(await byPredecessor(data(offset, { flags: ACK, payload: "ab".repeat(1000) }))));
+    // The hop's sequence numbers reach 0 at offset 97, and so multiples of 8,192 at offsets 8,289 and 16,481.
+    assert.deepEqual(answers, [ack(1000), ack(9000), ack(17_000)]);
+    assert.deepEqual(await byPredecessor(data(17_900, { flags: ACK })), [ack(18_000)]);
+    assert.deepEqual(await byPredecessor(data(18_000)), [ack(18_100)]);
+  }),
+);
+
 onEachSwitch("a predecessor that ends its stream behind the copies resets the successor", async (on) =>
   withFabricRig(await buildProgram(on, SETTINGS), "three-tier", async (rig) => {
     const { data, byPredecessor, assertForwarded, ackAhead } = await opened(rig);

@@ -7,6 +7,7 @@ import type { SwitchClient } from "../../controlplane/switch/netec-switch.js";
 import type { Program } from "../../embedded-switch/compiler/compile.js";
 import { Device } from "../../embedded-switch/runtime/device.js";
 import type { PipelineOutputs } from "../../embedded-switch/runtime/pipeline.js";
+import { at } from "../../util/arrays.js";
 
 /**
  * Creates an embedded device and a `SwitchClient` that calls it directly. The real control plane can then run on a
@@ -56,6 +57,10 @@ export function directClient(
         packets: counterEntry?.data?.packetCount ?? 0n,
         bytes: counterEntry?.data?.byteCount ?? 0n,
       })),
+    readCounterCells: async (name, indexes) => {
+      const cells = await client.readCounter(name);
+      return indexes.map((index) => at(cells, index));
+    },
     sendPacket(payload, values = {}) {
       const { fields } = info.packetHeaders.get("packet_out");
       device.packetOut({

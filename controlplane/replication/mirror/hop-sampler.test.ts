@@ -24,7 +24,7 @@ test("a switch's hops are read together every 40 ms, until the last is no longer
   const { requests, readHops } = fakeSwitch();
   const seen = [];
   const [stopFirst, stopSecond] = [4, 9].map((cell) =>
-    sampler.watch({ readHops, cell }, ({ forwarded }, now) => seen.push(`${cell}: ${forwarded} at ${now}`)),
+    sampler.watch({ readHops, cell }, ({ forwarded }, now) => void seen.push(`${cell}: ${forwarded} at ${now}`)),
   );
   await pass(10);
   stopFirst();
@@ -33,6 +33,16 @@ test("a switch's hops are read together every 40 ms, until the last is no longer
   await assert.rejects(clock.runUntil(new Promise(() => {})), /no timer is set/);
   assert.deepEqual(requests, [[4, 9], [9]]);
   assert.deepEqual(seen, ["4: 4 at 0", "9: 9 at 0", "9: 9 at 40"]);
+});
+
+test("a switch is read a quarter as often while all its hops are steady", async () => {
+  const { sampler, pass } = sampling();
+  const { readHops } = fakeSwitch();
+  const times = [];
+  sampler.watch({ readHops, cell: 0 }, () => true);
+  sampler.watch({ readHops, cell: 1 }, (_, now) => times.push(now) < 4);
+  await pass(530);
+  assert.deepEqual(times, [0, 120, 280, 440, 480, 520]);
 });
 
 test("a switch that hangs or fails does not hold the others up, and one that hangs is asked only once", async () => {
@@ -53,7 +63,7 @@ for (const switchCount of [1, 64]) {
     const switches = range(switchCount).map(fakeSwitch);
     const samples = range(4096).map(() => 0);
     for (const cell of samples.keys())
-      sampler.watch({ readHops: switches[cell % switchCount].readHops, cell }, () => samples[cell]++);
+      sampler.watch({ readHops: switches[cell % switchCount].readHops, cell }, () => void samples[cell]++);
     await pass(60_000);
     const requests = switches.flatMap(({ requests }) => requests);
     // The round at time 0 comes on top of the rate.

@@ -8,6 +8,8 @@ const MIN_INTERVAL_MS = 40;
 /** The interval grows with the work of a round, to at most 100 requests or 2,000 hops per second. */
 const MS_PER_REQUEST = 10;
 const MS_PER_HOP = 0.5;
+/** A switch whose hops are all steady is read in only one of this many rounds. */
+const STEADY_ROUNDS = 4;
 
 /** Where a hop's counts are: in the switch that `readHops` reads, at `cell`. */
 export interface CountedHop {
@@ -17,7 +19,9 @@ export interface CountedHop {
 
 interface Watcher {
   readonly cell: number;
-  readonly onSample: (counts: HopCounts, now: number) => void;
+  /** Takes a sample, and returns whether the hop is steady. */
+  readonly onSample: (counts: HopCounts, now: number) => boolean;
+  isSteady: boolean;
 }
 
 /** Samples the hops that are being watched. It has no timer while there are none. */
@@ -27,15 +31,16 @@ export class HopSampler {
   readonly #watchers = new Map<ReadHops, Set<Watcher>>();
   /** The switches that have not yet answered. They are not asked again, and do not hold the others up. */
   readonly #unanswered = new Set<ReadHops>();
+  #round = 0;
   #cancelRound: (() => void) | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
-  /** Calls `onSample` with the hop's counts in each round, until the returned function is called. */
+  /** Calls `onSample` with the hop's counts again and again, until the returned function is called. */
   watch({ readHops, cell }: CountedHop, onSample: Watcher["onSample"]): () => void {
-    const watcher = { cell, onSample };
+    const watcher = { cell, onSample, isSteady: false };
     const watchers = this.#watchers.get(readHops) ?? new Set();
     this.#watchers.set(readHops, watchers.add(watcher));
     this.#cancelRound ??= this.#clock.after(0, () => this.#runRound());
@@ -49,9 +54,11 @@ export class HopSampler {
   }
 
   #runRound(): void {
+    const includesSteady = ++this.#round % STEADY_ROUNDS === 0;
     let intervalMs = 0;
     for (const [readHops, watchers] of this.#watchers) {
       if (this.#unanswered.has(readHops)) continue;
+      if (!includesSteady && [...watchers].every(({ isSteady }) => isSteady)) continue;
       intervalMs += MS_PER_REQUEST + MS_PER_HOP * watchers.size;
       void this.#sample(readHops, watchers);
     }
@@ -67,7 +74,7 @@ export class HopSampler {
     if (!counts) return;
     const now = this.#clock.now();
     for (const [index, watcher] of asked.entries()) {
-      if (watchers.has(watcher)) watcher.onSample(at(counts, index), now);
+      if (watchers.has(watcher)) watcher.isSteady = watcher.onSample(at(counts, index), now);
     }
   }
 }

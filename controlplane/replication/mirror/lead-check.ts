@@ -15,6 +15,8 @@ const TOLERATED_EXCESS_BYTES = 48 * 1024;
 const MIN_BAD_SAMPLES = 3;
 /** Bad samples that are further apart than this are separate incidents. */
 const INCIDENT_GAP_MS = 5000;
+/** A hop is steady once this many bytes have been spared with no incident. */
+const STEADY_BYTES = 256 * 1024;
 
 /** What has been counted since the hop last was healthy. */
 interface Incident {
@@ -31,6 +33,12 @@ interface Incident {
 export class LeadCheck {
   #previous: HopCounts | undefined;
   #incident: Incident | undefined;
+  #sparedSinceIncident = 0;
+
+  /** Whether the copies have led for a good while, so that the hop needs fewer samples. */
+  get isSteady(): boolean {
+    return this.#sparedSinceIncident >= STEADY_BYTES;
+  }
 
   /**
    * Takes the counters' values at the time `now`. If the copies do not lead, it returns the share of its bytes that the
@@ -54,6 +62,7 @@ export class LeadCheck {
     }
     const excess = incident.forwarded - TOLERATED_SHARE * incident.total;
     this.#incident = excess > 0 && now - incident.lastBadAt <= INCIDENT_GAP_MS ? incident : undefined;
+    this.#sparedSinceIncident = this.#incident ? 0 : this.#sparedSinceIncident + spared;
     if (!isBad || incident.badSamples < MIN_BAD_SAMPLES || excess <= TOLERATED_EXCESS_BYTES) return undefined;
     return incident.forwarded / incident.total;
   }

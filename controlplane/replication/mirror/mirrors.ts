@@ -176,6 +176,7 @@ export class Mirrors {
       const stopSampling = this.#sampler.watch(hop, (counts, now) => {
         const forwardedShare = check.observe(counts, now);
         if (forwardedShare !== undefined && mirror.state === "on") this.#withdraw(mirror, hop.flow, forwardedShare);
+        return check.isSteady;
       });
       void mirror.stopped.then(stopSampling);
     }
