@@ -28,7 +28,7 @@ interface Incident {
 
 /**
  * Keeps a running sum of the bytes that a hop forwards beyond its tolerated share, as a CUSUM test does. Only bytes
- * count against a hop, and never silence, so a slow disk or a client that pauses cannot look like a fault.
+ * count against a hop, and never silence, so a client or a predecessor that pauses cannot look like a fault.
  */
 export class LeadCheck {
   #previous: HopCounts | undefined;

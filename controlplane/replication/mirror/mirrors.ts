@@ -2,7 +2,7 @@
 import { randomInt, randomUUID } from "node:crypto";
 import { type MirrorMode, TAG_BITS } from "../../../codegen/sizing/mirroring.js";
 import { at } from "../../../util/arrays.js";
-import { type Clock, systemClock } from "../../../util/clock.js";
+import { systemClock } from "../../../util/clock.js";
 import { type Deferred, deferred } from "../../../util/deferred.js";
 import { messageOf, NetecError } from "../../../util/errors.js";
 import type { Log } from "../../../util/log.js";
@@ -102,8 +102,9 @@ export class Mirror {
     // A switch that does not answer is left to its SwitchLink, which retries.
     const setDepth = (slots: readonly MirrorSlot[], depth: number): Promise<unknown> =>
       Promise.allSettled(slots.map((slot) => slot.setDepth(depth)));
-    const draining = areConnectionsClosed ? [] : this.#slots.map((slot) => slot.drain());
-    await Promise.allSettled([...draining, setDepth(this.#slots.slice(0, 1), Depth.guarding)]);
+    // A slot makes its changes in order, so the waits below cover these too.
+    if (!areConnectionsClosed) void Promise.allSettled(this.#slots.map((slot) => slot.drain()));
+    await setDepth(this.#slots.slice(0, 1), Depth.guarding);
     await setDepth(this.#slots, areConnectionsClosed ? Depth.gone : Depth.guarding);
   }
 
@@ -122,15 +123,13 @@ export class Mirrors {
   readonly #log: Log;
   readonly #onFallback: (fallback: Fallback) => void;
   readonly #mirrors = new Map<string, Mirror>();
-  readonly #sampler: HopSampler;
-  readonly avoidedPaths: AvoidedPaths;
+  readonly #sampler = new HopSampler(systemClock);
+  readonly avoidedPaths: AvoidedPaths = new AvoidedPaths(systemClock);
 
-  constructor(context: MirrorContext, log: Log, onFallback: (fallback: Fallback) => void, clock: Clock = systemClock) {
+  constructor(context: MirrorContext, log: Log, onFallback: (fallback: Fallback) => void) {
     this.#context = context;
     this.#log = log;
     this.#onFallback = onFallback;
-    this.#sampler = new HopSampler(clock);
-    this.avoidedPaths = new AvoidedPaths(clock);
   }
 
   /** Never throws. If a write cannot be mirrored, its mirror is off and has a notice, and it runs as a plain chain. */
