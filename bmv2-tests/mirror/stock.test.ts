@@ -294,6 +294,9 @@ onEachSwitch("within a burst, the guard answers once in 8,192 B, and at the end,
     assert.deepEqual(answers, [ack(1000), ack(9000), ack(17_000)]);
     assert.deepEqual(await byPredecessor(data(17_900, { flags: ACK })), [ack(18_000)]);
     assert.deepEqual(await byPredecessor(data(18_000)), [ack(18_100)]);
+    // A segment that needs no answer, but has a new ACK number, goes on without its data.
+    const newAck = { flags: ACK, ack: REPLY + 5 };
+    assert.deepEqual(await byPredecessor(data(18_100, newAck)), [data(18_100, { ...newAck, payload: "" })]);
   }),
 );
 
