@@ -17,6 +17,12 @@ const assertMirrored = ({ mirrored, notices }) => assert.deepEqual([mirrored, no
 const counterTotal = async (controller, event) =>
   (await controller.status()).switches.reduce((total, { counters }) => total + counters[event], 0);
 
+/** Hides the program's counters from the controller, so that the guards must cope with loss for the whole block. */
+function neverWithdrawn(program) {
+  const mirror = { ...program.manifest.mirror, withdraws: false };
+  return { ...program, manifest: { ...program.manifest, mirror } };
+}
+
 /** Makes a host's connections start `before` bytes short of the sequence number wrap, using Linux's TCP_REPAIR mode. */
 function startNearWrap(side, before) {
   const REPAIR = 19;
@@ -114,7 +120,7 @@ for (const [tag, on, profile, skip] of [
   );
 
   test(`[${tag}] replicas are identical at 1% loss on every link`, { skip }, async () =>
-    withWriter(on, { program: await program(), cables: { loss: 0.01 } }, async ({ write, wiring }) => {
+    withWriter(on, { program: neverWithdrawn(await program()), cables: { loss: 0.01 } }, async ({ write, wiring }) => {
       for (const count of on === "bmv2" ? [2, 3, 4, 5] : [3]) assertMirrored(await write(0.6 * MB, count));
       const [names, values] = readFileSync(`/proc/${await wiring.hostNamespaces[0].pid()}/net/snmp`, "utf8")
         .match(/^Tcp: .*/gm)

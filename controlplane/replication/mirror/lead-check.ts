@@ -5,7 +5,7 @@
 import type { HopCounts } from "../../switch/predecessor-guard.js";
 
 /**
- * The share of the predecessor's bytes that a healthy hop may forward. It forwards about 3% anyway, because every
+ * The share of the predecessor's bytes that a healthy hop may forward. It forwards up to 3% anyway, because every
  * segment that acknowledges one of the successor's replies must get through.
  */
 const TOLERATED_SHARE = 0.15;
