@@ -6,6 +6,7 @@
 import type { Scaler } from "../../coding/galois.js";
 import type { FingerprintMaker } from "../../coding/stripe/fingerprints.js";
 import { type Clock, systemClock } from "../../util/clock.js";
+import type { Teardown } from "../../util/teardown.js";
 import type { Pieces } from "../pieces.js";
 
 /** A rate-limited stream is sent in slices that each take about this long. */
@@ -89,9 +90,27 @@ export async function* paced(
   }
 }
 
-/** Paces a stream by the system's clock if there is a rate limit, and otherwise returns it as it is. */
-export function rateLimited(source: Pieces, bytesPerSecond: number | undefined, minSliceBytes: number): Pieces {
-  return bytesPerSecond ? paced(source, { bytesPerSecond, minSliceBytes, clock: systemClock }) : source;
+/**
+ * Paces a stream by the system's clock if there is a rate limit, and otherwise returns it as it is. At teardown, a stream
+ * that is waiting stops for good, so that its timer does not keep the process alive.
+ */
+export function rateLimited(
+  source: Pieces,
+  bytesPerSecond: number | undefined,
+  minSliceBytes: number,
+  teardown: Teardown,
+): Pieces {
+  if (!bytesPerSecond) return source;
+  let cancelWait: (() => void) | undefined;
+  teardown.add(() => cancelWait?.());
+  const clock: Clock = {
+    now: systemClock.now,
+    after(milliseconds, callback) {
+      cancelWait = systemClock.after(milliseconds, callback);
+      return cancelWait;
+    },
+  };
+  return paced(source, { bytesPerSecond, minSliceBytes, clock });
 }
 
 /**

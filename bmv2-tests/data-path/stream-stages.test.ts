@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { stagePayloads } from "../../agent/transport/payloads.js";
-import { addedTo, paced } from "../../agent/transport/stream-stages.js";
+import { addedTo, paced, rateLimited } from "../../agent/transport/stream-stages.js";
 import { GaloisField, Scaler } from "../../coding/galois.js";
 import { randomBytes, seededRandom } from "../../util/random.js";
+import { Teardown } from "../../util/teardown.js";
 import { VirtualClock } from "../../util/virtual-clock.js";
 import { referenceSum } from "../support/reference.js";
 
@@ -82,4 +83,15 @@ test("a paced stream is never ahead of its rate, and does not make up for a long
     slices,
     Array.from({ length: 100 }, (_, n) => expected(n)),
   );
+});
+
+test("a rate-limited stream leaves no timer behind at teardown", async () => {
+  const countTimers = () => process.getActiveResourcesInfo().filter((kind) => kind === "Timeout").length;
+  const before = countTimers();
+  const teardown = new Teardown();
+  rateLimited([Buffer.alloc(1000)], 100, 1000, teardown).next();
+  await new Promise(setImmediate);
+  assert.equal(countTimers(), before + 1);
+  await teardown.close();
+  assert.equal(countTimers(), before);
 });

@@ -28,7 +28,7 @@ export class TcpTransport implements Transport {
     return {
       portEvent: { tcpPort: portOf(server) },
       start({ transfer, source, maxRate }) {
-        const limited = rateLimited(source, maxRate, MIN_WRITE_BYTES + transfer.payloadBytes);
+        const limited = rateLimited(source, maxRate, MIN_WRITE_BYTES + transfer.payloadBytes, teardown);
         return new RecordSender(accepted, transfer, limited);
       },
     };

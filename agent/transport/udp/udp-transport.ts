@@ -30,7 +30,7 @@ export class UdpTransport implements Transport {
           index,
           socket,
           to: asUdpAddress(destination()),
-          source: rateLimited(source, maxRate, transfer.payloadBytes),
+          source: rateLimited(source, maxRate, transfer.payloadBytes, teardown),
         });
         return teardown.keep(sender);
       },
