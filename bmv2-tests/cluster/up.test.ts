@@ -58,10 +58,11 @@ async function succeed(up, line) {
 async function pasteAll(up, directory, receiver) {
   const printed = {};
   for (const [name, line] of Object.entries(up.commands)) printed[name] = await succeed(up, line);
-  assert.deepEqual(Object.keys(printed), ["repair", "scrub", "write", "read", "status"]);
+  assert.deepEqual(Object.keys(printed), ["repair", "scrub", "write", "read", "status", "doctor"]);
   assert.match(printed.repair, /4 MB rebuilt in the switch and verified/);
   assert.ok(readFileSync(join(directory, receiver, "sample/shard-0")).equals(SHARD_0));
   assert.match(printed.scrub, /intact/);
+  assert.match(printed.doctor, /hosts passed every probe/);
   assert.ok(readFileSync(join(directory, "copy")).equals(readFileSync(join(directory, "sample-file"))));
   return printed;
 }

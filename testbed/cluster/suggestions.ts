@@ -48,5 +48,6 @@ export async function suggestCommands(parts: SuggestionParts): Promise<Suggestio
     suggest("Store a file as replicas", "write", file, "--list", list, ...replicas),
     suggest("Read it back", "read", list, "--out", await freePath("copy")),
     suggest("Show the switches and the agents", "status"),
+    suggest("Probe each host's path through the switches", "doctor"),
   ];
 }
