@@ -1,6 +1,6 @@
 /**
  * The agent: the service that moves and stores bytes on a storage node, as a controller directs. It keeps no state
- * beyond the sessions that are in progress.
+ * beyond the sessions that are in progress, and any copies of blocks in memory.
  */
 
 import { hostname } from "node:os";
@@ -31,6 +31,8 @@ import { Abandoned, type AgentContext, type CommandKind, type Outcome, Session }
 import { DataNodeVolumes } from "./storage/hdfs/volumes.js";
 import { ShardRoot } from "./storage/shard-root.js";
 import { survivorStore } from "./storage/survivors.js";
+import { MemoryStore } from "./transport/rdma/memory-store.js";
+import type { Verbs } from "./transport/rdma/verbs.js";
 import { systemTcp } from "./transport/tcp/stack.js";
 import { openUdpSocket } from "./transport/udp/system-socket.js";
 
@@ -42,6 +44,8 @@ export interface AgentOptions extends DaemonOptions {
   readonly hdfsVolumes?: readonly string[];
   /** Whether to remove, in the background, the unfinished shards that a killed agent left under the root. */
   readonly sweep?: boolean;
+  /** Makes the agent keep up to this many bytes of blocks in memory, for RDMA. The agent closes `verbs`. */
+  readonly memory?: { readonly bytes: number; readonly verbs: Verbs };
   /** These two replace the machine's own UDP and TCP, for a testbed or a test. */
   readonly openSocket?: AgentContext["openSocket"];
   readonly tcp?: AgentContext["tcp"];
@@ -176,12 +180,15 @@ export function startAgent(options: AgentOptions): Promise<Agent> {
     const { log, openSocket = openUdpSocket, tcp = systemTcp } = options;
     const security = longLivedSecurity(options.security, "agent", log, teardown);
     const host = identityIn(security.tls?.cert)?.name ?? hostname();
+    if (options.memory) teardown.keep(options.memory.verbs);
     const root = await ShardRoot.open(options.root);
+    const memory = options.memory && teardown.keep(new MemoryStore(options.memory.verbs, root, options.memory.bytes));
     const volumes = new DataNodeVolumes(options.hdfsVolumes ?? []);
     volumes.findFaults().then((faults) => {
       for (const error of faults) log.warn({ error }, "cannot open an HDFS volume");
     });
-    const sessions = new SessionManager({ root, survivors: survivorStore(root, volumes), openSocket, tcp }, host, log);
+    const context = { root, survivors: survivorStore(root, volumes), openSocket, tcp, memory };
+    const sessions = new SessionManager(context, host, log);
     const api = {
       service: AgentService.service,
       handlers: { Serve: sessions.serve.bind(sessions) },

@@ -1,6 +1,7 @@
 import type { CommandModule } from "yargs";
 import type { Diagnosis, ToolReport } from "../testbed/doctor.js";
 import { InputError } from "../util/errors.js";
+import { formatBytes } from "../util/units.js";
 import { diagnoseFabric } from "./doctor-controller.js";
 import { type ConnectionArguments, withConnectionOptions } from "./shared/connection.js";
 
@@ -30,9 +31,22 @@ function describeCoding({ path, reason }: Diagnosis["coding"]): string {
     : `Shards are multiplied and fingerprinted a byte at a time. WebAssembly SIMD does not run: ${reason}.`;
 }
 
+function describeRdma({ devices, reason, lockLimitBytes }: Diagnosis["rdma"]): string {
+  if (reason) return `--transport rdma and agent --memory cannot run: ${reason}.`;
+  const found = `--transport rdma and agent --memory can run, on ${devices.join(", ")}.`;
+  if (lockLimitBytes === undefined) return found;
+  return `${found} They may lock only ${formatBytes(lockLimitBytes)} of memory, which ulimit -l can raise.`;
+}
+
 function summarise(diagnosis: Diagnosis): string {
   const { tools, bmv2Ready, tofinoReady, whyNoNamespaces, whyNoHdfs, udp, coding } = diagnosis;
-  const lines = [...tools.map(describeTool), "", describeUdp(udp), describeCoding(coding)];
+  const lines = [
+    ...tools.map(describeTool),
+    "",
+    describeUdp(udp),
+    describeCoding(coding),
+    describeRdma(diagnosis.rdma),
+  ];
   if (bmv2Ready) lines.push("size and generate can run, generate --compile works, and demo uses BMv2.");
   else
     lines.push(

@@ -3,13 +3,14 @@ import type { NewShard } from "../agent/storage/new-shard.js";
 import type { BlockList } from "../client/block-list.js";
 import { parseLocation } from "../protocol/shard-path.js";
 import { InputError, messageOf, NetecError } from "../util/errors.js";
+import { ACK, BLOCK_TRANSPORT, openTransport, type TransportArguments } from "./shared/block-transport.js";
 import { type ConnectionArguments, withConnectionOptions, withController } from "./shared/connection.js";
 import { listOf, valueOption } from "./shared/option-values.js";
 import { BLOCK_OPTIONS, CLIENT, MIRROR } from "./shared/options.js";
 import { withTransfer } from "./shared/transfer.js";
 import { describeWrite } from "./shared/write-output.js";
 
-interface WriteArguments extends ConnectionArguments {
+interface WriteArguments extends ConnectionArguments, TransportArguments {
   file: string;
   locations?: string[];
   list?: string;
@@ -66,6 +67,8 @@ export const writeCommand: CommandModule<object, WriteArguments> = {
         hosts: valueOption("hosts", "The hosts that may store blocks, separated by commas", listOf(String)),
         dir: valueOption("dir", "The blocks' directory under each agent's root (the default is a new one)", String),
         mirror: MIRROR,
+        transport: BLOCK_TRANSPORT,
+        ack: ACK,
         client: CLIENT,
         overwrite: {
           type: "boolean",
@@ -83,11 +86,20 @@ export const writeCommand: CommandModule<object, WriteArguments> = {
     const blockFlag = BLOCK_FLAGS.find((flag) => args[flag] !== undefined);
     if (isOneChain && blockFlag)
       throw new InputError(`--${blockFlag} is for a file in blocks; leave out either it or the replicas' HOST:PATH`);
+    const { transport = "tcp", ack = "disk" } = args;
+    if (ack === "memory" && transport !== "rdma") throw new InputError("--ack memory needs --transport rdma");
+    if (args.mirror === "on" && transport === "rdma")
+      throw new InputError("--mirror on needs --transport tcp, because the switches do not mirror RDMA");
     const { client, overwrite = false, replicas = DEFAULT_REPLICAS } = args;
     const listPath = args.list ?? (isOneChain ? undefined : `${args.file}.blocks.json`);
 
     const report = await withTransfer("writing", async (transfer, teardown) => {
-      const options = { ...transfer, client, mirror: args.mirror !== "off" };
+      const options = {
+        ...transfer,
+        client,
+        mirror: args.mirror !== "off",
+        transport: await openTransport(args, teardown),
+      };
       const file = await openSource(args.file, teardown);
       let listFile: NewShard | undefined;
       if (listPath !== undefined) {
@@ -126,9 +138,11 @@ export const writeCommand: CommandModule<object, WriteArguments> = {
       };
     });
 
-    if (args.json) return console.log(JSON.stringify(report));
-    const summary = describeWrite({ ...report, replicas: isOneChain ? locations.length : replicas });
+    if (args.json) return console.log(JSON.stringify({ ...report, transport, onDisk: ack === "disk" }));
+    const summary = describeWrite({ ...report, transport, replicas: isOneChain ? locations.length : replicas });
     console.log(`${summary}, in ${report.seconds.toFixed(2)} s.`);
+    if (ack === "memory")
+      console.log("The replicas are in memory, and not yet on disk. Their agents are writing them.");
     if (listPath) console.log(`The block list is ${listPath}.`);
   },
 };

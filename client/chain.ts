@@ -1,18 +1,18 @@
 /** One attempt to store a block on a chain of replicas. */
 
 import { ChainFault } from "../agent/replication/successor.js";
-import { type Block, type ChainOptions, writeChain } from "../agent/replication/writer.js";
-import { portOf } from "../agent/transport/tcp/stack.js";
+import type { Block, ChainOptions } from "../agent/replication/writer.js";
 import { withFindings } from "../controlplane/diagnosis/findings.js";
 import type { OpenWriteRequest } from "../protocol/generated/netec/v1/OpenWriteRequest.js";
 import type { Write__Output as Write } from "../protocol/generated/netec/v1/Write.js";
 import type { ShardLocation } from "../protocol/shard-path.js";
 import { at } from "../util/arrays.js";
 import { unlessAborted, within } from "../util/deferred.js";
-import { errorCodeOf, InputError, messageOf, NetecError } from "../util/errors.js";
+import { InputError, messageOf, NetecError } from "../util/errors.js";
 import { withTeardown } from "../util/teardown.js";
 import type { ControllerClient } from "./client.js";
 import type { LocalHost } from "./local-host.js";
+import { tcpTransport } from "./tcp-transport.js";
 import type { TransferOptions } from "./transfer-options.js";
 import { type ChainDiagnosis, ChainWatch } from "./write-diagnosis.js";
 
@@ -37,7 +37,7 @@ export class BrokenChain extends NetecError {
 }
 
 export interface AttemptOptions
-  extends Pick<TransferOptions, "tcp" | "signal" | "onNotice">,
+  extends Pick<TransferOptions, "tcp" | "transport" | "signal" | "onNotice">,
     Pick<ChainOptions, "window" | "onHeld" | "onProgress">,
     Pick<OpenWriteRequest, "overwrite" | "plainChain" | "mirrorIfCarried"> {
   readonly replicas: readonly ShardLocation[];
@@ -57,7 +57,7 @@ interface ChainOutcome {
 
 /**
  * Has the controller prepare the replicas and any mirror rules, and then sends the block to the first replica. It
- * resolves when every replica has the block on disk, and throws BrokenChain if a replica fails.
+ * resolves when every replica has confirmed the block, and throws BrokenChain if a replica fails.
  */
 export function attemptChain(
   controller: ControllerClient,
@@ -69,6 +69,7 @@ export function attemptChain(
     plainChain,
     mirrorIfCarried,
     tcp = localHost.tcp,
+    transport = tcpTransport(tcp),
     signal,
     onNotice,
     onProgress,
@@ -78,20 +79,13 @@ export function attemptChain(
   }: AttemptOptions,
 ): Promise<ChainOutcome> {
   return withTeardown(async (teardown) => {
-    // The switches' mirror rules match on the client's port, so a listener reserves it before they are installed.
-    const portReservation = await tcp.listen(localHost.ip).catch((error) => {
-      throw new InputError(
-        `this machine is not ${localHost.name}: it cannot use ${localHost.ip} (${errorCodeOf(error) ?? messageOf(error)})`,
-      );
-    });
-    teardown.keep(portReservation).on("connection", (socket) => socket.destroy());
-    const from = { ip: localHost.ip, port: portOf(portReservation) };
+    const sender = await transport.prepareChain(localHost, teardown);
     const callAbort = new AbortController();
     teardown.add(() => callAbort.abort());
 
     const request: OpenWriteRequest = {
       client: localHost.name,
-      clientPort: from.port,
+      ...sender.request,
       replicas: [...replicas],
       bytes: block.bytes,
       sha256: block.sha256,
@@ -121,30 +115,31 @@ export function attemptChain(
     // The chain alone says whether the write succeeded, so it does not matter if the controller is gone by then.
     const controllerCleanup = followController().catch(() => {});
 
-    portReservation.close();
     const first = { ...chain, tokens: chain.tickets, name: at(replicas, 0).host };
     const { stallMs } = chain;
     const hosts = replicas.map(({ host }) => host);
-    const watch = teardown.keep(
-      new ChainWatch({ controller, localHost, replicas: hosts, stallMs, tcp, hasOtherHosts }),
-    );
+    // A diagnosis probes TCP and UDP, which a firewall can block while RDMA works.
+    const watch = transport.isRdma
+      ? undefined
+      : teardown.keep(new ChainWatch({ controller, localHost, replicas: hosts, stallMs, tcp, hasOtherHosts }));
     const stop = new AbortController();
-    watch.hopeless.then((message) => stop.abort(new ChainFault(message, undefined)));
+    watch?.hopeless.then((message) => stop.abort(new ChainFault(message, undefined)));
 
-    const fault = await writeChain(block, {
-      ...chainOptions,
-      from,
-      first,
-      stallMs,
-      tcp: watch.tcp,
-      signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal,
-      onProgress(bytes) {
-        watch.noteProgress();
-        onProgress?.(bytes);
-      },
-    }).catch((error) => (error instanceof ChainFault ? error : Promise.reject(error)));
+    const fault = await sender
+      .send(block, chain, at(hosts, hosts.length - 1), {
+        ...chainOptions,
+        first,
+        stallMs,
+        tcp: watch?.tcp ?? tcp,
+        signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal,
+        onProgress(bytes) {
+          watch?.noteProgress();
+          onProgress?.(bytes);
+        },
+      })
+      .catch((error) => (error instanceof ChainFault ? error : Promise.reject(error)));
     const endedAt = performance.now();
-    watch.close();
+    watch?.close();
     if (!fault) {
       await within(CLEANUP_TIMEOUT_MS, controllerCleanup);
       return { mirrored, withdrawn, endedAt };
@@ -152,7 +147,7 @@ export function attemptChain(
 
     signal?.throwIfAborted();
     const cleanup = within(CLEANUP_TIMEOUT_MS, controllerCleanup);
-    const diagnosis = await unlessAborted(watch.explainFailure(), signal);
+    const diagnosis = watch && (await unlessAborted(watch.explainFailure(), signal));
     const unreachable = hosts.find((host) => diagnosis?.unreachable.includes(host));
     const isCutOff = unreachable !== undefined || diagnosis?.isClientCutOff === true;
     // Replicas that are cut off do not learn that the write has failed, and clean up only after their own timeouts.

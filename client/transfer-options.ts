@@ -1,12 +1,15 @@
 /** The options that writes and reads of blocks have in common, and helpers for acting on them. */
 import { setMaxListeners } from "node:events";
 import type { TcpStack } from "../agent/transport/tcp/stack.js";
+import type { BlockTransport } from "./block-transport.js";
 
 export interface TransferOptions {
   /** This machine's name in the fabric. The default is the host that has one of its addresses. */
   readonly client?: string;
   /** The TCP stack to connect with. The default is the kernel's, or the gateway's in a cluster of `netec up`. */
   readonly tcp?: TcpStack;
+  /** What carries the blocks. The default is TCP. */
+  readonly transport?: BlockTransport;
   readonly signal?: AbortSignal;
   /** Receives messages for the user about things that did not stop the transfer, such as a retry. */
   readonly onNotice?: (notice: string) => void;

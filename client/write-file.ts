@@ -1,7 +1,7 @@
 /** Writes a file as blocks, on hosts that the controller chooses. */
 import { createHash, type Hash, randomUUID } from "node:crypto";
 import type { Block } from "../agent/replication/writer.js";
-import { MAX_BLOCK_BYTES, PACKET_BYTES } from "../protocol/chain-stream.js";
+import { DEFAULT_BLOCK_BYTES, MAX_BLOCK_BYTES, PACKET_BYTES } from "../protocol/chain-stream.js";
 import { writerDirectory } from "../protocol/rpc/identity.js";
 import { type ShardLocation, splitShardPath } from "../protocol/shard-path.js";
 import { at, range } from "../util/arrays.js";
@@ -11,13 +11,13 @@ import type { Random } from "../util/random.js";
 import { formatBytes } from "../util/units.js";
 import { type BlockList, MAX_BLOCKS, MAX_DIRECTORY_BYTES } from "./block-list.js";
 import { attemptChain } from "./chain.js";
+import { chooseTransport } from "./choose-transport.js";
 import type { ControllerClient } from "./client.js";
 import { type SourceFile, sha256Of } from "./local-files.js";
 import { findLocalHost } from "./local-host.js";
 import { type Cluster, Pipelines } from "./pipelines.js";
 import { collectNotices, createSharedAbort, type TransferOptions } from "./transfer-options.js";
 
-const DEFAULT_BLOCK_BYTES = 64 * 2 ** 20;
 /** How many hex digits of a block's SHA-256 go into its file name. */
 const NAME_HASH_DIGITS = 32;
 
@@ -118,6 +118,7 @@ export async function writeFile(
   const lengths = blockLengths(file, options.blockBytes);
   const { notices, notify } = collectNotices(options);
   const localHost = await findLocalHost(controller, options);
+  const transport = await chooseTransport(controller, localHost, options);
   const { signal, abort } = createSharedAbort(options);
   const { blockAt, fileHash } = hashBlocks(file, lengths, signal);
 
@@ -138,7 +139,14 @@ export async function writeFile(
     async place(constraints) {
       await speedReport;
       signal.throwIfAborted();
-      const request = { ...constraints, client: localHost.name, replicas, hosts: [...hosts] };
+      const request = {
+        ...constraints,
+        client: localHost.name,
+        replicas,
+        hosts: [...hosts],
+        rdma: transport.isRdma,
+        blockBytes: at(lengths, 0),
+      };
       const placement = await unlessAborted(controller.place(request), signal);
       if (placement.notice) notify(placement.notice);
       return placement;
@@ -149,6 +157,7 @@ export async function writeFile(
         replicas: chain.map((host) => locationOf(host, index, block.sha256)),
         overwrite: true,
         tcp,
+        transport,
         signal,
         plainChain: !(mirror && mayMirror),
         mirrorIfCarried: true,

@@ -4,6 +4,7 @@ import type { Block } from "../agent/replication/writer.js";
 import { WINDOW_PACKETS } from "../protocol/chain-stream.js";
 import type { ShardLocation } from "../protocol/shard-path.js";
 import { attemptChain, BrokenChain } from "./chain.js";
+import { chooseTransport } from "./choose-transport.js";
 import type { ControllerClient } from "./client.js";
 import { findLocalHost } from "./local-host.js";
 import { collectNotices, type TransferOptions } from "./transfer-options.js";
@@ -43,12 +44,14 @@ export async function writeBlock(
   const { bytes, sha256 } = block;
   const { notices, notify } = collectNotices(options);
   const localHost = await findLocalHost(controller, options);
+  const transport = await chooseTransport(controller, localHost, options);
   const attempt = (plainChain: boolean): ReturnType<typeof attemptChain> =>
     attemptChain(controller, block, localHost, {
       replicas,
       overwrite,
       plainChain,
       tcp,
+      transport,
       signal,
       window: WINDOW_PACKETS,
       onNotice: notify,

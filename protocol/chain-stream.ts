@@ -9,6 +9,7 @@ import { parseBytes } from "../util/units.js";
 export const MAX_REPLICAS = 5;
 /** A switch positions a mirrored copy by its offset from the start of the stream, which must stay below 2^31. */
 export const MAX_BLOCK_BYTES: number = 2 ** 30;
+export const DEFAULT_BLOCK_BYTES: number = 64 * 2 ** 20;
 export const PACKET_BYTES: number = 64 * 1024;
 /**
  * How many packets the client of a single chain may send beyond the last that every replica has acknowledged, as in

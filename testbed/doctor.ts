@@ -1,4 +1,5 @@
 /** `netec doctor`: finds out which optional tools and fast paths this machine has. */
+import { findRdmaSupport, type RdmaSupport } from "../agent/transport/rdma/native/support.js";
 import { findUdpPath, type UdpPath } from "../agent/transport/udp/system-socket.js";
 import { whySimdIsUnavailable } from "../coding/simd/engines.js";
 import { messageOf } from "../util/errors.js";
@@ -32,6 +33,7 @@ export interface Diagnosis {
   /** Why `demo hdfs` cannot run, if it cannot. */
   readonly whyNoHdfs?: string;
   readonly udp: UdpPath;
+  readonly rdma: RdmaSupport;
   /** Which implementation multiplies and fingerprints shards. For `scalar`, `reason` says why SIMD is unavailable. */
   readonly coding: { readonly path: "simd" | "scalar"; readonly reason?: string };
 }
@@ -61,6 +63,7 @@ export async function diagnose(): Promise<Diagnosis> {
     whyNoNamespaces: await whyNoNamespaces(),
     whyNoHdfs: await whyNoHdfs(),
     udp: await findUdpPath(),
+    rdma: findRdmaSupport(),
     coding: { path: reason ? "scalar" : "simd", reason },
   };
 }

@@ -22,7 +22,7 @@ import type { Connection } from "../transport/tcp/connection.js";
 import type { Watchdog } from "../transport/watchdog.js";
 import type { Successor } from "./successor.js";
 
-/** How many packets have passed each stage. After a stall, these show what the replica was waiting for. */
+/** How many packets, or over RDMA slices, have passed each stage. After a stall, these show what the replica was waiting for. */
 export interface PacketCounts {
   /** Received from the predecessor, with a valid checksum. */
   received: number;

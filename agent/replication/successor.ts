@@ -22,7 +22,8 @@ export class ChainFault extends NetecError {
 /** A failure that a later replica reported. Its message already names that replica, and is passed back unchanged. */
 export class RelayedError extends ChainFault {}
 
-const blameSuccessor = (error: unknown): Promise<never> => Promise.reject(new ChainFault(messageOf(error), 0));
+/** Rethrows a failure of the connection to the successor as its fault. */
+export const blameSuccessor = (error: unknown): Promise<never> => Promise.reject(new ChainFault(messageOf(error), 0));
 
 /** The replica to connect to, and what to show it. */
 export interface NextReplica extends SocketAddress {

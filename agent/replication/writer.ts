@@ -40,6 +40,15 @@ export interface ChainOptions {
   readonly onProgress?: (bytes: number) => void;
 }
 
+/** Throws unless the bytes that were sent, whose SHA-256 is `digest`, are those that were announced. */
+export function checkUnchanged(block: Block, digest: Buffer): void {
+  if (digest.toString("hex") !== block.sha256) throw new NetecError("the file changed while it was being written");
+}
+
+/** Rethrows an error. The first replica reports a stall of any other, so one that the client notices is its fault. */
+export const blameFirstForStall = (error: unknown): Promise<never> =>
+  Promise.reject(error instanceof Stall ? new ChainFault(error.message, 0) : error);
+
 /**
  * Sends a block down a chain, and resolves when every replica has committed it. If one fails, it throws a `ChainFault`.
  */
@@ -59,8 +68,7 @@ export function writeChain(
         while (packet >= acknowledged + window) await windowOpened.promise;
         const data = await block.read(packet * PACKET_BYTES, packetLength(block.bytes, packet));
         const digest = hash.update(data).copy().digest();
-        if (packet === packets - 1 && digest.toString("hex") !== block.sha256)
-          throw new NetecError("the file changed while it was being written");
+        if (packet === packets - 1) checkUnchanged(block, digest);
         // If a send fails, the replies that `collectAcks` reads will say why.
         if (!(await successor.send(encodePacketHeader(packet, data.length, digest), data))) return;
       }
@@ -81,8 +89,6 @@ export function writeChain(
       successor.onHeld = () => options.onHeld?.((performance.now() - readyAt) / 1000);
       await Promise.all([collectAcks(successor), send(successor)]);
     });
-    return unlessAborted(watchdog.watch(work), options.signal).catch((error) =>
-      Promise.reject(error instanceof Stall ? new ChainFault(error.message, 0) : error),
-    );
+    return unlessAborted(watchdog.watch(work), options.signal).catch(blameFirstForStall);
   });
 }

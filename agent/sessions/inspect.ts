@@ -4,6 +4,7 @@ import { FingerprintMaker } from "../../coding/stripe/fingerprints.js";
 import { messageOf } from "../../util/errors.js";
 import type { ShardStore } from "../storage/shard-file.js";
 import { ShardSource } from "../storage/shard-source.js";
+import { advertiseMemory } from "../transport/rdma/memory-store.js";
 import type { AgentContext, Outcome, Session } from "./session.js";
 import { checkRange } from "./transfer-messages.js";
 
@@ -22,13 +23,14 @@ async function describeFile(
 }
 
 /** Reports the length and the first bytes of each file. A file that cannot be read gets an error of its own. */
-export async function statSession({ survivors }: AgentContext, session: Session): Promise<Outcome> {
-  const { paths, headBytes } = await session.take("stat");
+export async function statSession({ survivors, memory }: AgentContext, session: Session): Promise<Outcome> {
+  const { paths, headBytes, rdmaIp } = await session.take("stat");
   checkRange("head_bytes", headBytes, 0, MAX_HEAD_BYTES);
   const files: { bytes?: number; head?: Buffer; error?: string }[] = [];
   for (const path of paths)
     files.push(await describeFile(survivors, path, headBytes).catch((error) => ({ error: messageOf(error) })));
-  return { lastEvent: { files: { files, hasPacketProbe: true, hasPathProbe: true } } };
+  const pool = rdmaIp ? advertiseMemory(memory, rdmaIp) : undefined;
+  return { lastEvent: { files: { files, memory: pool, hasPacketProbe: true, hasPathProbe: true } } };
 }
 
 /** Reads an extent and reports its fingerprint, so that the controller can check it without moving it. */

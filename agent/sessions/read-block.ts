@@ -2,18 +2,23 @@ import { TOKEN_BYTES } from "../../protocol/chain-stream.js";
 import { deferred } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
 import { storageError } from "../storage/shard-root.js";
+import { requireMemory } from "../transport/rdma/memory-store.js";
 import { acceptWithToken, listenOn } from "../transport/tcp/accept.js";
 import { portOf } from "../transport/tcp/stack.js";
+import { lendBlock } from "./lend-block.js";
 import type { AgentContext, Outcome, Session } from "./session.js";
 
 /**
- * Sends a stored block to a client, over plain TCP. The session lasts until the client has closed the connection,
- * because closing it from this side could lose the last bytes.
+ * Sends a stored block to a client, over plain TCP unless RDMA is asked for. The session lasts until the client has
+ * closed the connection, because closing it from this side could lose the last bytes.
  */
-export async function readBlockSession({ root, tcp }: AgentContext, session: Session): Promise<Outcome> {
+export async function readBlockSession({ root, tcp, memory }: AgentContext, session: Session): Promise<Outcome> {
   const { teardown } = session;
-  const { ip, path, bytes, ticket: token } = await session.take("openBlock");
+  const request = await session.take("openBlock");
+  const { ip, path, bytes, ticket: token } = request;
   if (token.length !== TOKEN_BYTES) throw new InputError(`a token must have ${TOKEN_BYTES} B`);
+  if (request.rdma) return lendBlock(requireMemory(memory), request, session);
+  if (memory) await session.unlessStopped(memory.settled(path));
   const { file, bytes: fileBytes } = await root.openShard(path);
   teardown.keep(file);
   if (fileBytes !== bytes) throw storageError("read", path, `it has ${fileBytes} B, not ${bytes}`);

@@ -7,6 +7,7 @@ import { Teardown } from "../../util/teardown.js";
 import type { ChangeListener } from "../storage/new-shard.js";
 import type { ShardStore } from "../storage/shard-file.js";
 import type { ShardRoot } from "../storage/shard-root.js";
+import type { MemoryStore } from "../transport/rdma/memory-store.js";
 import type { TcpStack } from "../transport/tcp/stack.js";
 import type { BatchSocket } from "../transport/udp/batch-socket.js";
 
@@ -19,6 +20,8 @@ export interface AgentContext {
   /** What repairs and scrubs read from: the root, and the volumes of a DataNode. */
   readonly survivors: ShardStore;
   readonly tcp: TcpStack;
+  /** The blocks in memory, which RDMA needs. It is absent without --memory. */
+  readonly memory?: MemoryStore;
   readonly openSocket: (ip: string) => Promise<BatchSocket>;
 }
 

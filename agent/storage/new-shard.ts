@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Stats } from "node:fs";
+import type { BigIntStats, Stats } from "node:fs";
 import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { ChangeKind } from "../../protocol/file-changes.js";
@@ -85,6 +85,16 @@ export class NewShard {
     this.#directory = directory;
     this.#names = names;
     this.#file = file;
+  }
+
+  /** The descriptor of the file, which is valid until `close`. */
+  get descriptor(): number {
+    return this.#file.fd;
+  }
+
+  /** Describes this very file, even if its name has since been given to another. */
+  stat(): Promise<BigIntStats> {
+    return this.#file.stat({ bigint: true });
   }
 
   async append(bytes: Uint8Array): Promise<void> {

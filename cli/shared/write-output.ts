@@ -6,6 +6,7 @@ interface WriteSummary {
   readonly replicas: number;
   readonly mirrored: boolean;
   readonly withdrawn: boolean;
+  readonly transport?: "tcp" | "rdma";
   /** This and the next three are absent if the file was written whole, down one chain. */
   readonly blocks?: number;
   readonly mirroredBlocks?: number;
@@ -24,7 +25,10 @@ function describeMethod({
   mirroredBlocks,
   withdrawnBlocks,
   pipelines,
+  transport,
 }: WriteSummary): string {
+  if (transport === "rdma")
+    return blocks ? `over RDMA as ${countOf(blocks, "block")}, ${pipelines} at a time` : "over RDMA";
   if (blocks) {
     const withdrawals = withdrawnBlocks ? ` (${withdrawnBlocks} only at first)` : "";
     return `as ${countOf(blocks, "block")}, ${pipelines} at a time and ${mirroredBlocks || "none"} mirrored${withdrawals}`;

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { TOKEN_BYTES } from "../../protocol/chain-stream.js";
+import { hopTimeoutMs } from "../../agent/transport/watchdog.js";
+import { MAX_BLOCK_BYTES, TOKEN_BYTES } from "../../protocol/chain-stream.js";
 import type { BlockSource } from "../../protocol/generated/netec/v1/BlockSource.js";
 import type { OpenBlockRequest__Output as OpenBlockRequest } from "../../protocol/generated/netec/v1/OpenBlockRequest.js";
 import { RpcStatusError } from "../../protocol/rpc/server.js";
@@ -8,7 +9,8 @@ import { unlessAborted } from "../../util/deferred.js";
 import { InputError } from "../../util/errors.js";
 import { type Fabric, findHost } from "../fabric/fabric.js";
 import type { FabricContext } from "./fabric-context.js";
-import { checkCount } from "./requests.js";
+import { askToOpen, bufferOf, roomTimeoutMs } from "./rdma.js";
+import { checkCount, checkSha256 } from "./requests.js";
 
 /**
  * The quota of concurrent block reads. All callers count as one owner, so at most two thirds of these can be in use.
@@ -33,11 +35,18 @@ export async function serveBlock(
   const path = splitShardPath(request.path).join("/");
   const bytes = checkCount(request.bytes, "the length");
   const token = randomBytes(TOKEN_BYTES);
+  const { stallMs } = context;
+  const sha256 = request.sha256 && checkSha256(request.sha256);
+  if (sha256 && !request.rdma) throw new InputError("sha256 needs rdma");
+  const rdma = request.rdma ? { sha256, waitMs: roomTimeoutMs(stallMs) } : undefined;
+  // Over RDMA, the agent may have to read the block from its disk before it answers.
+  const timeoutMs = rdma && hopTimeoutMs(stallMs, 0, Math.min(bytes, MAX_BLOCK_BYTES));
   const session = context.agentOf(host).openSession();
   try {
-    void session.ask({ openBlock: { ip, path, bytes, ticket: token } }, "tcpPort").then((port) => {
-      if (!signal.aborted) announce({ ip, port, ticket: token, stallMs: context.stallMs });
-    });
+    const openBlock = { ip, path, bytes, ticket: token, rdma };
+    const opening = await unlessAborted(askToOpen(session, { openBlock }, timeoutMs), signal);
+    if (typeof opening === "string") throw new RpcStatusError("ABORTED", `${name}: ${opening}`);
+    announce({ ip, port: opening.port, ticket: token, stallMs, rdma: bufferOf(opening) });
     const cause = await unlessAborted(Promise.race([session.failed, session.ended]), signal);
     if (cause !== undefined) throw new RpcStatusError("ABORTED", `${name}: ${cause}`);
   } finally {

@@ -192,6 +192,7 @@ export function startController(options: ControllerOptions): Promise<Controller>
       ListHosts: unary(() => ({
         hosts: [...fabric.hosts.values()].map(({ name, ip }) => ({ name, ip })),
         gatewayHost: options.gatewayHost,
+        hasRdma: true,
       })),
       ReconstructHdfsBlocks: streaming(async (call, callEnded) => {
         checkIsPrimary();

@@ -7,6 +7,7 @@ import { type Fabric, type FabricHost, findHost } from "../fabric/fabric.js";
 import { chooseReplicas } from "../replication/placement/choose.js";
 import { eligibleHosts } from "../replication/placement/eligible-hosts.js";
 import type { FabricContext } from "./fabric-context.js";
+import { RdmaHosts } from "./rdma.js";
 
 /** How long after its last ping a host that was down is pinged again. */
 const RECHECK_DOWN_HOST_MS = 5000;
@@ -78,13 +79,17 @@ export class Placements {
       if (performance.now() - pingedAt > RECHECK_DOWN_HOST_MS) void this.#ping(host);
     }
     await pingOnce(candidates.filter((host) => avoid.has(host) && isUp(host)));
+    const rdma = new RdmaHosts(this.#context, request);
     // Choose among the hosts believed to be up, ping the chosen, and choose again if any of them is down.
     for (;;) {
-      if (candidates.filter(isUp).length < replicas) await pingOnce(candidates);
-      const live = candidates.filter(isUp);
+      const isUsable = (host: FabricHost): boolean => isUp(host) && !rdma.isUnfit(host);
+      if (candidates.filter(isUsable).length < replicas) await pingOnce(candidates);
+      const live = candidates.filter(isUsable);
       const down = candidates.filter((host) => !isUp(host)).map(({ name }) => name);
-      if (live.length < replicas)
-        throw new NetecError(`too few hosts are left for ${replicas} replicas: no agent answers on ${down.join(", ")}`);
+      if (live.length < replicas) {
+        const causes = [...(down.length > 0 ? [`no agent answers on ${down.join(", ")}`] : []), ...rdma.causes()];
+        throw new NetecError(`too few hosts are left for ${replicas} replicas: ${causes.join("; ")}`);
+      }
       const records = live.map((host) => ({ host, rack: host.switch, hasFailed: avoid.has(host) }));
       const eligible = new Set(eligibleHosts(records, replicas).map(({ host }) => host));
       const expectedRate = this.#context.speeds.expectedFrom(client);
@@ -101,6 +106,12 @@ export class Placements {
       const chosen = chooseReplicas(hosts, replicas, Math.random);
       await pingOnce(chosen.map(({ host }) => host));
       if (!chosen.every(({ host }) => isUp(host))) continue;
+      await rdma.ask(chosen.map(({ host }) => host));
+      if (chosen.some(({ host }) => rdma.isUnfit(host))) {
+        // Where one host lacks RDMA, many may, and finding them a few at a time would take many round trips.
+        await rdma.ask(live);
+        continue;
+      }
       const rack = chosen[0]?.rack;
       const isInOneRack =
         chosen.length > 1 &&

@@ -31,6 +31,9 @@ export interface WriteRequest {
   readonly mirrorIfCarried: boolean;
   /** If true, the client is sent a second message if the mirror is withdrawn. */
   readonly reportWithdrawal: boolean;
+  readonly rdma: boolean;
+  /** If true, the write is acknowledged before it is on disk. */
+  readonly ackFromMemory: boolean;
 }
 
 /** Validates an `OpenWrite` request. */
@@ -41,11 +44,13 @@ export function checkWrite(fabric: Fabric, request: OpenWriteRequest): WriteRequ
   if (agentless) throw new InputError(`${agentless.name} has no agent`);
   if (request.bytes > MAX_BLOCK_BYTES)
     throw new InputError(`a block has at most ${MAX_BLOCK_BYTES} B, not ${request.bytes}`);
+  if (request.ackFromMemory && !request.rdma) throw new InputError("ack_from_memory needs rdma");
   return {
     ...request,
+    plainChain: request.plainChain || request.rdma,
     client: findHost(fabric, request.client),
     sha256: checkSha256(request.sha256),
-    clientPort: checkPort(request.clientPort, "client_port"),
+    clientPort: request.rdma ? 0 : checkPort(request.clientPort, "client_port"),
     replicas: request.replicas.map(({ path }, index) => ({
       host: hosts[index] as FabricHost,
       path: splitShardPath(path).join("/"),

@@ -4,7 +4,7 @@ import { setupBytes, TOKEN_BYTES } from "../../protocol/chain-stream.js";
 import type { Write } from "../../protocol/generated/netec/v1/Write.js";
 import { RpcStatusError } from "../../protocol/rpc/server.js";
 import { at } from "../../util/arrays.js";
-import { within } from "../../util/deferred.js";
+import { deferred, within } from "../../util/deferred.js";
 import { messageOf } from "../../util/errors.js";
 import type { Log } from "../../util/log.js";
 import type { AgentSession } from "../fabric/agent-link.js";
@@ -12,13 +12,10 @@ import { FileAudit } from "../fabric/file-audit.js";
 import { whyMirroringWouldOverload } from "../replication/mirror/capacity.js";
 import type { Mirror, Mirrors } from "../replication/mirror/mirrors.js";
 import type { FabricContext } from "./fabric-context.js";
+import { askToOpen, bufferOf, type Opening, rdmaMessage, roomTimeoutMs } from "./rdma.js";
 import { mirrorMessage, type WriteRequest } from "./write-requests.js";
 
 const MAX_WRITES = 1024;
-/**
- * A replica that already has a file of the right length reads it before answering. Its timeout allows for this speed.
- */
-const MIN_DISK_BYTES_PER_MS = 10_000;
 
 /** The session with the agent of one replica. `name` is its host's. */
 interface ReplicaSession {
@@ -27,7 +24,7 @@ interface ReplicaSession {
 }
 
 /** Waits for an agent's answer. If the session fails first, it throws ABORTED with the host's name and the cause. */
-async function answerOf<T>({ name, session }: ReplicaSession, answer: Promise<T>): Promise<T> {
+async function answerOf<T>({ name, session }: ReplicaSession, answer: Promise<T | string>): Promise<T> {
   const result = await session.orFailure(answer);
   if (typeof result === "string") throw new RpcStatusError("ABORTED", `${name}: ${result}`);
   return result;
@@ -88,9 +85,20 @@ export class Writes {
 
   /**
    * Runs one write. `announce` is called when the chain is ready for the client to connect. It resolves when the block
-   * is stored and the mirror's rules have been removed.
+   * is stored and the mirror's rules have been removed. A write that is acknowledged from memory resolves at that point
+   * instead, and is followed to its end in the background.
    */
-  async run(request: WriteRequest, caller: string, announce: (write: Write) => void): Promise<void> {
+  run(request: WriteRequest, caller: string, announce: (write: Write) => void): Promise<void> {
+    const inMemory = deferred();
+    return Promise.race([this.#runToEnd(request, caller, announce, inMemory.resolve), inMemory.promise]);
+  }
+
+  async #runToEnd(
+    request: WriteRequest,
+    caller: string,
+    announce: (write: Write) => void,
+    onInMemory: () => void,
+  ): Promise<void> {
     if (this.count >= MAX_WRITES)
       throw new RpcStatusError("RESOURCE_EXHAUSTED", `the queue is full, with ${MAX_WRITES} writes`);
     this.#running.add(request);
@@ -108,15 +116,18 @@ export class Writes {
     let announcedAt: number | undefined;
     try {
       const tokens = chain.map(() => randomBytes(TOKEN_BYTES));
-      const ports = await this.#openReplicas(request, chain, tokens);
+      const openings = await this.#openReplicas(request, chain, tokens);
+      const ports = openings.map(({ port }) => port);
       mirror = request.plainChain || chain.length === 1 ? undefined : await this.#addMirror(request, ports);
-      await this.#startReplicas(request, chain, ports);
+      await this.#startReplicas(request, chain, openings);
+      void at(chain, 0).session.waitFor("inMemory").then(onInMemory);
       const { ip } = at(request.replicas, 0).host;
       announce({
         id,
         ip,
         port: ports[0],
         tickets: tokens,
+        rdma: rdmaMessage(request, openings),
         stallMs: this.#context.stallMs,
         mirror: mirror && mirrorMessage(mirror),
       });
@@ -152,13 +163,14 @@ export class Writes {
     throw failure;
   }
 
-  /** Asks each agent to listen for the block, and returns their TCP ports. */
+  /** Asks each agent to wait for the block, and returns where they do. */
   #openReplicas(
-    { client, replicas, bytes, sha256, overwrite }: WriteRequest,
+    { client, replicas, bytes, sha256, overwrite, rdma, ackFromMemory }: WriteRequest,
     chain: readonly ReplicaSession[],
     tokens: readonly Buffer[],
-  ): Promise<number[]> {
-    const timeoutMs = this.#context.stallMs + bytes / MIN_DISK_BYTES_PER_MS;
+  ): Promise<Opening[]> {
+    // A replica that already has a file of the right length reads it before answering.
+    const timeoutMs = hopTimeoutMs(this.#context.stallMs, 0, bytes);
     return Promise.all(
       chain.map((replica, index) => {
         const { host, path } = at(replicas, index);
@@ -171,8 +183,9 @@ export class Writes {
           bytes,
           sha256,
           ticket: tokens[index],
+          rdma: rdma ? { ackFromMemory, waitMs: roomTimeoutMs(this.#context.stallMs) } : undefined,
         };
-        return answerOf(replica, replica.session.ask({ openReplica }, "tcpPort", timeoutMs));
+        return answerOf(replica, askToOpen(replica.session, { openReplica }, timeoutMs));
       }),
     );
   }
@@ -194,15 +207,16 @@ export class Writes {
   #startReplicas(
     { replicas }: WriteRequest,
     chain: readonly ReplicaSession[],
-    ports: readonly number[],
+    openings: readonly Opening[],
   ): Promise<unknown> {
     return Promise.all(
       chain.map((replica, index) => {
         const host = replicas[index + 1]?.host;
+        const opening = openings[index + 1];
         const startReplica = {
           replicasAfter: chain.length - index - 1,
           stallMs: this.#context.stallMs,
-          next: host && { name: host.name, ip: host.ip, port: ports[index + 1] },
+          next: host && { name: host.name, ip: host.ip, port: opening?.port, rdmaBuffer: bufferOf(opening) },
         };
         return answerOf(replica, replica.session.ask({ startReplica }, "started"));
       }),
