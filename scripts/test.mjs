@@ -18,12 +18,15 @@ const QUICK_END_TO_END_TESTS = [
   "bmv2-tests/project/",
   "bmv2-tests/security/rights",
   "bmv2-tests/service/queue",
+  "bmv2-tests/service/rdma-",
   "bmv2-tests/support/",
   "bmv2-tests/verification/families",
   "bmv2-tests/verification/misleading-stripes",
 ];
 
 function suiteOf(file) {
+  // These boot a virtual machine, so only `npm run test:rdma` runs them.
+  if (file.startsWith("bmv2-tests/rdma/")) return "rdma";
   const isQuick = file.startsWith("bmv2-tests/")
     ? QUICK_END_TO_END_TESTS.some((start) => file.startsWith(start))
     : !SLOW_UNIT_TESTS.includes(file);

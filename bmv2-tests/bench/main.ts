@@ -19,6 +19,7 @@ import { mirroring } from "./mirroring.js";
 import { multiplyAdd, withoutIsal } from "./multiply-add.js";
 import { pipelines } from "./pipelines.js";
 import { readUnderLoad, speedUp, tcpSpeedUp, throttledSender } from "./rates.js";
+import { rdma, withoutRdmaCluster } from "./rdma.js";
 import { routes } from "./routes.js";
 import { switchCpu } from "./switch-cpu.js";
 import { switches } from "./switches.js";
@@ -46,6 +47,7 @@ const benchmarks = [
     diagnosis,
   ].map((run) => [run, unprivileged] as const),
   [chunkCrcs, false],
+  [rdma, withoutRdmaCluster],
   [hdfsChain, await withoutHdfs()],
   [hdfsSwitch, withoutBmv2 || (await withoutHdfs())],
   [bulkInstall, withoutBmv2],

@@ -23,6 +23,8 @@ export interface LoopbackOptions {
   /** Replacements for an agent's TCP stack and UDP sockets, by the agent's name. */
   readonly tcp?: Readonly<Record<string, TcpStack>>;
   readonly openSocket?: Readonly<Record<string, AgentOptions["openSocket"]>>;
+  /** The pools of the agents that have one, by name. */
+  readonly memory?: Readonly<Record<string, AgentOptions["memory"]>>;
 }
 
 export interface Loopback {
@@ -39,7 +41,7 @@ const program = await buildProgram("embedded", ["features.mirrorPipelines=1"]);
 
 /** Starts the controller and the agents, runs `work`, and then stops them. */
 export function withLoopback<T>(
-  { racks, stallMs = 30_000, maxRate, isOrdinary, tcp = {}, openSocket = {} }: LoopbackOptions,
+  { racks, stallMs = 30_000, maxRate, isOrdinary, tcp = {}, openSocket = {}, memory = {} }: LoopbackOptions,
   work: (controller: ControllerClient, loopback: Loopback) => Promise<T>,
 ): Promise<T> {
   return withTeardown(async (teardown) => {
@@ -52,7 +54,13 @@ export function withLoopback<T>(
     for (const name of names) {
       mkdirSync(join(disks, name));
       agents[name] = teardown.keep(
-        await startAgent({ ...daemon(name), root: join(disks, name), tcp: tcp[name], openSocket: openSocket[name] }),
+        await startAgent({
+          ...daemon(name),
+          root: join(disks, name),
+          tcp: tcp[name],
+          openSocket: openSocket[name],
+          memory: memory[name],
+        }),
       );
     }
     const hosts = ["me", ...names].map((name, index) => ({
