@@ -16,7 +16,7 @@ import { randomBlock } from "../support/writes.js";
 
 const rack = (letter, hosts) => range(hosts).map((index) => `${letter}${index + 1}`);
 const RACKS = [rack("a", 3), rack("b", 3)];
-const ME = { name: "me", ip: "127.0.0.1" };
+const ME = { name: "me", ip: "127.0.0.1", tcp: systemTcp };
 const unreachable = () => Promise.reject(Object.assign(new Error(), { code: "EHOSTUNREACH" }));
 
 /** A TCP stack whose outgoing connections send the set-up header and then block until `open` resolves. */
