@@ -6,7 +6,6 @@ import { InputError, quote } from "../util/errors.js";
 import { didYouMean } from "../util/schema.js";
 import type { ControllerClient } from "./client.js";
 import { gatewayTcp } from "./gateway-tcp.js";
-import type { TransferOptions } from "./transfer-options.js";
 
 /** The host of the fabric on which this client runs. */
 export interface LocalHost {
@@ -27,7 +26,7 @@ function localAddresses(): Set<string> {
  */
 export async function findLocalHost(
   controller: ControllerClient,
-  { client, signal }: TransferOptions,
+  { client, signal }: { readonly client?: string; readonly signal?: AbortSignal },
 ): Promise<LocalHost> {
   const { hosts, gatewayHost } = await unlessAborted(controller.listHosts(), signal);
   // A controller on another machine must not be able to steer the client to a socket on this one.
