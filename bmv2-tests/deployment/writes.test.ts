@@ -66,7 +66,8 @@ test("[bmv2] faults in mid-block", { skip }, (t) =>
     t.afterEach(() => until("partial files to be removed", () => partialFiles(roots).length === 0));
 
     await t.test("no fault: a write can be repeated, but replaces other bytes only if asked", async () => {
-      const { seconds, ...report } = assertDone(await write("a/b"), "a/b");
+      const { seconds, transport, onDisk, ...report } = assertDone(await write("a/b"), "a/b");
+      assert.deepEqual([transport, onDisk], ["tcp", true]);
       const replicas = ["d1", "d2", "d3"].map((host) => ({ host, path: "a/b" }));
       assert.deepEqual(report, { bytes: data.length, sha256, replicas, mirrored: true, withdrawn: false, notices: [] });
       writeFileSync(join(roots[2], "a/b"), Buffer.alloc(data.length));
