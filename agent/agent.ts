@@ -55,6 +55,8 @@ export interface AgentOptions extends DaemonOptions {
 export interface Agent {
   readonly address: ServerAddress;
   close(): Promise<void>;
+  /** Resolves when every block that has been acknowledged from memory is on disk. The process must not exit before. */
+  flush(): Promise<void>;
 }
 
 /** A kind of session: its label in logs and metrics, and the function that runs it. */
@@ -206,6 +208,11 @@ export function startAgent(options: AgentOptions): Promise<Agent> {
         (error) => log.warn({ error: messageOf(error) }, "cannot look for unfinished shards"),
       );
     }
-    return { address, close: () => teardown.close() };
+    const flush = async (): Promise<void> => {
+      const paths = root.commitOrder.latePaths;
+      for (const path of paths) log.warn({ path }, "waiting for an acknowledged block to reach the disk");
+      await Promise.all(paths.map((path) => root.commitOrder.settled(path)));
+    };
+    return { address, close: () => teardown.close(), flush };
   });
 }

@@ -41,6 +41,7 @@ interface PlannedPart extends BlockPart {
 
 function checkRange({ bytes }: BlockList, { offset = 0, length = bytes - offset }: ReadOptions): ByteRange {
   if (offset > bytes) throw new InputError(`the file has ${bytes} B, so a read cannot start at ${offset}`);
+  if (offset < 0 || length < 0) throw new InputError("a read's offset and length cannot be negative");
   if (offset + length > bytes)
     throw new InputError(
       `the file has ${bytes} B, so only ${bytes - offset} B can be read from ${offset}, not ${length}`,

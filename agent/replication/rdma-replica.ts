@@ -11,6 +11,7 @@ import { deferred, within } from "../../util/deferred.js";
 import { InputError, NetecError } from "../../util/errors.js";
 import type { Teardown } from "../../util/teardown.js";
 import type { Session } from "../sessions/session.js";
+import type { LateCommit } from "../storage/commit-order.js";
 import type { NewShard } from "../storage/new-shard.js";
 import type { BlockBuffer } from "../transport/rdma/block-buffer.js";
 import type { Channel } from "../transport/rdma/channel.js";
@@ -93,9 +94,16 @@ class RdmaReplica implements ReplicaTransport {
     this.#successor?.release();
   }
 
-  commit(): Promise<void> {
+  async commit(): Promise<LateCommit | undefined> {
     const { store, request, shard, buffer } = this.#parts;
-    return store.commit(request.path, shard, buffer, () => this.#save());
+    const keep = (): Promise<void> => store.keep(request.path, shard, buffer);
+    if (request.rdma?.ackFromMemory) {
+      const { done } = await shard.commitLate(() => this.#save());
+      return { done: done.then(keep) };
+    }
+    await shard.commit();
+    await keep();
+    return undefined;
   }
 
   async confirm(): Promise<void> {
@@ -191,6 +199,9 @@ export async function openRdmaReplica(
   const { ip, path, bytes, rdma } = request;
   const endpoint = store.endpointAt(ip);
   await store.allocateFile(shard, path, bytes);
-  const buffer = await waitForRoom(session, rdma?.waitMs ?? 0, (signal) => endpoint.pool.takeForWrite(bytes, signal));
+  const buffer = await waitForRoom(session, rdma?.waitMs ?? 0, ({ signal, startTimer }) => {
+    startTimer();
+    return endpoint.pool.takeForWrite(bytes, signal);
+  });
   return new RdmaReplica({ request, store, endpoint, shard, buffer, teardown: session.teardown });
 }

@@ -8,6 +8,7 @@ import { MAX_BLOCK_BYTES, TOKEN_BYTES } from "../../protocol/chain-stream.js";
 import type { OpenReplica__Output as OpenReplica } from "../../protocol/generated/netec/v1/OpenReplica.js";
 import { InputError, NetecError } from "../../util/errors.js";
 import type { AgentContext, Outcome, Session } from "../sessions/session.js";
+import type { LateCommit } from "../storage/commit-order.js";
 import { NewShard } from "../storage/new-shard.js";
 import type { ShardRoot } from "../storage/shard-root.js";
 import { requireMemory } from "../transport/rdma/memory-store.js";
@@ -90,13 +91,13 @@ export async function replicaSession({ root, tcp, memory }: AgentContext, sessio
     if (waitingFor() === "predecessor") watchdog.feed();
   };
   await unlessStalled(transport.accept(onBytes));
-  const acksFromMemory = request.rdma?.ackFromMemory ?? false;
+  let lateCommit: LateCommit | undefined;
   try {
     isConnecting = true;
     if (next) await unlessStalled(transport.connect(next));
     isConnecting = false;
     await unlessStalled(transport.relay(watchdog, count));
-    if (!acksFromMemory) await transport.commit();
+    lateCommit = await transport.commit();
   } catch (error) {
     if (!(error instanceof NetecError)) throw error;
     const message = error instanceof RelayedError ? error.message : `${request.name}: ${error.message}`;
@@ -104,10 +105,9 @@ export async function replicaSession({ root, tcp, memory }: AgentContext, sessio
     throw error;
   }
   // Once a block has been acknowledged from memory, it goes to disk even if the session or the agent is stopped.
-  const lateCommit = acksFromMemory ? transport.commit() : undefined;
-  lateCommit?.catch(() => {});
+  lateCommit?.done.catch(() => {});
   await transport.confirm();
-  if (acksFromMemory) session.sendEvent({ inMemory: true });
-  await lateCommit;
+  if (lateCommit) session.sendEvent({ inMemory: true });
+  await lateCommit?.done;
   return { lastEvent: { committed: true }, bytes: request.bytes };
 }

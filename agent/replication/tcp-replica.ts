@@ -78,7 +78,7 @@ export async function openTcpReplica(
       await predecessor.write(encodeReply(Reply.ready, 0));
       await relay({ block: request, version: setup.version, shard, predecessor, successor, watchdog, count });
     },
-    commit: () => shard.commit(),
+    commit: () => shard.commit().then(() => undefined),
     confirm: () => predecessor.endWith(encodeReply(Reply.ack, packetsIn(request.bytes) - 1)),
     reportFailure: (message, culprit) =>
       predecessor.endWith(encodeFailure(message, setup.version > 1 ? culprit : undefined)),

@@ -11,9 +11,12 @@ import type { Outcome, Session } from "./session.js";
 export async function lendBlock(store: MemoryStore, request: OpenBlock, session: Session): Promise<Outcome> {
   const { ip, path, bytes, ticket: token, rdma } = request;
   const endpoint = store.endpointAt(ip);
-  const buffer = await waitForRoom(session, rdma?.waitMs ?? 0, (signal) => store.lend(endpoint, path, bytes, signal));
-  if (rdma?.sha256 && (await session.unlessStopped(buffer.sha256())) !== rdma.sha256)
+  const buffer = await waitForRoom(session, rdma?.waitMs ?? 0, (wait) => store.lend(endpoint, path, bytes, wait));
+  if (rdma?.sha256 && (await session.unlessStopped(buffer.sha256())) !== rdma.sha256) {
+    // Only this copy may be bad, so the next reader loads the file again.
+    await endpoint.pool.forget(path);
     throw storageError("read", path, "it does not have its SHA-256");
+  }
   const reader = endpoint.switchboard.expect("done", token, "the reader", session.teardown);
   session.sendEvent({ rdmaBuffer: { port: endpoint.switchboard.port, ...buffer.remote } });
   const { channel } = await session.unlessStopped(reader);

@@ -18,7 +18,6 @@ export async function readBlockSession({ root, tcp, memory }: AgentContext, sess
   const { ip, path, bytes, ticket: token } = request;
   if (token.length !== TOKEN_BYTES) throw new InputError(`a token must have ${TOKEN_BYTES} B`);
   if (request.rdma) return lendBlock(requireMemory(memory), request, session);
-  if (memory) await session.unlessStopped(memory.settled(path));
   const { file, bytes: fileBytes } = await root.openShard(path);
   teardown.keep(file);
   if (fileBytes !== bytes) throw storageError("read", path, `it has ${fileBytes} B, not ${bytes}`);

@@ -4,6 +4,7 @@ import { type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises
 import { join } from "node:path";
 import type { ChangeKind } from "../../protocol/file-changes.js";
 import { causeOf, errorCodeOf } from "../../util/errors.js";
+import type { CommitOrder, LateCommit } from "./commit-order.js";
 import type { Directory } from "./directory.js";
 import { keepIfDifferent } from "./old-file.js";
 import { type ShardRoot, storageError } from "./shard-root.js";
@@ -17,6 +18,12 @@ const NO_HARD_LINK_CODES = ["EPERM", "ENOTSUP", "ENOSYS"];
 
 const lstatIfExists = (path: string): Promise<Stats | undefined> =>
   lstat(path).catch((error) => (errorCodeOf(error) === "ENOENT" ? undefined : Promise.reject(error)));
+
+async function checkDestination(final: string, overwrite: boolean): Promise<void> {
+  const existing = await lstatIfExists(final);
+  if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
+  if (existing && !overwrite) throw ALREADY_EXISTS;
+}
 
 /**
  * Gives a file its final name, and fails if that name has been taken meanwhile. A hard link does so atomically, which a
@@ -38,6 +45,7 @@ export type ChangeListener = (kind: ChangeKind, path: string) => void;
  * so nobody sees incomplete or unverified bytes under the real name.
  */
 export class NewShard {
+  readonly #order: CommitOrder;
   readonly #path: string;
   readonly #overwrite: boolean;
   readonly #directory: Directory;
@@ -61,10 +69,9 @@ export class NewShard {
       final: join(directory.path, name),
     };
     try {
-      const existing = await lstatIfExists(names.final);
-      if (existing && !existing.isFile()) throw new Error("something that is not a file is there");
-      if (existing && !overwrite) throw ALREADY_EXISTS;
-      return new NewShard(path, overwrite, directory, names, await open(names.partial, "wx+"), onChange);
+      await checkDestination(names.final, overwrite);
+      const file = await open(names.partial, "wx+");
+      return new NewShard(root.commitOrder, path, overwrite, directory, names, file, onChange);
     } catch (error) {
       directory.close();
       throw storageError("write", path, error);
@@ -72,6 +79,7 @@ export class NewShard {
   }
 
   private constructor(
+    order: CommitOrder,
     path: string,
     overwrite: boolean,
     directory: Directory,
@@ -79,6 +87,7 @@ export class NewShard {
     file: FileHandle,
     onChange: ChangeListener | undefined,
   ) {
+    this.#order = order;
     this.#onChange = onChange;
     this.#path = path;
     this.#overwrite = overwrite;
@@ -136,6 +145,7 @@ export class NewShard {
     const { partial, final } = this.#names;
     try {
       await this.#sync();
+      await this.#order.settled(this.#path);
       const suffix = await keepIfDifferent(final, partial);
       if (!suffix) return undefined;
       this.#onChange?.("kept", this.#path + suffix);
@@ -147,7 +157,20 @@ export class NewShard {
   }
 
   /** Makes the shard durable, under its real name. */
-  async commit(): Promise<void> {
+  commit(): Promise<void> {
+    return this.#order.commit(this.#path, () => this.#commit());
+  }
+
+  /** Resolves as soon as only the disk can make the commit fail. The commit follows when `save` has written the bytes. */
+  commitLate(save: () => Promise<void>): Promise<LateCommit> {
+    const check = (): Promise<void> =>
+      checkDestination(this.#names.final, this.#overwrite).catch((error) => {
+        throw storageError("write", this.#path, error);
+      });
+    return this.#order.commitLate(this.#path, check, () => save().then(() => this.#commit()));
+  }
+
+  async #commit(): Promise<void> {
     const { partial, final } = this.#names;
     try {
       await this.#sync();

@@ -3,6 +3,7 @@ import { type FileHandle, lstat, mkdir, open, opendir, realpath, rm, stat } from
 import { join } from "node:path";
 import { PARTIAL_NAME, splitShardPath } from "../../protocol/shard-path.js";
 import { causeOf, errorCodeOf, InputError, NetecError } from "../../util/errors.js";
+import { CommitOrder } from "./commit-order.js";
 import { Directory, READ_NO_FOLLOW, rethrowOpenError, SYMLINK_MESSAGE } from "./directory.js";
 import { PlainFile, type ShardFile, type ShardStore } from "./shard-file.js";
 
@@ -28,6 +29,7 @@ function sizeOf(found: Stats): number {
  */
 export class ShardRoot implements ShardStore {
   readonly path: string;
+  readonly commitOrder: CommitOrder = new CommitOrder();
 
   static async open(directory: string): Promise<ShardRoot> {
     const path = await realpath(directory).catch((error) =>
@@ -71,6 +73,7 @@ export class ShardRoot implements ShardStore {
   async createParentDirectory(path: string): Promise<{ directory: Directory; name: string }> {
     const names = splitShardPath(path);
     const name = names.pop() as string;
+    await this.commitOrder.settled(path);
     const walk = names.length > 0 ? this.#walk(names, true) : Directory.open(this.path);
     const directory = await walk.catch((error) => Promise.reject(storageError("write", path, error)));
     return { directory, name };
@@ -118,6 +121,7 @@ export class ShardRoot implements ShardStore {
   async #withLocation<T>(path: string, work: (location: string) => Promise<T>): Promise<T> {
     const names = splitShardPath(path);
     const name = names.pop() as string;
+    await this.commitOrder.settled(path);
     let directory: Directory | undefined;
     try {
       directory = names.length > 0 ? await this.#walk(names, false) : undefined;

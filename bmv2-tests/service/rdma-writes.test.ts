@@ -198,3 +198,53 @@ test("a write that is acknowledged from memory returns first, and reaches the di
     await stopping;
     assert.ok(stored("c", "block").equals(threeSlices.data));
   }));
+
+const [first, second] = [randomBlock(5000, 1), randomBlock(5000, 2)];
+const OVER_TCP = { transport: undefined, mirror: false };
+
+/** Acknowledges `first` from memory, and starts a write of `second` to the same path before the disks have `first`. */
+async function writeBehindLateCommit(t, { writeTo }, options) {
+  const gate = holdFlushes(t);
+  await writeTo(ABC, "block", first, { overwrite: options.overwrite });
+  const writing = writeTo(ABC, "block", second, options);
+  writing.catch(() => {});
+  await sleep(300);
+  gate.resolve();
+  return writing;
+}
+
+test("a block that was acknowledged from memory does not replace a later one", (t) =>
+  withRdma({ pools, ack: "memory" }, async (cluster) => {
+    await writeBehindLateCommit(t, cluster, { ...OVER_TCP, overwrite: true });
+    await Promise.all(ABC.map((host) => cluster.agents[host].close()));
+    for (const host of ABC) assert.ok(cluster.stored(host, "block").equals(second.data), host);
+  }));
+
+for (const [name, options] of Object.entries({ TCP: OVER_TCP, RDMA: {} })) {
+  test(`a block that was acknowledged from memory exists already for a later write over ${name}`, (t) =>
+    withRdma({ pools, ack: "memory" }, async (cluster) => {
+      await assert.rejects(writeBehindLateCommit(t, cluster, options), /it exists already/);
+      await Promise.all(ABC.map((host) => cluster.agents[host].flush()));
+      for (const host of ABC) assert.ok(cluster.stored(host, "block").equals(first.data), host);
+    }));
+}
+
+test("of two simultaneous writes of a new file, only the one that is stored is acknowledged from memory", () =>
+  withRdma({ pools, ack: "memory" }, async ({ writeTo, stored, agents }) => {
+    const blocks = [first, second];
+    const results = await Promise.allSettled(blocks.map((block) => writeTo(["a"], "block", block)));
+    await agents.a.flush();
+    assert.deepEqual(
+      results.map(({ status }) => status === "fulfilled"),
+      blocks.map(({ data }) => stored("a", "block").equals(data)),
+    );
+  }));
+
+test("a read that waits for the disk for longer than it may wait for room still succeeds", (t) =>
+  withRdma({ pools, ack: "memory", stallMs: 3000 }, async ({ writeTo, read }) => {
+    const gate = holdFlushes(t);
+    const reading = read(await writeTo(["a"], "block", first));
+    await sleep(1700);
+    gate.resolve();
+    assert.ok((await reading).data.equals(first.data));
+  }));

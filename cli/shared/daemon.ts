@@ -38,7 +38,7 @@ export function withDaemonOptions<T>(parser: Argv<T>, port: number): Argv<T & Da
 export async function runDaemon(
   args: DaemonArguments,
   port: number,
-  start: (options: DaemonOptions) => Promise<{ close(): Promise<void> }>,
+  start: (options: DaemonOptions) => Promise<{ close(): Promise<void>; flush?(): Promise<void> }>,
 ): Promise<void> {
   const { openLog } = await import("../../util/log.js");
   const log = openLog(args["log-level"] ?? "info");
@@ -52,6 +52,7 @@ export async function runDaemon(
     process.on("SIGINT", stop).on("SIGTERM", stop);
   });
   log.info({ signal }, "stopping");
-  // A disk or a switch that hangs must not stop the process from exiting.
+  // A disk or a switch that hangs must not stop the process from exiting, unless that would lose acknowledged data.
   await within(SHUTDOWN_TIMEOUT_MS, daemon.close());
+  await daemon.flush?.();
 }

@@ -5,8 +5,8 @@ import type { FileHandle } from "node:fs/promises";
 import { DEFAULT_BLOCK_BYTES } from "../../../protocol/chain-stream.js";
 import type { MemoryPool } from "../../../protocol/generated/netec/v1/MemoryPool.js";
 import { SLICE_BYTES } from "../../../protocol/rdma-messages.js";
-import { unlessAborted } from "../../../util/deferred.js";
 import { messageOf, NetecError } from "../../../util/errors.js";
+import { KeyedQueue } from "../../../util/keyed-queue.js";
 import type { NewShard } from "../../storage/new-shard.js";
 import { type ShardRoot, storageError } from "../../storage/shard-root.js";
 import type { BlockBuffer } from "./block-buffer.js";
@@ -14,6 +14,7 @@ import { Dialer } from "./dialer.js";
 import { BlockPool } from "./pool.js";
 import { Switchboard } from "./switchboard.js";
 import { type RdmaDevice, RdmaUnavailable, type Verbs } from "./verbs.js";
+import type { RoomWait } from "./wait-for-room.js";
 
 /** The agent's connections at its fabric address, and the pool that they reach. */
 export interface Endpoint {
@@ -55,8 +56,8 @@ export class MemoryStore {
   readonly #root: ShardRoot;
   #pinned: { readonly device: RdmaDevice; readonly pool: BlockPool } | undefined;
   readonly #endpoints = new Map<string, Endpoint>();
-  /** For each path that is being stored or loaded, the end of the queue of such work. These promises never reject. */
-  readonly #busyPaths = new Map<string, Promise<unknown>>();
+  /** The readers of a path take turns, so that they share one load. */
+  readonly #loads = new KeyedQueue();
 
   constructor(verbs: Verbs, root: ShardRoot, capacity: number) {
     this.capacity = capacity;
@@ -88,32 +89,23 @@ export class MemoryStore {
     });
   }
 
-  /** Commits a block once `save` has written it, and keeps it in memory. Reads of its path wait for that. */
-  commit(path: string, shard: NewShard, buffer: BlockBuffer, save: () => Promise<void>): Promise<void> {
-    return this.#inTurn(path, async () => {
-      await save();
-      await shard.commit();
-      this.#pinned?.pool.keep(path, versionOf(await shard.stat()), buffer);
-    });
-  }
-
-  /** Resolves when any block that has been acknowledged from memory at this path is on disk, or has failed. */
-  async settled(path: string): Promise<void> {
-    await this.#busyPaths.get(path);
+  /** Keeps a block that has just been committed in memory. */
+  async keep(path: string, shard: NewShard, buffer: BlockBuffer): Promise<void> {
+    this.#pinned?.pool.keep(path, versionOf(await shard.stat()), buffer);
   }
 
   /**
    * Returns a stored block in a buffer that peers can only read. It loads the block if that is not in memory, or if its
    * file has changed. The caller closes the buffer.
    */
-  lend({ pool }: Endpoint, path: string, bytes: number, signal: AbortSignal): Promise<BlockBuffer> {
+  lend({ pool }: Endpoint, path: string, bytes: number, wait: RoomWait): Promise<BlockBuffer> {
     const lendFile = async (): Promise<BlockBuffer> => {
       const { file, bytes: fileBytes } = await this.#root.openShard(path);
       try {
         const version = versionOf(await file.stat({ bigint: true }));
         const cached = pool.find(path, version);
         if (!cached) await pool.forget(path);
-        if (fileBytes === bytes) return cached ?? (await this.#load(pool, file, { path, bytes, version }, signal));
+        if (fileBytes === bytes) return cached ?? (await this.#load(pool, file, { path, bytes, version }, wait));
         await cached?.close();
         throw storageError("read", path, `it has ${fileBytes} B, not ${bytes}`);
       } finally {
@@ -124,7 +116,7 @@ export class MemoryStore {
       await this.#root.lengthOf(path).catch(() => pool.forget(path));
       throw error;
     };
-    return this.#inTurn(path, () => lendFile().catch(forgetIfGone), signal);
+    return this.#loads.run(path, () => lendFile().catch(forgetIfGone), wait.signal);
   }
 
   /** Call it when every session has ended. */
@@ -146,9 +138,10 @@ export class MemoryStore {
     pool: BlockPool,
     file: FileHandle,
     { path, bytes, version }: { path: string; bytes: number; version: string },
-    signal: AbortSignal,
+    wait: RoomWait,
   ): Promise<BlockBuffer> {
-    const buffer = await pool.allocate(bytes, signal);
+    wait.startTimer();
+    const buffer = await pool.allocate(bytes, wait.signal);
     try {
       await buffer.use((data) => readInto(data, file));
       if (versionOf(await file.stat({ bigint: true })) !== version) throw new Error("it changed while it was read");
@@ -159,16 +152,5 @@ export class MemoryStore {
     }
     pool.keep(path, version, buffer);
     return buffer;
-  }
-
-  /** Runs `work` after the earlier work on the same path, so that readers share one load and see every commit. */
-  #inTurn<T>(path: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-    const previous = this.#busyPaths.get(path) ?? Promise.resolve();
-    const result = unlessAborted(previous, signal).then(work);
-    const ended: Promise<unknown> = Promise.allSettled([previous, result]).then(() => {
-      if (this.#busyPaths.get(path) === ended) this.#busyPaths.delete(path);
-    });
-    this.#busyPaths.set(path, ended);
-    return result;
   }
 }
