@@ -18,7 +18,6 @@ const QUICK_END_TO_END_TESTS = [
   "bmv2-tests/project/",
   "bmv2-tests/security/rights",
   "bmv2-tests/service/queue",
-  "bmv2-tests/service/rdma-",
   "bmv2-tests/support/",
   "bmv2-tests/verification/families",
   "bmv2-tests/verification/misleading-stripes",

@@ -14,13 +14,20 @@ import { Dialer } from "./dialer.js";
 import { BlockPool } from "./pool.js";
 import { Switchboard } from "./switchboard.js";
 import { type RdmaDevice, RdmaUnavailable, type Verbs } from "./verbs.js";
-import type { RoomWait } from "./wait-for-room.js";
 
 /** The agent's connections at its fabric address, and the pool that they reach. */
 export interface Endpoint {
   readonly pool: BlockPool;
   readonly switchboard: Switchboard;
   readonly dialer: Dialer;
+}
+
+/** The wait for room in the pool. It is limited, because two writes may each hold the room that the other needs next. */
+export interface RoomWait {
+  /** Aborts when the session is stopped, or the time is up. */
+  readonly signal: AbortSignal;
+  /** Call it just before asking the pool for room, so that a wait for the disk is not blamed on the pool. */
+  startTimer(): void;
 }
 
 /** Replacing a file changes its inode, and writing to it changes its ctime, which unlike mtime cannot be set back. */

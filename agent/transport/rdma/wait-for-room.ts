@@ -1,14 +1,7 @@
 import { NetecError } from "../../../util/errors.js";
 import type { Session } from "../../sessions/session.js";
 import type { BlockBuffer } from "./block-buffer.js";
-
-/** The wait for room in the pool. It is limited, because two writes may each hold the room that the other needs next. */
-export interface RoomWait {
-  /** Aborts when the session is stopped, or the time is up. */
-  readonly signal: AbortSignal;
-  /** Call it just before asking the pool for room, so that a wait for the disk is not blamed on the pool. */
-  startTimer(): void;
-}
+import type { RoomWait } from "./memory-store.js";
 
 /** Gets a buffer that lasts as long as a session. */
 export async function waitForRoom(
