@@ -147,3 +147,20 @@ test("a block that fails everywhere, or a fault of the client's own, ends the wr
   const { error, log } = await simulate({ fail: ({ index }) => index === 2 && own, explores: false });
   assert.deepEqual([error, log.length, log.at(-1)], [own, 4, "abort"]);
 });
+
+const NOTHING_FOUND = {
+  findings: [],
+  unreachable: [],
+  cannotForward: [],
+  isClientCutOff: false,
+  isClientSuspect: false,
+};
+
+/** The first replica was not reached, although it passes its probes. */
+const unreached = ([first], isMirrored) =>
+  new BrokenChain("no connection", first, isMirrored, { ...NOTHING_FOUND, isClientSuspect: true });
+
+test("the client is not blamed for connections that only mirrored chains fail to open", async () => {
+  const { error, log } = await simulate({ fail: ({ hosts, mayMirror }) => mayMirror && unreached(hosts, true) });
+  assert.deepEqual([error, log.length], [undefined, 48]);
+});

@@ -27,8 +27,9 @@ export class Suspects {
   }
 
   /** Takes note of a broken chain, and returns whether the client itself is at fault, so that no other chain can work. */
-  blamesClient({ culprit, diagnosis }: BrokenChain): boolean {
-    if (diagnosis?.isClientSuspect) this.#healthyUnreached.add(culprit);
+  blamesClient({ culprit, diagnosis, isMirrored }: BrokenChain): boolean {
+    // The mirror's rules also carry the client's SYN, so a mirrored chain that cannot connect may be the switches' fault.
+    if (diagnosis?.isClientSuspect && !isMirrored) this.#healthyUnreached.add(culprit);
     return diagnosis?.isClientCutOff === true || this.#healthyUnreached.size >= MAX_HEALTHY_UNREACHED;
   }
 
