@@ -164,3 +164,24 @@ test("the client is not blamed for connections that only mirrored chains fail to
   const { error, log } = await simulate({ fail: ({ hosts, mayMirror }) => mayMirror && unreached(hosts, true) });
   assert.deepEqual([error, log.length], [undefined, 48]);
 });
+
+/** Makes each of these blocks fail once. */
+function failingOnce(indexes, errorFor) {
+  const left = new Set(indexes);
+  return ({ index, hosts }) => left.delete(index) && errorFor(hosts);
+}
+
+test("a client is blamed for two healthy hosts that it does not reach, unless it stores a block in between", async () => {
+  const always = await simulate({ maxPipelines: 1, fail: ({ hosts }) => unreached(hosts, false) });
+  assert.deepEqual([always.error.message, always.log.length], ["no connection", 3]);
+  const apart = await simulate({ maxPipelines: 1, fail: failingOnce([2, 20], (hosts) => unreached(hosts, false)) });
+  assert.equal(apart.error, undefined);
+});
+
+test("hosts that were unreachable get another chance, if a block has been stored since", async () => {
+  const cutOff = (hosts) => new BrokenChain("cut off", hosts[0], false, { ...NOTHING_FOUND, unreachable: hosts });
+  const always = await simulate({ maxPipelines: 1, fail: ({ hosts }) => cutOff(hosts) });
+  assert.deepEqual([always.error.message, always.log.length], ["too few hosts can be reached for a block: cut off", 4]);
+  const apart = await simulate({ maxPipelines: 1, fail: failingOnce([2, 10, 20], cutOff) });
+  assert.equal(apart.error, undefined);
+});

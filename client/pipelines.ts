@@ -226,6 +226,7 @@ export class Pipelines {
           if (!block.isStored) block.isMirrored = mirrored;
           block.hosts = [...holders, ...hosts];
           block.isStored = true;
+          this.#suspects.noteStored();
         },
         (error) => this.#recover(index, hosts, error),
       )

@@ -48,6 +48,16 @@ export class Suspects {
     this.#forwardingFailures.set(predecessor, [...earlier, culprit]);
   }
 
+  /**
+   * Takes note that a block has been stored. The client can therefore connect, and the hosts that were unreachable may
+   * have recovered by now. They are still avoided, but get another chance if too few others are left.
+   */
+  noteStored(): void {
+    this.#healthyUnreached.clear();
+    for (const host of this.#unreachable.keys()) this.#culprits.add(host);
+    this.#unreachable.clear();
+  }
+
   /** Whether a host should go last in a chain. A failure to reach a host that is `down` does not count against it. */
   failsToForward(host: string, down: readonly string[]): boolean {
     const unreached = this.#forwardingFailures.get(host) ?? [];
