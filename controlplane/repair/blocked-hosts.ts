@@ -1,4 +1,4 @@
-import type { Blocked } from "../diagnosis/findings.js";
+import type { Blocked, Diagnosis } from "../diagnosis/findings.js";
 import type { FabricHost } from "../fabric/fabric.js";
 import type { Survivor, Transport, Via } from "./request.js";
 
@@ -11,7 +11,9 @@ export class BlockedHosts {
     this.#receiver = receiver;
   }
 
-  add(blocked: readonly Blocked[]): void {
+  /** Takes in a diagnosis. A host that it finds healthy has recovered from whatever an earlier one found. */
+  add({ blocked, healthy }: Pick<Diagnosis, "blocked" | "healthy">): void {
+    for (const host of healthy) this.#byName.delete(host);
     for (const entry of blocked) this.#byName.set(entry.host, entry);
   }
 

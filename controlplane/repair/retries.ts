@@ -86,7 +86,7 @@ export class Retries {
     // The spares are included, so that the next attempt does not stall on one that has the same fault.
     const hosts = [lost, ...survivorsRead, ...this.#pool.trusted].map(({ host }) => host);
     const diagnosis = await unlessAborted(diagnoser.diagnose(hosts, { maxAgeMs: stallMs }), signal);
-    this.#blocked.add(diagnosis.blocked);
+    this.#blocked.add(diagnosis);
     const findings = networkFindings(diagnosis);
     if (findings.length > 0) this.#findings = findings;
     return findings;
