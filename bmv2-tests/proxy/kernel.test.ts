@@ -267,18 +267,16 @@ for (const [on, skip] of [
     }),
   );
 
-  test(
-    `[${on}] a survivor that TCP cannot reach is identified by falling back from the switch, and a spare replaces it`,
-    { skip },
-    () =>
-      service(on, { stallMs: 3000 }, async ({ controller, wiring }, roots) => {
-        await wiring.hostNamespaces[1].run("nft", [
-          "table ip deaf { chain in { type filter hook input priority 0; drop; }; }",
-        ]);
-        const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
-        const { survivors, setbacks } = await repair(controller, stripe.request({ transport: "tcp" }));
-        assert.deepEqual([survivors.toSorted(), setbacks.at(-1).shard, stripe.outcome()], [[2, 3, 4], 1, "exact"]);
-      }),
+  test(`[${on}] a survivor that TCP cannot reach is named by the diagnosis, and a spare replaces it`, { skip }, () =>
+    service(on, { stallMs: 3000 }, async ({ controller, wiring }, roots) => {
+      await wiring.hostNamespaces[1].run("nft", [
+        "table ip deaf { chain in { type filter hook input priority 0; drop; }; }",
+      ]);
+      const stripe = new PlacedStripe(roots, { code: CODE, shards: encode(CODE, 100_000) });
+      const { survivors, setbacks } = await repair(controller, stripe.request({ transport: "tcp" }));
+      assert.deepEqual([survivors.toSorted(), stripe.outcome()], [[2, 3, 4], "exact"]);
+      assert.match(setbacks.at(-1).reason, /\[diagnosis: node1: /);
+    }),
   );
 
   test(`[${on}] a repair falls back to a chain if the senders' MTU is too small for a record`, { skip }, () =>

@@ -14,6 +14,7 @@ import { spawnWatched } from "./watched-process.js";
 const LOOPBACK = "127.0.0.1";
 const BUFFER_BYTES = 4 * 2 ** 20;
 const MAX_FRAME_BYTES = 16_384;
+const QUEUE_FRAMES = 1000;
 
 /** Starts a socat between an interface and `socket`. Returns the UDP port on which it takes frames to transmit. */
 async function startRelay(namespace: Namespace, name: string, socket: Socket, teardown: Teardown): Promise<number> {
@@ -73,6 +74,8 @@ export async function attachToInterfaces(
   const socketsByPort = new Map<number, Socket>();
   const ports = teardown.keep(await running.connectPorts((port, frame) => socketsByPort.get(port)?.send(frame)));
   for (const [port, name] of interfaces) {
+    // Without a queue, a frame that is too large for the far end is reported to socat as an error, which ends it.
+    await namespace.run("tc", ["qdisc", "replace", "dev", name, "root", "pfifo", "limit", QUEUE_FRAMES]);
     socketsByPort.set(port, await relayFrames(namespace, name, (frame) => ports.send(port, frame), teardown));
     teardown.add(() => socketsByPort.delete(port));
   }
